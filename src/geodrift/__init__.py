@@ -1,0 +1,1 @@
+"""Learn the drift f of dX = f(X) dt + σ dW from observations far apart in time."""

@@ -1,0 +1,1 @@
+"""Diffusion bridges: the hidden path between two observations."""

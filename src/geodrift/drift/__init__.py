@@ -1,0 +1,1 @@
+"""Drifts: how they are represented, evaluated and fitted to paths."""

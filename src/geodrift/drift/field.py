@@ -1,0 +1,193 @@
+"""The vector field that every fitted drift reduces to, in the form that compiled loops take.
+
+With u = (clip(x, low, high) − origin) / scale,
+
+    f(x) = coefficients · [monomials of u, exp(−½‖u − centre‖² / lengthscale²)] − restoring · (x − clip(x)).
+
+Outside the box the features freeze and a linear force pulls back, so no simulation can explode.
+Compiled functions take points as columns, (d, n), so that their inner loops run over points and vectorise.
+"""
+
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices
+from geodrift.compiled import exp_negative, jit
+
+_CHUNK = 512  # points at a time: their features stay in the processor's cache
+
+
+class Basis(NamedTuple):
+    """P = T + M features: T monomials, then M radial functions."""
+
+    powers: Indices  # (T, d), from `monomial_powers`
+    centres: Array  # (M, d), in units of u
+    lengthscale: float  # in units of u
+    origin: Array  # (d,)
+    scale: Array  # (d,)
+    low: Array  # (d,)
+    high: Array  # (d,)
+
+
+class Field(NamedTuple):
+    basis: Basis
+    coefficients: Array  # (d, P), C-contiguous
+    restoring: float
+
+
+@cache
+def monomial_powers(dimension: int, degree: int) -> Indices:
+    """(T, d) exponents of all monomials up to `degree`, lowest degree first; none for degree −1."""
+    powers = [
+        np.bincount(np.array(axes, dtype=np.int64), minlength=dimension)
+        for order in range(degree + 1)
+        for axes in combinations_with_replacement(range(dimension), order)
+    ]
+    return np.array(powers, dtype=np.int64).reshape(-1, dimension)
+
+
+def radial_field(centres: Array, lengthscales: Array, weights: Array) -> Field:
+    """Σ_m weights[:, m] exp(−½‖(x − centres[m]) / lengthscales‖²); shapes (M, d), (d,) and (d, M)."""
+    dimension = centres.shape[1]
+    unbounded = np.full(dimension, np.inf)
+    scaled = np.ascontiguousarray(centres / lengthscales)
+    scale = np.array(lengthscales, dtype=float)
+    basis = Basis(
+        monomial_powers(dimension, -1), scaled, 1.0, np.zeros(dimension), scale, -unbounded, unbounded
+    )
+    return Field(basis, np.array(weights, dtype=float, order="C"), 0.0)
+
+
+def features_at(basis: Basis, points: Array) -> Array:
+    """(n, d) -> (n, P)."""
+    return features(basis, np.array(points.T, dtype=float, order="C")).T
+
+
+def drift_at(field: Field, points: Array) -> Array:
+    """(n, d) -> (n, d)."""
+    return np.concatenate([evaluate(field, chunk).T for chunk in _column_chunks(points)])
+
+
+def jacobian_at(field: Field, points: Array) -> Array:
+    """(n, d) -> (n, d, d), with [n, a, b] = ∂f_a/∂x_b."""
+    return np.concatenate([linearise(field, chunk)[1].transpose(2, 0, 1) for chunk in _column_chunks(points)])
+
+
+def _column_chunks(points: Array) -> list[Array]:
+    starts = range(0, max(len(points), 1), _CHUNK)
+    return [np.array(points[first : first + _CHUNK].T, dtype=float, order="C") for first in starts]
+
+
+@jit
+def _coordinates(basis: Basis, x: Array) -> Array:
+    u = np.empty(x.shape)
+    for axis in range(len(x)):
+        low, high, origin, scale = basis.low[axis], basis.high[axis], basis.origin[axis], basis.scale[axis]
+        for i in range(x.shape[1]):
+            u[axis, i] = (min(max(x[axis, i], low), high) - origin) / scale
+    return u
+
+
+@jit
+def features(basis: Basis, x: Array) -> Array:
+    """(d, n) -> (P, n)."""
+    dimension, count = x.shape
+    terms = len(basis.powers)
+    u = _coordinates(basis, x)
+    values = np.empty((terms + len(basis.centres), count))
+    for term in range(terms):
+        row = values[term]
+        for i in range(count):
+            row[i] = 1.0
+        for axis in range(dimension):
+            for _ in range(basis.powers[term, axis]):
+                for i in range(count):
+                    row[i] *= u[axis, i]
+    rate = 0.5 / basis.lengthscale**2
+    for m in range(len(basis.centres)):
+        row = values[terms + m]
+        centre = basis.centres[m, 0]
+        for i in range(count):
+            row[i] = (u[0, i] - centre) ** 2
+        for axis in range(1, dimension):
+            centre = basis.centres[m, axis]
+            for i in range(count):
+                row[i] += (u[axis, i] - centre) ** 2
+        for i in range(count):
+            row[i] = exp_negative(rate * row[i])
+    return values
+
+
+@jit
+def _add_restoring_force(field: Field, x: Array, drift: Array) -> None:
+    for axis in range(len(x)):
+        low, high = field.basis.low[axis], field.basis.high[axis]
+        for i in range(x.shape[1]):
+            drift[axis, i] -= field.restoring * (x[axis, i] - min(max(x[axis, i], low), high))
+
+
+@jit
+def evaluate(field: Field, x: Array) -> Array:
+    """(d, n) -> (d, n)."""
+    drift = np.dot(field.coefficients, features(field.basis, x))
+    _add_restoring_force(field, x, drift)
+    return drift
+
+
+@jit
+def _derivative_coefficients(field: Field) -> Array:
+    """(d, d + 2, P): for each component, the coefficients of f, of its radial part g, and of ∂f/∂u + u g / ℓ².
+
+    All three are combinations of the features themselves, so one matrix product gives the Jacobian too.
+    """
+    basis, coefficients = field.basis, field.coefficients
+    terms, dimension = basis.powers.shape
+    table = np.zeros((dimension, dimension + 2, coefficients.shape[1]))
+    for a in range(dimension):
+        for p in range(coefficients.shape[1]):
+            table[a, 0, p] = coefficients[a, p]
+        for m in range(len(basis.centres)):
+            table[a, 1, terms + m] = coefficients[a, terms + m]
+            for b in range(dimension):
+                table[a, 2 + b, terms + m] = (
+                    coefficients[a, terms + m] * basis.centres[m, b] / basis.lengthscale**2
+                )
+    for term in range(terms):
+        for lower in range(term):
+            distance, b = 0, 0
+            for axis in range(dimension):
+                difference = basis.powers[term, axis] - basis.powers[lower, axis]
+                distance += abs(difference)
+                if difference == 1:
+                    b = axis
+            if distance == 1:
+                for a in range(dimension):
+                    table[a, 2 + b, lower] = basis.powers[term, b] * coefficients[a, term]
+    return table
+
+
+@jit
+def linearise(field: Field, x: Array) -> tuple[Array, Array]:
+    """(d, n) -> the drift (d, n) and its Jacobian (d, d, n)."""
+    basis = field.basis
+    dimension, count = x.shape
+    table = _derivative_coefficients(field).reshape(dimension * (dimension + 2), field.coefficients.shape[1])
+    sums = np.dot(table, features(basis, x))
+    u = _coordinates(basis, x)
+    drift, jacobian = np.empty((dimension, count)), np.empty((dimension, dimension, count))
+    curvature = 1.0 / basis.lengthscale**2
+    for a in range(dimension):
+        first = a * (dimension + 2)
+        for i in range(count):
+            drift[a, i] = sums[first, i]
+        for b in range(dimension):
+            low, high, scale = basis.low[b], basis.high[b], basis.scale[b]
+            outside = -field.restoring if a == b else 0.0
+            for i in range(count):
+                slope = (sums[first + 2 + b, i] - curvature * u[b, i] * sums[first + 1, i]) / scale
+                jacobian[a, b, i] = slope if low <= x[b, i] <= high else outside
+    _add_restoring_force(field, x, drift)
+    return drift, jacobian

@@ -1,0 +1,1 @@
+"""Judging a fit, with the true drift or without it."""

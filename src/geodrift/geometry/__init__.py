@@ -1,0 +1,1 @@
+"""The metric that the observations induce, and curves that follow it."""
