@@ -1,0 +1,13 @@
+"""The paper's published errors. The file's header says where each value comes from."""
+
+from pathlib import Path
+
+import pandas as pd
+
+SYSTEM = "van-der-pol"
+METHOD = "geometric"
+
+
+def published_wrmse() -> pd.DataFrame:
+    """Columns sigma, tau, T, iteration and wrmse, for `METHOD` on `SYSTEM`."""
+    return pd.read_csv(Path(__file__).with_name("published-wrmse.csv"), comment="#")
