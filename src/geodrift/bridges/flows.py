@@ -1,0 +1,105 @@
+"""The compiled time loops of the particle-flow bridge. Clouds are (d, N); particle_flow.py has the mathematics."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift.arrays import Array
+from geodrift.bridges.score import ScoreEstimator, Scores, fit_score, score_at
+from geodrift.compiled import exp_negative, jit
+from geodrift.drift.table import DriftTable, look_up
+
+
+class Dynamics(NamedTuple):
+    drift: DriftTable
+    noise_covariance: Array  # (d, d)
+    step: float
+    estimator: ScoreEstimator
+
+
+class PathCost(NamedTuple):
+    """At each step a particle's log-weight falls by `per_step` times its distance from the reference."""
+
+    reference: Array  # (steps + 1, d)
+    per_step: float
+    squared: bool  # whether the distance is
+
+
+@jit
+def flow_forward(
+    dynamics: Dynamics,
+    cost: PathCost,
+    clouds: Array,
+    weights: Array,
+    scores: Scores,
+    first: int,
+    least: float,
+) -> int:
+    """Fill `clouds` and `scores` from time `first` on.
+
+    Stops at the first time when the effective share of the particles is below `least`, and returns that time so
+    that the caller can equalise the weights. Returns len(clouds) when it has reached the end.
+    """
+    for t in range(first, len(clouds)):
+        x = clouds[t]
+        push = np.dot(dynamics.noise_covariance, fit_score(dynamics.estimator, x, weights, scores, t))
+        if t + 1 < len(clouds):
+            drift = look_up(dynamics.drift, x)
+            for a in range(len(x)):
+                for i in range(x.shape[1]):
+                    clouds[t + 1, a, i] = x[a, i] + dynamics.step * (drift[a, i] - 0.5 * push[a, i])
+            if cost.per_step > 0.0 and _charge(cost, t + 1, clouds[t + 1], weights) < least:
+                return t + 1
+    return len(clouds)
+
+
+@jit
+def _charge(cost: PathCost, t: int, x: Array, weights: Array) -> float:
+    """Charge one step's cost to the weights, keeping their mean at one; return the effective share of particles."""
+    count = len(weights)
+    distance, smallest = np.zeros(count), np.inf
+    for a in range(len(x)):
+        for i in range(count):
+            distance[i] += (x[a, i] - cost.reference[t, a]) ** 2
+    for i in range(count):
+        distance[i] = distance[i] if cost.squared else np.sqrt(distance[i])
+        smallest = min(smallest, distance[i])
+    total, squares = 0.0, 0.0
+    for i in range(count):
+        weights[i] *= exp_negative(cost.per_step * (distance[i] - smallest))
+        total += weights[i]
+    for i in range(count):
+        weights[i] *= count / total
+        squares += weights[i] ** 2
+    return count / squares
+
+
+@jit
+def flow_backward(dynamics: Dynamics, forward: Scores, clouds: Array, drifts: Array, scores: Scores) -> None:
+    """From the last cloud but one, fill the earlier `clouds`, the bridge's `drifts` at them, and their `scores`."""
+    equal = np.ones(clouds.shape[2])
+    for t in range(len(clouds) - 2, 0, -1):
+        x = clouds[t]
+        own = np.dot(dynamics.noise_covariance, fit_score(dynamics.estimator, x, equal, scores, t))
+        home = np.dot(dynamics.noise_covariance, score_at(forward, t, x))
+        drift = look_up(dynamics.drift, x)
+        for a in range(len(x)):
+            for i in range(x.shape[1]):
+                drifts[t, a, i] = drift[a, i] + own[a, i] - home[a, i]
+                clouds[t - 1, a, i] = x[a, i] - dynamics.step * (drifts[t, a, i] - 0.5 * own[a, i])
+
+
+@jit
+def follow_control(
+    dynamics: Dynamics, forward: Scores, backward: Scores, paths: Array, drifts: Array
+) -> None:
+    """Integrate the controlled SDE from time 1. On entry, `paths` holds each later step's noise."""
+    for t in range(1, len(paths) - 1):
+        x = paths[t]
+        own = np.dot(dynamics.noise_covariance, score_at(backward, t, x))
+        home = np.dot(dynamics.noise_covariance, score_at(forward, t, x))
+        drift = look_up(dynamics.drift, x)
+        for a in range(len(x)):
+            for i in range(x.shape[1]):
+                drifts[t, a, i] = drift[a, i] + own[a, i] - home[a, i]
+                paths[t + 1, a, i] += x[a, i] + dynamics.step * drifts[t, a, i]
