@@ -1,0 +1,150 @@
+"""Intervals of like duration, bridged together, with the Gaussian approximation that each has reached."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices
+from geodrift.bridges.guided.guide import Ends, Guide, build_guide, linearise_steps, marginals
+from geodrift.bridges.guided.proposals import Proposals, propose
+from geodrift.bridges.guided.scheme import integrate
+from geodrift.drift.field import Field
+from geodrift.observations import Intervals
+
+BATCH_SIZE = 64  # long enough to vectorise, short enough for the paths to stay in cache
+_LONGEST_MOVE = 0.5  # of the mean in one round, in units of the field's scale
+_SPREAD_RELAXATION = 0.7  # undamped, the spread oscillates where the drift is unstable
+
+
+class Diffusion(NamedTuple):
+    """dX = field(X) dt + noise_root dW."""
+
+    field: Field
+    noise_root: Array  # (d, d), lower triangular
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Weighted bridges of one batch."""
+
+    guide: Guide
+    proposals: Proposals
+    weights: Array  # (N, B), summing to one in each interval
+    log_density: Array  # (B,) of the transition; −∞ where the bridge failed
+
+
+@dataclass(frozen=True)
+class Batch:
+    rows: Indices  # (B,) which intervals these are
+    ends: Ends
+    duration: Array  # (B,)
+    mean: Array  # (n, d, 1, B)
+    spread: Array  # (n, d, d, B)
+
+    @property
+    def steps(self) -> int:
+        return len(self.mean)
+
+    @property
+    def step(self) -> Array:
+        return self.duration / self.steps
+
+    def curves(self) -> Array:
+        """(B, n + 1, d) the mean paths, end points included."""
+        nodes = np.concatenate([self.ends.start[None], self.mean[1:], self.ends.end[None]])
+        return nodes[:, :, 0].transpose(2, 0, 1)
+
+    def along(self, curves: Array, steps: int) -> "Batch":
+        """Start afresh, on a grid of `steps` steps, from `curves` (B, nodes, d)."""
+        position = np.arange(steps) / steps * (curves.shape[1] - 1)
+        before = position.astype(int)
+        share = (position - before)[:, None]
+        nodes = (1 - share) * curves[:, before] + share * curves[:, before + 1]
+        mean = np.ascontiguousarray(nodes.transpose(1, 2, 0)[:, :, None])
+        return replace(self, mean=mean, spread=np.zeros((steps, mean.shape[1], mean.shape[1], len(curves))))
+
+    def along_flow(self, field: Field) -> "Batch":
+        """Start afresh from the noise-free flow."""
+        mean = integrate(field, self.ends.start, self.step, np.zeros(self.mean.shape))
+        return replace(self, mean=mean, spread=np.zeros(self.spread.shape))
+
+    def settled(self, diffusion: Diffusion, rounds: int) -> "Batch":
+        """Move the approximation towards the bridges of `diffusion`."""
+        batch = self
+        for _ in range(rounds):
+            guide, slopes, intercepts = batch._guide(diffusion)
+            mean, spread = marginals(guide, slopes, intercepts, self.ends.start)
+            move, widening = mean - batch.mean, spread - batch.spread
+            length = (np.abs(move).max(axis=0)[:, 0] / diffusion.field.basis.scale[:, None]).max(axis=0)
+            broken = ~np.isfinite(length + widening[-1, -1, -1])
+            move[..., broken], widening[..., broken], length[broken] = 0.0, 0.0, 0.0
+            share = _LONGEST_MOVE / np.maximum(length, _LONGEST_MOVE)
+            spread = batch.spread + _SPREAD_RELAXATION * share * widening
+            batch = replace(batch, mean=batch.mean + share * move, spread=spread)
+        return batch
+
+    def sample(self, diffusion: Diffusion, paths: int, seed: int) -> Sample:
+        """Draw antithetic pairs. The numbers depend on the seed and the batch alone, so fits can be compared."""
+        steps, dimension, _, count = self.mean.shape
+        half = np.random.default_rng([seed, self.rows[0]]).standard_normal(
+            (steps, dimension, paths // 2, count)
+        )
+        guide = self._guide(diffusion)[0]
+        normals = np.concatenate([half, -half], axis=2)
+        precisions = self._precisions(diffusion.noise_root)
+        proposals = propose(diffusion.field, guide, self.ends, self.step, precisions, self.mean, normals)
+        with np.errstate(all="ignore"):
+            least = proposals.energy.min(axis=0)
+            weights = np.exp(least - proposals.energy)
+            total = weights.sum(axis=0)
+            log_volume = np.log(np.diagonal(guide.prediction_root) * np.sqrt(2 * np.pi)).sum(axis=1)
+            log_density = np.log(total / paths) - least - log_volume
+        return Sample(
+            guide, proposals, weights / total, np.where(np.isfinite(log_density), log_density, -np.inf)
+        )
+
+    def likeliest(self, others: list["Batch"], diffusion: Diffusion, paths: int, seed: int) -> "Batch":
+        """For each interval, whichever of these approximations finds the most probability; on one grid."""
+        options = [self, *others]
+        best = np.argmax([option.sample(diffusion, paths, seed).log_density for option in options], axis=0)
+        mean = np.choose(best, [option.mean for option in options])
+        spread = np.choose(best, [option.spread for option in options])
+        return replace(self, mean=np.ascontiguousarray(mean), spread=np.ascontiguousarray(spread))
+
+    def _guide(self, diffusion: Diffusion) -> tuple[Guide, Array, Array]:
+        slopes, intercepts = linearise_steps(diffusion.field, self.mean, self.spread, self.step)
+        covariance = diffusion.noise_root @ diffusion.noise_root.T
+        return build_guide(slopes, intercepts, covariance, self.step, self.ends), slopes, intercepts
+
+    def _precisions(self, noise_root: Array) -> Array:
+        whitener = np.linalg.solve(noise_root, np.eye(len(noise_root)))
+        middle = (whitener.T @ whitener)[:, :, None] / self.step
+        last = 2 * middle
+        if self.ends.end_covariance.any():
+            variance = noise_root @ noise_root.T * self.step[:, None, None] / 2 + self.ends.end_covariance
+            last = np.linalg.solve(variance, np.eye(len(noise_root))[None]).transpose(1, 2, 0)
+        return np.ascontiguousarray(np.stack([2 * middle, middle, last]))
+
+
+def step_count(duration: Array, longest_step: float, fewest: int = 1) -> int:
+    return max(fewest, int(np.ceil(duration.max() / longest_step - 1e-6)))
+
+
+def group_by_duration(duration: Array, size: int = BATCH_SIZE) -> list[Indices]:
+    # A coarse key, so that the rounding error in a time stamp cannot change the order.
+    order = np.argsort(np.round(16 * np.log(duration / np.median(duration))), kind="stable")
+    return np.array_split(order, -(-len(order) // size))
+
+
+def make_batch(intervals: Intervals, rows: Indices, end_covariance: Array) -> Batch:
+    """The intervals `rows`, as straight lines of one step; `Batch.along` gives them a grid."""
+    start, end = (np.array(points[rows].T[:, None], order="C") for points in (intervals.start, intervals.end))
+    spread = np.zeros((1, intervals.dimension, intervals.dimension, len(rows)))
+    return Batch(rows, Ends(start, end, end_covariance), intervals.duration[rows], start[None], spread)
+
+
+def find_bridges(batch: Batch, diffusion: Diffusion, seed: int) -> Batch:
+    """Settle from the present curves and from the noise-free flow, and keep the likelier for each interval."""
+    present, flow = (start.settled(diffusion, 6) for start in (batch, batch.along_flow(diffusion.field)))
+    return present.likeliest([flow], diffusion, 8, seed)

@@ -1,0 +1,137 @@
+"""Safeguarded Gauss-Newton ascent of the posterior, under a fixed prior.
+
+The trust region is Levenberg's: the curvature is raised by a multiple of the information that fully observed paths
+would give. A large multiple makes the step an EM step, slow and safe; none makes it Gauss-Newton's.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag, expm
+
+from geodrift.arrays import Array, Indices
+from geodrift.bridges.guided.batches import Batch, Diffusion
+from geodrift.drift.field import Field, features_at
+from geodrift.drift.prior import Prior
+from geodrift.inference.guided.evidence import Quadratic, solve_regularised
+from geodrift.inference.guided.likelihood import Expansion, Sweep, expand
+
+_LARGEST_NOISE_STEP = 0.7  # in log σ
+_LEAST_NOISE = 1e-5  # in standard deviations per root usual interval
+_MOST_REJECTIONS = 4
+_MOST_POINTS = 2000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    prior: Prior
+    weights: Array  # ξ
+    diffusion: Diffusion
+    batches: list[Batch]
+    expansion: Expansion  # about `diffusion`
+    iterations: int = 0
+    converged: bool = False
+
+    @property
+    def log_posterior(self) -> float:
+        return self.expansion.log_likelihood - float(self.weights @ self.weights) / 2
+
+    @property
+    def quadratic(self) -> Quadratic:
+        return Quadratic.in_drift(self.expansion, self.diffusion.field.coefficients)
+
+    @property
+    def least_std(self) -> float:
+        """A drift of about σ² is what holds standardised data together against the noise."""
+        return float(np.mean((self.diffusion.noise_root**2).sum(axis=1)))
+
+
+def path_points(batches: list[Batch]) -> Array:
+    """(n, d) points spread over the mean paths."""
+    curves = [batch.curves()[:, :-1] for batch in batches[:: 1 + len(batches) // 32]]
+    points = np.concatenate([curve.reshape(-1, curve.shape[2]) for curve in curves])
+    return points[np.random.default_rng(0).permutation(len(points))[:_MOST_POINTS]]
+
+
+def estimate_at(
+    prior: Prior, weights: Array, noise_root: Array, rate: float, batches: list[Batch], sweep: Sweep
+) -> Estimate:
+    coefficients = (prior.offset + prior.design @ weights).reshape(prior.shape)
+    diffusion = Diffusion(Field(prior.basis, coefficients, rate), noise_root)
+    return Estimate(prior, weights, diffusion, *expand(batches, diffusion, sweep))
+
+
+def ascend(
+    estimate: Estimate, sweep: Sweep, tolerance: float, most_steps: int, damping: float = 0.0
+) -> Estimate:
+    """Step until a full step would gain under `tolerance` nats."""
+    active = np.flatnonzero(estimate.prior.std)
+    free_noise = len(sweep.noise_entries[0])
+    design = block_diag(estimate.prior.design[:, active], np.eye(free_noise))
+    metric = design.T @ _complete_information(estimate, free_noise) @ design
+    allowance = 0.3 * np.sqrt(sum(len(batch.rows) for batch in estimate.batches) / sweep.paths)
+    rejections = 0
+    for taken in range(most_steps + 1):
+        noise_bonus = _restricted_likelihood_gradient(estimate, sweep)
+
+        def slope(at: Estimate, bonus: Array = noise_bonus) -> Array:
+            return at.expansion.gradient @ design + np.append(-at.weights[active], bonus)
+
+        gradient, information = slope(estimate), design.T @ estimate.expansion.information @ design
+        if gradient @ solve_regularised(information, gradient) / 2 < tolerance:
+            return replace(estimate, converged=True)
+        if taken == most_steps or rejections == _MOST_REJECTIONS:
+            break
+        step = solve_regularised(information + damping * metric, gradient)
+        step *= _LARGEST_NOISE_STEP / np.abs(step[len(active) :]).max(initial=_LARGEST_NOISE_STEP)
+        trial = _stepped(estimate, active, step, sweep)
+        expected = step @ (gradient - information @ step / 2 - step / 2)
+        gain = trial.log_posterior - estimate.log_posterior + noise_bonus @ step[len(active) :]
+        # Near the top the gain drowns in Monte Carlo error; the gradients at both ends measure it better.
+        if abs(gain) < allowance:
+            gain = step @ (gradient + slope(trial)) / 2
+        iterations = estimate.iterations + 1
+        estimate, rejections = (trial, 0) if gain > 0 else (estimate, rejections + 1)
+        estimate = replace(estimate, iterations=iterations)
+        if gain > 0.5 * expected:
+            damping /= 5
+        elif not gain > 0.25 * expected:
+            damping = max(4 * damping, step @ (information @ step + step) / (step @ metric @ step))
+    return replace(estimate, converged=False)
+
+
+def _stepped(estimate: Estimate, active: Indices, step: Array, sweep: Sweep) -> Estimate:
+    weights, (field, noise_root) = estimate.weights.copy(), estimate.diffusion
+    weights[active] += step[: len(active)]
+    if len(step) > len(active):
+        change = np.zeros(noise_root.shape)
+        change[sweep.noise_entries] = step[len(active) :]
+        noise_root = np.tril(expm(change) @ noise_root)
+        np.fill_diagonal(noise_root, np.maximum(np.diag(noise_root), _LEAST_NOISE))
+    return estimate_at(estimate.prior, weights, noise_root, field.restoring, estimate.batches, sweep)
+
+
+def _restricted_likelihood_gradient(estimate: Estimate, sweep: Sweep) -> Array:
+    """What integrating the drift out adds to the gradient in log σ: the number of parameters the data determine.
+
+    It is the n − p of a regression. Without it the drift absorbs some of the noise, and σ comes out low.
+    """
+    rows, columns = sweep.noise_entries
+    if not len(rows):
+        return np.zeros(0)
+    determined = estimate.quadratic.posterior(estimate.prior).determined
+    dimension = estimate.prior.shape[0]
+    counts = determined[:-dimension].reshape(dimension, -1).sum(axis=1) + determined[-dimension:].mean()
+    # A noise that no longer shapes the transitions, such as a position's beside a velocity's, has no such effect.
+    intervals = sum(len(batch.rows) for batch in estimate.batches)
+    relevance = np.sqrt(np.minimum(np.diag(estimate.expansion.information)[-len(rows) :] / intervals, 1))
+    return np.where(rows == columns, counts[rows] * relevance, 0.0)
+
+
+def _complete_information(estimate: Estimate, free_noise: int) -> Array:
+    values = features_at(estimate.prior.basis, path_points(estimate.batches))
+    time = sum(batch.duration.sum() for batch in estimate.batches)
+    noise_root = estimate.diffusion.noise_root
+    precision = np.linalg.solve(noise_root @ noise_root.T, np.eye(len(noise_root)))
+    drift = np.kron(precision, values.T @ values * time / len(values))
+    return block_diag(drift, 2 * sum(len(batch.rows) for batch in estimate.batches) * np.eye(free_noise))

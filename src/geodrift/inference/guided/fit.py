@@ -1,0 +1,223 @@
+"""The guided estimator from end to end: race the starts, refine the survivors, and report the winner."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from geodrift.arrays import Array
+from geodrift.drift.field import Field, drift_at
+from geodrift.drift.laplace import LaplaceDrift
+from geodrift.inference.guided.likelihood import Sweep
+from geodrift.inference.guided.scaling import Scaling
+from geodrift.inference.guided.settings import GuidedSettings
+from geodrift.inference.guided.stages import Outcome, explore, move_to_all_data, refine
+from geodrift.inference.guided.starts import first_estimate, propose_starts
+from geodrift.inference.model import FittedModel
+from geodrift.observations import Intervals, Observations
+from geodrift.parallel import ordered_map
+
+Progress = Callable[[float, str], None]
+
+_EXPLORED_INTERVALS = 400
+_EXPLORATION_PATHS = 8
+_PATHS = 24
+_ROUNDS = ((4, 80.0), (5, 40.0), (6, 20.0))  # steps, then how many nats behind a start may be and still go on
+_CLOSE_CALL = 5.0  # nats
+_PERIOD_LOG_STD = 0.04  # how exact a user's period is taken to be
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    outcome: Outcome
+    period: float | None  # of the winding that it started from
+    log_prior: float  # of that period, given the user's
+
+    @property
+    def score(self) -> float:
+        return self.outcome.score + self.log_prior
+
+
+def fit_guided(
+    observations: Observations,
+    noise_covariance: Array | None,
+    settings: GuidedSettings,
+    seed: int,
+    threads: int,
+    progress: Progress | None = None,
+) -> FittedModel:
+    """The posterior of the drift; the noise is estimated too if `noise_covariance` (d, d) is None."""
+    report = progress or (lambda fraction, stage: None)
+    scaling = Scaling.of(observations)
+    intervals = scaling.standardise(observations.intervals())
+    noise_root = (
+        None if noise_covariance is None else np.linalg.cholesky(noise_covariance) / scaling.noise_scale
+    )
+    period = settings.period and settings.period / scaling.time
+    # The threads share out intervals; more inside each small matrix product would only compete with them.
+    with threadpool_limits(1):
+        ranking = _rank_candidates(
+            intervals, noise_root, replace(settings, period=period), seed, threads, report
+        )
+        best = ranking[0].outcome
+        drift = scaling.restore(_laplace_drift(best))
+    if noise_covariance is None:
+        root = best.estimate.diffusion.noise_root * scaling.noise_scale
+        noise_covariance = root @ root.T
+    bridged = sum(len(batch.rows) for batch in best.estimate.batches)
+    report(1.0, "done")
+    return FittedModel(
+        method="guided",
+        observations=observations,
+        posterior=drift,
+        noise_covariance=noise_covariance,
+        noise_estimated=noise_root is None,
+        seed=seed,
+        status="converged" if best.estimate.converged else "not converged",
+        iterations=best.estimate.iterations,
+        failed_bridges=best.estimate.expansion.failed,
+        log_evidence=best.posterior.log_evidence - bridged * float(np.log(scaling.scale).sum()),
+        warnings=_warnings(ranking, len(intervals), bridged, scaling.time, settings.period),
+    )
+
+
+def _rank_candidates(
+    intervals: Intervals,
+    noise_root: Array | None,
+    settings: GuidedSettings,
+    seed: int,
+    threads: int,
+    report: Progress,
+) -> list[_Candidate]:
+    observed = np.concatenate([intervals.start, intervals.end])
+    # Long intervals wait until the drift is known well enough to say which way they went.
+    short = np.flatnonzero(intervals.duration <= 2.5)
+    sample = intervals[np.sort(np.random.default_rng(0).permutation(short)[:_EXPLORED_INTERVALS])]
+    axes = np.arange(intervals.dimension)
+    # The noise is free at first even if it is given: a wide noise forgives a poor drift, and narrows as that improves.
+    rough = Sweep((axes, axes), _EXPLORATION_PATHS, seed, threads)
+    candidates = _race(sample, observed, settings, rough, report)
+
+    entries = np.tril_indices(len(axes)) if settings.noise == "full" else (axes, axes)
+    fine = Sweep(entries if noise_root is None else (axes[:0], axes[:0]), _PATHS, seed, threads)
+    report(0.45, "fitting all intervals")
+    candidates = [
+        replace(
+            rival,
+            outcome=move_to_all_data(
+                rival.outcome, intervals, noise_root, fine, len(sample) == len(intervals)
+            ),
+        )
+        for rival in candidates
+    ]
+    report(0.7, "choosing terms")
+    candidates = [
+        replace(rival, outcome=refine(rival.outcome, observed)) for rival in _survivors(candidates, 15.0)
+    ]
+    return _survivors(candidates, np.inf)
+
+
+def _race(
+    intervals: Intervals, observed: Array, settings: GuidedSettings, sweep: Sweep, report: Progress
+) -> list[_Candidate]:
+    report(0.0, "finding starts")
+    starts = propose_starts(intervals, settings, settings.period)
+    report(0.1, "comparing starts")
+    if len(starts) > 1:
+        threads, sweep = sweep.threads, replace(sweep, threads=1)
+    else:
+        threads = 1
+
+    def enter(index: int) -> _Candidate:
+        start = starts[index]
+        estimate = first_estimate(intervals, start.curves, observed, settings.polynomial, sweep)
+        distance = np.log(start.period / settings.period) if start.period and settings.period else 0.0
+        return _Candidate(
+            explore(estimate, sweep, _ROUNDS[0][0]), start.period, -0.5 * (distance / _PERIOD_LOG_STD) ** 2
+        )
+
+    candidates = _survivors(list(ordered_map(enter, range(len(starts)), threads)), _ROUNDS[0][1])
+    for steps, margin in _ROUNDS[1:]:
+
+        def advance(rival: _Candidate, steps: int = steps) -> _Candidate:
+            estimate = rival.outcome.estimate
+            return rival if rival.outcome.settled else replace(rival, outcome=explore(estimate, sweep, steps))
+
+        candidates = _survivors(list(ordered_map(advance, candidates, threads)), margin)
+    return candidates
+
+
+def _survivors(candidates: list[_Candidate], margin: float) -> list[_Candidate]:
+    """Best first, without those more than `margin` nats behind and those that found a better one's drift."""
+    ranked = sorted(candidates, key=lambda candidate: -candidate.score)
+    points = np.concatenate([batch.ends.start[:, 0].T for batch in ranked[0].outcome.estimate.batches[:32]])
+    kept: list[_Candidate] = []
+    drifts: list[Array] = []
+    for candidate in ranked:
+        drift = drift_at(candidate.outcome.estimate.diffusion.field, points)
+        twins = [
+            i for i, other in enumerate(drifts) if np.linalg.norm(drift - other) < 0.5 * np.linalg.norm(other)
+        ]
+        if twins:
+            kept[twins[0]] = replace(kept[twins[0]], period=kept[twins[0]].period or candidate.period)
+        elif not kept or candidate.score > ranked[0].score - margin:
+            kept.append(candidate)
+            drifts.append(drift)
+    return kept
+
+
+def _laplace_drift(outcome: Outcome) -> LaplaceDrift:
+    prior, posterior = outcome.estimate.prior, outcome.posterior
+    basis, design = prior.basis, prior.design
+    # A converged ascent has one more small step in hand, which costs no sweep.
+    weights = posterior.mean if outcome.estimate.converged else outcome.estimate.weights
+    coefficients = (prior.offset + design @ weights).reshape(prior.shape)
+    roots = (design @ posterior.root).reshape(*prior.shape, -1)
+    if not prior.remainder_std.any():
+        terms = len(basis.powers)
+        basis, coefficients, roots = (
+            basis._replace(centres=basis.centres[:0]),
+            coefficients[:, :terms],
+            roots[:, :terms],
+        )
+    square_roots = np.linalg.qr(roots.transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
+    field = Field(basis, coefficients, outcome.estimate.diffusion.field.restoring)
+    return LaplaceDrift(field, square_roots, prior.remainder_std)
+
+
+def _warnings(
+    ranking: list[_Candidate], intervals: int, bridged: int, time: float, period: float | None
+) -> list[str]:
+    best = ranking[0]
+    estimate = best.outcome.estimate
+    warnings = []
+    if not estimate.converged:
+        warnings.append(
+            f"The fit has not converged after {estimate.iterations} iterations, so the drift and its error bars are "
+            "provisional. The sampling may be too sparse, a given σ wrong, or the model unsuited to the data."
+        )
+    if len(ranking) > 1 and best.score - ranking[1].score < _CLOSE_CALL:
+        periods = [f"{rival.period * time:.3g}" for rival in ranking[:2] if rival.period]
+        detail = f" (periods near {periods[0]}, reported here, and {periods[1]})" if len(periods) == 2 else ""
+        remedy = (
+            "The given period does not tell them apart"
+            if period
+            else "Give the period, with period= or --period"
+        )
+        warnings.append(
+            f"The direction or winding of the motion is ambiguous: two different drifts{detail} explain the data about "
+            f"equally well, {best.score - ranking[1].score:.1f} nats apart, and the error bars cover only one. "
+            f"{remedy}; or observe more often, or at uneven times."
+        )
+    if estimate.expansion.failed:
+        warnings.append(
+            f"{estimate.expansion.failed} of {bridged} bridges failed: the model finds no plausible path between those "
+            "observations, and the fit leaves them out. Look for outliers, jumps, or a given σ that is too small."
+        )
+    if bridged < intervals:
+        warnings.append(
+            f"{intervals - bridged} of {intervals} gaps are too long to bridge. The series was split there; "
+            "the observations on either side are still used."
+        )
+    return warnings

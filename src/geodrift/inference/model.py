@@ -1,0 +1,102 @@
+"""A fitted stochastic differential equation, and what can be asked of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geodrift.arrays import Array
+from geodrift.bridges.guided.batches import Diffusion
+from geodrift.drift.equations import Equations, read_equations
+from geodrift.drift.kernel import KernelDrift
+from geodrift.drift.laplace import LaplaceDrift
+from geodrift.errors import InputError
+from geodrift.inference import prediction
+from geodrift.inference.prediction import Paths, Predictor, Residuals
+from geodrift.observations import Observations
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """dX = f(X) dt + σ dW, in the units of the observations."""
+
+    method: str
+    observations: Observations
+    posterior: KernelDrift | LaplaceDrift
+    noise_covariance: Array  # σσᵀ, (d, d)
+    noise_estimated: bool
+    seed: int
+    status: str  # "converged" or "not converged"; "fixed iterations" for methods with no stopping rule
+    iterations: int
+    failed_bridges: int
+    log_evidence: float  # NaN for methods that do not compute it
+    warnings: list[str]
+
+    def drift(self, points: ArrayLike) -> Array:
+        """The posterior mean of f: (n, d) -> (n, d)."""
+        return self.posterior(self._points(points))
+
+    def drift_std(self, points: ArrayLike) -> Array:
+        """The posterior standard deviation of f: (n, d) -> (n, d)."""
+        return self.posterior.std(self._points(points))
+
+    def equations(self) -> Equations:
+        """The kept polynomial terms with standard errors, and the remainder's share. Print it, or read its fields."""
+        return read_equations(self.posterior, self.observations.x, self.observations.names)
+
+    def simulate(self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0) -> Array:
+        """One path of the fitted process at the increasing times `t`, as (len(t), d).
+
+        It starts from `x0` at t[0]. The defaults are the first trajectory's times and its first observation.
+        The integration step follows from the drift, however far apart the times are.
+        """
+        first = self.observations.trajectory == self.observations.trajectory[0]
+        times = self.observations.t[first] if t is None else np.asarray(t, dtype=float)
+        if times.ndim != 1 or not len(times) or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
+            raise InputError("`t` must list increasing times, such as numpy.arange(0, 100, 0.1).")
+        start = self.observations.x[:1] if x0 is None else self._points(x0)
+        if len(start) != 1:
+            raise InputError(f"`x0` must be one state, not {len(start)}.")
+        return prediction.simulate(self._predictor(), start[0], times, seed)
+
+    def paths(self, nodes: int = 21) -> Paths:
+        """The hidden path between consecutive observations, and its spread, at `nodes` times in each interval."""
+        if nodes < 2:
+            raise InputError("`nodes` counts both ends of an interval, so it must be at least 2.")
+        return prediction.hidden_paths(self._predictor(), self.observations, nodes)
+
+    def residuals(self, observations: Observations | None = None) -> Residuals:
+        """Each observation against its prediction from the one before; by default on the fitted data."""
+        return prediction.residuals(self._predictor(), self._comparable(observations))
+
+    def log_likelihood(self, observations: Observations | None = None) -> float:
+        """The log density of each observation given the one before, summed. Pass held-out data to compare fits."""
+        return prediction.log_likelihood(self._predictor(), self._comparable(observations))
+
+    def _predictor(self) -> Predictor:
+        diffusion = Diffusion(self.posterior.field, np.linalg.cholesky(self.noise_covariance))
+        return Predictor.for_data(diffusion, self.observations, self.seed)
+
+    def _comparable(self, observations: Observations | None) -> Observations:
+        if observations is None:
+            return self.observations
+        if observations.dimension != self.observations.dimension or not len(observations.interval_rows):
+            raise InputError(
+                f"The data must have the fit's {self.observations.dimension} columns "
+                f"({', '.join(self.observations.names)}) and at least two rows."
+            )
+        return observations
+
+    def _points(self, points: ArrayLike) -> Array:
+        dimension = self.observations.dimension
+        try:
+            array = np.asarray(points, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Points must be numbers, in an (n, {dimension}) array: {error}") from None
+        if array.ndim < 2 and (dimension == 1 or array.size == dimension):
+            array = array.reshape(-1, dimension)
+        if array.ndim != 2 or array.shape[1] != dimension:
+            raise InputError(f"Points must have the shape (n, {dimension}), not {array.shape}.")
+        if not np.isfinite(array).all():
+            raise InputError("Points must be finite. Remove the rows with NaN or infinity.")
+        return array
