@@ -167,7 +167,10 @@ CLAIMS = {
     "geodesic-term": _geodesic_claim("Van der Pol", _PLOTTED),
     "geodesic-term-elsewhere": _geodesic_claim("other systems", f"system != '{SYSTEM}'"),
     "beta-one-better": _closer_claim(
-        "β = 1 approximates the bridge better than β = 0.5", "geometric-beta1", METHOD, "stated, with no figure"
+        "β = 1 approximates the bridge better than β = 0.5",
+        "geometric-beta1",
+        METHOD,
+        "stated, with no figure",
     ),
     "fails-at-320": _failure_claim("Inference fails at τ = 320", METHOD, "second", "reported; not plotted"),
     "script-fails-at-320": _failure_claim(
@@ -182,14 +185,16 @@ CLAIMS = {
 }
 
 
-def claims_table(names: Sequence[str], fits: pd.DataFrame, distances: pd.DataFrame | None) -> pd.DataFrame:
+def claims_table(names: Sequence[str], fits: pd.DataFrame, distances: pd.DataFrame) -> pd.DataFrame:
     """Columns claim, published, measured and verdict, from the tables wrmse.csv and bridges.csv."""
     evidence = _gather(fits, distances)
-    rows = [(CLAIMS[name].statement, CLAIMS[name].published, *_judge(CLAIMS[name], evidence)) for name in names]
+    rows = [
+        (CLAIMS[name].statement, CLAIMS[name].published, *_judge(CLAIMS[name], evidence)) for name in names
+    ]
     return pd.DataFrame(rows, columns=["claim", "published", "measured", "verdict"])
 
 
-def _gather(fits: pd.DataFrame, distances: pd.DataFrame | None) -> Evidence:
+def _gather(fits: pd.DataFrame, distances: pd.DataFrame) -> Evidence:
     run = ["system", "sigma", "tau", "T", "seed"]
     fits = fits.fillna({"wrmse": math.inf}).sort_values("iteration")
     stages = {
@@ -199,8 +204,6 @@ def _gather(fits: pd.DataFrame, distances: pd.DataFrame | None) -> Evidence:
     }
     long = pd.concat([rows.assign(stage=stage) for stage, rows in stages.items()])
     wrmse = long.pivot(index=run, columns=["method", "stage"], values="wrmse")
-    if distances is None:
-        return Evidence(wrmse, pd.DataFrame())
     return Evidence(wrmse, distances.fillna(math.inf).pivot(index=run, columns="bridge", values="distance"))
 
 

@@ -1,0 +1,69 @@
+# Every target sets up .venv if it has to. `make help` lists the targets.
+CORES ?= all
+STUDY ?= paper
+# Further options for Snakemake, such as ARGS="--profile workflow/profiles/slurm".
+ARGS ?=
+
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+COMPILED := .venv/.compiled
+SNAKEMAKE = $(BIN)/snakemake --cores $(CORES) --quiet rules host
+CONFIG = config/$(if $(filter paper,$(STUDY)),config,$(STUDY)).yaml
+
+.PHONY: help setup quick figures ablation systems report reference compare test test-slurm lint bench
+.NOTPARALLEL:
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1\t\2/p' Makefile | expand -t 18
+
+setup: $(COMPILED) ## install the pinned packages into .venv and compile the numerical code
+
+quick: setup ## the whole pipeline on a small grid, into results/quick
+	$(SNAKEMAKE) --configfile config/quick.yaml $(ARGS)
+
+figures: setup ## the paper's grid, into results/paper
+	$(SNAKEMAKE) $(ARGS)
+
+ablation: setup ## the ablation study, into results/ablation
+	$(SNAKEMAKE) --configfile config/ablation.yaml $(ARGS)
+
+systems: setup ## guided on every built-in system, into results/systems
+	$(SNAKEMAKE) --configfile config/systems.yaml $(ARGS)
+
+report: setup ## bring STUDY up to date and write results/STUDY/report.html
+	$(SNAKEMAKE) --configfile $(CONFIG) $(ARGS)
+	$(SNAKEMAKE) --configfile $(CONFIG) --report results/$(STUDY)/report.html $(ARGS)
+
+reference: figures ablation systems ## bring the three studies up to date and copy them to results/reference
+	$(BIN)/python -m geodrift.study.reference save
+
+compare: $(INSTALLED) ## compare your run of STUDY with results/reference
+	$(BIN)/python -m geodrift.study.reference compare --study $(STUDY)
+
+test: $(INSTALLED) ## the tests
+	$(BIN)/python -m pytest
+
+test-slurm: setup ## a small study through a private single-node SLURM; see docs/cluster.md
+	tests/slurm/run.sh
+
+lint: $(INSTALLED) ## ruff, mypy, snakefmt and Snakemake's linter
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+bench: setup ## speed and accuracy beside other packages
+	$(BIN)/python -m benchmarks
+
+# Bytecode is compiled here, on all cores, because PYTHONDONTWRITEBYTECODE would make every import pay for it.
+# Some packages ship files that are not valid Python, so compileall's status is ignored.
+$(INSTALLED): pyproject.toml envs/requirements.txt
+	envs/create-venv.sh .venv
+	$(BIN)/python -m pip install --quiet --no-compile --constraint envs/requirements.txt --editable ".[study,dev]"
+	$(BIN)/python -m compileall -qq -j 0 .venv/lib src || true
+	touch $@
+
+$(COMPILED): $(INSTALLED)
+	$(BIN)/python -m geodrift.study.warm
+	touch $@

@@ -1,0 +1,15 @@
+# The real pipeline on short series: every figure, in minutes. Too little data to judge the methods by.
+study: quick
+
+grid:
+  - {sigma: [0.25, 0.5], tau: [120, 200], T: [100]}
+  - {sigma: [0.5], tau: [200], T: [100], bridges: [brownian, ou, geometric, geometric-beta1]}
+seeds: [1, 2]
+methods: [geometric, guided]
+bridge_intervals: 3
+
+datasets:
+  example: {file: src/geodrift/data/example.csv}
+
+figures: [figure1, figure2, figure3, published, guided, methods, iterations, bridges]
+claims: [gaussian-worsens, iterations-improve, closer-than-brownian, closer-than-ou]

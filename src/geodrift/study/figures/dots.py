@@ -1,0 +1,72 @@
+"""One panel for each cell of the grid, with a row for each method and a dot for each seed."""
+
+from math import ceil
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from geodrift.study.figures.style import (
+    ESTIMATE,
+    OURS,
+    TRUTH,
+    cell_title,
+    is_ours,
+    method_label,
+    new_figure,
+    plain_log_ticks,
+    save,
+)
+from geodrift.study.figures.sweeps import key
+from geodrift.study.job import Job
+from geodrift.study.tables import CELL
+
+_ROW_HEIGHT, _MARGIN_HEIGHT = 0.15, 0.62  # inches
+_BASELINES = ("gaussian", "full-path", None)
+
+
+def draw_dots(job: Job, rows: pd.DataFrame, name: str, value: str, label: str) -> None:
+    """Column `value` by column `name`. The panels in a row list the same names and share their labels."""
+    cells = list(rows.groupby(CELL))
+    cells.sort(key=lambda cell: -cell[1][name].nunique())
+    columns = 3 if len(cells) in (3, 5, 6, 9) else min(len(cells), 4)
+    bands = [cells[first : first + columns] for first in range(0, len(cells), columns)]
+    names = [list(pd.concat([own for _, own in band])[name].unique()) for band in bands]
+    figure = new_figure(height=sum(_ROW_HEIGHT * len(own) + _MARGIN_HEIGHT for own in names) + 0.5)
+    ratios = [len(own) + 0.5 for own in names]
+    grid = figure.subplots(
+        ceil(len(cells) / columns), columns, squeeze=False, sharex=True, height_ratios=ratios
+    )
+    for row, band, listed in zip(grid, bands, names, strict=True):
+        for axes, (cell, own) in zip(row, band, strict=False):
+            _draw_cell(job, axes, own.groupby(name)[value], listed)
+            axes.set_title(cell_title(cell), fontsize=7)
+        row[0].set_yticks(range(len(listed)), [method_label(job, own) for own in listed])
+        for unused in row[len(band) :]:
+            unused.set_visible(False)
+    plain_log_ticks(grid[0, 0].xaxis)
+    keys = [
+        key("one seed", marker="o", linestyle="", alpha=0.5),
+        key("mean", marker="|", linestyle="", ms=8, mew=1.5),
+    ]
+    figure.legend(handles=keys, loc="outside lower right", ncols=2)
+    figure.supxlabel(label, fontsize=8)
+    save(job, figure)
+
+
+def _draw_cell(job: Job, axes: Axes, groups: "pd.api.typing.SeriesGroupBy", listed: list[str]) -> None:
+    for name, values in groups:
+        height = listed.index(name)
+        baseline = job.settings["methods"].get(name) in _BASELINES
+        colour = OURS if is_ours(job, name) else TRUTH if baseline else ESTIMATE
+        axes.plot(values, [height] * len(values), "o", color=colour, alpha=0.55, markeredgewidth=0)
+        if failed := values.isna().sum():
+            note = f"{failed} failed"
+            axes.text(
+                1, height, note, transform=axes.get_yaxis_transform(), ha="right", va="center", fontsize=6
+            )
+        else:
+            axes.plot(values.mean(), height, "|", color="0.1", markersize=7, markeredgewidth=1.2)
+    axes.set(xscale="log", ylim=(len(listed) - 0.4, -0.6))
+    axes.set_yticks(range(len(listed)), [""] * len(listed))
+    axes.tick_params(labelbottom=True)
+    axes.grid(color="0.92", linewidth=0.6)

@@ -1,0 +1,28 @@
+"""The error of the EM methods, iteration by iteration."""
+
+from itertools import cycle
+
+from matplotlib.ticker import MaxNLocator
+
+from geodrift.study.figures import sweeps
+from geodrift.study.figures.style import cell_title, colours, panel_grid, save
+from geodrift.study.job import Job
+from geodrift.study.tables import CELL, read_table
+
+
+def run(job: Job) -> None:
+    fits = read_table(job.files["table"][0])
+    fits = fits[fits.groupby([*CELL, "method"]).iteration.transform("min") == 0]
+    fits = fits[fits.method.map(job.settings["methods"]) != "guided"]
+    cells = fits.groupby(CELL)
+    shades = colours(fits.method)
+    markers = dict(zip(shades, cycle("os^vD<>")))
+    figure, grid = panel_grid(len(cells), height=2.3, columns=2 if len(cells) == 4 else 3)
+    for axes, (cell, rows) in zip(grid, cells, strict=True):
+        for method, own in rows.groupby("method"):
+            sweeps.draw_mean_and_spread(axes, own, "iteration", color=shades[method], marker=markers[method])
+        axes.set(xlabel="iteration", ylabel="wRMSE", ylim=(0, None), title=cell_title(cell))
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    keys = [sweeps.key(method, color=shade, marker=markers[method]) for method, shade in shades.items()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=min(4, len(grid) + 1))
+    save(job, figure)

@@ -1,0 +1,129 @@
+"""One job of the study: its settings, its files, and the record of how its output was made."""
+
+import json
+import os
+import platform
+import resource
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import import_module, metadata
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geodrift.errors import InputError
+from geodrift.storage.netcdf import read_dataset, write_dataset
+
+KIND = "study"
+_PACKAGES = ("geodrift", "numpy", "scipy", "numba", "xarray", "gpflow", "tensorflow", "pot", "snakemake")
+
+
+class FitFailed(Exception):
+    """An estimator gave up. That is a result: it is stored, passed down the run and shown in the tables."""
+
+
+@dataclass
+class Job:
+    settings: dict[str, Any]
+    files: dict[str, list[Path]]
+    costs: dict[str, list[Any]] = field(default_factory=dict)  # file -> [stage, CPU seconds, peak MB]
+    started: float = field(default_factory=time.process_time)
+
+    def read(self, name: str) -> xr.Dataset:
+        """The input of that name. What it cost to make is added to this job's record."""
+        dataset = read_dataset(self.files[name][0], KIND)
+        self.costs.update(json.loads(dataset.attrs["costs"]))
+        if "failure" in dataset.attrs:
+            raise FitFailed(dataset.attrs["failure"])
+        return dataset
+
+    def write(self, dataset: xr.Dataset) -> None:
+        output = self.files["output"][0]
+        cost = [self.settings["stage"], round(time.process_time() - self.started, 3), _peak_megabytes()]
+        record = {
+            "settings": json.dumps(self.settings),
+            "versions": json.dumps(versions()),
+            "costs": json.dumps({**self.costs, output.as_posix(): cost}),
+        }
+        write_dataset(output, dataset.assign_attrs(**self.settings["run"], **record), KIND)
+
+
+@contextmanager
+def estimating() -> Iterator[None]:
+    """In here, refused data or a numerical breakdown is the estimator's failure, not the job's."""
+    try:
+        yield
+    except (InputError, np.linalg.LinAlgError) as error:
+        raise FitFailed(str(error)) from error
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: metadata.version(name) for name in _PACKAGES}}
+
+
+def execute(arguments: list[str]) -> int:
+    """Run a job and return its exit status. After a failure, the last line printed is the cause."""
+    job = _parse(arguments)
+    try:
+        stage = _import_stage(job.settings["stage"])
+        job.started = time.process_time()
+        try:
+            stage.run(job)
+        except FitFailed as failure:
+            if job.files["output"][0].suffix != ".nc":
+                raise
+            print(f"The fit failed: {failure}")
+            job.write(xr.Dataset(attrs={"failure": str(failure)}))
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except Exception:
+        traceback.print_exc()
+        return 1
+    return 0
+
+
+def prepare(arguments: list[str]) -> None:
+    """Do what all jobs of this one's stage have in common."""
+    warm_up(_parse(arguments).settings["stage"])
+
+
+@cache
+def warm_up(stage: str) -> None:
+    """Import a stage and, if it has a `warm_up`, compile or load its machine code."""
+    versions()
+    import_module("netCDF4")
+    xr.backends.list_engines()
+    module = _import_stage(stage)
+    if hasattr(module, "warm_up"):
+        module.warm_up()
+
+
+def _import_stage(stage: str) -> ModuleType:
+    os.environ.setdefault("MPLBACKEND", "agg")
+    return import_module(f"geodrift.study.{stage}")
+
+
+def _parse(arguments: list[str]) -> Job:
+    settings, *words = arguments
+    files: dict[str, list[Path]] = {}
+    for word in words:
+        if word.startswith("--"):
+            current = files.setdefault(word.removeprefix("--"), [])
+        else:
+            current.append(Path(word))
+    return Job(json.loads(settings), files)
+
+
+def _peak_megabytes() -> int:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak // (2**20 if sys.platform == "darwin" else 2**10)

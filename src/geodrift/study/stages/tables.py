@@ -1,0 +1,62 @@
+"""The scores of all runs, gathered into the study's tables."""
+
+import json
+
+import pandas as pd
+
+from geodrift.storage.netcdf import read_dataset
+from geodrift.study.job import KIND, Job
+from geodrift.study.tables import CELL, RUN, WRMSE_COLUMNS, last_iterations, read_fits, read_rows, write_table
+
+
+def run(job: Job) -> None:
+    fits = read_fits(job.files["scores"])
+    tables = {
+        "wrmse": fits[WRMSE_COLUMNS],
+        "fits": fits,
+        "summary": _summary(fits),
+        "bridges": _bridges(job),
+        "runtimes": _runtimes(job),
+    }
+    for file in job.files["output"]:
+        write_table(file, tables[file.stem])
+
+
+def _summary(fits: pd.DataFrame) -> pd.DataFrame:
+    """Each method's last iteration, over the seeds of a cell. A mean is blank if any of its fits failed."""
+    last = last_iterations(fits).assign(failed=fits.status == "failed", warned=fits.warnings != "")
+    groups = last.groupby([*CELL, "method"], sort=False)
+    means = groups[["wrmse", "relative_error", "coverage", "estimated_sigma", "cpu_seconds"]].mean()
+    means.insert(1, "wrmse_sd", groups.wrmse.std())
+    counts = groups.agg(
+        seeds=("seed", "size"),
+        failed_fits=("failed", "sum"),
+        fits_with_warnings=("warned", "sum"),
+        failed_bridges=("failed_bridges", "sum"),
+    )
+    return means.where(counts.failed_fits == 0).join(counts).reset_index()
+
+
+def _bridges(job: Job) -> pd.DataFrame:
+    rows = read_rows(job.files["distances"], [*RUN, "bridge", "distance", "failed"])
+    groups = rows.groupby([*RUN, "bridge"], sort=False)
+    return groups.agg(
+        distance=("distance", "mean"), intervals=("failed", "size"), failed_bridges=("failed", "sum")
+    ).reset_index()
+
+
+def _runtimes(job: Job) -> pd.DataFrame:
+    costs = {}
+    for file in [*job.files["scores"], *job.files["distances"]]:
+        costs.update(json.loads(read_dataset(file, KIND).attrs["costs"]))
+    jobs = pd.DataFrame(list(costs.values()), columns=["stage", "seconds", "megabytes"])
+    return (
+        jobs.groupby(jobs.stage.map(lambda stage: stage.removeprefix("stages.")), sort=False)
+        .agg(
+            jobs=("seconds", "size"),
+            cpu_seconds=("seconds", "sum"),
+            longest_cpu_seconds=("seconds", "max"),
+            peak_mb=("megabytes", "max"),
+        )
+        .reset_index()
+    )

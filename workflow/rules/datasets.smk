@@ -1,0 +1,31 @@
+rule fit_dataset:
+    """`geodrift fit` on one of the user's own files."""
+    input:
+        lambda wildcards: DATASETS[wildcards.name],
+    output:
+        fit=f"{RESULTS}/datasets/{{name}}/fit.nc",
+        report=report(
+            f"{RESULTS}/datasets/{{name}}/report.html",
+            caption="../report/dataset.rst",
+            category="Datasets",
+            labels={"dataset": "{name}"},
+        ),
+    log:
+        f"{RESULTS}/datasets/{{name}}/fit.log",
+    conda:
+        ENV
+    threads: 1
+    resources:
+        mem_mb=scaled(2500),
+        runtime=scaled(30),
+    params:
+        flags=lambda wildcards: STUDY.dataset_flags(wildcards.name),
+        folder=subpath(output.fit, parent=True),
+        code=dataset_hash,
+    shell:
+        "python -m geodrift fit {params.flags:q} --out {params.folder:q} -- {input:q} > {log:q} 2>&1"
+
+
+rule datasets:
+    input:
+        expand(rules.fit_dataset.output, name=DATASETS),

@@ -1,0 +1,154 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: A study. config/README.md explains each key.
+type: object
+additionalProperties: false
+required:
+  [study, grid, system, seeds, methods, bridges, em, variants, systems, datasets, example, bridge_intervals, figures, claims]
+properties:
+  study: {$ref: "#/$defs/name"}
+  grid:
+    type: array
+    items:
+      type: object
+      additionalProperties: false
+      required: [sigma, tau, T]
+      properties:
+        sigma: {type: array, minItems: 1, items: {$ref: "#/$defs/positive"}}
+        tau: {type: array, minItems: 1, items: {$ref: "#/$defs/count"}}
+        T: {type: array, minItems: 1, items: {$ref: "#/$defs/positive"}}
+        system: {$ref: "#/$defs/some_names"}
+        seeds: {$ref: "#/$defs/seeds"}
+        methods: {$ref: "#/$defs/some_names"}
+        bridges: {$ref: "#/$defs/names"}
+  system: {$ref: "#/$defs/some_names"}
+  seeds: {$ref: "#/$defs/seeds"}
+  methods: {$ref: "#/$defs/some_names"}
+  bridges: {$ref: "#/$defs/names"}
+  em:
+    type: object
+    additionalProperties: false
+    properties:
+      <<: &iteration_settings
+        iterations: {$ref: "#/$defs/count"}
+        beta: {type: number, minimum: 0}
+        particles: {type: integer, minimum: 10}
+        score_inducing: {$ref: "#/$defs/count"}
+        drift_inducing: {$ref: "#/$defs/count"}
+        lengthscale: {$ref: "#/$defs/positive"}
+      gaussian_inducing: {$ref: "#/$defs/count"}
+      metric_bandwidth: {$ref: "#/$defs/positive"}
+      metric_epsilon: {$ref: "#/$defs/positive"}
+      exclusion_radius: {type: number, minimum: 0}
+  variants:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      required: [method]
+      properties:
+        method: &method
+          enum: [gaussian, brownian, ou, geometric, geometric-script, guided]
+      allOf:
+        - if: {required: [method], properties: {method: {const: gaussian}}}
+          then:
+            additionalProperties: false
+            properties:
+              method: true
+              sigma_factor: {$ref: "#/$defs/positive"}
+        - if: {required: [method], properties: {method: {enum: [brownian, ou, geometric, geometric-script]}}}
+          then:
+            additionalProperties: false
+            properties:
+              <<: *iteration_settings
+              method: true
+              sigma_factor: {$ref: "#/$defs/positive"}
+        - if: {required: [method], properties: {method: {const: guided}}}
+          then:
+            additionalProperties: false
+            properties:
+              method: true
+              sigma_factor: {$ref: "#/$defs/positive"}
+              fully_observed: {type: boolean}
+              estimate_sigma: {type: boolean}
+              noise: {enum: [diagonal, full]}
+              polynomial: {type: boolean}
+              period: {$ref: "#/$defs/positive"}
+              start: {enum: [geodesic, straight]}
+              windings: {type: boolean}
+  systems:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [equations, initial]
+      properties:
+        equations:
+          type: object
+          minProperties: 1
+          maxProperties: 6
+          propertyNames: {type: string}
+          additionalProperties: {type: [string, number]}
+        initial: {type: array, items: {type: number}}
+        parameters: {type: object, propertyNames: {type: string}, additionalProperties: {type: number}}
+  datasets:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [file]
+      properties:
+        file: {type: string}
+        time: {type: [string, integer]}
+        columns: {type: array, minItems: 1, items: {type: [string, integer]}}
+        group: {type: [string, integer]}
+        sigma: {type: [number, array], exclusiveMinimum: 0, items: {$ref: "#/$defs/positive"}}
+        method: *method
+        period: {$ref: "#/$defs/positive"}
+        seed: {type: integer, minimum: 0}
+        noise: {enum: [diagonal, full]}
+        polynomial: {type: boolean}
+        step: {$ref: "#/$defs/positive"}
+        time_unit: {type: string}
+        date_order: {enum: [dmy, mdy]}
+        decimal: {enum: [".", ","]}
+        encoding: {type: string}
+        sheet: {type: [string, integer]}
+  example:
+    type: object
+    additionalProperties: false
+    properties:
+      system: {$ref: "#/$defs/name"}
+      sigma: {$ref: "#/$defs/positive"}
+      tau: {$ref: "#/$defs/count"}
+      T: {$ref: "#/$defs/positive"}
+  bridge_intervals: {$ref: "#/$defs/count"}
+  figures:
+    type: array
+    items:
+      enum: [figure1, figure2, figure3, published, guided, methods, iterations, bridges]
+  claims:
+    type: array
+    items:
+      enum:
+        - gaussian-worsens
+        - iterations-improve
+        - gain-shrinks
+        - duration-matters-little
+        - closer-than-brownian
+        - closer-than-ou
+        - geodesic-term
+        - geodesic-term-elsewhere
+        - beta-one-better
+        - fails-at-320
+        - script-fails-at-320
+        - any-method-fails-at-320
+
+$defs:
+  name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}
+  names: {type: array, items: {$ref: "#/$defs/name"}}
+  some_names: {$ref: "#/$defs/names", minItems: 1}
+  positive: {type: number, exclusiveMinimum: 0, maximum: 1.0e+9}
+  count: {type: integer, minimum: 1}
+  seeds: {type: array, minItems: 1, items: {type: integer, minimum: 0}}
