@@ -1,12 +1,17 @@
 """A validated time series, and the intervals between its consecutive observations."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.errors import InputError
+
+MAX_DIMENSION = 6
+MAX_ROWS = 1_000_000
+MIN_INTERVALS = 15
+_LARGEST = 1e100  # squares and cubes of anything larger overflow
 
 
 @dataclass(frozen=True)
@@ -38,16 +43,21 @@ class Observations:
     names: tuple[str, ...]  # (d,)
     time_unit: str = ""
 
-    @classmethod
-    def from_arrays(cls, x: ArrayLike, t: ArrayLike) -> Self:
-        """One trajectory: `x` is (n, d) or (n,), and `t` is (n,) times or one step."""
-        states = np.asarray(x, dtype=float)
-        states = states.reshape(len(states), -1)
-        times = np.asarray(t, dtype=float)
-        if times.ndim == 0:
-            times = times * np.arange(len(states))
+    @staticmethod
+    def from_arrays(x: ArrayLike, t: ArrayLike) -> "Observations":
+        """One trajectory, put in order by `tidy`: `x` is (n, d) or (n,), and `t` is (n,) times or one step."""
+        states, times = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
+        if states.ndim == 1:
+            states = states[:, None]
+        if times.ndim == 0 and states.ndim == 2:
+            times = checked_step(float(times)) * np.arange(len(states))
+        if states.ndim != 2 or times.shape != states.shape[:1]:
+            raise InputError(
+                f"x has shape {states.shape} and t has shape {times.shape}. "
+                "Give x as (observations, variables), and one time for each row or one step."
+            )
         names = tuple(f"x{axis + 1}" for axis in range(states.shape[1]))
-        return cls(states, times, np.zeros(len(states), dtype=np.int64), names)
+        return tidy(Observations(states, times, np.zeros(len(states), dtype=np.int64), names))[0]
 
     @property
     def dimension(self) -> int:
@@ -61,3 +71,106 @@ class Observations:
     def intervals(self) -> Intervals:
         rows = self.interval_rows
         return Intervals(self.x[rows], self.x[rows + 1], self.t[rows + 1] - self.t[rows])
+
+    def excerpt(self, rows: int, blocks: int = 10) -> "Observations":
+        """At most `rows` rows, in evenly spread blocks that count as trajectories of their own."""
+        if len(self.x) <= rows:
+            return self
+        starts = np.linspace(0, len(self.x) - rows // blocks, blocks).astype(np.int64)
+        kept = (starts[:, None] + np.arange(rows // blocks)).ravel()
+        breaks = (np.diff(kept) != 1) | (np.diff(self.trajectory[kept]) != 0)
+        return Observations(
+            self.x[kept], self.t[kept], np.r_[0, np.cumsum(breaks)], self.names, self.time_unit
+        )
+
+
+@dataclass(frozen=True)
+class Tidying:
+    """What `tidy` did to the rows."""
+
+    incomplete: int  # dropped for a missing value
+    repeated: int  # dropped or merged because their time occurs twice
+    reordered: bool
+
+
+class ConflictingReadings(InputError):
+    """Two rows of one trajectory have the same time and different values."""
+
+    def __init__(self, rows: tuple[int, int]) -> None:
+        super().__init__(
+            f"Rows {rows[0] + 1} and {rows[1] + 1} hold two different readings at one time. "
+            "Keep one, or give them as separate trajectories."
+        )
+        self.rows = rows
+
+
+def checked_step(step: float) -> float:
+    if not 0 < step < np.inf:
+        raise InputError(f"The time step must be a positive number, not {step}.")
+    return step
+
+
+def check_row_count(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"There are too many rows: the limit is {MAX_ROWS:,}. Keep every n-th row, or fit a part."
+        )
+
+
+def tidy(raw: Observations, average_repeats: bool = False) -> tuple[Observations, Tidying]:
+    """Drop rows with a NaN, sort by trajectory and time, and merge rows that repeat a time."""
+    _check_size_and_range(raw)
+    complete = np.flatnonzero(~(np.isnan(raw.x).any(axis=1) | np.isnan(raw.t)))
+    if not len(complete):
+        raise InputError("No row is complete: each lacks its time or a value. Leave out the emptiest column.")
+    rows = complete[np.lexsort((raw.t[complete], raw.trajectory[complete]))]
+    x, t, trajectory = raw.x[rows], raw.t[rows], raw.trajectory[rows]
+    continues = np.diff(trajectory) == 0
+    repeats = continues & (np.diff(t) == 0)
+    conflicts = np.flatnonzero(repeats & (x[1:] != x[:-1]).any(axis=1))
+    if len(conflicts) and not average_repeats:
+        raise ConflictingReadings((int(rows[conflicts[0]]), int(rows[conflicts[0] + 1])))
+    first = np.flatnonzero(np.r_[True, ~repeats])
+    x = np.add.reduceat(x, first) / np.diff(first, append=len(x))[:, None] if len(conflicts) else x[first]
+    done = Tidying(len(raw.x) - len(rows), int(repeats.sum()), bool((continues & (np.diff(rows) < 0)).any()))
+    return Observations(x, t[first], trajectory[first], raw.names, raw.time_unit), done
+
+
+def _check_size_and_range(raw: Observations) -> None:
+    check_row_count(len(raw.x))
+    if not 1 <= raw.dimension <= MAX_DIMENSION:
+        raise InputError(
+            f"There are {raw.dimension} variables, and the limit is 1 to {MAX_DIMENSION}. "
+            "Give one row for each time and one column for each variable."
+        )
+    for label, values in [
+        ("The time", raw.t),
+        *zip(map("Column {!r}".format, raw.names), raw.x.T, strict=True),
+    ]:
+        bad = np.flatnonzero(np.abs(values) > _LARGEST)
+        if len(bad):
+            raise InputError(
+                f"{label} is infinite or too large ({values[bad[0]]}) in data row {bad[0] + 1}. "
+                "Correct the value, or leave it empty (NaN) to drop the row."
+            )
+
+
+def check_fittable(observations: Observations) -> None:
+    """Refuse series from which no drift can be learnt. Held-out data need not pass this."""
+    count = len(observations.interval_rows)
+    if count < MIN_INTERVALS:
+        raise InputError(
+            f"Too few rows: {len(observations.x)} usable rows give {count} pairs of consecutive "
+            f"observations, and a fit needs at least {MIN_INTERVALS}. A few hundred are better."
+        )
+    spread = np.ptp(observations.x, axis=0)
+    constant = spread <= np.maximum(1e-14 * np.abs(observations.x).max(axis=0), 1 / _LARGEST)
+    advice = "Leave it out with --columns (columns= in Python)."
+    if constant.any():
+        raise InputError(f"Column {observations.names[constant.argmax()]!r} is constant. {advice}")
+    scaled = (observations.x - observations.x.mean(axis=0)) / spread
+    # The diagonal of R in the QR decomposition is what each column adds to those before it.
+    novelty = np.abs(np.diag(np.linalg.qr(scaled, mode="r"))) / np.linalg.norm(scaled, axis=0)
+    if novelty.min() < 1e-6:
+        name = observations.names[int(np.argmax(novelty < 1e-6))]
+        raise InputError(f"Column {name!r} is a copy or a linear combination of the others. {advice}")

@@ -1,0 +1,140 @@
+"""The public functions: fit a model, and load a saved one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from geodrift.arrays import Array
+from geodrift.evaluation.diagnostics import diagnose
+from geodrift.inference.estimate import estimate
+from geodrift.inference.model import FittedModel
+from geodrift.inference.prediction import Residuals
+from geodrift.observations import Observations, check_fittable
+from geodrift.readers.reading import Reading
+from geodrift.readers.sources import read, read_like, read_points
+from geodrift.readers.table import ReadOptions
+from geodrift.report.summary import summary
+from geodrift.storage.atomic import PathLike, write_text
+from geodrift.storage.fits import read_fit, write_fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(FittedModel):
+    """A fitted model that takes data in every form `fit` does, and can be saved, plotted and reported."""
+
+    source: str  # how the data were read: the columns taken, the time unit, the rows dropped
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.observations.names
+
+    @property
+    def time_unit(self) -> str:
+        """The drift is per this unit; "" if the data name none."""
+        return self.observations.time_unit
+
+    def __repr__(self) -> str:
+        return f"{self.source}\n{summary(self)}"
+
+    def residuals(self, x: Any = None, t: Any = None, **options: Unpack[ReadOptions]) -> Residuals:
+        """Each observation against its prediction from the one before: on held-out data, or the fitted data."""
+        return super().residuals(self._held_out(x, t, options))
+
+    def log_likelihood(self, x: Any = None, t: Any = None, **options: Unpack[ReadOptions]) -> float:
+        """The log density of each observation given the one before, summed over held-out or the fitted data."""
+        return super().log_likelihood(self._held_out(x, t, options))
+
+    def save(self, path: PathLike) -> None:
+        """Write a netCDF file, atomically, from which `geodrift.load` restores this fit exactly."""
+        write_fit(path, self, self.source)
+
+    def plot(self, ax: "Axes | None" = None, variables: Sequence[str] | None = None) -> "Axes":
+        """Draw the drift over the data. `variables` names the two to show; by default the first two."""
+        from geodrift.plots.drift import plot_drift  # matplotlib is slow to import
+
+        return plot_drift(self, ax, variables)
+
+    def report(self, path: PathLike, title: str = "Drift fit") -> None:
+        """Write one self-contained HTML page with the figures, equations, checks and warnings."""
+        from geodrift.report.page import render
+
+        write_text(path, render(self, self.source, title))
+
+    def _held_out(self, x: Any, t: Any, options: ReadOptions) -> Observations | None:
+        return x if x is None or isinstance(x, Observations) else read_like(self.observations, x, t, options)
+
+    def _points(self, points: ArrayLike) -> Array:
+        is_frame = isinstance(points, pd.DataFrame)
+        return super()._points(read_points(self.observations, points, {}) if is_frame else points)
+
+
+def fit(
+    x: Any,
+    t: Any = None,
+    sigma: ArrayLike | None = None,
+    method: str = "guided",
+    seed: int = 0,
+    *,
+    period: float | None = None,
+    noise: str = "diagonal",
+    polynomial: bool = True,
+    threads: int | None = None,
+    progress: Callable[[float, str], None] | None = None,
+    **options: Unpack[ReadOptions],
+) -> Fit:
+    """Fit dX = f(X) dt + σ dW to observations that may lie far apart in time. Read the result's `warnings`.
+
+    Args:
+        x: An (n, d) array, a DataFrame, an xarray object, a list of these (one for each trajectory), the path
+            of a file, or the result of `geodrift.read`.
+        t: The (n,) times, one step, or the name of the time column; for a list, also one entry for each
+            trajectory. Tables that have an evident time column or index need none.
+        sigma: The noise, as a number, a (d,) vector or a (d, d) matrix. Estimated if None.
+        method: "guided", or one of the paper's methods, which need the `study` extra.
+        seed: The same seed gives the same result.
+        period: A rough period of the oscillation, in the unit of the times. It settles how far the system
+            turns between observations.
+        noise: Whether an estimated noise covariance is "diagonal" or "full".
+        polynomial: False leaves the drift purely nonparametric.
+        threads: By default all available cores. The result does not depend on it.
+        progress: Called with the fraction done and the name of the stage.
+        options: How to read `x`, such as columns=, group= and time_unit=.
+
+    Raises:
+        InputError: The data or a setting cannot be used. The message names the cause and the fix.
+    """
+    reading = x if isinstance(x, Reading) else read(x, t, **options)
+    check_fittable(reading.observations)
+    model = estimate(
+        reading.observations,
+        sigma,
+        method,
+        seed,
+        period=period,
+        noise=noise,
+        polynomial=polynomial,
+        threads=threads,
+        progress=progress,
+    )
+    warnings = [*model.warnings, *(check.warning for check in diagnose(model) if check.warning)]
+    if reading.incomplete:
+        warnings.append(f"Dropped {reading.incomplete} of {reading.rows} rows for a missing value.")
+    return _as_fit(model, str(reading), warnings)
+
+
+def load(path: PathLike) -> Fit:
+    """Read a file written by `Fit.save`, or the folder written by `geodrift fit`."""
+    model, source = read_fit(Path(path) / "fit.nc" if Path(path).is_dir() else path)
+    return _as_fit(model, source, model.warnings)
+
+
+def _as_fit(model: FittedModel, source: str, warnings: list[str]) -> Fit:
+    members = {field.name: getattr(model, field.name) for field in fields(model)}
+    return Fit(**members | {"source": source, "warnings": warnings})

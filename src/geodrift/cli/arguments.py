@@ -1,0 +1,169 @@
+"""The command line's grammar and help."""
+
+import argparse
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from geodrift.observations import MAX_DIMENSION, MAX_ROWS
+from geodrift.systems import SYSTEMS
+from geodrift.version import __version__
+
+METHODS = ("guided", "gaussian", "brownian", "ou", "geometric", "geometric-script")
+
+_EXAMPLES = """\
+examples:
+  geodrift example data.csv              write a small simulated series to try
+  geodrift inspect data.csv              see how the file is understood
+  geodrift fit data.csv --out result     write result/fit.nc and result/report.html
+  geodrift predict result --at 1,0       the drift and its error at a point
+  geodrift simulate result --out new.csv
+"""
+_FILE = f"CSV or other text, xlsx, netCDF or .npy; up to {MAX_ROWS:,} rows and {MAX_DIMENSION} variables"
+_TABLE = "the CSV file to write (default: standard output)"
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="geodrift",
+        description="Learn the drift f of dX = f(X) dt + σ dW from observations far apart in time.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"geodrift {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands", metavar="COMMAND")
+    for name, text, add_arguments in [
+        ("fit", "fit a model to a file; save it with a report", _fit),
+        ("inspect", "show how a file is understood, without fitting", _series),
+        ("simulate", "simulate a built-in system or a saved fit", _simulate),
+        ("predict", "give a saved fit's drift and its standard error at points", _predict),
+        ("example", "write a small simulated series to try", _example),
+    ]:
+        add_arguments(commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}."))
+    return parser.parse_args(_with_negative_values_attached(argv))
+
+
+def _with_negative_values_attached(argv: Sequence[str]) -> list[str]:
+    """argparse takes the value in "--at -1,2" for a flag, but not that in "--at=-1,2"."""
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[a-z-]+", words[-1]) and re.match(r"-[\d.]", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="folder for fit.nc and report.html"
+    )
+    add = parser.add_argument_group("the model").add_argument
+    add("--sigma", type=_noise, metavar="S", help="the noise: a number, one per variable as 0.5,0.2, or a matrix "
+        "as '0.5,0;0.1,0.2' (default: estimated)")  # fmt: skip
+    add("--method", choices=METHODS, default="guided", metavar="NAME",
+        help=f"guided (default), or with the study extra: {', '.join(METHODS[1:])}")  # fmt: skip
+    add("--period", type=_positive, metavar="P", help="a rough period, in the unit of the times; it settles how "
+        "far the system turns between observations")  # fmt: skip
+    add("--noise", choices=("diagonal", "full"), default="diagonal", help="the form of an estimated noise "
+        "covariance (default: diagonal)")  # fmt: skip
+    add("--no-polynomial", dest="polynomial", action="store_false", help="fit a purely nonparametric drift")
+    add("--threads", type=_whole, metavar="N", help="default: all available cores")
+    _seed(parser)
+    _series(parser)
+
+
+def _series(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help=_FILE)
+    add = parser.add_argument_group(
+        "the columns (by name, or by position from 1; usually not needed)"
+    ).add_argument
+    add("--time", metavar="COL", help="the time column")
+    add("--columns", metavar="A,B", help="the variables (default: all other columns of numbers)")
+    add("--group", metavar="COL", help="the column that tells trajectories apart")
+    add("--step", type=_positive, metavar="DT", help="the time between rows, if there is no time column")
+    add(
+        "--time-unit",
+        metavar="UNIT",
+        help="the drift is per this unit: year, month, week, day, hour, minute, ...",
+    )
+    add("--date-order", choices=("dmy", "mdy"), help="whether 01/02/2024 has the day or the month first")
+    add("--repeats", choices=("mean",), help="average different readings at one time")
+    _spelling(parser)
+
+
+def _spelling(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the file (usually not needed)").add_argument
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--encoding", metavar="NAME", help="such as cp1251 (default: Unicode, else Windows-1252)")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _simulate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("source", metavar="SOURCE", help=f"a saved fit, its folder, or one of: {', '.join(SYSTEMS)}")
+    add("--out", type=Path, metavar="FILE", help=_TABLE)
+    add(
+        "--duration", type=_positive, metavar="T", help="default: 500, or for a fit as many steps as its data"
+    )
+    add(
+        "--step",
+        type=_positive,
+        metavar="DT",
+        help="the time between rows (default: 1, or a fit's usual step)",
+    )
+    add("--sigma", type=_noise, metavar="S", help="the noise of a built-in system (default: 0.5)")
+    add("--start", type=_numbers, metavar="A,B", help="the first state (default: the system's or the data's)")
+    _seed(parser)
+
+
+def _predict(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("fit", type=Path, metavar="FIT", help="a saved fit, or its folder")
+    add("points", type=Path, nargs="?", metavar="POINTS", help="a table with a column for each variable")
+    add("--at", type=_numbers, action="append", metavar="A,B", help="one point, instead; may be repeated")
+    add("--out", type=Path, metavar="FILE", help=_TABLE)
+    _spelling(parser)
+
+
+def _example(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=_TABLE)
+
+
+def _seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed", type=_whole, default=0, metavar="N", help="same seed, same result (default: 0)"
+    )
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number such as 0.5, or numbers with commas between"
+        )
+    return values
+
+
+def _positive(text: str) -> float:
+    values = _numbers(text)
+    if len(values) != 1 or values[0] <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one positive number, such as 0.5")
+    return values[0]
+
+
+def _whole(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
+    return int(text)
+
+
+def _noise(text: str) -> float | list[float] | list[list[float]]:
+    rows = [_numbers(row) for row in text.split(";")]
+    if len(rows) > 1:
+        return rows
+    return rows[0] if len(rows[0]) > 1 else rows[0][0]

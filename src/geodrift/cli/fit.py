@@ -1,0 +1,55 @@
+"""`geodrift fit`."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from tqdm import tqdm
+
+from geodrift.cli.files import check_not_input, read_options
+from geodrift.errors import InputError
+from geodrift.readers.names import clean
+from geodrift.readers.sources import read
+from geodrift.storage.atomic import atomic_path
+
+_SHARE_OF_FIT = 0.85  # of the progress bar; the rest is the report
+
+
+def run(arguments: Namespace) -> None:
+    saved, page = arguments.out / "fit.nc", arguments.out / "report.html"
+    _check_folder(arguments.out)
+    for out in (saved, page):
+        check_not_input(out, arguments.file)
+    reading = read(arguments.file, **read_options(arguments))
+    print(reading, flush=True)
+
+    from geodrift.api import fit  # only now, so that a faulty file is refused at once
+    from geodrift.report.summary import summary
+
+    layout = "{desc:<28} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(
+        total=1.0, desc="starting (slow the first time)", bar_format=layout, leave=False, disable=None
+    ) as bar:
+
+        def advance(fraction: float, stage: str) -> None:
+            bar.n = max(bar.n, _SHARE_OF_FIT * min(fraction, 1.0))
+            bar.set_description_str(stage)
+
+        settings = ("sigma", "method", "seed", "period", "noise", "polynomial", "threads")
+        result = fit(reading, progress=advance, **{name: getattr(arguments, name) for name in settings})
+        advance(1.0, "drawing the report")
+        # Neither file replaces an earlier one until both are complete.
+        with atomic_path(page) as new_page, atomic_path(saved) as new_fit:
+            result.report(new_page, title=clean(arguments.file.name))
+            result.save(new_fit)
+    print(summary(result))
+    print(f"\nSaved the fit as {saved} and the report as {page}.")
+
+
+def _check_folder(folder: Path) -> None:
+    """Before the fit, so that its time is not lost."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"--out must be a folder, but {existing} is a file. Choose another name.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"There is no permission to write in {existing}. Choose another --out.")

@@ -1,0 +1,25 @@
+"""`geodrift inspect`."""
+
+from argparse import Namespace
+
+from geodrift.cli.files import read_options
+from geodrift.errors import InputError
+from geodrift.observations import check_fittable
+from geodrift.readers.sources import read
+
+
+def run(arguments: Namespace) -> None:
+    reading = read(arguments.file, **read_options(arguments))
+    data = reading.observations
+    width = max(map(len, ["time", *data.names]))
+    print(reading, end="\n\n")
+    print(
+        " " * width + "".join(f"{heading:>15}" for heading in ("first", "last", "minimum", "mean", "maximum"))
+    )
+    for name, values in zip(["time", *data.names], [data.t, *data.x.T], strict=True):
+        figures = values[0], values[-1], values.min(), values.mean(), values.max()
+        print(name.ljust(width) + "".join(f"{figure:>15.7g}" for figure in figures))
+    try:
+        check_fittable(data)
+    except InputError as error:
+        print(f"\nWarning: this cannot be fitted. {error}")

@@ -1,0 +1,72 @@
+"""`geodrift simulate`."""
+
+import math
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from geodrift.arrays import Array
+from geodrift.cli.files import check_not_input, write_table
+from geodrift.errors import InputError
+from geodrift.observations import MAX_ROWS
+from geodrift.systems import STEP, SYSTEMS
+
+_MOST_STEPS = 10_000_000  # of a built-in system, whose whole path is held in memory
+
+
+def run(arguments: Namespace) -> None:
+    if arguments.source in SYSTEMS:
+        names, t, x = _from_system(arguments)
+    elif Path(arguments.source).exists():
+        check_not_input(arguments.out, Path(arguments.source))
+        names, t, x = _from_fit(arguments)
+    else:
+        raise InputError(
+            f"{arguments.source!r} is neither a saved fit nor a built-in system. "
+            f"The systems are: {', '.join(SYSTEMS)}."
+        )
+    write_table(arguments.out, names, np.column_stack([t, x]))
+
+
+def _times(duration: float, step: float) -> Array:
+    if not 1 <= duration / step * (1 + 1e-9) < MAX_ROWS:
+        raise InputError(
+            f"--duration {duration:g} with --step {step:g} must give from 2 to {MAX_ROWS:,} rows."
+        )
+    count = math.floor(duration / step * (1 + 1e-9)) + 1
+    return np.array([float(f"{row * step:.14g}") for row in range(count)])  # 4.8, not 4.800000000000001
+
+
+def _check_start(start: list[float] | None, names: tuple[str, ...]) -> None:
+    if start is not None and len(start) != len(names):
+        raise InputError(f"--start needs one number for each of {', '.join(names)}.")
+
+
+def _from_system(arguments: Namespace) -> tuple[list[str], Array, Array]:
+    system = SYSTEMS[arguments.source]
+    _check_start(arguments.start, system.names)
+    sigma, step = 0.5 if arguments.sigma is None else arguments.sigma, arguments.step or 1.0
+    if not isinstance(sigma, float) or sigma < 0:
+        raise InputError("For a built-in system, --sigma is one number, not below zero.")
+    t = _times(arguments.duration or 500.0, step)
+    if t[-1] > _MOST_STEPS * STEP:
+        raise InputError(f"For a built-in system, --duration is at most {_MOST_STEPS * STEP:g}.")
+    every = math.ceil(step / STEP - 1e-9)
+    system = replace(system, initial=tuple(arguments.start or system.initial))
+    return ["t", *system.names], t, system.simulate(sigma, t[-1], arguments.seed, step / every)[::every]
+
+
+def _from_fit(arguments: Namespace) -> tuple[list[str], Array, Array]:
+    from geodrift.api import load  # a built-in system needs none of its slow imports
+
+    if arguments.sigma is not None:
+        raise InputError("A saved fit is simulated with its own noise. Leave out --sigma.")
+    fit = load(arguments.source)
+    _check_start(arguments.start, fit.names)
+    steps = fit.observations.intervals().duration
+    usual = float(np.median(steps))
+    t = _times(arguments.duration or usual * len(steps), arguments.step or usual)
+    time = f"time ({fit.time_unit})" if fit.time_unit else "time" if "t" in fit.names else "t"
+    return [time, *fit.names], t, fit.simulate(t, arguments.start, arguments.seed)

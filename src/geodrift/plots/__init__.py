@@ -1,0 +1,1 @@
+"""Pictures of a fit, in matplotlib alone, for one to six variables."""

@@ -1,0 +1,82 @@
+"""What one cell of text means: a number in some country's spelling, a date, a missing value, or words."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+_MISSING = re.compile(
+    r"[-–—.?*_]*|[+-]?nan|n[./]?[ad]\.?|nat|null|nil|none|missing|no data|not available|<na>|\\n|k\.a\."
+    r"|#(n/?a|nv|div/0!|value!|wert!|ref!|num!|null!|name\?)",
+    re.IGNORECASE,
+)
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][+-]?\d+)?"
+        rf"|[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+(?:[{mark}]\d*)?|inf(?:inity)?)",
+        re.IGNORECASE,
+    )
+    for mark, thousands in [(".", ","), (",", ".")]
+}
+_NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")  # as accountants write it
+
+CLOCK = re.compile(
+    r"(?P<hour>\d{1,4}):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
+    r" ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?$",
+    re.IGNORECASE,
+)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}[-/m]\d{1,2}|\d{1,2}[-/]\d{4}|\d{4}[- ]?q[1-4]|q[1-4][- ]\d{4}"
+    rf"|(?:\d{{1,4}}\.?[- /]?)?{_MONTH}[- /]?\d{{1,4}}(?:,? \d{{4}})?|\d{{4}}[- ]{_MONTH}|\d+ days?",
+    re.IGNORECASE,
+)
+
+
+def normalise(cell: str) -> str:
+    """Full-width digits, no-break spaces and the typographic minus become their plain forms."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").replace("∞", "inf")
+    return cell.strip()
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell.strip()) is not None
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that fits it: "1,5" has one reading and "1,500" has two."""
+    text = normalise(cell).removesuffix("%").rstrip()
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
+    return {
+        mark: float(re.sub(rf"(?![{mark}])[., '’]", "", text).replace(",", ".").lower().replace("d", "e"))
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
+
+
+def evident_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks without which some of these cells could not be read."""
+    return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
+
+
+def split_clock(cell: str) -> tuple[str, re.Match[str] | None]:
+    """The date and the time of day in a cell; either may be absent."""
+    text = normalise(cell)
+    clock = CLOCK.search(text) if ":" in text else None
+    return (text[: clock.start()].rstrip(" Tt,_") if clock else text), clock
+
+
+def is_date(cell: str) -> bool:
+    date, clock = split_clock(cell)
+    return _DATE.fullmatch(date) is not None if date else clock is not None
+
+
+@lru_cache(maxsize=4096)
+def is_value(cell: str) -> bool:
+    return bool(readings(cell)) or is_date(cell)
+
+
+def is_words(cell: str) -> bool:
+    return not is_missing(cell) and not is_value(cell)

@@ -1,0 +1,171 @@
+"""Which column is the time, and its values as numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices
+from geodrift.errors import InputError
+from geodrift.observations import checked_step
+from geodrift.readers import names
+from geodrift.readers.numbers import kind_of, numbers
+from geodrift.readers.table import Cells, ReadOptions, Table, option
+from geodrift.readers.times import (
+    SECONDS,
+    calendar_dates,
+    compact_dates,
+    dates,
+    elapsed_time,
+    is_ordered,
+    known_unit,
+)
+
+_CALENDAR_PARTS = (("year", "yr", "yyyy"), ("month", "mon", "mm"), ("day", "dd"), ("hour", "hh"), ("minute",))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    t: Array  # (n,)
+    unit: str
+    columns: list[int]  # of the table, that went into it
+    description: str
+
+
+def find_timeline(table: Table, kinds: list[str], trajectory: Indices, options: ReadOptions) -> Timeline:
+    step, unit = options.get("step"), options.get("time_unit")
+    if table.times is not None:
+        given = Table(["t"], [table.times])
+        return _timeline(_stamps_or_numbers(given, 0, options), [], "as given", "", unit)
+    if step is not None:
+        order = np.argsort(trajectory, kind="stable")
+        position = np.empty(len(table))
+        position[order] = np.arange(len(table)) - np.searchsorted(trajectory[order], trajectory[order])
+        return _timeline(checked_step(step) * position, [], f"a step of {step:g} from row to row", "", unit)
+    if options.get("time") is not None:
+        column = names.find_column(table, options.get("time"), "time")
+    elif combined := _combined(table, kinds, options):
+        return _timeline(*combined, names.listing(table, combined[1]), "", unit)
+    else:
+        column = _evident_column(table, kinds, options)
+    values = _stamps_or_numbers(table, column, options)
+    if (
+        values.dtype.kind == "f"
+        and not np.isnan(values).all()
+        and (stamps := compact_dates(values)) is not None
+    ):
+        values = stamps
+    if values.dtype.kind == "m" and (np.diff(values[~np.isnat(values)]) < -np.timedelta64(12, "h")).any():
+        _check_midnight(table, column, values, trajectory)
+    return _timeline(values, [column], table.label(column), names.unit_in(table.names[column]), unit)
+
+
+def _timeline(values: Cells, columns: list[int], source: str, stated: str, wanted: str | None) -> Timeline:
+    since = ""
+    if values.dtype.kind in "mM":
+        values, unit, since = elapsed_time(values, wanted)
+    else:
+        unit = known_unit(wanted) or wanted if wanted else stated
+        if stated in SECONDS and unit in SECONDS and stated != unit:
+            values = values * (SECONDS[stated] / SECONDS[unit])
+    measure = f", in {unit}{'s' if unit in SECONDS else ''}{since}" if unit else ""
+    return Timeline(values, unit, columns, source + measure)
+
+
+def _stamps_or_numbers(table: Table, column: int, options: ReadOptions) -> Cells:
+    if kind_of(table.columns[column]) == "dates":
+        return dates(table, column, options.get("date_order"))
+    return numbers(table, column, options.get("decimal"))
+
+
+def _check_midnight(table: Table, column: int, clock: Cells, trajectory: Indices) -> None:
+    jumps = (np.diff(clock) < -np.timedelta64(12, "h")) & (np.diff(trajectory) == 0)
+    if jumps.any() and table.columns[column].dtype.kind == "O" and "day" not in table.columns[column][0]:
+        raise InputError(
+            f"The time of day in {table.label(column)} passes midnight at {table.place(int(jumps.argmax()) + 1)}."
+            f" Add the dates, or give the time between rows with {option('step')}."
+        )
+
+
+def _combined(table: Table, kinds: list[str], options: ReadOptions) -> tuple[Cells, list[int]] | None:
+    """A time spread over columns: a date and a time of day, or year, month and so on."""
+    dated = [column for column, kind in enumerate(kinds) if kind == "dates"]
+    if len(dated) == 2:
+        first, second = (dates(table, column, options.get("date_order")) for column in dated)
+        return (first + second, dated) if {first.dtype.kind, second.dtype.kind} == {"M", "m"} else None
+    numeric = {names.bare(table.names[c]): c for c, kind in enumerate(kinds) if kind == "numbers"}
+    columns: list[int] = []
+    for spellings in _CALENDAR_PARTS:
+        found = [numeric[spelling] for spelling in spellings if spelling in numeric]
+        if not found:
+            break
+        columns.append(found[0])
+    if dated or len(columns) < 2:
+        return None
+    parts = [numbers(table, column, options.get("decimal")) for column in columns]
+    stamps = calendar_dates(parts[0], parts[1], parts[2] if len(parts) > 2 else np.ones(len(table)))
+    if stamps is None:
+        return None
+    for part, seconds in zip(parts[3:], (3600, 60), strict=False):
+        stamps = stamps + (part * seconds).astype("timedelta64[s]")
+    return stamps, columns
+
+
+def _evident_column(table: Table, kinds: list[str], options: ReadOptions) -> int:
+    """The first kind of evidence that any column shows decides; it must point at one column only."""
+    usable = [column for column, kind in enumerate(kinds) if kind in ("numbers", "dates")]
+    dated = [column for column in usable if kinds[column] == "dates"]
+    named = [column for column in usable if names.names_time(table.names[column])]
+    candidates = [column for column in dated if column in named] or dated or named
+    if len(candidates) > 1 and not dated:
+        candidates = [c for c in named if is_ordered(numbers(table, c, options.get("decimal")))] or named
+    candidates = candidates or _ordered_columns(table, usable, options)
+    if len(candidates) == 1:
+        return candidates[0]
+    if candidates:
+        raise InputError(
+            f"Several columns could be the time: {names.listing(table, candidates)}. "
+            f"Name one with {option('time', 'COLUMN')}."
+        )
+    raise InputError(
+        f"There is no evident time column among {names.listing(table)}. Name it with "
+        f"{option('time', 'COLUMN')}, or give the time between rows with {option('step', 'DT')}."
+    )
+
+
+def _ordered_columns(table: Table, usable: list[int], options: ReadOptions) -> list[int]:
+    """Columns that behave like a time, where no name is conclusive."""
+    suggested = [column for column in usable if names.suggests_time(table.names[column])]
+    has_header = any(table.names)
+    leading = [column for column in usable if not names.names_label(table.names[column])][:2]
+    values = {
+        c: numbers(table, c, options.get("decimal")) for c in (suggested + leading if has_header else usable)
+    }
+    if timed := [c for c in suggested if is_ordered(values[c]) or _is_grid(values[c])]:
+        return [column for column in timed if not is_counter(values[column])] or timed[:1]
+    rising = [column for column in values if is_ordered(values[column]) and is_steady(values[column])]
+    uncounted = [column for column in rising if not is_counter(values[column])]
+    if has_header:
+        # A row number is no time, and of the other columns only the first may be one unannounced.
+        proper = [c for c in leading if not (names.names_index(table.names[c]) and is_counter(values[c]))]
+        return [column for column in proper[:1] if column in rising]
+    return [column for column in uncounted if _is_grid(values[column])] or rising
+
+
+def is_steady(values: Array) -> bool:
+    """Never turning back, except to start again: a smooth variable that mostly rises is not a time."""
+    steps = np.diff(values[np.isfinite(values)])
+    back = np.abs(steps[steps * np.median(steps) < 0])
+    return bool((back > 5 * np.median(np.abs(steps))).all())
+
+
+def _is_grid(values: Array) -> bool:
+    """Whether the values, in whatever order, are equally spaced and mostly distinct."""
+    steps = np.diff(np.unique(values[np.isfinite(values)]))
+    return 2 * len(steps) > len(values) and bool(np.ptp(steps) < 1e-3 * steps.min())
+
+
+def is_counter(values: Array) -> bool:
+    """Whether the values number the rows, from 0 or 1, upwards or downwards."""
+    return any(
+        np.array_equal(run, np.arange(len(run)) + first) for run in (values, values[::-1]) for first in (0, 1)
+    )

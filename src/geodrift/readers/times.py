@@ -1,0 +1,184 @@
+"""Dates and times of day as numbers in a stated unit."""
+
+import re
+from datetime import datetime
+from functools import cache
+
+import numpy as np
+
+from geodrift.arrays import Array
+from geodrift.errors import InputError
+from geodrift.readers.cells import is_missing, split_clock
+from geodrift.readers.table import Cells, Table, option
+
+_DAY = 86400.0
+SECONDS = {
+    "year": 365.25 * _DAY,
+    "month": 365.25 * _DAY / 12,
+    "week": 7 * _DAY,
+    "day": _DAY,
+    "hour": 3600.0,
+    "minute": 60.0,
+    "second": 1.0,
+    "millisecond": 1e-3,
+}
+_SHORT_UNITS = {"yr": "year", "d": "day", "h": "hour", "hr": "hour", "min": "minute", "s": "second",
+                "sec": "second", "ms": "millisecond"}  # fmt: skip
+_FORMATS = ("%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b", "%Y%m%d")
+_ORDERED_FORMATS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
+_SHORT_YEAR_FORMATS = ("%d %b %y", "%b %y")
+_EPOCH = datetime(1970, 1, 1)
+_MISSING = np.iinfo(np.int64).min  # what NumPy stores for "not a time"
+
+
+def known_unit(word: str) -> str | None:
+    """ "Days", "d" and "day" are all "day"."""
+    word = word.strip().lower()
+    forms = (word, word.removesuffix("s"))
+    return next((_SHORT_UNITS.get(form, form) for form in forms if form in SECONDS | _SHORT_UNITS), None)
+
+
+def is_ordered(values: Array) -> bool:
+    """Nearly always rising, or nearly always falling: a few restarts and repeats are allowed."""
+    steps = np.diff(values[np.isfinite(values)])
+    moves = steps[steps != 0]
+    return 4 * len(moves) > len(steps) and max(np.mean(moves > 0), np.mean(moves < 0)) >= 0.9
+
+
+def dates(table: Table, column: int, order: str | None) -> Cells:
+    """(n,) datetime64, or timedelta64 if the column has times of day alone."""
+    cells = table.columns[column]
+    if cells.dtype.kind in "mM":
+        return cells
+    parts = [None if is_missing(cell) else split_clock(cell) for cell in cells]
+    days = _days(table, column, [part[0] if part else "" for part in parts], order)
+    ticks = np.array(
+        [
+            days.get(part[0], 0) * 86_400_000_000 + _microseconds(part[1]) if part else _MISSING
+            for part in parts
+        ],
+        dtype=np.int64,
+    )
+    elapsed = all(re.fullmatch(r"\d+ days?", text) for text in days)
+    return ticks.view("timedelta64[us]" if elapsed else "datetime64[us]")
+
+
+def _microseconds(clock: re.Match[str] | None) -> int:
+    if clock is None:
+        return 0
+    hour = int(clock["hour"])
+    if clock["half"]:
+        hour = hour % 12 + (12 if clock["half"].lower() == "pm" else 0)
+    minutes = 60 * hour + int(clock["minute"])
+    if clock["sign"]:
+        minutes -= int(clock["sign"] + "1") * (60 * int(clock["zone_hour"]) + int(clock["zone_minute"] or 0))
+    return 60_000_000 * minutes + round(1e6 * float((clock["second"] or "0").replace(",", ".")))
+
+
+def _days(table: Table, column: int, texts: list[str], order: str | None) -> dict[str, int]:
+    """Days since 1970 for each distinct date, under the one order of day and month that reads them all."""
+    distinct = [text for text in dict.fromkeys(texts) if text]
+    if order is None and all(re.fullmatch(r"\d+\.\d+\.\d+", text) for text in distinct):
+        order = "dmy"  # nobody writes the month first with points
+    attempts = [[_day(text, name) for text in distinct] for name in ([order] if order else _ORDERED_FORMATS)]
+    best = min(attempts, key=lambda days: days.count(None))
+    if None in best:
+        text = distinct[best.index(None)]
+        raise InputError(
+            f"{text[:40]!r} in {table.label(column)}, {table.place(texts.index(text))}, is not a date like the "
+            f"others. Write dates as 2024-01-31, or check {option('date_order')} and {option('time')}."
+        )
+    if attempts[0] != attempts[-1] and not any(None in days for days in attempts):
+        text = next(text for text, one, other in zip(distinct, *attempts, strict=True) if one != other)
+        raise InputError(
+            f"The dates in {table.label(column)} are ambiguous: {text!r} may have the day or the month first. "
+            f"Say which with --date-order dmy or {option('date_order', 'mdy')}."
+        )
+    short_years = not any(re.search(r"\d{4}|day", text) for text in distinct)
+    if short_years and len(best) > 1 and np.abs(np.diff(np.array(best))).max() > 50 * 365:
+        raise InputError(
+            f"The century of the dates in {table.label(column)} is unclear. Write four-digit years."
+        )
+    return {text: day for text, day in zip(distinct, best, strict=True) if day is not None}
+
+
+@cache
+def _formats(order: str) -> list[str]:
+    return [*_FORMATS, *_ORDERED_FORMATS[order], *_SHORT_YEAR_FORMATS]
+
+
+def _day(text: str, order: str) -> int | None:
+    text = text.lower()
+    if elapsed := re.fullmatch(r"(\d+) days?", text):
+        return int(elapsed[1])
+    text = re.sub(r"q([1-4])", lambda quarter: f" {3 * int(quarter[1]) - 2} ", text)
+    text = re.sub(r"(?<=\d)m(?=\d)", " ", text)
+    words = [word[:3] if word.isalpha() else word for word in re.findall(r"\d+|[^\W\d]+", text)]
+    for pattern in _formats(order):
+        if pattern.count(" ") == len(words) - 1:
+            try:
+                return (datetime.strptime(" ".join(words), pattern) - _EPOCH).days
+            except ValueError:
+                continue
+    return None
+
+
+def calendar_dates(year: Array, month: Array, day: Array) -> Cells | None:
+    """(n,) datetime64 from the parts of dates; None unless all that are present exist in the calendar."""
+    parts = np.stack([year, month, day])
+    present = ~np.isnan(parts).any(axis=0)
+    known = parts[:, present]
+    if (known != np.round(known)).any() or (known < 1).any() or (known.T > [9999, 12, 31]).any():
+        return None
+    months = (12 * (known[0] - 1970) + known[1] - 1).astype(np.int64).view("datetime64[M]")
+    stamps = np.full(len(year), "NaT", dtype="datetime64[us]")
+    stamps[present] = months.astype("datetime64[D]") + (known[2] - 1).astype(np.int64)
+    return stamps if (stamps[present].astype("datetime64[M]") == months).all() else None
+
+
+def compact_dates(values: Array) -> Cells | None:
+    """Numbers such as 20240131 or 202401 as dates; None if they are not."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    if 1600_00_00 < low <= high < 2200_00_00:
+        return calendar_dates(values // 10000, values // 100 % 100, values % 100)
+    if 1600_00 < low <= high < 2200_00:
+        return calendar_dates(values // 100, values % 100, np.ones(len(values)))
+    return None
+
+
+def elapsed_time(stamps: Cells, unit: str | None) -> tuple[Array, str, str]:
+    """Dates or durations as (n,) numbers, with their unit and their origin in words.
+
+    Monthly and yearly dates count calendar months, so that their steps come out equal.
+    """
+    present = stamps[~np.isnat(stamps)]
+    if not len(present):
+        raise InputError(f"The time column is empty. Name another with {option('time')}.")
+    wanted = known_unit(unit) if unit else None
+    if unit and not wanted:
+        raise InputError(
+            f"For dates, {option('time_unit')} must be one of {', '.join(SECONDS)}, not {unit!r}."
+        )
+    is_duration = stamps.dtype.kind == "m"
+    origin = np.timedelta64(0, "s") if is_duration else present.min()
+    since = "" if is_duration else f" since {np.datetime_as_string(origin, unit='auto')}"
+    if not is_duration and wanted in (None, "month", "year") and _is_monthly(present):
+        months = (stamps.astype("datetime64[M]") - origin.astype("datetime64[M]")) / np.timedelta64(1, "M")
+        wanted = wanted or ("month" if np.nansum(months % 12) else "year")
+        return months / (12 if wanted == "year" else 1), wanted, since
+    # Microseconds span any two dates; a difference in nanoseconds overflows after 292 years.
+    seconds = (stamps if is_duration else stamps.astype("M8[us]") - origin.astype("M8[us]")) / np.timedelta64(
+        1, "s"
+    )
+    steps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
+    typical = np.median(steps) if len(steps) else 0.0
+    wanted = wanted or next(
+        (name for name in ("day", "hour", "minute") if typical >= SECONDS[name]), "second"
+    )
+    return seconds / SECONDS[wanted], wanted, since
+
+
+def _is_monthly(stamps: Cells) -> bool:
+    """Whether all dates lie equally far from the start of their month, or from its end."""
+    months = stamps.astype("datetime64[M]")
+    return any(len(np.unique(stamps - edge.astype(stamps.dtype))) == 1 for edge in (months, months + 1))
