@@ -151,7 +151,7 @@ def drifts_of_run(wildcards):
 
 
 def dataset_hash(wildcards):
-    return code_hash("__main__")
+    return code_hash("cli.fit")
 
 
 def figure_names():
