@@ -9,6 +9,8 @@ from geodrift.bridges.score import ScoreEstimator, Scores, fit_score, score_at
 from geodrift.compiled import exp_negative, jit
 from geodrift.drift.table import DriftTable, look_up
 
+_STRAY = 3.5  # standard deviations
+
 
 class Dynamics(NamedTuple):
     drift: DriftTable
@@ -75,7 +77,9 @@ def _charge(cost: PathCost, t: int, x: Array, weights: Array) -> float:
 
 
 @jit
-def flow_backward(dynamics: Dynamics, forward: Scores, clouds: Array, drifts: Array, scores: Scores) -> None:
+def flow_backward(
+    dynamics: Dynamics, forward_clouds: Array, forward: Scores, clouds: Array, drifts: Array, scores: Scores
+) -> None:
     """From the last cloud but one, fill the earlier `clouds`, the bridge's `drifts` at them, and their `scores`."""
     equal = np.ones(clouds.shape[2])
     for t in range(len(clouds) - 2, 0, -1):
@@ -87,6 +91,32 @@ def flow_backward(dynamics: Dynamics, forward: Scores, clouds: Array, drifts: Ar
             for i in range(x.shape[1]):
                 drifts[t, a, i] = drift[a, i] + own[a, i] - home[a, i]
                 clouds[t - 1, a, i] = x[a, i] - dynamics.step * (drifts[t, a, i] - 0.5 * own[a, i])
+        if dynamics.estimator.gaussian_base:
+            _recall_strays(clouds[t - 1], forward_clouds[t - 1])
+
+
+@jit
+def _recall_strays(x: Array, forward_cloud: Array) -> None:
+    """Bring halfway back to the mean any particle far from its own cloud and beyond the forward one.
+
+    Reversed, a confining drift repels. Only the forward score holds particles in, and beyond the forward cloud
+    it is a guess: under a cubic drift, one stray would reach infinity and take the cloud with it.
+    """
+    count = x.shape[1]
+    for a in range(len(x)):
+        mean, variance = 0.0, 0.0
+        for i in range(count):
+            mean += x[a, i] / count
+        for i in range(count):
+            variance += (x[a, i] - mean) ** 2 / count
+        for i in range(count):
+            offset = x[a, i] - mean
+            if offset**2 > _STRAY**2 * variance:
+                beyond = True
+                for other in forward_cloud[a]:
+                    beyond &= offset * (x[a, i] - other) > 0.0
+                if beyond:
+                    x[a, i] = mean + 0.5 * offset
 
 
 @jit

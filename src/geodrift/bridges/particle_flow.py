@@ -44,9 +44,11 @@ class ParticleFlowBridge:
         dynamics = self._dynamics(problem, rng)
         try:
             with np.errstate(all="ignore"):
-                _, forward = self._forward(problem, dynamics, rng)
+                forward_clouds, forward = self._forward(problem, dynamics, rng)
                 last = end.point if self.from_observation else forward.mean[-1]
-                states, drifts, backward = self._backward(problem, dynamics, forward, last, rng)
+                states, drifts, backward = self._backward(
+                    problem, dynamics, forward_clouds, forward, last, rng
+                )
                 if self.marginals:
                     # Judged a step early: the Gaussian base makes the last step land on the start from anywhere.
                     miss = np.linalg.norm(backward.mean[1] - forward.mean[1])
@@ -93,6 +95,7 @@ class ParticleFlowBridge:
         self,
         problem: BridgeProblem,
         dynamics: Dynamics,
+        forward_clouds: Array,
         forward: Scores,
         last: Array,
         rng: np.random.Generator,
@@ -105,7 +108,7 @@ class ParticleFlowBridge:
         )
         clouds[-1] = end
         clouds[-2] = end + problem.step * velocity + self._first_noise(dynamics, rng)
-        flow_backward(dynamics, forward, clouds, drifts, scores)
+        flow_backward(dynamics, forward_clouds, forward, clouds, drifts, scores)
         clouds[0] = _column(problem.start)
         drifts[0] = drifts[1].mean(axis=1, keepdims=True)  # at a point mass the formula for g has no meaning
         return clouds, drifts, scores

@@ -53,14 +53,17 @@ def fit_score(estimator: ScoreEstimator, x: Array, weights: Array, scores: Score
     centres, base_score = scores.centres[t], np.dot(scores.base[t], u)
     kernels = _kernels(centres, u)
     # One product gives K_zx W K_xz and the sums that make up the right-hand side.
-    weighted = np.empty((count, inducing + dimension + 1))
+    weighted = np.empty((inducing + dimension + 1, count))
+    for m in range(inducing):
+        for i in range(count):
+            weighted[m, i] = weights[i] * kernels[m, i]
+    for a in range(dimension):
+        lengthscale = scores.lengthscale[t, a]
+        for i in range(count):
+            weighted[inducing + a, i] = weights[i] * (u[a, i] / lengthscale - base_score[a, i])
     for i in range(count):
-        for m in range(inducing):
-            weighted[i, m] = weights[i] * kernels[m, i]
-        for a in range(dimension):
-            weighted[i, inducing + a] = weights[i] * (u[a, i] / scores.lengthscale[t, a] - base_score[a, i])
-        weighted[i, inducing + dimension] = weights[i]
-    sums, system = np.dot(kernels, weighted), _kernels(centres, centres)
+        weighted[inducing + dimension, i] = weights[i]
+    sums, system = np.dot(kernels, weighted.T), _kernels(centres, centres)
     coefficients = scores.coefficients[t]
     for m in range(inducing):
         for other in range(inducing):

@@ -33,7 +33,7 @@ class GeodesicSettings:
 def geodesics(
     points: Array,
     intervals: Intervals,
-    settings: GeodesicSettings = GeodesicSettings(),  # noqa: B008 (it is frozen)
+    settings: GeodesicSettings = GeodesicSettings(),
     previous: Array | None = None,
     threads: int = 1,
 ) -> Array:

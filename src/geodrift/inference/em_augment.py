@@ -178,12 +178,9 @@ def _augment_some(step: EStep, indices: range, statistics: PathStatistics) -> Au
 def _thinned(bridge: Bridge, thinning: int) -> tuple[Array, Array, Array]:
     """States, drifts and the time that each stands for, taking the particles in turn.
 
-    Neighbouring steps are nearly alike, and each state costs the M-step S² operations. The steps next to the
-    observations are taken whole: g varies most there, and its variations cancel only over the whole cloud.
+    Neighbouring steps are nearly alike, and each state costs the M-step S² operations.
     """
     steps, particles, _ = bridge.drifts.shape
-    times = np.arange(steps)
-    stride = np.where((times >= steps - 2) | (times < 2), 1, min(thinning, particles))
-    taken = (times[:, None] + np.arange(particles)) % stride[:, None] == 0
+    taken = (np.arange(steps)[:, None] + np.arange(particles)) % min(thinning, particles) == 0
     time, particle = np.nonzero(taken)
     return bridge.states[time, particle], bridge.drifts[time, particle], bridge.step / taken.sum(axis=1)[time]
