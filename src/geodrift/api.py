@@ -44,11 +44,11 @@ class Fit(FittedModel):
         return f"{self.source}\n{summary(self)}"
 
     def residuals(self, x: Any = None, t: Any = None, **options: Unpack[ReadOptions]) -> Residuals:
-        """Each observation against its prediction from the one before: on held-out data, or the fitted data."""
+        """Each observation against its prediction from the one before: on held-out or the fitted data."""
         return super().residuals(self._held_out(x, t, options))
 
     def log_likelihood(self, x: Any = None, t: Any = None, **options: Unpack[ReadOptions]) -> float:
-        """The log density of each observation given the one before, summed over held-out or the fitted data."""
+        """The log density of each observation given the one before, summed over held-out or fitted data."""
         return super().log_likelihood(self._held_out(x, t, options))
 
     def save(self, path: PathLike) -> None:
@@ -110,6 +110,8 @@ def fit(
     Raises:
         InputError: The data or a setting cannot be used. The message names the cause and the fix.
     """
+    if isinstance(x, Reading) and (t is not None or options):
+        raise InputError("These data have been read already. Give t and the options to `geodrift.read`.")
     reading = x if isinstance(x, Reading) else read(x, t, **options)
     check_fittable(reading.observations)
     model = estimate(
@@ -124,9 +126,7 @@ def fit(
         progress=progress,
     )
     warnings = [*model.warnings, *(check.warning for check in diagnose(model) if check.warning)]
-    if reading.incomplete:
-        warnings.append(f"Dropped {reading.incomplete} of {reading.rows} rows for a missing value.")
-    return _as_fit(model, str(reading), warnings)
+    return _as_fit(model, str(reading), warnings + reading.warnings)
 
 
 def load(path: PathLike) -> Fit:

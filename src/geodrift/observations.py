@@ -45,7 +45,7 @@ class Observations:
 
     @staticmethod
     def from_arrays(x: ArrayLike, t: ArrayLike) -> "Observations":
-        """One trajectory, put in order by `tidy`: `x` is (n, d) or (n,), and `t` is (n,) times or one step."""
+        """One trajectory, put in order by `tidy`. `x` is (n, d) or (n,); `t` is (n,) times or one step."""
         states, times = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
         if states.ndim == 1:
             states = states[:, None]

@@ -20,9 +20,9 @@ def require(module: str) -> None:
     """Refuse early, and without the cost of an import, if `gpflow` or `ot` is not installed."""
     if find_spec(module) is None:
         raise InputError(
-            f"This method needs {_PACKAGES[module]}, which is not installed. Install geodrift with its `study` "
-            'extra (pip install "geodrift[study]", or pip install ".[study]" in its source folder, on Python '
-            '3.11 or 3.12), or use the method "guided", which needs no extra.'
+            f"This method needs {_PACKAGES[module]}, which is not installed. Install geodrift with its "
+            '`study` extra (pip install "geodrift[study]", or pip install ".[study]" in its source folder, '
+            'on Python 3.11 or 3.12), or use the method "guided", which needs no extra.'
         )
 
 
@@ -57,7 +57,7 @@ def start_tensorflow(threads: int) -> None:
 
 @contextmanager
 def _native_errors_hidden() -> Iterator[None]:
-    """TensorFlow's C++ writes to the error stream before it reads its own log level. Shown only on failure."""
+    """TensorFlow's C++ writes to the error stream before it reads its log level. Shown only on failure."""
     sys.stderr.flush()
     original = os.dup(2)
     with tempfile.TemporaryFile() as held:

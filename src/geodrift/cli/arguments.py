@@ -60,12 +60,12 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, required=True, metavar="DIR", help="folder for fit.nc and report.html"
     )
     add = parser.add_argument_group("the model").add_argument
-    add("--sigma", type=_noise, metavar="S", help="the noise: a number, one per variable as 0.5,0.2, or a matrix "
-        "as '0.5,0;0.1,0.2' (default: estimated)")  # fmt: skip
+    add("--sigma", type=_noise, metavar="S", help="the noise: a number, one per variable as 0.5,0.2, "
+        "or a matrix as '0.5,0;0.1,0.2' (default: estimated)")  # fmt: skip
     add("--method", choices=METHODS, default="guided", metavar="NAME",
         help=f"guided (default), or with the study extra: {', '.join(METHODS[1:])}")  # fmt: skip
-    add("--period", type=_positive, metavar="P", help="a rough period, in the unit of the times; it settles how "
-        "far the system turns between observations")  # fmt: skip
+    add("--period", type=_positive, metavar="P", help="a rough period, in the unit of the times; "
+        "it settles how far the system turns between observations")  # fmt: skip
     add("--noise", choices=("diagonal", "full"), default="diagonal", help="the form of an estimated noise "
         "covariance (default: diagonal)")  # fmt: skip
     add("--no-polynomial", dest="polynomial", action="store_false", help="fit a purely nonparametric drift")
@@ -88,7 +88,11 @@ def _series(parser: argparse.ArgumentParser) -> None:
         metavar="UNIT",
         help="the drift is per this unit: year, month, week, day, hour, minute, ...",
     )
-    add("--date-order", choices=("dmy", "mdy"), help="whether 01/02/2024 has the day or the month first")
+    add(
+        "--date-order",
+        choices=("dmy", "mdy", "ymd"),
+        help="whether 01/02/2024 has the day or the month first",
+    )
     add("--repeats", choices=("mean",), help="average different readings at one time")
     _spelling(parser)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 _MISSING = re.compile(
-    r"[-–—.?*_]*|[+-]?nan|n[./]?[ad]\.?|nat|null|nil|none|missing|no data|not available|<na>|\\n|k\.a\."
+    r"[-–—.:?*_]*|[+-]?nan|n[./]?[ad]\.?|nat|null|nil|none|missing|no data|not available|<na>|\\n|k\.a\."
     r"|#(n/?a|nv|div/0!|value!|wert!|ref!|num!|null!|name\?)",
     re.IGNORECASE,
 )
@@ -25,9 +25,13 @@ CLOCK = re.compile(
     r" ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?$",
     re.IGNORECASE,
 )
+_STOPWATCH = re.compile(r"\d\d?:[0-5]\d[.,]\d+")  # minutes and seconds
+_BASIC = re.compile(r"^(\d{4})(\d\d)(\d\d)[T_](\d\d)(\d\d)(\d\d)")  # ISO 8601 without punctuation
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ", re.IGNORECASE)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}[-/m]\d{1,2}|\d{1,2}[-/]\d{4}|\d{4}[- ]?q[1-4]|q[1-4][- ]\d{4}"
+    r"|\d{4}-?w\d\d|\d{4}[年년] ?\d{1,2}[月월] ?(?:\d{1,2}[日일])?"
     rf"|(?:\d{{1,4}}\.?[- /]?)?{_MONTH}[- /]?\d{{1,4}}(?:,? \d{{4}})?|\d{{4}}[- ]{_MONTH}|\d+ days?",
     re.IGNORECASE,
 )
@@ -63,7 +67,9 @@ def evident_marks(cells: Iterable[str]) -> set[str]:
 
 def split_clock(cell: str) -> tuple[str, re.Match[str] | None]:
     """The date and the time of day in a cell; either may be absent."""
-    text = normalise(cell)
+    text = _BASIC.sub(r"\1-\2-\3 \4:\5:\6", _WEEKDAY.sub("", normalise(cell)))
+    if _STOPWATCH.fullmatch(text):
+        text = f"0:{text.index(':') % 2 * '0'}{text}"
     clock = CLOCK.search(text) if ":" in text else None
     return (text[: clock.start()].rstrip(" Tt,_") if clock else text), clock
 

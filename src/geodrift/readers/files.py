@@ -1,15 +1,14 @@
 """Any supported file as a table. Its first bytes tell the format, so the extension does not matter."""
 
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from geodrift.errors import InputError
-from geodrift.observations import MAX_DIMENSION
-from geodrift.readers.labelled import frame_table, xarray_table
-from geodrift.readers.objects import array_table
+from geodrift.readers.labelled import xarray_table
+from geodrift.readers.objects import object_table
 from geodrift.readers.table import ReadOptions, Table
 from geodrift.readers.text import read_text
 from geodrift.readers.workbook import read_workbook
@@ -43,8 +42,12 @@ def file_table(path: PathLike, options: ReadOptions) -> Table:
         if kind == "text":
             return read_text(file, options)
         if kind == "xlsx":
+            if not _is_workbook(file):
+                raise InputError(
+                    f"{path} is a zip, .npz or .ods archive. Save the table as CSV, xlsx or .npy."
+                )
             return read_workbook(file, options.get("sheet"))
-        return _read_npy(file) if kind == ".npy" else _read_netcdf(file, options)
+        return _read_npy(file, options) if kind == ".npy" else _read_netcdf(file, options)
     except InputError:
         raise
     except Exception as error:  # each library has errors of its own for a damaged file
@@ -53,15 +56,18 @@ def file_table(path: PathLike, options: ReadOptions) -> Table:
         ) from error
 
 
-def _read_npy(file: Path) -> Table:
-    array = np.load(file, mmap_mode="r", allow_pickle=False)
-    if array.dtype.names:
-        return frame_table(pd.DataFrame(array))
-    if array.ndim == 2 and len(array) <= MAX_DIMENSION + 1 < array.shape[1]:
-        table = array_table(array.T)
-        table.notes.append("The array has a row for each variable and was transposed.")
-        return table
-    return array_table(array)
+def _is_workbook(file: Path) -> bool:
+    with ZipFile(file) as archive:
+        return "xl/workbook.xml" in archive.namelist()
+
+
+def _read_npy(file: Path, options: ReadOptions) -> Table:
+    with file.open("rb") as stream:
+        if b"'|O'" in stream.read(128).partition(b"}")[0]:
+            raise InputError(
+                f"{file} holds Python objects, which are unsafe to load. Save an array of floats."
+            )
+    return object_table(np.load(file, mmap_mode="r", allow_pickle=False), None, options)
 
 
 def _read_netcdf(file: Path, options: ReadOptions) -> Table:
@@ -70,4 +76,8 @@ def _read_netcdf(file: Path, options: ReadOptions) -> Table:
     except ValueError:  # units such as "months since 1950" name no exact dates, but serve as they are
         dataset = xr.open_dataset(file, engine="netcdf4", decode_times=False, decode_timedelta=False)
     with dataset:
+        if dataset.attrs.get("geodrift_kind") == "fit":
+            raise InputError(
+                f"{file} is a saved fit, not a data file. Use `geodrift predict` or geodrift.load."
+            )
         return xarray_table(dataset, options)

@@ -83,8 +83,9 @@ def xarray_table(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> Table
             _add_columns(table, dataset[name], rows, alone=len(dataset.data_vars) == 1)
     if across:
         table.trajectory = np.repeat(np.arange(rows[across[0]]), rows[along])
-        table.names.append(names.clean(across[0]))
-        table.columns.append(table.trajectory.astype(str).astype(object) + ":")
+        if across[0] == options.get("group"):
+            table.names.append(names.clean(across[0]))
+            table.columns.append(table.trajectory.astype(float))
     return table
 
 

@@ -2,16 +2,18 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from geodrift.errors import InputError
+from geodrift.observations import MAX_DIMENSION, MIN_INTERVALS
 from geodrift.readers import names
-from geodrift.readers.cells import CLOCK, is_date, is_missing, is_value, is_words
-from geodrift.readers.table import Table, check_column_count
-from geodrift.readers.times import known_unit
+from geodrift.readers.cells import CLOCK, is_date, is_missing, is_value, is_words, readings
+from geodrift.readers.table import TRANSPOSED, Table, check_column_count
+from geodrift.readers.times import is_ordered, known_unit
 
 PREAMBLE = 1000  # rows in which the table must start
 
@@ -31,14 +33,16 @@ class Row(NamedTuple):
 
 def arrange(rows: list[Row], comments: list[Row], positional: bool = True) -> Table:
     """`comments` may hold the header. Unless cells are `positional`, a short row's gap cannot be placed."""
+    if _is_wide(rows):
+        table = arrange([Row(0, list(cells)) for cells in zip(*(row.cells for row in rows), strict=True)], [])
+        return replace(table, lines=None, notes=[*table.notes, TRANSPOSED])
     width, valued = _shape(rows)
     start = next((i for i, row in enumerate(rows) if 2 * sum(map(is_value, row.at(valued))) > len(valued)), 0)
     header, start = _header(rows, start, valued)
     titles = start if header is None else rows.index(header)
     labels = _labels(header, rows[titles + 1 : start])
     if header is None:
-        above = [row for row in comments if row.line < rows[start].line and len(row.cells) == width]
-        labels = _labels(above[-1], []) if above and not any(map(is_value, above[-1].cells)) else []
+        labels = _labels(_commented_header(comments, rows[start : start + 200], width), [])
     footer = len(list(takewhile(lambda row: _is_footer(row, valued), reversed(rows[start + 1 :]))))
     body = [row for row in rows[start : len(rows) - footer] if header is None or row.cells != header.cells]
     if labels and len(labels) <= valued[-1]:
@@ -48,6 +52,13 @@ def arrange(rows: list[Row], comments: list[Row], positional: bool = True) -> Ta
         if count:
             table.notes.append(f"Skipped {count} {'row' if count == 1 else 'rows'} {where} the table.")
     return table
+
+
+def _is_wide(rows: list[Row]) -> bool:
+    """A few long rows of values, each with at most a name in front: one row for each variable."""
+    if not 1 < len(rows) <= MAX_DIMENSION + 1 or len({len(row.cells) for row in rows}) > 1:
+        return False
+    return len(rows[0].cells) > MIN_INTERVALS and all(is_value(row.cells[-1]) for row in rows)
 
 
 def _shape(rows: list[Row]) -> tuple[int, list[int]]:
@@ -82,9 +93,29 @@ def _header(rows: list[Row], start: int, valued: list[int]) -> tuple[Row | None,
     last = worded[-1]
     if last - 1 in worded and _holds_units(rows[last], rows[last - 1]):
         last -= 1
+    elif not any(map(names.suggests_time, rows[last].cells)):  # data loggers put several rows under the names
+        full = (i for i in worded[-3:] if len(rows[i].cells) == len(rows[start].cells) and all(rows[i].cells))
+        last = next((i for i in full if names.names_time(rows[i].cells[0])), last)
     # Whatever holds a value below the names is data, and a fault in it will be reported.
     below = (i for i in range(last + 1, start) if sum(map(is_value, rows[i].cells)) and i not in worded)
     return rows[last], next(below, start)
+
+
+def _commented_header(comments: list[Row], data: list[Row], width: int) -> Row | None:
+    """A comment with a name for each column. In prose, the word "time" stands over any column by chance."""
+    candidates = [row for row in comments if row.line < data[0].line and len(row.cells) == width]
+    untimed = []
+    for row in reversed(candidates):
+        timed = [column for column, cell in enumerate(row.cells) if names.suggests_time(cell)]
+        if any(map(is_value, row.cells)):
+            continue
+        if not timed:
+            untimed.append(row)
+        for cells in zip(*(other.at(timed) for other in data), strict=True):
+            values = [next(iter(readings(cell).values()), np.nan) for cell in cells]
+            if is_date(cells[0]) or is_ordered(np.array(values)):
+                return row
+    return untimed[0] if untimed else None
 
 
 def _is_numbered_header(rows: list[Row], valued: list[int]) -> bool:
@@ -138,7 +169,7 @@ def _is_footer(row: Row, valued: list[int]) -> bool:
 
 
 def _mend_short_header(labels: list[str], body: list[Row], width: int) -> tuple[list[str], list[Row], int]:
-    """One name too few: a date and its time of day were split at their space, or R left its row names bare."""
+    """One name too few: a date and its time of day were split, or R left its row names without a name."""
     cells = body[0].cells
     if len(labels) == width - 1:
         for at in range(1, len(cells)):

@@ -9,11 +9,13 @@ from geodrift.readers.times import known_unit
 
 _TIME = {"time", "times", "date", "dates", "datetime", "timestamp", "zeit", "datum", "temps", "fecha",
          "tiempo", "tempo", "tijd"}  # fmt: skip
-_TIME_LIKE = {"t", "year", "yr", "month", "week", "day", "hour", "minute", "second", "sec", "quarter", "epoch",
-              "elapsed", "age", "frame", "step", "generation", "jahr", "monat", "tag", "mjd", "jd"}  # fmt: skip
+_TIME_LIKE = {"t", "year", "yr", "month", "week", "day", "hour", "minute", "second", "sec", "quarter",
+              "epoch", "elapsed", "age", "frame", "step", "generation", "jahr", "monat", "tag", "mjd",
+              "jd"}  # fmt: skip
 _LABEL = {"trajectory", "traj", "group", "run", "trial", "replicate", "rep", "member", "ensemble", "subject",
           "track", "series", "site", "station", "realization", "realisation", "id"}  # fmt: skip
 _INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|index|idx|level_0|row|no\.?|nr\.?|#")
+_COMPANION = re.compile(r"(.+?)[ _.-]+(err|error|sd|std|stdev|se|sem|sigma|unc|uncertainty|flag|qc)")
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
 
@@ -52,6 +54,12 @@ def names_index(name: str) -> bool:
     return _INDEX.fullmatch(name.casefold()) is not None
 
 
+def names_error_of(name: str, others: list[str]) -> bool:
+    """Whether the name is another column's with an ending such as "_err" or "_flag"."""
+    match = _COMPANION.fullmatch(bare(name))
+    return match is not None and match[1] in map(bare, others)
+
+
 def unit_in(name: str) -> str:
     """The time unit that a name such as "time (days)", "t_s" or "year" states, or ""."""
     if bracket := _BRACKETS.search(name):
@@ -70,7 +78,8 @@ def find_column(table: Table, wanted: object, flag: str | None) -> int:
             return matches[0]
         if matches:
             raise InputError(f"Several columns are called {text!r}. Rename one, or use a position{purpose}.")
-    if text.isdecimal() and 1 <= int(text) <= len(table.names):
+    # Python counts from 0, so an integer that is no column's label could mean either of two columns.
+    if isinstance(wanted, str) and text.isdecimal() and 1 <= int(text) <= len(table.names):
         return int(text) - 1
     raise InputError(f"There is no column {text!r}{purpose}. The columns are: {listing(table)}.")
 

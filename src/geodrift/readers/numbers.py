@@ -8,7 +8,8 @@ from geodrift.readers.cells import evident_marks, is_date, is_missing, readings
 from geodrift.readers.table import Cells, Table, option
 
 _SAMPLE = 300
-_MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.0, 99999.0)
+_NINES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, 999.9, 9999, 99999)
+_MISSING_CODES = (*_NINES, 1e20, 9.96921e36)  # the last two fill the gaps of netCDF files
 
 
 def sample(cells: Cells) -> list[str]:

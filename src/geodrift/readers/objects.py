@@ -1,5 +1,8 @@
 """Arrays, labelled objects and lists of trajectories as tables."""
 
+from collections.abc import Iterable, Iterator, Mapping, ValuesView
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,7 @@ import xarray as xr
 from geodrift.errors import InputError
 from geodrift.observations import MAX_DIMENSION, check_row_count, checked_step
 from geodrift.readers.labelled import cells_of, frame_table, xarray_table
-from geodrift.readers.table import ReadOptions, Table, check_column_count
+from geodrift.readers.table import TRANSPOSED, ReadOptions, Table, check_column_count
 
 _LABELLED = (pd.DataFrame, xr.Dataset, xr.DataArray)
 _SHAPE = "Give one row for each time and one column for each variable."
@@ -17,17 +20,43 @@ _SHAPE = "Give one row for each time and one column for each variable."
 
 def object_table(data: Any, t: Any, options: ReadOptions) -> Table:
     """`t` is None, the times of the rows, or for several trajectories the times or the step of each."""
+    data = _as_frame_or_list(data)
     if _is_several(data):
         return _joined(data, t, options)
     if isinstance(data, xr.Dataset | xr.DataArray):
         table = xarray_table(data, options)
     elif isinstance(data, pd.DataFrame | pd.Series):
         table = frame_table(data)
-    elif isinstance(data, dict):
-        table = frame_table(pd.DataFrame(data))
     else:
         table = array_table(data)
     return table if t is None else with_times(table, t)
+
+
+def _as_frame_or_list(data: Any) -> Any:
+    """Python's other containers: of named columns as a frame, of trajectories as a list."""
+    if isinstance(data, _LABELLED):
+        return data
+    if isinstance(data, Iterator | ValuesView):
+        data = list(data)
+    if isinstance(data, Mapping):
+        if any(isinstance(part, _LABELLED) for part in data.values()) and not _are_vectors(data.values()):
+            return list(data.values())
+        if not _are_vectors(data.values()) or len(set(map(len, data.values()))) > 1:
+            raise InputError("A dictionary must hold one column under each name, all of one length.")
+        return pd.DataFrame(dict(data))
+    if isinstance(data, list | tuple) and data:
+        if isinstance(data[0], dict) and not any(map(np.ndim, data[0].values())):
+            return pd.DataFrame(data)
+        if all(isinstance(part, pd.Series) for part in data):
+            labels = {part.name for part in data}
+            if len(labels) == len(data) > 1 and all(part.index.equals(data[0].index) for part in data):
+                return pd.concat(data, axis=1)
+    # The frames of other libraries, such as Polars and Arrow, keep their names this way.
+    return data.to_pandas() if hasattr(data, "to_pandas") else data
+
+
+def _are_vectors(parts: Iterable[Any]) -> bool:
+    return all(not isinstance(part, xr.Dataset) and np.ndim(part) == 1 for part in parts)
 
 
 def with_times(table: Table, t: Any) -> Table:
@@ -46,12 +75,17 @@ def array_table(data: Any) -> Table:
         raise InputError(f"The rows differ in length. {_SHAPE}") from None
     if array.dtype.names:
         return frame_table(pd.DataFrame(array))
-    if array.ndim not in (1, 2):
+    if not array.ndim:
+        raise InputError(
+            f"Cannot read a value of type {type(data).__name__}. Give an array, a table or a path."
+        )
+    if array.ndim > 2:
         raise InputError(f"The data have shape {array.shape}. {_SHAPE}")
-    columns = array[None] if array.ndim == 1 else array.T
+    is_wide = array.ndim == 2 and len(array) <= MAX_DIMENSION + 1 < array.shape[1]
+    columns = array if is_wide else np.atleast_2d(array.T)
     check_column_count(len(columns))
-    check_row_count(len(array))
-    return Table([""] * len(columns), [cells_of(column) for column in columns])
+    check_row_count(columns.shape[1])
+    return Table([""] * len(columns), [cells_of(column) for column in columns], notes=[TRANSPOSED] * is_wide)
 
 
 def _is_several(data: Any) -> bool:
@@ -61,9 +95,17 @@ def _is_several(data: Any) -> bool:
     if not isinstance(data, list | tuple) or not data:
         return False
     first = data[0]
-    if isinstance(first, _LABELLED):
+    if isinstance(first, (*_LABELLED, Mapping)):
         return True
+    if isinstance(first, str | PathLike) and Path(first).is_file():
+        raise InputError(
+            "Give one file, with a column that tells its trajectories apart, or a list of frames."
+        )
     is_nested = isinstance(first, list | tuple) and len(first) > 0 and np.ndim(first[0]) > 0
+    if is_nested and len(first) == 2 and np.ndim(first[0]) != np.ndim(first[1]):
+        raise InputError(
+            "Give the trajectories as one list and their times as another: fit([x1, x2], [t1, t2])."
+        )
     return is_nested or np.ndim(first) > 1 or np.size(first) > MAX_DIMENSION + 1
 
 
@@ -83,9 +125,17 @@ def _joined(parts: Any, t: Any, options: ReadOptions) -> Table:
             columns[column].append(
                 table.columns[column if table.names == first.names else table.names.index(name)]
             )
+    alike = len({len(table) for table in tables}) == 1 and not one_each
+    could_be_variables = alike and first.names == [""] and 1 < len(tables) <= MAX_DIMENSION
+    doubt = (
+        f"The {len(tables)} sequences were taken for {len(tables)} trajectories of one variable. If they are "
+        "variables, pass numpy.column_stack of them; if not, give each the shape (n, 1)."
+    )
     return Table(
         first.names,
         [np.concatenate(pieces) for pieces in columns],
+        notes=first.notes,
+        doubts=[doubt] if could_be_variables and _are_vectors(parts) else [],
         times=None if t is None else np.concatenate([table.times for table in tables]),  # type: ignore[arg-type]
         trajectory=np.repeat(np.arange(len(tables)), [len(table) for table in tables]),
     )

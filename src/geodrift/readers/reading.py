@@ -5,22 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array
 from geodrift.errors import InputError
-from geodrift.observations import (
-    MAX_DIMENSION,
-    ConflictingReadings,
-    Observations,
-    check_row_count,
-    tidy,
-)
+from geodrift.observations import MAX_DIMENSION, ConflictingReadings, Observations, check_row_count, tidy
 from geodrift.readers import names
 from geodrift.readers.numbers import kind_of, missing_codes, numbers
 from geodrift.readers.table import ReadOptions, Table, option
 from geodrift.readers.timeline import Timeline, find_timeline, is_counter, is_steady
 from geodrift.readers.times import is_ordered
+from geodrift.readers.trajectories import check_not_interleaved, grouping_advice, trajectory_numbers
 
 
 @dataclass(frozen=True)
@@ -33,6 +27,13 @@ class Reading:
     incomplete: int  # rows dropped for a missing value
     repeated: int  # rows dropped or merged for repeating a time
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]  # choices between two plausible readings
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a fit repeats, for users who never print this account."""
+        dropped = f"Dropped {self.incomplete} of {self.rows} rows for a missing value."
+        return [*self.doubts, dropped] if self.incomplete else list(self.doubts)
 
     def account(self) -> list[tuple[str, str]]:
         """(heading, text) pairs."""
@@ -55,7 +56,7 @@ class Reading:
             lines.append(("Step", f"{np.median(steps):.6g}{spread}"))
         if len(steps) + 1 < len(data.x):
             lines.append(("Trajectories", str(len(data.x) - len(steps))))
-        return lines + [("Note", note) for note in self.notes]
+        return lines + [("Note", note) for note in self.notes + self.doubts]
 
     def __str__(self) -> str:
         return "\n".join(f"{heading + ':':<13} {text}" for heading, text in self.account())
@@ -68,7 +69,7 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
     notes = list(table.notes)
     kinds = [kind_of(cells) for cells in table.columns]
     group = None if options.get("group") is None else names.find_column(table, options.get("group"), "group")
-    trajectory = _trajectories(table, group)
+    trajectory = trajectory_numbers(table, group)
     if group is not None:
         kinds[group] = "group"
     timeline = find_timeline(table, kinds, trajectory, options)
@@ -83,30 +84,16 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
     except ConflictingReadings as conflict:
         first, second = map(table.place, conflict.rows)
         raise InputError(
-            f"There are two different readings at one time ({timeline.description}), in {first} and {second}. "
-            f"If they belong to separate trajectories, name the column that tells them apart with "
-            f"{option('group', 'COLUMN')}. To average duplicate times, use {option('repeats', 'mean')}."
+            f"There are two different readings at one time ({timeline.description}), in {first} and "
+            f"{second}. {grouping_advice(table, t)} If they are different variables, give each a column. "
+            f"To average duplicate times, use {option('repeats', 'mean')}."
         ) from None
     if done.reordered:
-        if group is None and options.get("time") is None:
-            _check_not_interleaved(table, kinds, t)
+        if options.get("repeats") is None:
+            check_not_interleaved(table, t, trajectory)
         notes.append("The rows were put in order of time.")
-    return Reading(
-        observations, timeline.description, len(table), done.incomplete, done.repeated, tuple(notes)
-    )
-
-
-def _trajectories(table: Table, group: int | None) -> Indices:
-    """(n,) numbers in order of first appearance; −1 where the label is missing."""
-    given = np.zeros(len(table), dtype=np.int64) if table.trajectory is None else table.trajectory
-    if group is None:
-        return given
-    codes, labels = pd.factorize(table.columns[group])
-    if labels.dtype.kind == "O":  # "NA" may well be a label; only an empty cell is none
-        codes = np.where(
-            codes < 0, -1, pd.factorize(np.array([names.clean(x) or None for x in labels]))[0][codes]
-        )
-    return np.where(codes < 0, -1, given * len(labels) + codes)
+    counts = len(table), done.incomplete, done.repeated
+    return Reading(observations, timeline.description, *counts, tuple(notes), tuple(table.doubts))
 
 
 def _variables(
@@ -137,8 +124,8 @@ def _variables(
         )
     if len(variables) > MAX_DIMENSION:
         raise InputError(
-            f"There are too many columns: {len(variables)} variables ({names.listing(table, list(variables))}), "
-            f"and the limit is {MAX_DIMENSION}. Choose some with {option('columns', 'A,B')}."
+            f"There are too many columns: {len(variables)} variables, and the limit is {MAX_DIMENSION}. "
+            f"They are {names.listing(table, list(variables))}. Choose some with {option('columns', 'A,B')}."
         )
     return variables
 
@@ -167,6 +154,8 @@ def _bookkeeping(table: Table, column: int, values: Array) -> str | None:
         return "row numbers"
     if whole and names.names_label(name):
         return "labels"
+    if names.names_error_of(name, table.names):
+        return "an error bar or flag"
     if (names.suggests_time(name) or indexed) and is_ordered(values) and is_steady(values):
         return "a time"
     if whole and names.bare(name) in ("year", "month", "day", "hour", "minute"):
@@ -184,16 +173,3 @@ def _without_codes(table: Table, column: int, values: Array, notes: list[str]) -
 def _variable_names(table: Table, columns: list[int]) -> tuple[str, ...]:
     given = [table.names[column] or f"x{axis + 1}" for axis, column in enumerate(columns)]
     return tuple(name if given.count(name) == 1 else f"{name} #{axis + 1}" for axis, name in enumerate(given))
-
-
-def _check_not_interleaved(table: Table, kinds: list[str], t: Array) -> None:
-    """Sorting several runs into one series would make nonsense of them, even where no time repeats."""
-    steps = np.diff(t)
-    for column, kind in enumerate(kinds):
-        if kind == "text" or names.names_label(table.names[column]):
-            changes = table.columns[column][1:] != table.columns[column][:-1]
-            if 4 * changes.sum() < len(t) and (steps < 0).any() and changes[steps < 0].all():
-                raise InputError(
-                    f"The time starts again where {table.label(column)} changes. If these are separate "
-                    f"trajectories, use {option('group', 'COLUMN')}; if they are one, {option('time', 'COLUMN')}."
-                )

@@ -1,5 +1,6 @@
 """One entrance for every kind of source."""
 
+import io
 import os
 from datetime import timedelta
 from typing import Any, Unpack
@@ -11,10 +12,12 @@ from geodrift.errors import InputError
 from geodrift.observations import Observations
 from geodrift.readers import names
 from geodrift.readers.files import file_table
+from geodrift.readers.labelled import cells_of
 from geodrift.readers.numbers import kind_of, numbers
 from geodrift.readers.objects import object_table, with_times
 from geodrift.readers.reading import Reading, interpret
 from geodrift.readers.table import ReadOptions, Table, check_options
+from geodrift.readers.times import elapsed_time
 
 
 def read(source: Any, t: Any = None, **options: Unpack[ReadOptions]) -> Reading:
@@ -61,7 +64,10 @@ def _table(source: Any, t: Any, options: ReadOptions) -> tuple[Table, ReadOption
     if t is not None and (options.get("time") is not None or options.get("step") is not None):
         raise InputError("Give only one of t, time= and step=.")
     if isinstance(t, np.timedelta64 | timedelta):
-        raise InputError("Give the step as a plain number, and its unit with time_unit=.")
+        step, options["time_unit"], _ = elapsed_time(cells_of([0 * t, t]), options.get("time_unit"))
+        t = step[1]
+    if isinstance(source, io.IOBase):
+        raise InputError("Give the path of the file instead of an open file, or load it with pandas.")
     if isinstance(t, str):
         options["time"], t = t, None
     elif np.isscalar(t) or getattr(t, "ndim", None) == 0:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, TypedDict
 
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from geodrift.arrays import Indices
 from geodrift.errors import InputError
 
 MAX_COLUMNS = 1000
+TRANSPOSED = "The data have a row for each variable and were transposed."
 
 Cells = NDArray[Any]  # (n,) numbers, datetime64, timedelta64, or strings as objects
 
@@ -29,7 +31,7 @@ class ReadOptions(TypedDict, total=False):
     sheet: str | None
 
 
-CHOICES = {"date_order": ("dmy", "mdy"), "decimal": (".", ","), "repeats": ("mean",)}
+CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": (".", ","), "repeats": ("mean",)}
 
 
 @dataclass
@@ -38,6 +40,7 @@ class Table:
     columns: list[Cells]
     lines: Indices | None = None  # where each row stands in its file
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # notes that a fit repeats among its warnings
     times: Cells | None = None  # where they were given apart from the columns
     trajectory: Indices | None = None  # likewise
 
@@ -66,6 +69,8 @@ def check_options(options: ReadOptions) -> None:
             raise InputError(
                 f"{option(name)} must be {' or '.join(map(repr, CHOICES[name]))}, not {value!r}."
             )
+    if not isinstance(options.get("step") or 0, Real):
+        raise InputError(f"{option('step')} must be a number, not {options.get('step')!r}.")
     if options.get("time") is not None and options.get("step") is not None:
         raise InputError(f"Give {option('time')} or {option('step')}, not both.")
 

@@ -23,8 +23,9 @@ _MARKS = [
 _WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)
-_COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|[A-Z/0]+[!?])|%|//|!|```)[#%/!`]*")
+_COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|[A-Z/0]+[!?])|%|//|!|```|@\s|@TYPE)[#%/!`]*(?: FIELDS)?")
 _TRAILING_COMMENT = re.compile(r"^(\s*[-+.\d][^\"#]*?)\s+#(?:\s.*)?$")
+_QUOTED_LINE = re.compile(r'"(?:[^"]|"")*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\d()\[\]][^()\[\]]*[)\]])?)')  # a unit stays with its name
 
 
@@ -36,6 +37,9 @@ def read_text(path: Path, options: ReadOptions) -> Table:
     )
     filled = [line for line in kept if line.strip()]
     check_row_count(len(filled) - PREAMBLE)
+    if all(map(_QUOTED_LINE.fullmatch, filled)) and not any(is_value(line[1:-1]) for line in filled):
+        kept = [line[1:-1].replace('""', '"') for line in kept]  # a spreadsheet took each line for one cell
+        filled = [line for line in kept if line.strip()]
     separator = _separator(
         filled[:PREAMBLE:4] + filled[-20:], filled[0] if filled else "", options.get("decimal")
     )
@@ -46,7 +50,10 @@ def read_text(path: Path, options: ReadOptions) -> Table:
         for mark in dict.fromkeys([_SPACES, ",", separator])
         for row in _rows([text.replace('"', "")], mark)
     ]
-    table = arrange(list(_rows(kept, separator)), headers, positional=separator != _SPACES)
+    rows = list(_rows(kept, separator))
+    if separator == _SPACES:
+        _keep_aligned_names_whole(rows, kept)
+    table = arrange(rows, headers, positional=separator != _SPACES)
     table.notes[:0] = notes
     return table
 
@@ -78,9 +85,14 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         ) from None
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 10:
         raise InputError("This is not a text, xlsx, netCDF or .npy file. Save it as CSV or xlsx.")
+    if re.match(r'\s*(\[\s*[\[{]|\{\s*"|<(table|html|\?xml|!doctype))', text, re.IGNORECASE):
+        raise InputError(
+            "This is JSON, HTML or XML. Save it as CSV, or load it with pandas and pass the frame."
+        )
     if not text.isascii() and re.search("[\udc80-\udcff]", text):
         notes.append(
-            f"The file is not UTF-8 and was read as Windows-1252. If a name looks wrong, use {option('encoding')}."
+            "The file is not UTF-8 and was read as Windows-1252. "
+            f"If a name looks wrong, use {option('encoding')}."
         )
         return text.translate(_WINDOWS_LETTERS)
     return text
@@ -91,7 +103,8 @@ def _without_comments(lines: list[str]) -> tuple[list[str], list[tuple[int, str]
     comments = []
     for index, line in enumerate(lines):
         if mark := _COMMENT.match(line):
-            comments.append((index + 1, line[mark.end() :]))
+            if "@" not in mark[0]:  # Grace's plotting commands name no columns
+                comments.append((index + 1, line[mark.end() :]))
             lines[index] = ""
         elif " #" in line:
             lines[index] = _TRAILING_COMMENT.sub(r"\1", line)
@@ -109,11 +122,30 @@ def _separator(sample: list[str], first: str, decimal: str | None) -> str:
             check_column_count(width)
             cells = (cell.strip() for row in rows if len(row) == width for cell in row)
             scores[separator] = sum(len(cell) for cell in cells if is_value(cell))
+    if any(
+        score and _is_header(first, sample[-1], mark) for mark, score in scores.items() if mark != _SPACES
+    ):
+        scores.pop(_SPACES, None)  # the spaces lie inside cells
     best = max(scores, key=lambda separator: scores[separator], default="\t")
     one_column = all(is_value(line) for line in sample if "," in line)
     if best == "," and one_column and (decimal == "," or not ("," in first or is_value(first))):
         return "\t" if decimal == "," or all(is_value(line) for line in sample[1:]) else best
     return best
+
+
+def _is_header(first: str, last: str, separator: str) -> bool:
+    cells = _split(first, separator)
+    is_names = not any(re.match(r"\W*\d", cell) for cell in cells)
+    return is_names and len(cells) == len(_split(last, separator)) > 1
+
+
+def _keep_aligned_names_whole(rows: list[Row], lines: list[str]) -> None:
+    """In "time   sea level   air temp" only the wider gaps part the names."""
+    width = len(rows[len(rows) // 2].cells) if rows else 0
+    for index, row in enumerate(rows[:PREAMBLE]):
+        cells = re.split(r"\s{2,}", lines[row.line - 1].strip())
+        if len(row.cells) > len(cells) == width and not any(map(is_value, cells)):
+            rows[index] = Row(row.line, cells)
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Which column is the time, and its values as numbers."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,19 +9,10 @@ from geodrift.arrays import Array, Indices
 from geodrift.errors import InputError
 from geodrift.observations import checked_step
 from geodrift.readers import names
-from geodrift.readers.numbers import kind_of, numbers
+from geodrift.readers.calendars import dates_in_parts, packed_dates, spreadsheet_dates
+from geodrift.readers.numbers import kind_of, numbers, sample
 from geodrift.readers.table import Cells, ReadOptions, Table, option
-from geodrift.readers.times import (
-    SECONDS,
-    calendar_dates,
-    compact_dates,
-    dates,
-    elapsed_time,
-    is_ordered,
-    known_unit,
-)
-
-_CALENDAR_PARTS = (("year", "yr", "yyyy"), ("month", "mon", "mm"), ("day", "dd"), ("hour", "hh"), ("minute",))
+from geodrift.readers.times import SECONDS, dates, elapsed_time, is_ordered, known_unit
 
 
 @dataclass(frozen=True)
@@ -48,15 +40,19 @@ def find_timeline(table: Table, kinds: list[str], trajectory: Indices, options: 
     else:
         column = _evident_column(table, kinds, options)
     values = _stamps_or_numbers(table, column, options)
-    if (
-        values.dtype.kind == "f"
-        and not np.isnan(values).all()
-        and (stamps := compact_dates(values)) is not None
-    ):
-        values = stamps
-    if values.dtype.kind == "m" and (np.diff(values[~np.isnat(values)]) < -np.timedelta64(12, "h")).any():
+    source, name = table.label(column), table.names[column]
+    if values.dtype.kind == "f":
+        if (stamps := packed_dates(values)) is not None:
+            values, source = stamps, f"{source}, read as dates"
+        elif (stamps := spreadsheet_dates(values, name)) is not None:
+            values, source = stamps, f"{source}, read as a spreadsheet's day numbers"
+    elif values.dtype.kind == "m" and table.columns[column].dtype.kind == "O":
         _check_midnight(table, column, values, trajectory)
-    return _timeline(values, [column], table.label(column), names.unit_in(table.names[column]), unit)
+        if re.fullmatch(r"\d+:\d\d", sample(table.columns[column])[0]):
+            is_stopwatch = re.search(r"m+(in)?:s", name, re.IGNORECASE)
+            values = values / 60 if is_stopwatch else values
+            source += f", read as {'minutes:seconds' if is_stopwatch else 'hours:minutes'}"
+    return _timeline(values, [column], source, names.unit_in(name), unit)
 
 
 def _timeline(values: Cells, columns: list[int], source: str, stated: str, wanted: str | None) -> Timeline:
@@ -79,10 +75,10 @@ def _stamps_or_numbers(table: Table, column: int, options: ReadOptions) -> Cells
 
 def _check_midnight(table: Table, column: int, clock: Cells, trajectory: Indices) -> None:
     jumps = (np.diff(clock) < -np.timedelta64(12, "h")) & (np.diff(trajectory) == 0)
-    if jumps.any() and table.columns[column].dtype.kind == "O" and "day" not in table.columns[column][0]:
+    if jumps.any() and "day" not in table.columns[column][0]:
         raise InputError(
-            f"The time of day in {table.label(column)} passes midnight at {table.place(int(jumps.argmax()) + 1)}."
-            f" Add the dates, or give the time between rows with {option('step')}."
+            f"The time of day in {table.label(column)} passes midnight at "
+            f"{table.place(int(jumps.argmax()) + 1)}. Add the dates, or give the step with {option('step')}."
         )
 
 
@@ -92,22 +88,7 @@ def _combined(table: Table, kinds: list[str], options: ReadOptions) -> tuple[Cel
     if len(dated) == 2:
         first, second = (dates(table, column, options.get("date_order")) for column in dated)
         return (first + second, dated) if {first.dtype.kind, second.dtype.kind} == {"M", "m"} else None
-    numeric = {names.bare(table.names[c]): c for c, kind in enumerate(kinds) if kind == "numbers"}
-    columns: list[int] = []
-    for spellings in _CALENDAR_PARTS:
-        found = [numeric[spelling] for spelling in spellings if spelling in numeric]
-        if not found:
-            break
-        columns.append(found[0])
-    if dated or len(columns) < 2:
-        return None
-    parts = [numbers(table, column, options.get("decimal")) for column in columns]
-    stamps = calendar_dates(parts[0], parts[1], parts[2] if len(parts) > 2 else np.ones(len(table)))
-    if stamps is None:
-        return None
-    for part, seconds in zip(parts[3:], (3600, 60), strict=False):
-        stamps = stamps + (part * seconds).astype("timedelta64[s]")
-    return stamps, columns
+    return None if dated else dates_in_parts(table, kinds, options.get("decimal"))
 
 
 def _evident_column(table: Table, kinds: list[str], options: ReadOptions) -> int:
@@ -116,8 +97,13 @@ def _evident_column(table: Table, kinds: list[str], options: ReadOptions) -> int
     dated = [column for column in usable if kinds[column] == "dates"]
     named = [column for column in usable if names.names_time(table.names[column])]
     candidates = [column for column in dated if column in named] or dated or named
-    if len(candidates) > 1 and not dated:
-        candidates = [c for c in named if is_ordered(numbers(table, c, options.get("decimal")))] or named
+    if not candidates:
+        _check_no_unreadable_time(table, kinds)
+    if named and not dated:
+        # Out of order, "t" may be a temperature, and another column the time.
+        hinted = [column for column in usable if names.suggests_time(table.names[column])]
+        ordered = [c for c in hinted if is_ordered(numbers(table, c, options.get("decimal")))]
+        candidates = [column for column in named if column in ordered] or sorted(named + ordered)
     candidates = candidates or _ordered_columns(table, usable, options)
     if len(candidates) == 1:
         return candidates[0]
@@ -130,6 +116,16 @@ def _evident_column(table: Table, kinds: list[str], options: ReadOptions) -> int
         f"There is no evident time column among {names.listing(table)}. Name it with "
         f"{option('time', 'COLUMN')}, or give the time between rows with {option('step', 'DT')}."
     )
+
+
+def _check_no_unreadable_time(table: Table, kinds: list[str]) -> None:
+    for column, kind in enumerate(kinds):
+        if kind == "text" and names.names_time(table.names[column]):
+            raise InputError(
+                f"{sample(table.columns[column])[0][:40]!r} in {table.label(column)} is neither a number nor "
+                "a date in a known form. Write dates as 2024-01-31 or 2024-01-31 13:00+01:00, "
+                f"or use {option('time', 'COLUMN')} or {option('step', 'DT')}."
+            )
 
 
 def _ordered_columns(table: Table, usable: list[int], options: ReadOptions) -> list[int]:

@@ -1,6 +1,7 @@
 """Dates and times of day as numbers in a stated unit."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from functools import cache
 
@@ -24,8 +25,8 @@ SECONDS = {
 }
 _SHORT_UNITS = {"yr": "year", "d": "day", "h": "hour", "hr": "hour", "min": "minute", "s": "second",
                 "sec": "second", "ms": "millisecond"}  # fmt: skip
-_FORMATS = ("%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b", "%Y%m%d")
-_ORDERED_FORMATS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
+_FORMATS = ("%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b")
+_ORDERED_FORMATS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
 _SHORT_YEAR_FORMATS = ("%d %b %y", "%b %y")
 _EPOCH = datetime(1970, 1, 1)
 _MISSING = np.iinfo(np.int64).min  # what NumPy stores for "not a time"
@@ -78,21 +79,21 @@ def _microseconds(clock: re.Match[str] | None) -> int:
 def _days(table: Table, column: int, texts: list[str], order: str | None) -> dict[str, int]:
     """Days since 1970 for each distinct date, under the one order of day and month that reads them all."""
     distinct = [text for text in dict.fromkeys(texts) if text]
-    if order is None and all(re.fullmatch(r"\d+\.\d+\.\d+", text) for text in distinct):
-        order = "dmy"  # nobody writes the month first with points
-    attempts = [[_day(text, name) for text in distinct] for name in ([order] if order else _ORDERED_FORMATS)]
-    best = min(attempts, key=lambda days: days.count(None))
+    attempts = {name: [_day(text, name) for text in distinct] for name in _orders(distinct, order)}
+    best = min(attempts.values(), key=lambda days: days.count(None))
     if None in best:
         text = distinct[best.index(None)]
         raise InputError(
-            f"{text[:40]!r} in {table.label(column)}, {table.place(texts.index(text))}, is not a date like the "
-            f"others. Write dates as 2024-01-31, or check {option('date_order')} and {option('time')}."
+            f"{text[:40]!r} in {table.label(column)}, {table.place(texts.index(text))}, is not a date like "
+            f"the others. Write dates as 2024-01-31, or check {option('date_order')} and {option('time')}."
         )
-    if attempts[0] != attempts[-1] and not any(None in days for days in attempts):
-        text = next(text for text, one, other in zip(distinct, *attempts, strict=True) if one != other)
+    possible = {name: days for name, days in attempts.items() if None not in days}
+    if other := next((days for days in possible.values() if days != best), None):
+        text = next(text for text, one, two in zip(distinct, best, other, strict=True) if one != two)
+        first = " or the ".join({"d": "day", "m": "month", "y": "year"}[name[0]] for name in possible)
         raise InputError(
-            f"The dates in {table.label(column)} are ambiguous: {text!r} may have the day or the month first. "
-            f"Say which with --date-order dmy or {option('date_order', 'mdy')}."
+            f"The dates in {table.label(column)} are ambiguous: {text!r} may have the {first} first. "
+            f"Say which with {option('date_order', ' or '.join(possible))}."
         )
     short_years = not any(re.search(r"\d{4}|day", text) for text in distinct)
     if short_years and len(best) > 1 and np.abs(np.diff(np.array(best))).max() > 50 * 365:
@@ -100,6 +101,16 @@ def _days(table: Table, column: int, texts: list[str], order: str | None) -> dic
             f"The century of the dates in {table.label(column)} is unclear. Write four-digit years."
         )
     return {text: day for text, day in zip(distinct, best, strict=True) if day is not None}
+
+
+def _orders(texts: list[str], given: str | None) -> list[str]:
+    """The orders of day, month and year that people use with this punctuation."""
+    if given:
+        return [given]
+    if all(re.fullmatch(r"\d+\.\d+\.\d+|\d{4}\D.*", text) for text in texts):
+        return ["dmy"]
+    is_short_iso = all(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in texts)
+    return ["dmy", "mdy", "ymd"] if is_short_iso else ["dmy", "mdy"]
 
 
 @cache
@@ -111,38 +122,16 @@ def _day(text: str, order: str) -> int | None:
     text = text.lower()
     if elapsed := re.fullmatch(r"(\d+) days?", text):
         return int(elapsed[1])
+    if week := re.fullmatch(r"(\d{4})-?w(\d\d)", text):
+        with suppress(ValueError):
+            return (datetime.fromisocalendar(int(week[1]), int(week[2]), 1) - _EPOCH).days
     text = re.sub(r"q([1-4])", lambda quarter: f" {3 * int(quarter[1]) - 2} ", text)
-    text = re.sub(r"(?<=\d)m(?=\d)", " ", text)
+    text = re.sub(r"(?<=\d)m(?=\d)|[年月日년월일]", " ", text)
     words = [word[:3] if word.isalpha() else word for word in re.findall(r"\d+|[^\W\d]+", text)]
     for pattern in _formats(order):
         if pattern.count(" ") == len(words) - 1:
-            try:
+            with suppress(ValueError):
                 return (datetime.strptime(" ".join(words), pattern) - _EPOCH).days
-            except ValueError:
-                continue
-    return None
-
-
-def calendar_dates(year: Array, month: Array, day: Array) -> Cells | None:
-    """(n,) datetime64 from the parts of dates; None unless all that are present exist in the calendar."""
-    parts = np.stack([year, month, day])
-    present = ~np.isnan(parts).any(axis=0)
-    known = parts[:, present]
-    if (known != np.round(known)).any() or (known < 1).any() or (known.T > [9999, 12, 31]).any():
-        return None
-    months = (12 * (known[0] - 1970) + known[1] - 1).astype(np.int64).view("datetime64[M]")
-    stamps = np.full(len(year), "NaT", dtype="datetime64[us]")
-    stamps[present] = months.astype("datetime64[D]") + (known[2] - 1).astype(np.int64)
-    return stamps if (stamps[present].astype("datetime64[M]") == months).all() else None
-
-
-def compact_dates(values: Array) -> Cells | None:
-    """Numbers such as 20240131 or 202401 as dates; None if they are not."""
-    low, high = np.nanmin(values), np.nanmax(values)
-    if 1600_00_00 < low <= high < 2200_00_00:
-        return calendar_dates(values // 10000, values // 100 % 100, values % 100)
-    if 1600_00 < low <= high < 2200_00:
-        return calendar_dates(values // 100, values % 100, np.ones(len(values)))
     return None
 
 
@@ -167,9 +156,8 @@ def elapsed_time(stamps: Cells, unit: str | None) -> tuple[Array, str, str]:
         wanted = wanted or ("month" if np.nansum(months % 12) else "year")
         return months / (12 if wanted == "year" else 1), wanted, since
     # Microseconds span any two dates; a difference in nanoseconds overflows after 292 years.
-    seconds = (stamps if is_duration else stamps.astype("M8[us]") - origin.astype("M8[us]")) / np.timedelta64(
-        1, "s"
-    )
+    elapsed = stamps if is_duration else stamps.astype("M8[us]") - origin.astype("M8[us]")
+    seconds = elapsed / np.timedelta64(1, "s")
     steps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
     typical = np.median(steps) if len(steps) else 0.0
     wanted = wanted or next(

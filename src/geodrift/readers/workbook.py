@@ -22,14 +22,15 @@ def read_workbook(path: Path, sheet: str | None) -> Table:
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             titles = [page.title for page in book.worksheets]
-            wanted = [title for title in titles if sheet is None or title.casefold() == sheet.casefold()]
+            wanted = [title for title in titles if sheet is None or title.casefold() == str(sheet).casefold()]
             sheets = {title: _rows(book[title]) for title in wanted}
     if not sheets:
         raise InputError(f"There is no sheet {sheet!r}. The sheets are: {', '.join(map(repr, titles))}.")
     tables = [title for title, rows in sheets.items() if _holds_table(rows)]
     if len(tables) > 1:
         raise InputError(
-            f"Several sheets hold data: {', '.join(map(repr, tables))}. Choose one with {option('sheet', 'NAME')}."
+            f"Several sheets hold data: {', '.join(map(repr, tables))}. "
+            f"Choose one with {option('sheet', 'NAME')}."
         )
     title = tables[0] if tables else max(sheets, key=lambda title: len(sheets[title]))
     rows = [row for row in sheets[title] if not row.cells[0].startswith("# ")]

@@ -43,7 +43,8 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
     dataset = read_dataset(path, _KIND)
     if str(dataset.attrs.get("sha256")) != _digest(dataset):
         raise InputError(
-            f"{path} is damaged: its content does not match its checksum. Restore it from a copy, or fit again."
+            f"{path} is damaged: its content does not match its checksum. "
+            "Restore it from a copy, or fit again."
         )
     model = FittedModel(
         method=dataset.attrs["method"],

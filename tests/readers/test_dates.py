@@ -1,0 +1,109 @@
+"""Dates in their many spellings become the same times, in a stated unit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from geodrift import InputError
+
+STAMPS = {
+    "second": pd.date_range("2020-12-31 23:59:50", periods=30, freq="s"),
+    "hour": pd.date_range("2020-12-31", periods=30, freq="h"),
+    "day": pd.date_range("2020-12-20", periods=30),
+    "month": pd.date_range("2019-05", periods=30, freq="MS"),
+    "year": pd.date_range("1990", periods=30, freq="YS"),
+}
+
+
+def dated(frame, header, cells):
+    return f"{header},x,y\n" + "".join(
+        f"{c},{x},{y}\n" for c, x, y in zip(cells, frame.x, frame.y, strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("unit", "header", "pattern"),
+    [
+        *[
+            ("day", "date", pattern)
+            for pattern in ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%b-%y", '"%B %d, %Y"', "%Y%m%d",
+                            "%A %d %B %Y", "%Y年%m月%d日"]
+        ],
+        *[("month", "month", p) for p in ["%Y-%m", "%m/%Y", "%b-%y", "%Y%m", "%YM%m", "%Y.%m", "%m.%Y", "%Y-%m-15"]],
+        *[("hour", "time", p) for p in ["%m/%d/%Y %I:%M %p", "%Y%m%d%H", "%Y%m%d%H%M"]],
+        *[("second", "time", p) for p in ["%Y-%m-%dT%H:%M:%S.000Z", "%Y%m%dT%H%M%S", "%Y%m%d%H%M%S"]],
+        ("year", "date", "%Y-%m-%d"),
+        ("second", "date,time", "%Y-%m-%d,%H:%M:%S"),
+        ("second", "year,month,day,hour,minute,second", "%Y,%m,%d,%H,%M,%S"),
+        ("day", "YEAR,MO,DY", "%Y,%m,%d"),
+        ("day", "year,doy", "%Y,%j"),
+        ("month", "Year,Month", "%Y,%B"),
+        ("month", "Jahr,Monat", "%Y,%m"),
+    ],
+)  # fmt: skip
+def test_dates_become_equal_steps(unit, header, pattern, frame, read_file, assert_read):
+    reading = read_file(dated(frame, header, [f"{stamp:{pattern}}" for stamp in STAMPS[unit]]))
+    assert_read(reading, t=np.arange(30))
+    assert f"the drift is per {unit}" in str(reading)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "step", "unit"),
+    [
+        ("date", 44200 + 7 * np.arange(30), 7, "day"),  # a spreadsheet's day numbers
+        ("week", pd.date_range("2020-10-05", periods=30, freq="7D").strftime("%G-W%V"), 7, "day"),
+        ("period", pd.period_range("2020", periods=30, freq="Q"), 3, "month"),
+        ("year,quarter", [f"{2000 + i // 4},{i % 4 + 1}" for i in range(30)], 3, "month"),
+        ("date", pd.date_range("2020", periods=30, freq="ME").date, 1, "month"),
+        ("time", pd.date_range("2021-03-27 12:00", periods=30, freq="h", tz="Europe/Berlin"), 1, "hour"),
+        ("time", [f"{i // 6}:{i % 6}0" for i in range(30)], 10, "minute"),
+        ("time (mm:ss)", [f"{i // 6}:{i % 6}0" for i in range(30)], 10, "second"),
+        ("time", [f"{i // 6}:{i % 6}0.0" for i in range(30)], 10, "second"),
+    ],
+)
+def test_other_calendars_and_clocks(header, cells, step, unit, frame, read_file, assert_read):
+    reading = read_file(dated(frame, header, cells))
+    assert_read(reading, t=step * np.arange(30))
+    assert reading.observations.time_unit == unit
+
+
+def test_year_and_month_need_no_header(frame, read_file, assert_read):
+    text = dated(frame, "", STAMPS["month"].strftime("%Y,%m")).partition("\n")[2]
+    assert_read(read_file(text), ("x1", "x2"), np.arange(30))
+
+
+@pytest.mark.parametrize(
+    "t", [2000 + np.arange(30) / 12, 1.6e9 + 3600 * np.arange(30), 1 + np.arange(30) / 5]
+)
+def test_plain_numbers_are_not_taken_for_dates(t, frame, read_file, assert_read):
+    assert_read(read_file(dated(frame, "date", t)), t=t)
+
+
+@pytest.mark.parametrize(
+    ("unit", "pattern", "order", "message"),
+    [("month", "%d/%m/%Y", "dmy", "day or the month first"), ("day", "%y-%m-%d", "ymd", "year first")],
+)
+def test_an_ambiguous_order_must_be_given(unit, pattern, order, message, frame, read_file, assert_read):
+    text = dated(frame, "date", STAMPS[unit].strftime(pattern))
+    with pytest.raises(InputError, match=f"{message}.*--date-order"):
+        read_file(text)
+    assert_read(read_file(text, date_order=order), t=np.arange(30))
+
+
+def test_the_unit_can_be_chosen(frame, read_file, assert_read):
+    text = dated(frame, "date", STAMPS["day"].date)
+    assert_read(read_file(text, time_unit="weeks"), t=np.arange(30) / 7)
+    assert_read(read_file(dated(frame, "time (min)", frame.t), time_unit="s"), t=60 * frame.t)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ([*STAMPS["day"].date[:29], "2021-02-30"], "'2021-02-30' in 'time', line 31, is not a date"),
+        (STAMPS["hour"].strftime("%H:%M"), "passes midnight at line 26"),
+        (STAMPS["hour"].strftime("%Y-%m-%d %H:%M CET"), "CET' in 'time' is neither a number nor a date"),
+    ],
+)
+def test_faulty_dates_are_refused(cells, message, frame, read_file):
+    with pytest.raises(InputError, match=message):
+        read_file(dated(frame, "time", cells))
