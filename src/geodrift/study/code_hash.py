@@ -15,7 +15,7 @@ from pathlib import Path
 Definition = tuple[str, str]  # a module, named from the package down, and a top-level name in it
 
 _PACKAGE = Path(__file__).parents[1]
-_PLUMBING = ("arrays", "errors", "optional", "parallel", "storage", "study.job", "version")
+_PLUMBING = ("arrays", "code_cache", "errors", "optional", "parallel", "storage", "study.job", "version")
 _ON_IMPORT = ""  # stands for a module's statements that define no name
 _EVERYTHING = "*"
 
