@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from geodrift.bridges.base import BridgeProblem, ExactEnd
+from geodrift.bridges.base import BridgeProblem, ExactEnd, judged_bridge
 from geodrift.bridges.linear import BrownianBridge, OrnsteinUhlenbeckBridge
 from geodrift.bridges.particle_flow import ParticleFlowBridge
 from geodrift.drift.field import Basis, Field, monomial_powers, radial_field
@@ -104,6 +104,13 @@ def test_particle_flow_matches_the_linear_bridge_with_a_quadratic_cost(beta, sha
     assert_marginals(sample(sampler, linear_problem(reference=CURVE)).states, exact, 0.04, 0.2)
 
 
+def test_a_very_strong_cost_leaves_the_flow_stable():
+    problem, means = linear_problem(reference=CURVE), gaussian_bridge(beta=200.0)[0]
+    kept, lost = (sample(ParticleFlowBridge(beta=200.0, keeps_spread=on), problem) for on in (True, False))
+    assert np.abs(kept.states.mean(axis=1) - means).max() < 0.12
+    assert np.abs(lost.states.mean(axis=1) - means).max() > 0.25
+
+
 def test_particle_flow_drift_is_the_linear_bridge_s():
     """g = A x + D ∇ln p(end | x), with the continuous process's transition density."""
     bridge, t = sample(ParticleFlowBridge(), linear_problem()), 75
@@ -196,7 +203,7 @@ def test_the_script_s_first_bridge_ends_at_the_forward_mean():
 
 
 def test_the_script_s_cost_is_a_distance_per_step():
-    """One step's weights exp(−β |x − Γ|), with Γ far to the right, shift a Gaussian by β times its variance."""
+    """Weights exp(−β |x − Γ|), with Γ far to the right, shift a Gaussian by β times its variance."""
     still = polynomial([[0.0]], 0)
     problem = BridgeProblem(np.zeros(1), 0.03, 3, still, np.eye(1), np.full((4, 1), 50.0))
     needs_pot()
@@ -212,3 +219,10 @@ def test_a_bridge_that_breaks_down_is_reported(sampler):
     bridge = sample(sampler, problem)
     assert bridge.failed
     assert bridge.miss == np.inf
+
+
+def test_a_finite_explosion_counts_as_a_breakdown():
+    states = np.linspace(START, END, STEPS + 1)[:, None]
+    assert not judged_bridge(linear_problem(), ExactEnd(END), states, states[1:], 0.0).failed
+    states[70] = 1e4
+    assert judged_bridge(linear_problem(), ExactEnd(END), states, states[1:], 0.0).miss == np.inf

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from geodrift.bridges.score import ScoreEstimator, empty_scores, fit_score, score_at
-from geodrift.bridges.transport import ensemble_transform
+from geodrift.bridges.transport import ensemble_transform, restore_spread
 
 needs_pot = pytest.mark.skipif(find_spec("ot") is None, reason="needs the study extra")
 quick = settings(max_examples=15, deadline=None, derandomize=True, database=None)
@@ -88,6 +88,17 @@ def test_transport_keeps_the_weighted_mean_and_adds_no_spread(dimension, count, 
     moved, mean = ensemble_transform(x, weights), np.average(x, axis=1, weights=weights)
     np.testing.assert_allclose(moved.mean(axis=1), mean, atol=1e-9 * scale)
     assert (moved.var(axis=1) <= np.average((x.T - mean) ** 2, axis=0, weights=weights) * (1 + 1e-9)).all()
+
+
+@quick
+@given(st.integers(1, 4), st.integers(0, 1000))
+def test_restored_spread_is_the_weighted_cloud_s_and_parts_copies(dimension, seed):
+    rng = np.random.default_rng(seed)
+    x, weights = rng.gamma(2.0, size=(dimension, 40)), rng.exponential(size=40)
+    restored = restore_spread(np.repeat(x[:, :10], 4, axis=1) / 4, x, weights, rng)
+    np.testing.assert_allclose(restored.mean(axis=1), np.average(x, axis=1, weights=weights))
+    np.testing.assert_allclose(np.cov(restored, bias=True), np.cov(x, aweights=weights, bias=True), atol=1e-9)
+    assert len(np.unique(restored[0])) == 40
 
 
 @needs_pot

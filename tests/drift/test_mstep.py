@@ -109,5 +109,5 @@ def test_table_agrees_with_the_drift_inside_and_outside(dimension, reach, seed):
     )
     points = rng.uniform(-reach, reach, (50, dimension))
     table = tabulate(field, np.full(dimension, -2.0), np.full(dimension, 2.5))
-    assert (table.count > 0) == (dimension <= 3)
+    assert (table.nodes > 0) == (dimension <= 3)
     np.testing.assert_allclose(look_up(table, points.T.copy()).T, drift_at(field, points), atol=0.01)

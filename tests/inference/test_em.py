@@ -83,7 +83,7 @@ def test_thinning_hardly_changes_the_drift(gaussian):
 
 
 def test_other_units_give_the_same_drift():
-    """Two changes of units, both far from the paper's, of a series with two trajectories and unequal steps."""
+    """Two units, both far from the paper's, for a series with two trajectories and unequal steps."""
     rows = np.cumsum(np.random.default_rng(0).integers(60, 160, 50))
     series = Observations(PATH[rows], rows * 0.01, np.repeat([0, 1], 25), SERIES.names)
     drifts = []

@@ -9,6 +9,7 @@ from geodrift.arrays import Array
 from geodrift.drift.table import DriftTable
 
 _MISS_TOLERANCE = 0.1  # of the distance to cover: the chord plus the reach of the noise
+_RUNAWAY = 50.0  # times that distance: a particle so far from the start has exploded
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,12 @@ class BridgeSampler(Protocol):
 
 
 def judged_bridge(problem: BridgeProblem, end: ExactEnd, states: Array, drifts: Array, miss: float) -> Bridge:
-    """A bridge has failed if it is not finite, or misses its target by a tenth of the distance to cover."""
-    if not (np.isfinite(miss) and np.isfinite(states).all() and np.isfinite(drifts).all()):
-        miss = np.inf
+    """A bridge has failed if it breaks down, or misses its target by a tenth of the distance to cover."""
     reach = np.sqrt(np.trace(problem.noise_covariance) * problem.duration)
     distance = np.linalg.norm(end.point - problem.start) + reach
+    bounded = np.abs(states - problem.start).max() < _RUNAWAY * distance
+    if not (bounded and np.isfinite(miss) and np.isfinite(drifts).all()):
+        miss = np.inf
     return Bridge(states, drifts, problem.step, float(miss), bool(miss > _MISS_TOLERANCE * distance))
 
 

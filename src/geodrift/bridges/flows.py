@@ -1,4 +1,4 @@
-"""The compiled time loops of the particle-flow bridge. Clouds are (d, N); particle_flow.py has the mathematics."""
+"""The particle-flow bridge's compiled time loops. Clouds are (d, N); particle_flow.py has the mathematics."""
 
 from typing import NamedTuple
 
@@ -39,8 +39,8 @@ def flow_forward(
 ) -> int:
     """Fill `clouds` and `scores` from time `first` on.
 
-    Stops at the first time when the effective share of the particles is below `least`, and returns that time so
-    that the caller can equalise the weights. Returns len(clouds) when it has reached the end.
+    Stops at the first time when the effective share of the particles is below `least`, and returns that time
+    so that the caller can equalise the weights. Returns len(clouds) when it has reached the end.
     """
     for t in range(first, len(clouds)):
         x = clouds[t]
@@ -57,7 +57,7 @@ def flow_forward(
 
 @jit
 def _charge(cost: PathCost, t: int, x: Array, weights: Array) -> float:
-    """Charge one step's cost to the weights, keeping their mean at one; return the effective share of particles."""
+    """Charge one step's cost to the weights, keeping their mean at one; return the effective share."""
     count = len(weights)
     distance, smallest = np.zeros(count), np.inf
     for a in range(len(x)):
@@ -80,7 +80,7 @@ def _charge(cost: PathCost, t: int, x: Array, weights: Array) -> float:
 def flow_backward(
     dynamics: Dynamics, forward_clouds: Array, forward: Scores, clouds: Array, drifts: Array, scores: Scores
 ) -> None:
-    """From the last cloud but one, fill the earlier `clouds`, the bridge's `drifts` at them, and their `scores`."""
+    """From the last cloud but one, fill the earlier `clouds`, their `scores` and the bridge's `drifts`."""
     equal = np.ones(clouds.shape[2])
     for t in range(len(clouds) - 2, 0, -1):
         x = clouds[t]
@@ -99,8 +99,8 @@ def flow_backward(
 def _recall_strays(x: Array, forward_cloud: Array) -> None:
     """Bring halfway back to the mean any particle far from its own cloud and beyond the forward one.
 
-    Reversed, a confining drift repels. Only the forward score holds particles in, and beyond the forward cloud
-    it is a guess: under a cubic drift, one stray would reach infinity and take the cloud with it.
+    Reversed, a confining drift repels. Only the forward score holds particles in, and beyond the forward
+    cloud it is a guess: under a cubic drift, one stray would reach infinity and take the cloud with it.
     """
     count = x.shape[1]
     for a in range(len(x)):

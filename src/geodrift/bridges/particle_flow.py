@@ -2,12 +2,12 @@
 
 Two flows of interacting particles replace the two partial differential equations of the control problem.
 
-1. Forward from the start, dx/dt = f − ½ D ∇ln ρ_t, while the path cost wears down each particle's weight. This
-   is the filtering density ρ_t. When the weights have spread, optimal transport makes them equal again.
+1. Forward from the start, dx/dt = f − ½ D ∇ln ρ_t, while the path cost wears down each particle's weight.
+   This is the filtering density ρ_t. When the weights have spread, optimal transport makes them equal again.
 2. Backward from the end, in reversed time, dx/ds = −f + D ∇ln ρ_t − ½ D ∇ln q_t.
 
-The backward particles are the bridge's marginals q_t, and its drift is g = f + D (∇ln q_t − ∇ln ρ_t). A point mass
-has no score, so each flow leaves its observation by one noisy step. Steps are Euler's, of first order.
+The backward particles are the bridge's marginals q_t, and its drift is g = f + D (∇ln q_t − ∇ln ρ_t). A point
+mass has no score, so each flow leaves its observation by one noisy step. Steps are Euler's, of first order.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from geodrift.arrays import Array
 from geodrift.bridges.base import Bridge, BridgeProblem, ExactEnd, broken_bridge, judged_bridge
 from geodrift.bridges.flows import Dynamics, PathCost, flow_backward, flow_forward, follow_control
 from geodrift.bridges.score import ScoreEstimator, Scores, empty_scores, score_at
-from geodrift.bridges.transport import ensemble_transform
+from geodrift.bridges.transport import ensemble_transform, restore_spread, whitened
 from geodrift.drift.table import look_up
 
 _RIDGE_ON_RESIDUAL = 0.1
@@ -27,16 +27,15 @@ _RIDGE_WITHOUT_BASE = 2e-3  # the author's
 
 @dataclass(frozen=True)
 class ParticleFlowBridge:
-    """The defaults are the paper's text. The author's script differs in the four flags."""
+    """The defaults are the paper's text. The author's script differs in the five flags."""
 
     particles: int = 100  # N
     inducing: int = 40  # M
     beta: float = 0.5
-    least_effective_share: float = (
-        0.75  # transport when fewer of the particles count; 1 does so at every step
-    )
+    least_effective_share: float = 0.75  # transport when fewer particles count; 1 does so at every step
     quadratic_cost: bool = True  # ½ β ‖x − Γ‖² per unit of time; otherwise β ‖x − Γ‖ per step
     gaussian_base: bool = True  # of the score estimator
+    keeps_spread: bool = True  # through each transport
     from_observation: bool = True  # where the backward flow starts; otherwise at the forward cloud's mean
     marginals: bool = True  # return the backward clouds; otherwise whole paths of the controlled SDE
 
@@ -50,7 +49,7 @@ class ParticleFlowBridge:
                     problem, dynamics, forward_clouds, forward, last, rng
                 )
                 if self.marginals:
-                    # Judged a step early: the Gaussian base makes the last step land on the start from anywhere.
+                    # Judged a step early: with the Gaussian base, the last step always lands on the start.
                     miss = np.linalg.norm(backward.mean[1] - forward.mean[1])
                 else:
                     states = _controlled_paths(problem, dynamics, forward, backward, drifts, rng)
@@ -60,7 +59,7 @@ class ParticleFlowBridge:
         return judged_bridge(problem, end, states.transpose(0, 2, 1), drifts.transpose(0, 2, 1), float(miss))
 
     def forward_flow(self, problem: BridgeProblem, rng: np.random.Generator) -> Array:
-        """(steps + 1, N, d): the forward clouds. They are equally weighted if the problem has no reference."""
+        """(steps + 1, N, d): the forward clouds. Without a reference they are equally weighted."""
         return self._forward(problem, self._dynamics(problem, rng), rng)[0].transpose(0, 2, 1)
 
     def _dynamics(self, problem: BridgeProblem, rng: np.random.Generator) -> Dynamics:
@@ -89,7 +88,8 @@ class ParticleFlowBridge:
             t = flow_forward(dynamics, cost, clouds, weights, scores, t, float(self.least_effective_share))
             if t == len(clouds):
                 return clouds, scores
-            clouds[t] = ensemble_transform(clouds[t], weights)
+            moved = ensemble_transform(clouds[t], weights)
+            clouds[t] = restore_spread(moved, clouds[t], weights, rng) if self.keeps_spread else moved
 
     def _backward(
         self,
@@ -103,9 +103,8 @@ class ParticleFlowBridge:
         clouds = np.empty((problem.steps + 1, len(last), self.particles))
         drifts, scores = np.empty(clouds[1:].shape), empty_scores(len(clouds), dynamics.estimator)
         end = _column(last)
-        velocity = dynamics.noise_covariance @ score_at(forward, problem.steps, end) - look_up(
-            problem.drift, end
-        )
+        home = dynamics.noise_covariance @ score_at(forward, problem.steps, end)
+        velocity = home - look_up(problem.drift, end)
         clouds[-1] = end
         clouds[-2] = end + problem.step * velocity + self._first_noise(dynamics, rng)
         flow_backward(dynamics, forward_clouds, forward, clouds, drifts, scores)
@@ -114,9 +113,8 @@ class ParticleFlowBridge:
         return clouds, drifts, scores
 
     def _first_noise(self, dynamics: Dynamics, rng: np.random.Generator) -> Array:
-        """(d, N): one step's noise, with exactly the right mean and covariance, as the flow never adds more."""
-        draws = rng.standard_normal((self.particles, len(dynamics.noise_covariance)))
-        white = np.linalg.qr(draws - draws.mean(axis=0))[0].T * np.sqrt(self.particles)
+        """(d, N): one step's noise, with exactly the right mean and covariance: the flow adds no more."""
+        white = whitened(rng.standard_normal((len(dynamics.noise_covariance), self.particles)))
         return np.linalg.cholesky(dynamics.step * dynamics.noise_covariance) @ white
 
 

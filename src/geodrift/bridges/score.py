@@ -1,8 +1,8 @@
 """The score ∇ln p of a weighted cloud of particles, by kernel score matching (Maoutsa, Reich and Opper 2020).
 
 The estimate is s(x) = s₀(x) + k(x, z) a, with M inducing points z in the cloud's box and an RBF kernel whose
-lengthscale is twice the cloud's standard deviation on each axis. Minimising Σ_n w_n (‖s‖² + 2 ∇·s) + λ aᵀ K_zz a,
-with weights of mean one, gives
+lengthscale is twice the cloud's standard deviation on each axis. With weights of mean one, minimising
+Σ_n w_n (‖s‖² + 2 ∇·s) + λ aᵀ K_zz a gives
 
     (K_zx W K_xz + λ K_zz) a = −Σ_n w_n ( ∇_x k(x_n, z) + k(x_n, z) s₀(x_n) ).
 
@@ -44,7 +44,7 @@ def empty_scores(times: int, estimator: ScoreEstimator) -> Scores:
 
 @jit
 def fit_score(estimator: ScoreEstimator, x: Array, weights: Array, scores: Scores, t: int) -> Array:
-    """Fit the cloud (d, N), whose weights (N,) have mean one, into `scores` at `t`; return its score (d, N)."""
+    """Fit the cloud (d, N), with weights (N,) of mean one, into `scores` at `t`; return its score (d, N)."""
     dimension, count = x.shape
     inducing = estimator.sites.shape[1]
     u = _frame_cloud(estimator, x, weights, scores, t)

@@ -1,8 +1,9 @@
 """The Gaussian-likelihood fit: the drift that would be right if the observations were close in time.
 
-Over a short interval Δ the increment divided by Δ is f(x) plus Gaussian noise of covariance D / Δ, which makes the
-drift a regression problem. GPflow's SGPR trains the kernel, an RBF with one lengthscale per axis, with that noise
-held fixed. The posterior under the trained kernel is then the M-step's, with each increment standing for its Δ.
+Over a short interval Δ the increment divided by Δ is f(x) plus Gaussian noise of covariance D / Δ, which
+makes the drift a regression problem. GPflow's SGPR trains the kernel, an RBF with one lengthscale per axis,
+with that noise held fixed. The posterior under the trained kernel is then the M-step's, with each increment
+standing for its Δ.
 """
 
 from typing import Any
@@ -15,14 +16,14 @@ from geodrift.drift.mstep import PathStatistics, posterior_drift
 from geodrift.observations import Intervals
 from geodrift.optional import import_gpflow, start_tensorflow
 
-# The fit of a linear drift sends lengthscale and variance to infinity together, and that of pure noise to zero.
+# A linear drift sends lengthscale and variance to infinity together; pure noise sends them to zero.
 _LOG_BOUNDS = (np.log(1e-3), np.log(1e4))
 
 
 def fit_gaussian(
     intervals: Intervals, noise_covariance: Array, inducing: int, rng: np.random.Generator, threads: int = 1
 ) -> KernelDrift:
-    """The inducing points are `inducing` of the observed states, chosen at random, or all if there are fewer."""
+    """The inducing points are observed states: `inducing` chosen at random, or all if there are fewer."""
     start_tensorflow(threads)
     states = np.unique(intervals.start, axis=0)
     centres = rng.choice(states, min(inducing, len(states)), replace=False)

@@ -2,7 +2,8 @@
 
 With k(x) the vector of exp(−½‖(x − z_s) / ℓ‖²) over the inducing points z_s, component a has
 
-    mean  weights[a] · k(x),        variance  prior_std[a]² (1 − Σ_r explained[a, r] (directions[:, r] · k(x))²).
+    mean      weights[a] · k(x),
+    variance  prior_std[a]² (1 − Σ_r explained[a, r] (directions[:, r] · k(x))²).
 """
 
 from dataclasses import dataclass

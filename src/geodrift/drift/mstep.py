@@ -1,9 +1,9 @@
 """The M-step: sparse Gaussian process regression of the bridges' drift g on their states x.
 
-A state that stands for a time w weighs w D⁻¹, so with k(x) the kernels at the inducing points the paths enter only
-through G = Σ w k kᵀ and b = Σ w k gᵀ, and need not be kept. Along each eigenvector of D, with eigenvalue s², a
-prior of variance v gives the posterior mean k(x)ᵀ (s² K / v + G)⁻¹ b, where K is the kernel matrix of the inducing
-points. Whitening by K = LLᵀ and diagonalising L⁻¹ G L⁻ᵀ solves this for every s² at once.
+A state that stands for a time w weighs w D⁻¹, so with k(x) the kernels at the inducing points the paths enter
+only through G = Σ w k kᵀ and b = Σ w k gᵀ, and need not be kept. Along each eigenvector of D, with eigenvalue
+s², a prior of variance v gives the posterior mean k(x)ᵀ (s² K / v + G)⁻¹ b, where K is the kernel matrix of
+the inducing points. Whitening by K = LLᵀ and diagonalising L⁻¹ G L⁻ᵀ solves this for every s² at once.
 """
 
 from dataclasses import dataclass, replace

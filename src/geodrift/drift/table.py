@@ -1,7 +1,7 @@
 """A drift tabulated on a grid, for loops that evaluate it millions of times.
 
-Multilinear interpolation costs 2^d look-ups where the sum costs one exponential per inducing point. With nodes a
-share r of the lengthscale apart it errs by about r²/8 of the drift's size.
+Multilinear interpolation costs 2^d look-ups where the sum costs one exponential per inducing point. With
+nodes a share r of the lengthscale apart it errs by about r²/8 of the drift's size.
 """
 
 from typing import NamedTuple
@@ -20,8 +20,8 @@ class DriftTable(NamedTuple):
     field: Field  # evaluated itself wherever the table does not reach
     low: Array  # (d,)
     spacing: Array  # (d,)
-    count: int  # nodes along each axis; 0 if there is no table
-    values: Array  # (count^d, d), the last axis varying fastest
+    nodes: int  # along each axis; 0 if there is no table
+    values: Array  # (nodes^d, d), the last axis varying fastest
 
 
 def tabulate(field: Field, low: Array, high: Array) -> DriftTable:
@@ -45,9 +45,9 @@ def look_up(table: DriftTable, x: Array) -> Array:
         low, spacing = table.low[a], table.spacing[a]
         for i in range(points):
             position = (x[a, i] - low) / spacing
-            inside &= (position >= 0.0) & (position < table.count - 1)
+            inside &= (position >= 0.0) & (position < table.nodes - 1)
             fraction[a, i] = position - np.floor(position)
-            cell[i] = cell[i] * table.count + int(position)
+            cell[i] = cell[i] * table.nodes + int(position)
     if not inside:
         return evaluate(table.field, x)
     drift, weight, values = np.zeros(x.shape), np.empty(points), table.values
@@ -57,7 +57,7 @@ def look_up(table: DriftTable, x: Array) -> Array:
             weight[i] = 1.0
         for a in range(dimension):
             upper = (corner >> a) & 1
-            offset = offset * table.count + upper
+            offset = offset * table.nodes + upper
             for i in range(points):
                 weight[i] *= fraction[a, i] if upper else 1.0 - fraction[a, i]
         for a in range(dimension):

@@ -31,7 +31,7 @@ class EvaluationGrid:
 
 
 def evaluation_grid(x: Array) -> EvaluationGrid:
-    """The grid and weights for observations (n, d). They cost O(n²): build them once for all fits to a series."""
+    """The grid and weights for observations (n, d). They cost O(n²): build them once for a series."""
     if len(x) < _FOLDS:
         raise InputError(f"wRMSE needs at least {_FOLDS} observations, not {len(x)}. Use a longer series.")
     dimension = x.shape[1]

@@ -1,8 +1,9 @@
 """How far each kind of bridge lies from the true one: the paper's Figure 2, as a measurement.
 
-The true bridge comes from importance sampling, which shares nothing with the bridges that it judges. Paths run
-freely under the true drift, and only over the last tenth of the interval are steered onto the end, as a Brownian
-bridge would be. Weighted by the ratio of the two laws and resampled, they are exact draws in the limit of many.
+The true bridge comes from importance sampling, which shares nothing with the bridges that it judges. Paths
+run freely under the true drift, and only over the last tenth of the interval are steered onto the end, as a
+Brownian bridge would be. Weighted by the ratio of the two laws and resampled, they are exact draws in the
+limit of many.
 """
 
 from collections.abc import Mapping
@@ -42,7 +43,8 @@ def true_bridge(
     """
     rng, steps = np.random.default_rng(seed), max(round(duration / STEP), 2)
     factor = np.linalg.cholesky(noise_covariance * duration / steps)
-    drawn, log_weights = [], []
+    drawn: list[Array] = []
+    log_weights = []
     while len(drawn) < _MOST_BATCHES:
         paths, log_weight = _steered_paths(drift, factor, start, end, duration, steps, rng)
         drawn.append(paths[:, rng.choice(_BATCH, particles, p=softmax(log_weight))])
@@ -109,7 +111,7 @@ def _steered_paths(
     steps: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Paths (steps + 1, batch, d) and their log-weights; `factor` is the Cholesky factor of one step's noise."""
+    """Paths (steps + 1, batch, d) and their log-weights; `factor` is the root of a step's covariance."""
     paths, log_weight = np.empty((steps + 1, _BATCH, len(start))), np.zeros(_BATCH)
     paths[0] = start
     with np.errstate(all="ignore"):  # a path that diverges gets no weight

@@ -1,9 +1,12 @@
 """The energy ½ ∫ γ̇ᵀ H(γ) γ̇ dt of a curve of straight segments, and its minimisation with the ends fixed.
 
 A minimiser is a geodesic travelled at constant Riemannian speed. H is averaged over each segment by Simpson's
-rule. The optimiser is L-BFGS, preconditioned by the Hessian that the energy would have if H did not move with the
-curve; that matrix is tridiagonal, and makes the number of iterations nearly independent of the number of nodes.
+rule. The optimiser is L-BFGS, preconditioned by the Hessian that the energy would have if H did not move with
+the curve; that matrix is tridiagonal, and makes the number of iterations nearly independent of the number of
+nodes.
 """
+
+import math
 
 import numpy as np
 
@@ -17,7 +20,7 @@ _TOLERANCE = 1e-7  # stop when a step promises less than this share of the energ
 
 @jit
 def curve_energy(metric: Metric, curve: Array) -> tuple[float, Array, Array]:
-    """(n, d) -> the energy, its gradient (n, d), zero at the ends, and each segment's stiffness (n − 1, d)."""
+    """(n, d) -> the energy, its gradient (n, d), zero at the ends, and the stiffnesses (n − 1, d)."""
     segments, dimension = len(curve) - 1, curve.shape[1]
     samples = np.empty((2 * segments + 1, dimension))  # nodes and midpoints in turn
     for row in range(len(samples)):
@@ -50,16 +53,16 @@ def minimise_energy(metric: Metric, curve: Array, iterations: int) -> Array:
     energy, gradient, stiffness = curve_energy(metric, curve)
     moves = np.zeros((_MEMORY, curve.shape[0], curve.shape[1]))
     changes = np.zeros(moves.shape)
-    stored = np.int64(0)
+    stored = 0
     for _ in range(iterations):
         uphill = _quasi_newton_step(gradient, stiffness, moves, changes, stored)
         promised = _inner(uphill, gradient)
         if not promised > _TOLERANCE * energy:
             break
-        # No node moves further than a bandwidth at once: it could leave the data, where nothing pulls it back.
+        # No node moves more than a bandwidth at once: off the data, nothing would pull it back.
         size = 1.0
         for value in uphill.flat:
-            size = min(size, metric.bandwidth / abs(value))
+            size = min(size, metric.bandwidth / math.fabs(value))
         while True:
             trial = curve.copy()
             _add(trial, -size, uphill)

@@ -1,8 +1,8 @@
 """Geodesics between consecutive observations, under the metric that all observations induce.
 
 Each starts as the shortest path on a neighbour graph and then descends to a minimum of the curve's energy.
-When an interval spans nearly half a cycle, the shortest curve may run round it backwards. The author's remedy is
-to drop from that interval's metric the observations near the one before it, which blocks the way back.
+When an interval spans nearly half a cycle, the shortest curve may run round it backwards. The author's remedy
+is to drop from that interval's metric the observations near the one before it, which blocks the way back.
 """
 
 from dataclasses import dataclass

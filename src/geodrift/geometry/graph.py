@@ -1,7 +1,7 @@
 """A first guess at a geodesic: the shortest path on a neighbour graph with Riemannian edge lengths.
 
-Minimising the energy only improves a curve locally. A straight line across the hole of a ring stays there, since
-the metric is flat far from the data; a search of the graph finds the way round.
+Minimising the energy only improves a curve locally. A straight line across the hole of a ring stays there,
+since the metric is flat far from the data; a search of the graph finds the way round.
 """
 
 import warnings

@@ -48,8 +48,11 @@ def _count_below(ordered: Array, value: float) -> int:
 
 
 @jit
-def metric_at(metric: Metric, x: Array, with_slopes: bool) -> tuple[Array, Array]:
-    """(m, d) -> the diagonals (m, d) and, if asked for, their slopes (m, d, d): [·, a, b] = ∂H_aa/∂x_b."""
+def metric_at(metric: Metric, x: Array, with_slopes: np.bool_) -> tuple[Array, Array]:
+    """(m, d) -> the diagonals (m, d) and, if asked for, their slopes (m, d, d): [·, a, b] = ∂H_aa/∂x_b.
+
+    The flag is NumPy's, since Numba would compile a literal True and a literal False separately.
+    """
     count, dimension = x.shape
     diagonal, slopes = np.empty((count, dimension)), np.empty((count, dimension, dimension))
     offsets, weights = np.empty(metric.points.shape), np.empty(metric.points.shape[1])

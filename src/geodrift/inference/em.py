@@ -1,7 +1,7 @@
 """The paper's method and its baselines: expectation-maximisation over the hidden path.
 
-From the Gaussian-likelihood fit, each iteration bridges every interval under the current drift (`augment`) and
-regresses a new drift on those bridges (`maximise`). The study runs the same stages, one job each.
+From the Gaussian-likelihood fit, each iteration bridges every interval under the current drift (`augment`)
+and regresses a new drift on those bridges (`maximise`). The study runs the same stages, one job each.
 """
 
 from collections.abc import Callable

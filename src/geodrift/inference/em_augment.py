@@ -100,7 +100,7 @@ def augment(
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> Augmentation:
-    """A bridge that misses its target is counted as failed but still used; one that is not finite is left out."""
+    """A bridge that misses its target counts as failed but is used; one that broke down is left out."""
     misses: list[float] = []
     failed: list[bool] = []
     with threadpool_limits(1):
@@ -157,7 +157,12 @@ def _sampler(settings: EMSettings, iteration: int) -> BridgeSampler:
     text = ParticleFlowBridge(settings.particles, settings.score_inducing, settings.beta)
     if settings.method == "geometric-script":
         return replace(
-            text, quadratic_cost=False, gaussian_base=False, from_observation=iteration > 1, marginals=False
+            text,
+            quadratic_cost=False,
+            gaussian_base=False,
+            keeps_spread=False,
+            from_observation=iteration > 1,
+            marginals=False,
         )
     return text
 

@@ -1,4 +1,4 @@
-"""The settings of the paper's method and its baselines. Lengths and times are in working units (em_units.py)."""
+"""The settings of the paper's method and its baselines, in working units (em_units.py)."""
 
 import math
 from dataclasses import dataclass, fields

@@ -1,8 +1,8 @@
 """The units in which the paper's constants make sense.
 
-Its lengthscales, bandwidths, β and time step are numbers in the units of a Van der Pol oscillator. Data of about
-that size and speed is taken as it is, so that the paper's experiment runs on exactly the paper's constants.
-Any other axis, and any other time, is rescaled to the oscillator's.
+Its lengthscales, bandwidths, β and time step are numbers in the units of a Van der Pol oscillator. Data of
+about that size and speed is taken as it is, so that the paper's experiment runs on exactly the paper's
+constants. Any other axis, and any other time, is rescaled to the oscillator's.
 """
 
 from dataclasses import dataclass, replace
