@@ -1,13 +1,15 @@
 # Every target sets up .venv if it has to. `make help` lists the targets.
 CORES ?= all
 STUDY ?= paper
-# Further options for Snakemake, such as ARGS="--profile workflow/profiles/slurm".
+# A folder of workflow/profiles, such as PROFILE=slurm. It takes the place of CORES.
+PROFILE ?=
+# Further options for Snakemake, such as ARGS=--dry-run.
 ARGS ?=
 
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED := .venv/.compiled
-SNAKEMAKE = $(BIN)/snakemake --cores $(CORES) --quiet rules host
+SNAKEMAKE = $(BIN)/snakemake $(if $(PROFILE),--profile workflow/profiles/$(PROFILE),--cores $(CORES)) --quiet rules host
 CONFIG = config/$(if $(filter paper,$(STUDY)),config,$(STUDY)).yaml
 
 .PHONY: help setup quick figures ablation systems report reference compare test test-slurm lint bench
@@ -50,7 +52,7 @@ lint: $(INSTALLED) ## ruff, mypy, snakefmt and Snakemake's linter
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakefmt --check --line-length 110 Snakefile workflow
 	$(BIN)/snakemake --lint
 
 bench: setup ## speed and accuracy beside other packages

@@ -21,11 +21,11 @@ include: "workflow/rules/datasets.smk"
 
 
 rule all:
+    default_target: True
     input:
         rules.tables.input,
         rules.figures.input,
         rules.datasets.input,
-    default_target: True
 
 
 onstart:

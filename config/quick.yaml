@@ -1,9 +1,10 @@
-# The real pipeline on short series: every figure, in minutes. Too little data to judge the methods by.
+# The real pipeline on short series: every figure, in about a minute. Too little data to judge the methods by.
 study: quick
 
 grid:
   - {sigma: [0.25, 0.5], tau: [120, 200], T: [100]}
   - {sigma: [0.5], tau: [200], T: [100], bridges: [brownian, ou, geometric, geometric-beta1]}
+  - {sigma: [0.5], tau: [200], T: [500], seeds: [1]} # the paper's worked example
 seeds: [1, 2]
 methods: [geometric, guided]
 bridge_intervals: 3

@@ -1,4 +1,4 @@
-"""The study that the config describes, and the functions that turn a job's wildcards into its settings."""
+# The study that the config describes, and the functions that turn a job's wildcards into its settings.
 
 import json
 import os
@@ -109,8 +109,14 @@ def full_path_settings(wildcards):
 
 def guided_settings(wildcards):
     variant = STUDY.variants[wildcards.method]
-    own = {key: variant[key] for key in ("noise", "polynomial", "period", "start", "windings") if key in variant}
-    return {**noise_settings(wildcards), "estimate_sigma": variant.get("estimate_sigma", False), "guided": own}
+    own = {
+        key: variant[key] for key in ("noise", "polynomial", "period", "start", "windings") if key in variant
+    }
+    return {
+        **noise_settings(wildcards),
+        "estimate_sigma": variant.get("estimate_sigma", False),
+        "guided": own,
+    }
 
 
 def score_settings(wildcards):
@@ -127,6 +133,14 @@ def example_settings(wildcards):
     bridges = {name: STUDY.bridge_settings(name) for name in ("brownian", "ou", "geometric")}
     bridges["geometric"]["beta"] = 1.0  # as in the paper's Figure 2
     return {**system_settings(wildcards), "bridges": bridges}
+
+
+def table_settings(wildcards):
+    return {"ours": [name for name, variant in STUDY.variants.items() if variant["method"] == "guided"]}
+
+
+def claim_settings(wildcards):
+    return {"claims": STUDY.config["claims"]}
 
 
 def series_for_method(wildcards):
@@ -160,7 +174,9 @@ def figure_names():
     of_example = ("figure1", "figure2", "figure3", "published", "guided")
     possible = {**dict.fromkeys(of_example, EXAMPLES), "bridges": STUDY.bridges}
     names = [name for name in wanted if possible.get(name, STUDY.runs)]
-    return names + [f"{name}-{system}" for name in ("figure3", "guided") if name in names for system in [*EXAMPLES][1:]]
+    return names + [
+        f"{name}-{system}" for name in ("figure3", "guided") if name in names for system in [*EXAMPLES][1:]
+    ]
 
 
 def figure_example(wildcards):
@@ -181,7 +197,11 @@ def figure_files(wildcards):
     kind = wildcards.figure.partition("-")[0]
     if kind in ("figure1", "figure2"):
         return {"table": [], "example": STUDY.file(figure_example(wildcards), "example.nc"), "drifts": []}
-    files = {"table": f"{RESULTS}/{'bridges' if kind == 'bridges' else 'fits'}.csv", "example": [], "drifts": []}
+    files = {
+        "table": f"{RESULTS}/{'bridges' if kind == 'bridges' else 'fits'}.csv",
+        "example": [],
+        "drifts": [],
+    }
     if kind in ("figure3", "guided"):
         run = figure_example(wildcards)
         files["example"] = STUDY.file(run, "observations.nc")

@@ -102,5 +102,4 @@ rule full_path:
     params:
         job=job("stages.full_path", full_path_settings),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --path {input.path:q} > {log:q} 2>&1"
+        "python -m geodrift.study {params.job:q} --output {output:q}" " --path {input.path:q} > {log:q} 2>&1"

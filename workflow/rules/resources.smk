@@ -1,4 +1,4 @@
-"""What each rule asks of a scheduler. docs/cluster.md has the measurements behind the rules' numbers."""
+# What each rule asks of a scheduler. docs/cluster.md has the measurements behind the rules' numbers.
 
 
 def scaled(fixed, per_1000_time_units=0):

@@ -4,9 +4,9 @@ rule simulate:
         f"{PATH}.nc",
     log:
         f"{PATH}.log",
+    localrule: True
     conda:
         ENV
-    localrule: True
     threads: 1
     resources:
         mem_mb=scaled(400, 100),
@@ -34,5 +34,4 @@ rule observe:
     params:
         job=job("stages.observe", system_settings),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --path {input.path:q} > {log:q} 2>&1"
+        "python -m geodrift.study {params.job:q} --output {output:q}" " --path {input.path:q} > {log:q} 2>&1"

@@ -11,7 +11,7 @@ rule aggregate:
                 category="Tables",
                 labels={"table": table},
             )
-            for table in ("wrmse", "fits", "summary", "bridges", "runtimes")
+            for table in ("wrmse", "fits", "summary", "overview", "published", "bridges", "runtimes")
         ],
     log:
         f"{RESULTS}/wrmse.log",
@@ -22,7 +22,7 @@ rule aggregate:
         mem_mb=scaled(600),
         runtime=scaled(5),
     params:
-        job=job("stages.tables"),
+        job=job("stages.tables", table_settings),
     shell:
         "python -m geodrift.study {params.job:q} --output {output:q}"
         " --scores {input.scores:q} --distances {input.distances:q} > {log:q} 2>&1"
@@ -49,7 +49,7 @@ rule claims:
         mem_mb=scaled(600),
         runtime=scaled(1),
     params:
-        job=job("stages.claims", lambda wildcards: {"claims": STUDY.config["claims"]}),
+        job=job("stages.claims", claim_settings),
     shell:
         "python -m geodrift.study {params.job:q} --output {output:q}"
         " --wrmse {input.wrmse:q} --bridges {input.bridges:q} > {log:q} 2>&1"

@@ -111,7 +111,8 @@ properties:
         polynomial: {type: boolean}
         step: {$ref: "#/$defs/positive"}
         time_unit: {type: string}
-        date_order: {enum: [dmy, mdy]}
+        date_order: {enum: [dmy, mdy, ymd]}
+        repeats: {enum: [mean]}
         decimal: {enum: [".", ","]}
         encoding: {type: string}
         sheet: {type: [string, integer]}

@@ -68,7 +68,7 @@ _NOISE_SWEEP = f"system == '{SYSTEM}' and tau == {_NOISE_SWEEP_TAU}"
 
 
 def _gaussian_growth(evidence: Evidence) -> pd.Series:
-    shortest, longest = _ends(*_errors(evidence, _PLOTTED, (METHOD, "gaussian")), level="tau")
+    shortest, longest = _ends(_errors(evidence, _PLOTTED, (METHOD, "gaussian"))[0], "tau")
     return _by_seed(longest - shortest)
 
 
@@ -83,7 +83,7 @@ def _gain_lost_to_noise(evidence: Evidence) -> pd.Series:
 
 
 def _change_with_duration(evidence: Evidence) -> pd.Series:
-    short, long = _ends(*_errors(evidence, _NOISE_SWEEP, (METHOD, "second")), level="T")
+    short, long = _ends(_errors(evidence, _NOISE_SWEEP, (METHOD, "second"))[0], "T")
     return _by_seed(long / short - 1)
 
 

@@ -1,8 +1,8 @@
 """Which code a stage depends on, so that an edit reruns those stages and no others.
 
-Starting from the stage's `run`, follow every name that it mentions to the function, class or constant of geodrift
-that defines it, and so on from there. A class counts as a whole. Comments, docstrings and layout do not count, and
-nor do the modules that cannot change a number.
+Starting from the stage's `run`, follow every name that it mentions to the function, class or constant of
+geodrift that defines it, and so on from there. A class counts as a whole. Comments, docstrings and layout do
+not count, and nor do the modules that cannot change a number.
 """
 
 import ast

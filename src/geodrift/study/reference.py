@@ -16,16 +16,16 @@ import pandas as pd
 from geodrift.errors import InputError
 from geodrift.storage.atomic import atomic_path, write_text
 from geodrift.study.job import versions
-from geodrift.study.published import METHOD, SYSTEM, published_wrmse
 from geodrift.study.tables import CELL, RUN, read_table, write_table
 
 # For each study, the name in the snapshot of each of its tables.
 _TABLES = {
-    "paper": {"wrmse": "wrmse", "fits": "fits", "summary": "summary"},
+    "paper": {name: name for name in ("wrmse", "fits", "summary", "overview", "published")},
     "ablation": {
         "wrmse": "ablation",
         "fits": "ablation-fits",
         "summary": "ablation-summary",
+        "published": "ablation-published",
         "bridges": "bridges",
     },
     "systems": {"wrmse": "systems", "fits": "systems-fits", "summary": "systems-summary"},
@@ -49,21 +49,7 @@ def save(results: Path) -> None:
             _copy(figure, snapshot / "figures" / f"{prefix}{figure.name}")
     claims = [read_table(results / study / "claims.csv") for study in _TABLES]
     write_table(snapshot / "claims.csv", pd.concat([table for table in claims if not table.empty]))
-    write_table(snapshot / "published.csv", against_published(read_table(snapshot / "wrmse.csv")))
     write_text(snapshot / "record.json", json.dumps(_record(results), indent=2) + "\n")
-
-
-def against_published(fits: pd.DataFrame) -> pd.DataFrame:
-    """Our mean over seeds beside each published value."""
-    ours = fits[(fits.system == SYSTEM) & (fits.method == METHOD)].astype({"sigma": float, "T": float})
-    means = ours.groupby([*CELL[1:], "iteration"]).wrmse.agg(measured=lambda own: own.mean(skipna=False))
-    table = (
-        published_wrmse()
-        .rename(columns={"wrmse": "published"})
-        .astype({"T": float})
-        .merge(means.reset_index())
-    )
-    return table.assign(ratio=table.measured / table.published)
 
 
 def compare(own: pd.DataFrame, snapshot: pd.DataFrame, tolerance: float) -> pd.DataFrame:

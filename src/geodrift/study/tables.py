@@ -8,6 +8,7 @@ import pandas as pd
 from geodrift.storage.atomic import write_text
 from geodrift.storage.netcdf import read_dataset
 from geodrift.study.job import KIND
+from geodrift.study.plan import ITERATED_METHODS
 
 CELL = ["system", "sigma", "tau", "T"]
 RUN = [*CELL, "seed"]
@@ -45,6 +46,17 @@ def read_fits(scores: Sequence[Path]) -> pd.DataFrame:
 
 def last_iterations(fits: pd.DataFrame) -> pd.DataFrame:
     return fits[fits.iteration == fits.groupby([*RUN, "method"]).iteration.transform("max")]
+
+
+def gaussian_fits(fits: pd.DataFrame) -> pd.DataFrame:
+    """Each run's Gaussian fit under the true σ, whichever method it began."""
+    plain = fits[fits.method.isin(["gaussian", *ITERATED_METHODS]) & (fits.iteration == 0)]
+    return plain.drop_duplicates(RUN).assign(method="gaussian")
+
+
+def final_fits(fits: pd.DataFrame) -> pd.DataFrame:
+    """The Gaussian fit and the last iteration of every other method."""
+    return pd.concat([gaussian_fits(fits), last_iterations(fits[fits.method != "gaussian"])])
 
 
 def read_table(file: Path) -> pd.DataFrame:

@@ -11,8 +11,10 @@ from geodrift.study.figures.style import (
     TRUTH,
     cell_title,
     is_ours,
+    lost_fits,
     method_label,
     new_figure,
+    off_scale,
     plain_log_ticks,
     save,
 )
@@ -26,7 +28,7 @@ _BASELINES = ("gaussian", "full-path", None)
 
 def draw_dots(job: Job, rows: pd.DataFrame, name: str, value: str, label: str) -> None:
     """Column `value` by column `name`. The panels in a row list the same names and share their labels."""
-    cells = list(rows.groupby(CELL))
+    cells = list(rows.assign(value=rows[value], off_scale=off_scale(rows[value])).groupby(CELL))
     cells.sort(key=lambda cell: -cell[1][name].nunique())
     columns = 3 if len(cells) in (3, 5, 6, 9) else min(len(cells), 4)
     bands = [cells[first : first + columns] for first in range(0, len(cells), columns)]
@@ -38,7 +40,7 @@ def draw_dots(job: Job, rows: pd.DataFrame, name: str, value: str, label: str) -
     )
     for row, band, listed in zip(grid, bands, names, strict=True):
         for axes, (cell, own) in zip(row, band, strict=False):
-            _draw_cell(job, axes, own.groupby(name)[value], listed)
+            _draw_cell(job, axes, own.groupby(name), listed)
             axes.set_title(cell_title(cell), fontsize=7)
         row[0].set_yticks(range(len(listed)), [method_label(job, own) for own in listed])
         for unused in row[len(band) :]:
@@ -53,14 +55,14 @@ def draw_dots(job: Job, rows: pd.DataFrame, name: str, value: str, label: str) -
     save(job, figure)
 
 
-def _draw_cell(job: Job, axes: Axes, groups: "pd.api.typing.SeriesGroupBy", listed: list[str]) -> None:
-    for name, values in groups:
+def _draw_cell(job: Job, axes: Axes, groups: "pd.api.typing.DataFrameGroupBy", listed: list[str]) -> None:
+    for name, rows in groups:
+        values = rows.value[~rows.off_scale]
         height = listed.index(name)
         baseline = job.settings["methods"].get(name) in _BASELINES
         colour = OURS if is_ours(job, name) else TRUTH if baseline else ESTIMATE
         axes.plot(values, [height] * len(values), "o", color=colour, alpha=0.55, markeredgewidth=0)
-        if failed := values.isna().sum():
-            note = f"{failed} failed"
+        if note := lost_fits(values.isna().sum(), rows.off_scale.sum()):
             axes.text(
                 1, height, note, transform=axes.get_yaxis_transform(), ha="right", va="center", fontsize=6
             )

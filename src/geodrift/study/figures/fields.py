@@ -9,6 +9,7 @@ from geodrift.evaluation.accuracy import Drift, EvaluationGrid, angles, evaluati
 from geodrift.storage.drifts import drift_from_dataset
 from geodrift.storage.netcdf import read_dataset
 from geodrift.study.figures.style import ESTIMATE, ITERATION_NAMES, OURS, TRUTH, is_ours, method_label, title
+from geodrift.study.figures.sweeps import key
 from geodrift.study.job import KIND, Job
 from geodrift.study.stages import inputs
 from geodrift.study.tables import RUN
@@ -20,7 +21,7 @@ def example_rows(job: Job, fits: pd.DataFrame) -> pd.DataFrame:
     """The table's row for each of the job's drifts, in their order."""
     run = job.settings["run"]
     own = fits[fits.system == run["system"]]
-    own = own[np.isclose(own[RUN[1:]], [run[key] for key in RUN[1:]], rtol=1e-6).all(axis=1)]
+    own = own[np.isclose(own[RUN[1:]], [run[name] for name in RUN[1:]], rtol=1e-6).all(axis=1)]
     return pd.concat(
         own[(own.method == method) & (iteration is None or own.iteration == iteration)]
         for method, iteration in job.settings["fits"]
@@ -38,7 +39,7 @@ def draw_fields(job: Job, row: list[Axes], fits: pd.DataFrame) -> None:
         if fit.status == "failed":
             title(axes, letter, f"{name}: failed")
             continue
-        title(axes, letter, f"{name}: wRMSE {fit.wrmse:.2f}")
+        title(axes, letter, f"{name}: wRMSE {fit.wrmse:#.3g}")
         estimate, colour = drift_from_dataset(read_dataset(file, KIND)), OURS if ours else ESTIMATE
         if observed.shape[1] == 1:
             _draw_curves(axes, observed, system.drift, estimate, colour)
@@ -73,20 +74,22 @@ def _draw_arrows(axes: Axes, observed: Array, truth: Drift, estimate: Drift, col
         axes.quiver(
             *points.T[:2], *arrows.T, color=shade, angles="xy", scale_units="xy", scale=scale, width=width
         )
+    keys = [key("true", color=TRUTH, linewidth=1.5), key("fitted", color=colour, linewidth=1.5)]
+    axes.legend(handles=keys, loc="upper left", handlelength=1.2, borderaxespad=0.1)
     axes.set(xlim=(low[0] - 0.08 * span[0], high[0] + 0.08 * span[0]))
-    axes.set(ylim=(low[1] - 0.08 * span[1], high[1] + 0.08 * span[1]))
+    axes.set(ylim=(low[1] - 0.08 * span[1], high[1] + 0.38 * span[1]))  # room for the inset
 
 
 def _draw_angles(axes: Axes, grid: EvaluationGrid, truth: Drift, estimate: Drift, colour: str) -> None:
     """An inset: estimated against true direction at the grid's points, shaded by their weight."""
     heaviest = np.argsort(grid.weights)[-400:]
     points, opacity = grid.points[heaviest], 0.15 + 0.85 * grid.weights[heaviest] / grid.weights.max()
-    inset = axes.inset_axes((0.71, 0.71, 0.29, 0.29))
+    inset = axes.inset_axes((0.7, 0.78, 0.3, 0.22))
     inset.plot([-np.pi, np.pi], [-np.pi, np.pi], color=TRUTH, linewidth=0.6, zorder=0)
     inset.scatter(
         angles(truth(points)), angles(estimate(points)), s=1.5, color=colour, alpha=opacity, linewidths=0
     )
-    axes.fill([0.62, 1, 1, 0.62], [0.62, 0.62, 1, 1], color="white", transform=axes.transAxes, zorder=2)
+    axes.fill([0.62, 1, 1, 0.62], [0.715, 0.715, 1, 1], color="white", transform=axes.transAxes, zorder=2)
     for axis, label in ((inset.xaxis, "true"), (inset.yaxis, "fitted")):
         axis.set_ticks([-np.pi, np.pi], ["−π", "π"], fontsize=6)
         axis.set_label_text(label, fontsize=6)

@@ -7,7 +7,7 @@ from geodrift.study.job import Job
 
 def run(job: Job) -> None:
     example = job.read("example")
-    figure = new_figure(height=3.2, width=5.0)
+    figure = new_figure(height=3.2, width=4.6, layout="compressed")
     axes = figure.subplots()
     hidden = in_plane(example, example.hidden.to_numpy())
     axes.plot(*hidden.T, color="#5bb85d", linewidth=1.0, label="hidden path")
@@ -17,5 +17,5 @@ def run(job: Job) -> None:
     )
     draw_setting(axes, example)
     axes.set_title("σ = {sigma:g}, τ = {tau}, T = {T:g}".format(**example.attrs))
-    figure.legend(loc="outside right center", fontsize=8)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
     save(job, figure)

@@ -20,15 +20,14 @@ def run(job: Job) -> None:
         "ou": ("OU", "#de8f05"),
         "geometric": (f"Geometric, β = {example.attrs['beta']:g}", "#6a3d9a"),
     }
-    figure = new_figure(height=2.15)
+    figure = new_figure(height=2.3, layout="compressed")
     row = figure.subplots(1, len(panels), sharex=True, sharey=True)
     true_mean = in_plane(example, example["true"].to_numpy()).mean(axis=1)
     for axes, letter, (name, (text, colour)) in zip(row, "abcde", panels.items(), strict=True):
         _draw_cloud(axes, in_plane(example, example[name].to_numpy()), colour)
         axes.plot(*true_mean.T, color="black", linewidth=0.9, linestyle="--", label="mean of the true bridge")
         draw_setting(axes, example)
-        title(axes, letter, text)
-        axes.title.set_fontsize(8)
+        title(axes, letter, text, fontsize=7.5)
         axes.label_outer()
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     save(job, figure)
@@ -41,4 +40,4 @@ def _draw_cloud(axes: Axes, states: Array, colour: str) -> None:
         axes.text(0.5, 0.5, "failed", transform=axes.transAxes, ha="center", color=colour)
         return
     opacity = min(1.0, 1500 / len(points))
-    axes.scatter(*points.T, s=3, color=colour, alpha=opacity, linewidths=0, rasterized=True)
+    axes.scatter(points[:, 0], points[:, 1], s=3, color=colour, alpha=opacity, linewidths=0, rasterized=True)

@@ -15,16 +15,15 @@ from geodrift.study.figures.style import (
     title,
 )
 from geodrift.study.job import Job
-from geodrift.study.tables import read_table
 
 _LINE_STYLES = (":", "--", "-")
 
 
 def run(job: Job) -> None:
-    fits, example = read_table(job.files["table"][0]), job.settings["run"]
+    fits, example = sweeps.read_errors(job), job.settings["run"]
     fits = fits[(fits.system == example["system"]) & (fits.method == "geometric")]
-    figure = new_figure(height=5.2)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1, 1.08))
+    figure = new_figure(height=5.8)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.15, 1)).flat
     draw_fields(job, list(top.subplots(1, 3)), fits)
     left, middle, right = bottom.subplots(1, 3, width_ratios=(1.25, 0.75, 1.25))
     _draw_sweep(left, "d", sweeps.over_tau(fits), "colorblind")
@@ -55,6 +54,6 @@ def _draw_sweep(axes: Axes, letter: str, sweep: sweeps.Sweep, palette: str) -> N
 
 def _draw_bars(axes: Axes, rows: pd.DataFrame) -> None:
     bars = axes.bar(["Gauss.", "1st", "2nd"][: len(rows)], rows.wrmse, color=ESTIMATE, width=0.65)
-    axes.bar_label(bars, fmt="%.2f", fontsize=7, padding=1)
+    axes.bar_label(bars, fmt="%#.3g", fontsize=7, padding=1)
     axes.margins(y=0.1)
     axes.set(xlabel="iteration", ylabel="wRMSE")

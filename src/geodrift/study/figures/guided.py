@@ -16,7 +16,7 @@ from geodrift.study.figures.style import (
     title,
 )
 from geodrift.study.job import Job
-from geodrift.study.tables import last_iterations, read_table
+from geodrift.study.tables import last_iterations
 
 _OUR_COLOURS = (OURS, "#0173b2", "#56b4e9", "#6a3d9a", "#5bb85d", "#e6ab02")
 _LINE_STYLES = ("-", "--", ":", "-.")
@@ -24,10 +24,10 @@ _MARKERS = "osD^v<>p"
 
 
 def run(job: Job) -> None:
-    fits = read_table(job.files["table"][0])
+    fits = sweeps.read_errors(job)
     fits = fits[fits.system == job.settings["run"]["system"]]
-    figure = new_figure(height=5.6)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1, 1.25))
+    figure = new_figure(height=6.2)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1, 1)).flat
     draw_fields(job, list(top.subplots(1, 3)), fits)
 
     paper, last = fits[fits.method == "geometric"], last_iterations(fits)

@@ -20,10 +20,10 @@ def draw_setting(axes: Axes, example: xr.Dataset) -> None:
     """The interval's two observations, over all the others."""
     names = [str(name) for name in example["variable"].to_numpy()]
     if len(names) > 1:
-        observed = example.observed.to_numpy()
-        axes.scatter(*observed.T[:2], s=3, color="0.8", linewidths=0, zorder=0, label="other observations")
+        x, y = example.observed.to_numpy().T[:2]
+        axes.scatter(x, y, s=3, color="0.7", linewidths=0, zorder=0, label="other observations")
         axes.set_aspect("equal")
     axes.set(**dict(zip(("xlabel", "ylabel"), names if len(names) > 1 else ["time", *names], strict=False)))
     ends = in_plane(example, example.hidden.to_numpy())[[0, -1]]
-    for end, marker, label in zip(ends, "^v", ("first observation", "next observation"), strict=True):
-        axes.scatter(*end, marker=marker, s=36, color=OBSERVATION, edgecolors="white", zorder=5, label=label)
+    for (x, y), marker, label in zip(ends, "^v", ("first observation", "next observation"), strict=True):
+        axes.scatter(x, y, marker=marker, s=36, color=OBSERVATION, edgecolors="white", zorder=5, label=label)

@@ -7,11 +7,11 @@ from matplotlib.ticker import MaxNLocator
 from geodrift.study.figures import sweeps
 from geodrift.study.figures.style import cell_title, colours, panel_grid, save
 from geodrift.study.job import Job
-from geodrift.study.tables import CELL, read_table
+from geodrift.study.tables import CELL
 
 
 def run(job: Job) -> None:
-    fits = read_table(job.files["table"][0])
+    fits = sweeps.read_errors(job)
     fits = fits[fits.groupby([*CELL, "method"]).iteration.transform("min") == 0]
     fits = fits[fits.method.map(job.settings["methods"]) != "guided"]
     cells = fits.groupby(CELL)

@@ -1,18 +1,18 @@
 """Our run of the paper's method over the published curves of Figure 3 d and f."""
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import MultipleLocator
 
 from geodrift.study.figures import sweeps
 from geodrift.study.figures.style import ITERATION_MARKERS, ITERATION_NAMES, colours, panel_grid, save
 from geodrift.study.job import Job
 from geodrift.study.published import METHOD, SYSTEM, published_wrmse
-from geodrift.study.tables import read_table
 
 _ITERATION_COLOURS = colours(range(3))
 
 
 def run(job: Job) -> None:
-    fits = read_table(job.files["table"][0])
+    fits = sweeps.read_errors(job)
     fits = fits[(fits.system == SYSTEM) & (fits.method == METHOD) & (fits.iteration <= 2)]
     published = published_wrmse()
     panels = [
@@ -55,5 +55,8 @@ def run(job: Job) -> None:
 
 
 def _label(axes: Axes, sweep: sweeps.Sweep, level: float, has_runs: bool) -> None:
-    axes.set(xlabel=sweeps.AXIS_LABELS[sweep.along], ylabel="wRMSE")
+    sweep.label_axes(axes)
+    if sweep.along == "tau":
+        axes.xaxis.set_major_locator(MultipleLocator(40))
+        axes.xaxis.set_major_formatter("{x:g}")
     axes.set_title(f"{sweep.level_label(level)}, {sweep.held}{'' if has_runs else ' (not in this study)'}")

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from math import ceil
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,13 +14,16 @@ from matplotlib.figure import Figure
 from geodrift.storage.atomic import atomic_path
 from geodrift.study.job import Job
 
+Layout = Literal["constrained", "compressed"]  # the second for axes of a fixed aspect
+
 PAGE_WIDTH = 7.2  # inches
 TRUTH, ESTIMATE, OURS, OBSERVATION = "0.6", "#c1272d", "#0b7a75", "#e0529c"
 ITERATION_MARKERS = ("o", "^", "s")
 ITERATION_NAMES = ("Gaussian", "1st iteration", "2nd iteration")
+_OFF_SCALE = 20  # times the upper quartile
 
 
-def new_figure(height: float, width: float = PAGE_WIDTH) -> Figure:
+def new_figure(height: float, width: float = PAGE_WIDTH, layout: Layout = "constrained") -> Figure:
     sizes = {"font.size": 8, "axes.titlesize": 8.5, "axes.labelsize": 8, "legend.fontsize": 7}
     ticks = {
         f"{axis}tick.{key}": value for axis in "xy" for key, value in (("labelsize", 7), ("major.size", 2.5))
@@ -35,7 +39,7 @@ def new_figure(height: float, width: float = PAGE_WIDTH) -> Figure:
         "pdf.fonttype": 42,  # text stays text in the PDF
     }
     sns.set_theme(context="paper", style="ticks", font="DejaVu Sans", rc={**sizes, **ticks, **rest})
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), layout=layout)
 
 
 def panel_grid(count: int, height: float, columns: int = 3, **sharing: Any) -> tuple[Figure, list[Axes]]:
@@ -49,8 +53,8 @@ def panel_grid(count: int, height: float, columns: int = 3, **sharing: Any) -> t
     return figure, axes[:count]
 
 
-def title(axes: Axes, letter: str, text: str) -> None:
-    axes.set_title(rf"$\bf{{{letter}}}$  {text}")
+def title(axes: Axes, letter: str, text: str, **style: Any) -> None:
+    axes.set_title(rf"$\bf{{{letter}}}$  {text}", **style)
 
 
 def cell_title(cell: Sequence[Any]) -> str:
@@ -71,6 +75,16 @@ def colours(levels: Iterable[Any], palette: str = "colorblind") -> dict[Any, Any
     return dict(zip(distinct, sns.color_palette(palette, len(distinct)), strict=True))
 
 
+def off_scale(values: pd.Series) -> pd.Series:
+    """Which errors are those of a fit that blew up. Drawn to scale, they would flatten all the others."""
+    return values > _OFF_SCALE * values[np.isfinite(values)].quantile(0.75, interpolation="lower")
+
+
+def lost_fits(failed: int, blown_up: int) -> str:
+    counts = {"failed": failed, "off scale": blown_up}
+    return ", ".join(f"{count} {fate}" for fate, count in counts.items() if count)
+
+
 def plain_log_ticks(axis: mpl.axis.Axis) -> None:
     """Label a logarithmic axis 0.1, 0.3, 1 rather than in powers of ten."""
     decades = np.ptp(np.log10(axis.get_view_interval()))
@@ -86,4 +100,4 @@ def save(job: Job, figure: Figure) -> None:
     for file in job.files["output"]:
         with atomic_path(file) as scratch:
             undated = {"CreationDate": None} if file.suffix == ".pdf" else None  # same data, same bytes
-            figure.savefig(scratch, dpi=250, metadata=undated)
+            figure.savefig(scratch, dpi=250, metadata=undated, bbox_inches="tight", pad_inches=0.04)

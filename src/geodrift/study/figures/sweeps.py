@@ -7,6 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from geodrift.study.figures.style import off_scale
+from geodrift.study.job import Job
+from geodrift.study.tables import read_table
+
 SYMBOLS = {"sigma": "σ", "tau": "τ", "T": "T"}
 AXIS_LABELS = {"sigma": "noise σ", "tau": "interval τ (steps of 0.01)"}
 _PAPERS_CUT = {"T": 500, "tau": 240}
@@ -34,6 +38,11 @@ class Sweep:
             axes.set_xticks(values, [f"{value:g}" for value in values])
 
 
+def read_errors(job: Job) -> pd.DataFrame:
+    fits = read_table(job.files["table"][0])
+    return fits.assign(off_scale=off_scale(fits.wrmse))
+
+
 def over_tau(fits: pd.DataFrame) -> Sweep:
     return _sweep(fits, along="tau", across="sigma", held="T")
 
@@ -52,9 +61,16 @@ def _sweep(fits: pd.DataFrame, along: str, across: str, held: str) -> Sweep:
 
 
 def draw_mean_and_spread(axes: Axes, rows: pd.DataFrame, along: str, **style: Any) -> None:
-    """The mean over seeds, and one standard deviation. A point is left out if any of its fits failed."""
-    errors = rows.groupby(along).wrmse
-    means = errors.mean().where(errors.count() == errors.size())
+    """The mean over seeds, and one standard deviation.
+
+    Where a fit failed or blew up there is no point, but a cross on the upper edge.
+    """
+    errors = rows.wrmse.mask(rows.off_scale).groupby(rows[along])
+    whole = errors.count() == errors.size()
+    means, lost = errors.mean().where(whole), whole.index[~whole]
+    axes.plot(
+        lost, [1] * len(lost), "x", color=style["color"], transform=axes.get_xaxis_transform(), clip_on=False
+    )
     axes.errorbar(
         means.index, means, errors.std().fillna(0), linewidth=1, elinewidth=0.7, capsize=1.5, **style
     )

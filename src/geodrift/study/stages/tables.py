@@ -6,7 +6,8 @@ import pandas as pd
 
 from geodrift.storage.netcdf import read_dataset
 from geodrift.study.job import KIND, Job
-from geodrift.study.tables import CELL, RUN, WRMSE_COLUMNS, last_iterations, read_fits, read_rows, write_table
+from geodrift.study.summaries import against_published, summary
+from geodrift.study.tables import CELL, RUN, WRMSE_COLUMNS, read_fits, read_rows, write_table
 
 
 def run(job: Job) -> None:
@@ -14,27 +15,14 @@ def run(job: Job) -> None:
     tables = {
         "wrmse": fits[WRMSE_COLUMNS],
         "fits": fits,
-        "summary": _summary(fits),
+        "summary": summary(fits, CELL),
+        "overview": summary(fits, ["system", "sigma", "T"]),
+        "published": against_published(fits, job.settings["ours"]),
         "bridges": _bridges(job),
         "runtimes": _runtimes(job),
     }
     for file in job.files["output"]:
         write_table(file, tables[file.stem])
-
-
-def _summary(fits: pd.DataFrame) -> pd.DataFrame:
-    """Each method's last iteration, over the seeds of a cell. A mean is blank if any of its fits failed."""
-    last = last_iterations(fits).assign(failed=fits.status == "failed", warned=fits.warnings != "")
-    groups = last.groupby([*CELL, "method"], sort=False)
-    means = groups[["wrmse", "relative_error", "coverage", "estimated_sigma", "cpu_seconds"]].mean()
-    means.insert(1, "wrmse_sd", groups.wrmse.std())
-    counts = groups.agg(
-        seeds=("seed", "size"),
-        failed_fits=("failed", "sum"),
-        fits_with_warnings=("warned", "sum"),
-        failed_bridges=("failed_bridges", "sum"),
-    )
-    return means.where(counts.failed_fits == 0).join(counts).reset_index()
 
 
 def _bridges(job: Job) -> pd.DataFrame:

@@ -1,0 +1,77 @@
+#!/usr/bin/env bash
+# Run a small study through a private single-node SLURM, and compare its table with a local run's.
+# The cluster lives in namespaces of its own, with no interface but loopback, and ends with this script.
+set -euo pipefail
+project=$(cd "$(dirname "$0")/../.." && pwd)
+export PATH="$project/.venv/bin:$PATH:/usr/sbin:/sbin"
+
+if [ "${1:-}" != --inside ]; then
+    for command in slurmctld slurmd sbatch munged ip unshare; do
+        if ! command -v "$command" >/dev/null; then
+            echo "There is no $command. On Debian: apt-get install slurmctld slurmd slurm-client munge iproute2" >&2
+            exit 1
+        fi
+    done
+    if [ "$(id -u)" != 0 ]; then
+        echo "Making namespaces and running slurmd needs root. Run this with sudo, or in a virtual machine." >&2
+        exit 1
+    fi
+    scratch=$(mktemp -d)
+    if unshare --net --mount --uts --pid --fork --kill-child --mount-proc "$0" --inside "$scratch"; then
+        rm -r "$scratch"
+        exit 0
+    fi
+    echo "Failed. The logs are in $scratch." >&2
+    exit 1
+fi
+
+scratch=$2
+cd "$scratch"
+source "$project/tests/slurm/cluster.sh"
+start_cluster "$scratch"
+
+# As on many clusters, the jobs cannot write to the installation.
+mount --bind -o ro "$project" "$project"
+export XDG_CACHE_HOME="$scratch/cache"
+
+study() {
+    snakemake --snakefile "$project/Snakefile" --configfile "$project/tests/study/tiny.yaml" "$@"
+}
+
+check() {
+    if [ "$2" != "$3" ]; then
+        echo "$1: expected $3, got $2" >&2
+        exit 1
+    fi
+    echo "$1: $2"
+}
+
+# Without an accounting database there is no sacct.
+study --directory cluster --profile "$project/workflow/profiles/slurm" --slurm-status-command squeue \
+    --slurm-init-seconds-before-status-checks 5 --seconds-between-status-checks 3 >cluster.log 2>&1 &
+running=$!
+
+# Cancel one run in mid-flight, as the scheduler does to a job that outgrows its request.
+until read -r victim memory < <(squeue --noheader --states=RUNNING --format="%i %m"); do
+    kill -0 "$running"
+    sleep 1
+done
+sleep 10
+scancel "$victim"
+wait "$running"
+
+squeue --noheader --states=all --format="%i %T %m %l %M %k" --sort=i | tee submissions.txt
+check "Submissions (two runs, one retry, the results)" "$(wc -l <submissions.txt)" 4
+check "The retry" "$(awk 'NR == 3 { print $2, $3 }' submissions.txt)" "COMPLETED $((2 * ${memory%M}))M"
+
+study --directory local --cores 1 >local.log 2>&1
+python - {cluster,local}/results/tiny/wrmse.csv <<'PYTHON'
+import sys
+
+import pandas as pd
+
+cluster, local = map(pd.read_csv, sys.argv[1:])
+assert local.wrmse.notna().all()
+pd.testing.assert_frame_equal(cluster, local, rtol=1e-6)
+print(f"All {len(local)} rows equal the local run's; largest difference {(cluster.wrmse - local.wrmse).abs().max():g}.")
+PYTHON

@@ -1,0 +1,93 @@
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+PROJECT = Path(__file__).parents[2]
+TINY = yaml.safe_load((Path(__file__).parent / "tiny.yaml").read_text())
+CELL = TINY["grid"][0]
+EVERYTHING = {
+    "grid": [
+        CELL,
+        CELL | {"seeds": [1], "methods": ["full-path"], "bridges": ["brownian", "geometric"]},
+        CELL | {"seeds": [1], "system": ["spring"], "methods": ["guided"], "tau": [50]},
+    ],
+    "systems": {"spring": {"equations": {"q": "-k * q"}, "initial": [0], "parameters": {"k": 1}}},
+    "datasets": {"mine": {"file": "my data.csv", "sigma": 0.5}},
+    "bridge_intervals": 1,
+    "figures": ["figure1", "figure2", "figure3", "published", "guided", "methods", "iterations", "bridges"],
+}
+
+
+@dataclass
+class Workspace:
+    """A folder in which the real Snakefile runs tiny.yaml, with some of its keys replaced."""
+
+    folder: Path
+    overrides: dict
+
+    @property
+    def results(self):
+        return self.folder / "results/tiny"
+
+    @property
+    def config(self):
+        return TINY | self.overrides
+
+    def table(self, name):
+        return pd.read_csv(self.results / f"{name}.csv")
+
+    def command(self, *options, **overrides):
+        (self.folder / "study.yaml").write_text(yaml.safe_dump(self.config | overrides))
+        files = ["-s", PROJECT / "Snakefile", "-d", self.folder, "--configfile", self.folder / "study.yaml"]
+        return [sys.executable, "-m", "snakemake", *files, *options]
+
+    def run(self, *options, status=0, environment=None, **overrides):
+        done = subprocess.run(
+            self.command(*options, **overrides),
+            env=environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        assert done.returncode == status, done.stdout[-5000:]
+        return done.stdout
+
+    def pending(self, **changes):
+        """How many jobs of each rule would run."""
+        printed = self.run("--dry-run", "--quiet", "rules", **changes)
+        counts = {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+)$", printed, re.MULTILINE)}
+        return {rule: count for rule, count in counts.items() if rule not in ("all", "total")}
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return Workspace(tmp_path, {})
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A study that has passed through every rule, on two cores."""
+    study = Workspace(tmp_path_factory.mktemp("study"), EVERYTHING)
+    rows = (PROJECT / "src/geodrift/data/example.csv").read_text(encoding="utf-8").splitlines(keepends=True)
+    (study.folder / "my data.csv").write_text("".join(rows[:60]), encoding="utf-8")
+    study.console = study.run("--cores", "2")
+    return study
+
+
+@pytest.fixture(scope="session")
+def project():
+    return PROJECT
+
+
+@pytest.fixture
+def source(tmp_path):
+    """A copy of the package that a test may edit."""
+    copy = tmp_path / "source/geodrift"
+    return Path(shutil.copytree(PROJECT / "src/geodrift", copy, ignore=shutil.ignore_patterns("__pycache__")))

@@ -1,0 +1,129 @@
+import re
+from dataclasses import fields
+
+import pytest
+import yaml
+from snakemake.utils import update_config
+
+from geodrift.cli.arguments import parse
+from geodrift.errors import InputError
+from geodrift.inference.em_settings import EMSettings
+from geodrift.inference.guided import GuidedSettings
+from geodrift.study.claims import CLAIMS
+from geodrift.study.config import checked
+from geodrift.study.plan import Study
+from geodrift.study.published import published_wrmse
+
+SCHEMA = "workflow/schemas/config.schema.yaml"
+CELL = {"sigma": [0.5], "tau": [100], "T": [50]}
+
+
+@pytest.fixture
+def read(project):
+    return lambda name: yaml.safe_load((project / name).read_text(encoding="utf-8"))
+
+
+@pytest.fixture
+def study(project, read):
+    def build(overrides):
+        config = read("config/config.yaml")
+        update_config(config, overrides)
+        return Study(checked(config, project / SCHEMA))
+
+    return build
+
+
+def test_the_default_is_the_papers_grid(study):
+    runs = study({}).runs
+    published = set(published_wrmse()[["sigma", "tau", "T"]].itertuples(index=False, name=None))
+    assert len(runs) == 100
+    assert {(run.sigma, run.tau, run.T) for run in runs} == published | {(0.25, 320, 500), (0.5, 320, 500)}
+
+
+@pytest.mark.parametrize("name", ["quick", "ablation", "systems"])
+def test_each_shipped_study_is_valid_and_has_its_own_folder(study, read, name):
+    assert study(read(f"config/{name}.yaml")).folder == f"results/{name}"
+
+
+def test_defaults_schema_and_library_are_in_step(read):
+    defaults, schema = read("config/config.yaml"), read(SCHEMA)["properties"]
+    assert set(defaults) == set(schema)
+    assert set(defaults["em"]) == set(schema["em"]["properties"])
+    assert defaults["em"] == {key: getattr(EMSettings(), key) for key in defaults["em"]}
+    assert set(schema["claims"]["items"]["enum"]) == set(CLAIMS)
+    guided = schema["variants"]["additionalProperties"]["allOf"][-1]["then"]["properties"]
+    assert {setting.name for setting in fields(GuidedSettings)} <= set(guided)
+
+
+def keys_in(schema):
+    if isinstance(schema, dict):
+        yield from schema.get("properties", {})
+    if isinstance(schema, dict | list):
+        for part in schema.values() if isinstance(schema, dict) else schema:
+            yield from keys_in(part)
+
+
+def test_the_readme_names_every_key(project, read):
+    named = re.findall(r"`([\w-]+)`", (project / "config/README.md").read_text(encoding="utf-8"))
+    assert set(keys_in(read(SCHEMA))) - set(named) == set()
+
+
+def test_the_cluster_profile_groups_every_rule_of_a_run(project, read):
+    text = "".join(file.read_text(encoding="utf-8") for file in project.glob("workflow/rules/*.smk"))
+    with_jobs = set(re.findall(r'^rule (\w+):\n    """', text, re.MULTILINE))
+    assert set(read("workflow/profiles/slurm/config.yaml")["groups"]) == with_jobs - {
+        "simulate",
+        "fit_dataset",
+    }
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"em": {"partcles": 50}}, "config.em has the unknown key 'partcles'. Did you mean 'particles'?"),
+        ({"em": {"beta": -1}}, "config.em.beta"),
+        ({"grid": [CELL | {"sigma": 0.5}]}, "config.grid[0].sigma must be a list. Write [0.5]."),
+        ({"grid": [CELL | {"sigma": [float("nan")]}]}, "config.grid[0].sigma[0]"),
+        ({"grid": [CELL | {"tau": [2.4]}]}, "config.grid[0].tau[0]"),
+        ({"grid": [CELL | {"T": [0.5]}]}, "Lower tau or raise T."),
+        ({"methods": ["guidde"]}, "Did you mean 'guided'?"),
+        ({"system": ["vanderpol"]}, "Did you mean 'van-der-pol'?"),
+        ({"figures": ["figure4"]}, "config.figures[0] cannot be 'figure4'"),
+        ({"variants": {"mine": {"method": "guided", "beta": 1}}}, "unknown key 'beta'"),
+        ({"variants": {"ou": {"method": "ou"}}}, "a method's own name"),
+        ({"systems": {"mine": {"equations": {"x": "-y"}, "initial": [0]}}}, "config.systems.mine"),
+        ({"study": "../elsewhere"}, "cannot be a name"),
+        ({"study": "reference"}, "the committed snapshot"),
+    ],
+)
+def test_a_mistake_is_refused_by_name(study, overrides, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        study(overrides)
+
+
+def test_numbers_that_yaml_leaves_as_text_are_numbers(study):
+    built = study({"em": {"metric_epsilon": "1e-2"}, "seeds": ["3"]})
+    assert built.config["em"]["metric_epsilon"] == 0.01
+    assert {run.seed for run in built.runs} == {3}
+
+
+def test_overlapping_blocks_share_a_run_however_its_numbers_are_written(study):
+    built = study(
+        {"seeds": [1], "grid": [CELL | {"methods": ["ou"]}, CELL | {"T": [50.0], "methods": ["guided"]}]}
+    )
+    assert list(built.methods.values()) == [["ou", "guided"]]
+    assert built.file(built.runs[0], "x") == "results/paper/runs/van-der-pol/sigma0.5_tau100_T50_seed1/x"
+
+
+def test_every_key_of_a_dataset_reaches_the_command(study, read):
+    entry = {
+        "time": "t [s]", "columns": ["a", 3], "group": "cell", "sigma": [0.5, 0.25], "method": "guided",
+        "period": 6.5, "seed": 3, "noise": "full", "polynomial": False, "step": 0.5, "time_unit": "day",
+        "date_order": "dmy", "repeats": "mean", "decimal": ",", "encoding": "cp1251", "sheet": "two",
+    }  # fmt: skip
+    assert {"file", *entry} == set(
+        read(SCHEMA)["properties"]["datasets"]["additionalProperties"]["properties"]
+    )
+    flags = study({"datasets": {"mine": {"file": "mine.csv", **entry}}}).dataset_flags("mine")
+    parsed = parse(["fit", *flags, "--out", "out", "--", "mine.csv"])
+    assert (parsed.time, parsed.period, parsed.seed, parsed.decimal) == ("t [s]", 6.5, 3, ",")

@@ -1,0 +1,71 @@
+"""A study that is killed, or that has a bad cell, loses nothing and gives the same numbers."""
+
+import fcntl
+import os
+import signal
+import subprocess
+import time
+
+import pandas as pd
+
+
+def assert_same_rows(table, finished):
+    expected = finished.table("wrmse").query("system == 'van-der-pol' and method != 'full-path'")
+    pd.testing.assert_frame_equal(table, expected.reset_index(drop=True), rtol=1e-6)
+
+
+def test_a_killed_study_resumes_with_the_same_command(workspace, finished):
+    command = workspace.command("--cores", "2")
+    running = subprocess.Popen(
+        command, start_new_session=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    while not any(workspace.results.glob("runs/*/*/geometric/bridges1.log")):
+        assert running.poll() is None
+        time.sleep(0.01)
+    os.killpg(running.pid, signal.SIGKILL)
+    running.wait()
+    assert not (workspace.results / "wrmse.csv").exists()
+    paths = {file: file.stat().st_mtime_ns for file in workspace.results.glob("paths/*/*seed1.nc")}
+    half_written = workspace.results / "runs/.partial-0123.nc"
+    half_written.write_bytes(b"\x89HDF")
+
+    workspace.run("--cores", "2")
+    assert_same_rows(workspace.table("wrmse"), finished)
+    assert paths and all(file.stat().st_mtime_ns == written for file, written in paths.items())
+    assert not half_written.exists()
+
+
+def test_a_failed_cell_is_named_and_the_others_finish_on_one_core(workspace, finished):
+    cell = workspace.config["grid"][0]
+    printed = workspace.run(
+        "--cores",
+        "1",
+        status=1,
+        grid=[cell | {"system": ["runaway"], "seeds": [7]}, cell],
+        systems={"runaway": {"equations": {"x": "x**3"}, "initial": [5]}},
+    )
+    failures = (workspace.results / "failed.txt").read_text(encoding="utf-8")
+    assert "runaway/sigma0.5_T30_seed7" in failures and "diverged" in failures
+    assert failures in printed and "2 of 3 runs have scores" in printed
+    assert_same_rows(workspace.table("wrmse.partial"), finished)
+
+
+def test_an_estimator_that_gives_up_is_a_row_of_the_table(workspace):
+    grid = [{"sigma": [0.5], "tau": [100], "T": [4]}]
+    printed = workspace.run("--cores", "1", grid=grid, seeds=[1], methods=["guided"])
+    (fit,) = workspace.table("fits").itertuples()
+    assert fit.status == "failed" and pd.isna(fit.wrmse)
+    assert f"seed 1: {fit.warnings}" in printed
+
+
+def test_a_second_snakemake_in_the_same_study_is_refused(workspace):
+    workspace.results.mkdir(parents=True)
+    with (workspace.results / ".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert "Another Snakemake is running" in workspace.run("--cores", "1", status=1)
+    assert not (workspace.results / "paths").exists()
+
+
+def test_a_misspelt_key_stops_the_study_before_any_job(workspace):
+    assert "unknown key 'seed'. Did you mean 'seeds'?" in workspace.run("--cores", "1", status=1, seed=[3])
+    assert not workspace.results.exists()

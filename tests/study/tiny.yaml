@@ -1,0 +1,9 @@
+# The smallest study that passes through every fitting rule. The tests and `make test-slurm` run it.
+study: tiny
+grid:
+  - {sigma: [0.5], tau: [100], T: [30]}
+seeds: [1, 2]
+methods: [geometric, guided]
+em: {particles: 30, score_inducing: 10, drift_inducing: 60}
+figures: [methods]
+claims: [iterations-improve]
