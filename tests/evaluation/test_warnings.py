@@ -1,0 +1,71 @@
+"""Data that do not suit the model end in a warning that names the trouble; data that do, in none.
+
+examples/warning_rates.py measures the rates over more systems and seeds.
+"""
+
+import numpy as np
+import pytest
+
+import geodrift
+from geodrift.systems import SYSTEMS
+
+
+def noise(seed, rows=200, dimension=1):
+    return np.random.default_rng(seed).standard_normal((rows, dimension))
+
+
+def relaxing(seed, rows=200):
+    x = noise(seed, rows)
+    for row in range(1, rows):
+        x[row] += 0.8 * x[row - 1]
+    return x
+
+
+def warnings(x, **options):
+    return " ".join(geodrift.fit(x, 1.0, threads=1, **options).warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("make", "phrase"),
+    [
+        (lambda seed: noise(seed, 80), "white noise"),
+        (lambda seed: noise(seed, dimension=2).cumsum(axis=0), "random walk"),
+        (lambda seed: relaxing(seed) + np.linspace(0, 10, 200)[:, None], "There is a trend"),
+        (lambda seed: relaxing(seed, 30), "Too few rows"),
+        (lambda seed: relaxing(seed, 1000) + 1.5 * noise(seed + 10, 1000), "as measurement noise would"),
+        (lambda seed: relaxing(seed) + 15 * (np.arange(200) == 90)[:, None], "outliers"),
+    ],
+    ids=["white noise", "random walk", "trend", "short", "measurement noise", "outlier"],
+)
+def test_unsuitable_data_are_named(make, phrase, seed):
+    assert phrase in warnings(make(seed))
+
+
+def test_twelve_rows_are_refused(example_fit):
+    with pytest.raises(geodrift.InputError, match="Too few rows"):
+        geodrift.fit(example_fit.observations.x[:12], 1.6)
+
+
+def test_measurement_noise_is_noticed_on_a_sparsely_seen_cycle(example_fit):
+    x = example_fit.observations.x
+    assert "as measurement noise would" in warnings(x + 0.4 * noise(0, *x.shape))
+
+
+def test_a_wrong_sigma_is_noticed():
+    assert "The given σ may be wrong" in warnings(relaxing(0), sigma=0.6)
+
+
+def test_a_gap_too_long_to_bridge_splits_the_series():
+    t = np.arange(200.0) + 1e7 * (np.arange(200) > 100)
+    assert ["too long to bridge" in text for text in geodrift.fit(relaxing(0), t).warnings] == [True]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_suitable_data_raise_no_alarm(seed):
+    assert warnings(relaxing(seed)) == ""
+    assert warnings(SYSTEMS["double-well"].simulate(0.7, 300, seed)[::100]) == ""
+
+
+def test_the_example_raises_no_alarm(example_fit):
+    assert example_fit.warnings == []
