@@ -11,6 +11,7 @@ from geodrift.inference.model import FittedModel
 from geodrift.plots.style import (
     DATA,
     GUIDE,
+    LOW_PANEL_LETTERS,
     MODEL,
     MOST_POINTS,
     WIDTH,
@@ -35,7 +36,7 @@ def residual_figure(model: FittedModel) -> Figure:
         values = residuals.standardised[:, axis]
         series.axhspan(-2, 2, color=GUIDE, alpha=0.2, linewidth=0)
         series.plot(residuals.t, values, ".", color=DATA, markersize=3, rasterized=True)
-        label(series, y=data.names[axis])
+        label(series, y=data.names[axis], letters=LOW_PANEL_LETTERS)
         histogram.hist(np.clip(values, -4.9, 4.9), np.linspace(-5, 5, 26), density=True, color=GUIDE)
         histogram.plot(bell, np.exp(-(bell**2) / 2) / np.sqrt(2 * np.pi), color=MODEL)
         label(histogram, y="density")
@@ -62,14 +63,15 @@ def density_figure(model: FittedModel) -> Figure:
         )
         label(axes[axis], name, "density")
     if data.dimension > 1:
-        axes[-1].scatter(*simulated[:, :2].T, s=3, color=MODEL, alpha=0.25, linewidths=0, rasterized=True)
+        x, y = simulated[:, :2].T
+        axes[-1].scatter(x, y, s=3, color=MODEL, alpha=0.25, linewidths=0, rasterized=True)
         draw_observations(axes[-1], data, (0, 1))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
 def _simulated_states(model: FittedModel) -> Array:
-    """Runs from the data's own starts and over their spans, so that a transient is compared with a transient."""
+    """Runs from the data's own starts and over their spans, so that a transient meets a transient."""
     data = model.observations.excerpt(MOST_POINTS)
     longest = 10 * np.median(data.intervals().duration)
     runs: list[Array] = []

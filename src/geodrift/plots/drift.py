@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
@@ -12,7 +13,8 @@ from geodrift.errors import InputError
 from geodrift.inference.model import FittedModel
 from geodrift.plots.style import DATA, GUIDE, MODEL, MOST_POINTS, draw_observations, label, panels
 
-_GRID = 60
+_GRID = 90
+_ERRORS = "viridis_r"
 _ARROWS = 13  # along each axis of a projection
 _NEAR = 0.17  # of the data's range: farther from every observation, the drift is not drawn
 
@@ -31,7 +33,7 @@ def plot_drift(model: FittedModel, ax: Axes | None, variables: Sequence[str] | N
     else:
         draw = _draw_streamlines if len(names) == 2 else _draw_projection
         pair = names.index(chosen[0]), names.index(chosen[1])
-        draw_observations(ax, model.observations, pair)
+        draw_observations(ax, model.observations, pair, alpha=0.6 if len(names) == 2 else 0.3)
         draw(ax, model, pair)
     return ax
 
@@ -58,18 +60,19 @@ def uncertainty_figure(model: FittedModel) -> Figure:
         axes[0].set_ylim(bottom=0)
         label(axes[0], data.names[0], "standard error of the drift")
         return figure
+    colours: Collection
     for axis, ax in enumerate(axes):
         if data.dimension == 2:
             xs, ys, points, far = _plane(model, (0, 1))
             errors = np.ma.array(model.drift_std(points)[:, axis], mask=far).reshape(_GRID, _GRID)
             top = np.quantile(errors.compressed(), 0.9)
-            colours = ax.pcolormesh(xs, ys, errors, cmap="YlOrBr", vmin=0, vmax=top, rasterized=True)
+            colours = ax.pcolormesh(xs, ys, errors, cmap=_ERRORS, vmin=0, vmax=top, rasterized=True)
             draw_observations(ax, data, (0, 1), alpha=0.4)
         else:
             points, other = data.excerpt(MOST_POINTS).x, (axis + 1) % data.dimension
             shades = model.drift_std(points)[:, axis]
             colours = ax.scatter(
-                points[:, axis], points[:, other], c=shades, s=12, cmap="viridis", rasterized=True
+                points[:, axis], points[:, other], c=shades, s=12, cmap=_ERRORS, rasterized=True
             )
             label(ax, data.names[axis], data.names[other])
         figure.colorbar(colours, ax=ax, extend="max" if data.dimension == 2 else "neither")
@@ -83,7 +86,7 @@ def _span(values: Array, count: int) -> Array:
 
 
 def _plane(model: FittedModel, pair: tuple[int, int]) -> tuple[Array, Array, Array, Mask]:
-    """A grid for two variables: its two axes, its points (in the model's order) and which are far from data."""
+    """A grid for two variables: its axes, its points (in the model's order) and which are far from data."""
     x = model.observations.x
     xs, ys = (_span(x[:, axis], _GRID) for axis in pair)
     points = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)[:, pair]

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from geodrift.inference.model import FittedModel
-from geodrift.plots.style import DATA, MODEL, WIDTH, draw_observations, label, time_label
+from geodrift.plots.style import DATA, LOW_PANEL_LETTERS, MODEL, WIDTH, draw_observations, label, time_label
 
 _INTERVALS = 30
 
@@ -30,9 +30,9 @@ def path_figure(model: FittedModel) -> Figure:
         ax.plot(data.t[rows], data.x[rows, axis], "o", color=DATA, markersize=3.5)
         is_last = axis == data.dimension - 1
         ax.tick_params(labelbottom=is_last)
-        label(ax, time_label(data) if is_last else "", name)
+        label(ax, time_label(data) if is_last else "", name, letters=LOW_PANEL_LETTERS)
     if data.dimension > 1:
-        ax = figure.add_subplot(grid[:2, 2])
+        ax = figure.add_subplot(grid[:3, 2])
         draw_observations(ax, data, (0, 1), alpha=0.2)
         ax.plot(paths.mean[shown, :, 0].T, paths.mean[shown, :, 1].T, color=MODEL, linewidth=0.9)
         ax.plot(data.x[rows, 0], data.x[rows, 1], "o", color=DATA, markersize=3.5)

@@ -1,5 +1,7 @@
 """What the pictures share: colours, panels, and labels that stay plain text."""
 
+import textwrap
+from collections.abc import Callable
 from math import ceil
 
 from matplotlib.axes import Axes
@@ -12,6 +14,7 @@ MODEL = "#1f6fb2"
 GUIDE = "#9aa5b1"
 WIDTH = 10.0  # inches
 MOST_POINTS = 3000
+LOW_PANEL_LETTERS = 18  # fit beside a panel in a stack
 STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -22,16 +25,14 @@ STYLE = {
 }
 
 
-def label(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
-    """Users' names may hold "$" or "\\", which must not be read as mathematics."""
-    for write, text in [(ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)]:
+def label(ax: Axes, x: str = "", y: str = "", title: str = "", letters: int = 32) -> None:
+    """At most two lines of `letters`. Names may hold "$" or "\\", which must not be read as mathematics."""
+    writers: list[Callable[..., object]] = [ax.set_xlabel, ax.set_ylabel, ax.set_title]
+    for write, text in zip(writers, (x, y, title), strict=True):
         if text:
-            write(
-                text if len(text) <= 48 else text[:47] + "…",
-                parse_math=False,
-                usetex=False,
-                fontsize="medium",
-            )
+            lines = textwrap.wrap(text, letters)
+            shown = "\n".join(lines[:2]) + "…" * (len(lines) > 2)
+            write(shown, parse_math=False, usetex=False, fontsize="medium")
 
 
 def time_label(data: Observations) -> str:
@@ -47,7 +48,7 @@ def panels(count: int, height: float = 3.2, width: float = 4.8) -> tuple[Figure,
 
 
 def draw_observations(ax: Axes, data: Observations, pair: tuple[int, int], alpha: float = 0.6) -> None:
-    points = data.x[:: len(data.x) // MOST_POINTS + 1, pair]
-    size = 12 if len(points) < 500 else 4
-    ax.scatter(*points.T, s=size, color=DATA, alpha=alpha, linewidths=0, rasterized=True, label="observed")
+    x, y = data.x[:: len(data.x) // MOST_POINTS + 1, pair].T
+    size = 12 if len(x) < 500 else 4
+    ax.scatter(x, y, s=size, color=DATA, alpha=alpha, linewidths=0, rasterized=True, label="observed")
     label(ax, data.names[pair[0]], data.names[pair[1]])

@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import jinja2
@@ -11,6 +12,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
+from geodrift.drift.equations import Term
 from geodrift.evaluation.diagnostics import diagnose
 from geodrift.inference.model import FittedModel
 from geodrift.plots.checks import density_figure, residual_figure
@@ -37,6 +39,7 @@ def render(model: FittedModel, source: str, title: str) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
+    environment.filters["signed_coefficient"] = _signed_coefficient
     sigma = np.sqrt(np.diag(model.noise_covariance))
     correlation = model.noise_covariance / np.outer(sigma, sigma)
     return environment.get_template("page.html").render(
@@ -52,6 +55,11 @@ def render(model: FittedModel, source: str, title: str) -> str:
         checks=diagnose(model),
         images={name: _image(draw, model) for name, draw in _FIGURES.items()},
     )
+
+
+def _signed_coefficient(term: Term, is_first: bool) -> str:
+    sign = "− " if term.coefficient < 0 else "" if is_first else "+ "
+    return sign + str(replace(term, monomial="1", coefficient=abs(term.coefficient)))
 
 
 def _image(draw: Callable[[FittedModel], Figure], model: FittedModel) -> str:
