@@ -9,11 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geodrift.arrays import Array
+from geodrift.errors import InputError
 from geodrift.evaluation.diagnostics import diagnose
+from geodrift.inference.em_settings import EM_METHODS
 from geodrift.inference.estimate import estimate
 from geodrift.inference.model import FittedModel
 from geodrift.inference.prediction import Residuals
-from geodrift.observations import Observations, check_fittable
+from geodrift.observations import Observations
+from geodrift.optional import require
 from geodrift.readers.reading import Reading
 from geodrift.readers.sources import read, read_like, read_points
 from geodrift.readers.table import ReadOptions
@@ -113,7 +116,8 @@ def fit(
     if isinstance(x, Reading) and (t is not None or options):
         raise InputError("These data have been read already. Give t and the options to `geodrift.read`.")
     reading = x if isinstance(x, Reading) else read(x, t, **options)
-    check_fittable(reading.observations)
+    if method in EM_METHODS:
+        require("gpflow")  # now, not after the noise has been estimated
     model = estimate(
         reading.observations,
         sigma,
@@ -137,4 +141,5 @@ def load(path: PathLike) -> Fit:
 
 def _as_fit(model: FittedModel, source: str, warnings: list[str]) -> Fit:
     members = {field.name: getattr(model, field.name) for field in fields(model)}
-    return Fit(**members | {"source": source, "warnings": warnings})
+    members.update(source=source, warnings=warnings)
+    return Fit(**members)

@@ -32,7 +32,7 @@ def test_the_sheet_with_data_is_found(frame, read_file, assert_read):
 
 def test_two_sheets_with_data_need_a_choice(frame, read_file, assert_read):
     content = workbook(old=2 * frame, new=frame)
-    with pytest.raises(InputError, match="'old', 'new'.*--sheet"):
+    with pytest.raises(InputError, match=r"'old', 'new'.*--sheet"):
         read_file(content)
     assert_read(read_file(content, sheet="New"))
 

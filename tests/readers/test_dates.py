@@ -26,10 +26,11 @@ def dated(frame, header, cells):
     [
         *[
             ("day", "date", pattern)
-            for pattern in ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%b-%y", '"%B %d, %Y"', "%Y%m%d",
-                            "%A %d %B %Y", "%Y年%m月%d日"]
+            for pattern in ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%b-%y", '"%B %d, %Y"',
+                            "%Y%m%d", "%A %d %B %Y", "%Y年%m月%d日"]
         ],
-        *[("month", "month", p) for p in ["%Y-%m", "%m/%Y", "%b-%y", "%Y%m", "%YM%m", "%Y.%m", "%m.%Y", "%Y-%m-15"]],
+        *[("month", "month", p) for p in ["%Y-%m", "%m/%Y", "%b-%y", "%YM%m", "%Y-%m-15"]],
+        *[("month", "month", p) for p in ["%Y%m", "%Y.%m", "%m.%Y"]],
         *[("hour", "time", p) for p in ["%m/%d/%Y %I:%M %p", "%Y%m%d%H", "%Y%m%d%H%M"]],
         *[("second", "time", p) for p in ["%Y-%m-%dT%H:%M:%S.000Z", "%Y%m%dT%H%M%S", "%Y%m%d%H%M%S"]],
         ("year", "date", "%Y-%m-%d"),

@@ -150,7 +150,7 @@ def elapsed_time(stamps: Cells, unit: str | None) -> tuple[Array, str, str]:
         )
     is_duration = stamps.dtype.kind == "m"
     origin = np.timedelta64(0, "s") if is_duration else present.min()
-    since = "" if is_duration else f" since {np.datetime_as_string(origin, unit='auto')}"
+    since = "" if is_duration else f" since {np.datetime_as_string(present.min(), unit='auto')}"
     if not is_duration and wanted in (None, "month", "year") and _is_monthly(present):
         months = (stamps.astype("datetime64[M]") - origin.astype("datetime64[M]")) / np.timedelta64(1, "M")
         wanted = wanted or ("month" if np.nansum(months % 12) else "year")

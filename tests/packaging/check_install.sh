@@ -1,0 +1,80 @@
+#!/usr/bin/env bash
+# Installs geodrift as a user would, into a clean venv outside the checkout, and fits the example there.
+#
+#   tests/packaging/check_install.sh [wheel|git]
+#
+# wheel (the default) builds an sdist and a wheel from it; git installs the last commit through a git URL.
+# PYTHON names the interpreter; for wheel it needs the package `build`.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/../.." && pwd)
+python=${PYTHON:-$root/.venv/bin/python}
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+unset PYTHONPATH NUMBA_CACHE_DIR
+
+case ${1:-wheel} in
+wheel)
+    "$python" -m build --outdir "$scratch/dist" "$root" >"$scratch/build.log" 2>&1 || {
+        cat "$scratch/build.log"
+        exit 1
+    }
+    requirement=$(echo "$scratch"/dist/*.whl)
+    ;;
+git) requirement="git+file://$root" ;;
+*)
+    echo "usage: $0 [wheel|git]" >&2
+    exit 2
+    ;;
+esac
+
+"$python" -m venv --without-pip "$scratch/venv"
+"$python" -m pip --python "$scratch/venv/bin/python" install --quiet --no-compile "$requirement"
+cd "$scratch"
+PATH=$scratch/venv/bin:$PATH
+unset PYTHONDONTWRITEBYTECODE # only the modules in use get compiled, once
+
+geodrift --version
+geodrift example data.csv
+geodrift fit data.csv --out result
+test -s result/report.html
+
+status=0
+geodrift fit data.csv --out paper --method geometric >/dev/null 2>refusal.txt || status=$?
+if [ "$status" != 2 ] || ! grep -q 'geodrift\[study\]' refusal.txt; then
+    echo "A method that needs the study extra must say so (exit status $status):" >&2
+    cat refusal.txt >&2
+    exit 1
+fi
+
+python -W error::DeprecationWarning:geodrift - "$root/tests/storage/fit-format-1.nc" <<'PYTHON'
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import geodrift
+
+package = Path(geodrift.__file__).parent
+assert package.is_relative_to(sys.prefix), package
+assert (package / "py.typed").exists()
+assert not any(map(find_spec, ["tensorflow", "gpflow", "snakemake"]))
+assert int(np.__version__.split(".")[0]) >= 2, "something caps NumPy"
+
+fit = geodrift.load("result")
+x, y = fit.observations.x.T
+truth = np.column_stack([x - x**3 / 3 - y, x])
+error = np.linalg.norm(fit.drift(fit.observations.x) - truth) / np.linalg.norm(truth)
+assert error < 0.1 and not fit.warnings, (error, fit.warnings)
+
+# The study pins older releases of NumPy and pandas, so the tests never meet the newest.
+frame = pd.read_csv("data.csv").assign(t=pd.date_range("2020-01-01", periods=len(x)), site="a")
+frame.to_excel("data.xlsx")
+frame.set_index("t").to_xarray().to_netcdf("data.nc")
+for source in (frame, frame.astype(str), "data.xlsx", "data.nc"):
+    data = geodrift.read(source).observations
+    assert np.allclose(data.x, fit.observations.x) and np.array_equal(data.t, np.arange(len(x)))
+assert geodrift.load(sys.argv[1]).names
+print(f"Installed with NumPy {np.__version__} and pandas {pd.__version__}; the drift is {error:.1%} off.")
+PYTHON

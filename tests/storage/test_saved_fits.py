@@ -1,0 +1,118 @@
+"""A saved fit comes back exactly, or not at all."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+
+import geodrift
+from geodrift import InputError
+from geodrift.drift.kernel import KernelDrift
+from geodrift.storage.atomic import atomic_path
+
+FORMAT_1 = Path(__file__).with_name("fit-format-1.nc")  # never write it again: old files must stay readable
+POINTS = [[1.0, 0.0], [-1.5, 2.0]]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return Path(shutil.copy(FORMAT_1, tmp_path / "fit.nc"))
+
+
+def assert_same(one, other):
+    for ask in (
+        lambda fit: fit.drift(POINTS),
+        lambda fit: fit.drift_std(POINTS),
+        lambda fit: fit.simulate([0, 1, 2], seed=3),
+        lambda fit: fit.noise_covariance,
+        lambda fit: fit.observations.x,
+        lambda fit: fit.observations.t,
+        lambda fit: fit.log_evidence,
+    ):
+        np.testing.assert_array_equal(ask(one), ask(other))
+    assert (repr(one), one.names, one.seed) == (repr(other), other.names, other.seed)
+
+
+def test_round_trip_is_exact(example_fit, tmp_path):
+    data = replace(example_fit.observations, names=("a/b 温度", "t"), time_unit="day")
+    fit = replace(example_fit, observations=data, warnings=['One "σ",\ntwo'], seed=2**70)
+    fit.save(tmp_path / "new" / "résultat.nc")
+    assert_same(fit, geodrift.load(tmp_path / "new" / "résultat.nc"))
+
+
+def test_round_trip_of_the_papers_kind_of_drift(example_fit, tmp_path):
+    random = np.random.default_rng(0)
+    drift = KernelDrift(
+        centres=random.normal(size=(5, 2)),
+        lengthscales=np.ones(2),
+        weights=random.normal(size=(2, 5)),
+        prior_std=np.ones(2),
+        directions=0.1 * random.normal(size=(5, 3)),
+        explained=random.uniform(size=(2, 3)),
+    )
+    fit = replace(example_fit, method="geometric", posterior=drift, log_evidence=np.nan)
+    fit.save(tmp_path / "fit.nc")
+    assert_same(fit, geodrift.load(tmp_path))
+
+
+def test_a_file_of_format_1_gives_the_numbers_it_gave_when_saved():
+    fit = geodrift.load(FORMAT_1)
+    assert (fit.names, fit.time_unit) == (("x", "y (°C)"), "day")
+    np.testing.assert_allclose(
+        fit.drift(POINTS), [[0.9421003, 0.9740009], [-2.5238223, -1.5254426]], rtol=1e-6
+    )
+    np.testing.assert_allclose(
+        fit.drift_std(POINTS), [[0.13523644, 0.03781826], [0.17600459, 0.04758072]], rtol=1e-6
+    )
+
+
+def test_a_newer_format_asks_for_an_upgrade(saved):
+    with netCDF4.Dataset(saved, "a") as file:
+        file.format_version = 2
+    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+        geodrift.load(saved)
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.99])
+def test_a_truncated_file_is_refused(share, saved):
+    content = saved.read_bytes()
+    saved.write_bytes(content[: int(share * len(content))])
+    with pytest.raises(InputError, match="damaged"):
+        geodrift.load(saved)
+
+
+@pytest.mark.parametrize("target", ["number", "text"])
+def test_one_changed_byte_is_noticed(target, saved):
+    content = bytearray(saved.read_bytes())
+    needle = geodrift.load(saved).observations.x[1].tobytes() if target == "number" else "y (°C)".encode()
+    content[content.rindex(needle)] ^= 1
+    saved.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        geodrift.load(saved)
+
+
+def test_an_edited_file_is_refused(saved):
+    with netCDF4.Dataset(saved, "a") as file:
+        file["noise_covariance"][0, 0] = 1
+    with pytest.raises(InputError, match="checksum"):
+        geodrift.load(saved)
+
+
+def test_data_and_fits_are_not_taken_for_each_other(saved, tmp_path):
+    xr.Dataset({"x": ("t", [1.0, 2.0])}).to_netcdf(tmp_path / "data.nc")
+    with pytest.raises(InputError, match="not a fit file"):
+        geodrift.load(tmp_path / "data.nc")
+    with pytest.raises(InputError, match="a saved fit, not a data file"):
+        geodrift.read(saved)
+
+
+def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(saved, tmp_path):
+    with pytest.raises(KeyboardInterrupt), atomic_path(saved) as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert saved.read_bytes() == FORMAT_1.read_bytes()
+    assert list(tmp_path.iterdir()) == [saved]
