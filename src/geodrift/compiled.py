@@ -5,6 +5,8 @@ from typing import TypeVar, cast
 
 import numba
 
+from geodrift.code_cache import cache_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # Everything in fast-math except the assumption that numbers are finite: failed bridges must stay detectable.
@@ -13,9 +15,9 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 def jit(function: Function) -> Function:
     """Compile with Numba: cached on disk, and free of the interpreter lock so that threads run in parallel."""
-    return cast(
-        Function, numba.njit(function, cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    )
+    compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    cache_on_disk(compiled)
+    return cast(Function, compiled)
 
 
 @jit

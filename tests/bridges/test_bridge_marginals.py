@@ -24,7 +24,7 @@ CURVE = np.linspace(START, END, STEPS + 1) - 0.1 * np.sin(np.linspace(0, np.pi, 
 def polynomial(coefficients, degree):
     d = len(coefficients)
     far = np.full(d, np.inf)
-    basis = Basis(monomial_powers(d, degree), np.empty((0, d)), 1.0, np.zeros(d), np.ones(d), -far, far)
+    basis = Basis(monomial_powers(d, degree), *np.empty((2, 0, d)), np.zeros(d), np.ones(d), -far, far)
     return tabulate(Field(basis, np.array(coefficients, dtype=float), 0.0), np.full(d, -4.0), np.full(d, 4.0))
 
 

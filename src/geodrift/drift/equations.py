@@ -80,7 +80,7 @@ def read_equations(drift: KernelDrift | LaplaceDrift, points: Array, names: tupl
                 _monomial(powers, names), tuple(powers.tolist()), float(coefficients[i]), float(errors[i])
             )
             for i, powers in enumerate(basis.powers)
-            if errors[i] > 0
+            if coefficients[i] != 0
         }
         polynomial = _rms(values[:, :count] @ weights[:count])
         remainder = _rms(values[:, count:] @ weights[count:])

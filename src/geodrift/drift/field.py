@@ -2,7 +2,7 @@
 
 With u = (clip(x, low, high) − origin) / scale,
 
-    f(x) = coefficients · [monomials of u, exp(−½‖u − centre‖² / lengthscale²)] − restoring · (x − clip(x)).
+    f(x) = coefficients · [monomials of u, exp(−½ Σ sharpness (u − centre)²)] − restoring · (x − clip(x)).
 
 Outside the box the features freeze and a linear force pulls back, so no simulation can explode.
 Compiled functions take points as columns, (d, n), so that their inner loops run over points and vectorise.
@@ -25,7 +25,7 @@ class Basis(NamedTuple):
 
     powers: Indices  # (T, d), from `monomial_powers`
     centres: Array  # (M, d), in units of u
-    lengthscale: float  # in units of u
+    sharpness: Array  # (M, d): 1 / lengthscale², or zero along an axis that the function ignores
     origin: Array  # (d,)
     scale: Array  # (d,)
     low: Array  # (d,)
@@ -55,9 +55,8 @@ def radial_field(centres: Array, lengthscales: Array, weights: Array) -> Field:
     unbounded = np.full(dimension, np.inf)
     scaled = np.ascontiguousarray(centres / lengthscales)
     scale = np.array(lengthscales, dtype=float)
-    basis = Basis(
-        monomial_powers(dimension, -1), scaled, 1.0, np.zeros(dimension), scale, -unbounded, unbounded
-    )
+    powers, origin = monomial_powers(dimension, -1), np.zeros(dimension)
+    basis = Basis(powers, scaled, np.ones(scaled.shape), origin, scale, -unbounded, unbounded)
     return Field(basis, np.array(weights, dtype=float, order="C"), 0.0)
 
 
@@ -106,18 +105,18 @@ def features(basis: Basis, x: Array) -> Array:
             for _ in range(basis.powers[term, axis]):
                 for i in range(count):
                     row[i] *= u[axis, i]
-    rate = 0.5 / basis.lengthscale**2
     for m in range(len(basis.centres)):
         row = values[terms + m]
-        centre = basis.centres[m, 0]
+        centre, rate = basis.centres[m, 0], 0.5 * basis.sharpness[m, 0]
         for i in range(count):
-            row[i] = (u[0, i] - centre) ** 2
+            row[i] = rate * (u[0, i] - centre) ** 2
         for axis in range(1, dimension):
-            centre = basis.centres[m, axis]
-            for i in range(count):
-                row[i] += (u[axis, i] - centre) ** 2
+            centre, rate = basis.centres[m, axis], 0.5 * basis.sharpness[m, axis]
+            if rate > 0:
+                for i in range(count):
+                    row[i] += rate * (u[axis, i] - centre) ** 2
         for i in range(count):
-            row[i] = exp_negative(rate * row[i])
+            row[i] = exp_negative(row[i])
     return values
 
 
@@ -139,22 +138,21 @@ def evaluate(field: Field, x: Array) -> Array:
 
 @jit
 def _derivative_coefficients(field: Field) -> Array:
-    """(d, d + 2, P): for each component, the coefficients of f, of its radial part g, and of ∂f/∂u + u g / ℓ².
+    """(d, 2d + 1, P): for each component the coefficients of f, then of each p and q in ∂f/∂u_b = p_b − u_b q_b.
 
-    All three are combinations of the features themselves, so one matrix product gives the Jacobian too.
+    All are combinations of the features themselves, so one matrix product gives the Jacobian too.
     """
     basis, coefficients = field.basis, field.coefficients
     terms, dimension = basis.powers.shape
-    table = np.zeros((dimension, dimension + 2, coefficients.shape[1]))
+    table = np.zeros((dimension, 2 * dimension + 1, coefficients.shape[1]))
     for a in range(dimension):
         for p in range(coefficients.shape[1]):
             table[a, 0, p] = coefficients[a, p]
         for m in range(len(basis.centres)):
-            table[a, 1, terms + m] = coefficients[a, terms + m]
             for b in range(dimension):
-                table[a, 2 + b, terms + m] = (
-                    coefficients[a, terms + m] * basis.centres[m, b] / basis.lengthscale**2
-                )
+                slope = coefficients[a, terms + m] * basis.sharpness[m, b]
+                table[a, 1 + b, terms + m] = slope * basis.centres[m, b]
+                table[a, 1 + dimension + b, terms + m] = slope
     for term in range(terms):
         for lower in range(term):
             distance, b = 0, 0
@@ -165,7 +163,7 @@ def _derivative_coefficients(field: Field) -> Array:
                     b = axis
             if distance == 1:
                 for a in range(dimension):
-                    table[a, 2 + b, lower] = basis.powers[term, b] * coefficients[a, term]
+                    table[a, 1 + b, lower] = basis.powers[term, b] * coefficients[a, term]
     return table
 
 
@@ -174,20 +172,20 @@ def linearise(field: Field, x: Array) -> tuple[Array, Array]:
     """(d, n) -> the drift (d, n) and its Jacobian (d, d, n)."""
     basis = field.basis
     dimension, count = x.shape
-    table = _derivative_coefficients(field).reshape(dimension * (dimension + 2), field.coefficients.shape[1])
+    rows = 2 * dimension + 1
+    table = _derivative_coefficients(field).reshape(dimension * rows, field.coefficients.shape[1])
     sums = np.dot(table, features(basis, x))
     u = _coordinates(basis, x)
     drift, jacobian = np.empty((dimension, count)), np.empty((dimension, dimension, count))
-    curvature = 1.0 / basis.lengthscale**2
     for a in range(dimension):
-        first = a * (dimension + 2)
+        first = a * rows
         for i in range(count):
             drift[a, i] = sums[first, i]
         for b in range(dimension):
             low, high, scale = basis.low[b], basis.high[b], basis.scale[b]
             outside = -field.restoring if a == b else 0.0
             for i in range(count):
-                slope = (sums[first + 2 + b, i] - curvature * u[b, i] * sums[first + 1, i]) / scale
+                slope = (sums[first + 1 + b, i] - u[b, i] * sums[first + 1 + dimension + b, i]) / scale
                 jacobian[a, b, i] = slope if low <= x[b, i] <= high else outside
     _add_restoring_force(field, x, drift)
     return drift, jacobian

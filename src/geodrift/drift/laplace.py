@@ -3,30 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
-from scipy.spatial.distance import cdist
 
 from geodrift.arrays import Array
-from geodrift.drift.field import Basis, Field, drift_at, features_at
+from geodrift.drift.field import Field, drift_at, features_at
+from geodrift.drift.radial import centre_whitening, kernel_of_centres
 
-_JITTER = 1e-6
 _CHUNK = 4096
-
-
-def centre_whitening(basis: Basis) -> Array:
-    """(M, M) W such that radial coefficients Wξ, ξ ~ N(0, I), approximate a unit Gaussian process (Nyström)."""
-    unit = np.eye(len(basis.centres))
-    if not len(unit):
-        return unit
-    gram = np.exp(-0.5 * cdist(basis.centres, basis.centres, "sqeuclidean") / basis.lengthscale**2)
-    return solve_triangular(cholesky(gram + _JITTER * unit), unit)
 
 
 @dataclass(frozen=True)
 class LaplaceDrift:
     field: Field  # the posterior mean
     covariance_root: Array  # (d, P, P): component a's coefficients have the covariance root[a] root[a]ᵀ
-    remainder_std: Array  # (d,) the remainder's prior standard deviation; zero where it was dropped
+    remainder_std: Array  # (d, G) the prior standard deviation of each remainder; zero where it was dropped
 
     def __call__(self, points: Array) -> Array:
         """(n, d) -> (n, d)."""
@@ -43,8 +32,9 @@ class LaplaceDrift:
         values = features_at(basis, points)
         variance = ((values @ self.covariance_root) ** 2).sum(axis=2).T
         # What the centres cannot represent keeps its prior variance.
-        represented = ((values[:, len(basis.powers) :] @ whitening) ** 2).sum(axis=1)
-        variance += np.maximum(1 - represented, 0)[:, None] * self.remainder_std**2
+        membership = kernel_of_centres(basis)[:, None] == np.arange(self.remainder_std.shape[1])
+        represented = (values[:, len(basis.powers) :] @ whitening) ** 2 @ membership
+        variance += np.maximum(1 - represented, 0) @ self.remainder_std.T**2
         # Outside the box the drift is a safeguard, not an estimate: its error grows as fast as a cubic's could.
         outside = np.linalg.norm((points - np.clip(points, basis.low, basis.high)) / basis.scale, axis=1)
         growth = (outside * (1 + outside) ** 2)[:, None]

@@ -1,4 +1,4 @@
-"""The guided estimator's prior on the drift: a sparse cubic polynomial plus a Gaussian process remainder.
+"""The guided estimator's prior on the drift: a sparse cubic polynomial plus Gaussian process remainders.
 
 On standardised coordinates, the d·P coefficients of a `Field` are offset + directions · (std ∘ ξ), with ξ ~ N(0, I).
 There is a direction for each monomial and each whitened radial function of each component; a dropped one has std 0.
@@ -16,15 +16,16 @@ from scipy.linalg import block_diag
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.drift.field import Basis, monomial_powers
-from geodrift.drift.laplace import centre_whitening
 from geodrift.drift.polynomials import derivative_matrices, expansion_matrix
+from geodrift.drift.radial import centre_whitening, kernel_of_centres, radial_layout
 
+# Minus the log prior odds of keeping a monomial of each degree, or a remainder, whose amplitude is tuned as well.
+_MONOMIAL_COSTS = np.array([1.5, 0.0, 1.5, 1.5])
+REMAINDER_COST = 3.0
 _DEGREE = 3
-_SHRINK_PER_DEGREE = 0.4
+_SHRINK_PER_DEGREE = 0.65
 _PIVOT_STD = 0.5
 _MARGIN = 0.3  # of the data's range, on each side: hidden paths reach further than the observations
-_UNREPRESENTED_VARIANCE = 0.01
-_MOST_CENTRES = 80
 
 
 def make_basis(points: Array, observed: Array, lengthscale: float, polynomial: bool) -> Basis:
@@ -33,8 +34,7 @@ def make_basis(points: Array, observed: Array, lengthscale: float, polynomial: b
     margin = _MARGIN * np.ptp(observed, axis=0)
     return Basis(
         monomial_powers(dimension, _DEGREE if polynomial else -1),
-        _choose_centres(points, lengthscale),
-        float(lengthscale),
+        *radial_layout(points, lengthscale),
         np.zeros(dimension),
         np.ones(dimension),
         observed.min(axis=0) - margin,
@@ -42,37 +42,22 @@ def make_basis(points: Array, observed: Array, lengthscale: float, polynomial: b
     )
 
 
-def _choose_centres(points: Array, lengthscale: float) -> Array:
-    """Pivoted Cholesky: add the point that the centres so far represent worst, until all are represented well."""
-    factor = np.zeros((_MOST_CENTRES, len(points)))
-    unrepresented = np.ones(len(points))
-    chosen = [int(np.argmin((points**2).sum(axis=1)))]
-    for row in factor:
-        pivot = chosen[-1]
-        kernel = np.exp(-0.5 * ((points - points[pivot]) ** 2).sum(axis=1) / lengthscale**2)
-        row[:] = (kernel - factor[:, pivot] @ factor) / np.sqrt(unrepresented[pivot])
-        unrepresented -= row**2
-        if unrepresented.max() < _UNREPRESENTED_VARIANCE or len(chosen) == _MOST_CENTRES:
-            break
-        chosen.append(int(np.argmax(unrepresented.round(7))))  # far points tie at 1, up to rounding
-    return points[chosen]
-
-
 @dataclass(frozen=True)
 class Prior:
     basis: Basis
     polynomial_std: float  # of a constant term
-    remainder_std: Array  # (d,)
+    remainder_std: Array  # (d, G) for each component and each of the basis's Gaussian processes
     kept: Mask  # (d, T) monomials
     pivot: Array  # (d,) the point about which the polynomial is expanded
     pivot_slopes: Array  # (d·P, d) how the coefficients change with the pivot
 
     @classmethod
-    def dense(cls, basis: Basis, polynomial_std: float, remainder_std: Array) -> "Prior":
+    def dense(cls, basis: Basis, polynomial_std: float, remainder_std: Array | float) -> "Prior":
         """Every term, expanded about the data's mean."""
         dimension, size = len(basis.origin), len(basis.powers) + len(basis.centres)
         kept = np.ones((dimension, len(basis.powers)), dtype=bool)
         slopes = np.zeros((dimension * size, dimension))
+        remainder_std = remainder_std * np.ones((dimension, kernel_of_centres(basis)[-1] + 1))
         return cls(basis, polynomial_std, remainder_std, kept, np.zeros(dimension), slopes)
 
     @property
@@ -91,11 +76,11 @@ class Prior:
         """(d·P,)."""
         return -self.pivot_slopes @ self.pivot
 
-    @property
+    @cached_property
     def std(self) -> Array:
         """(d·P + d,)."""
         monomials = self.kept * self.polynomial_std * _SHRINK_PER_DEGREE ** self.basis.powers.sum(axis=1)
-        radial = np.repeat(self.remainder_std[:, None], len(self.basis.centres), axis=1)
+        radial = self.remainder_std[:, self._kernels]
         return np.append(np.hstack([monomials, radial]), np.full(len(self.kept), _PIVOT_STD))
 
     @property
@@ -108,10 +93,23 @@ class Prior:
         """(d, T) where in ξ each monomial is."""
         return np.arange(np.prod(self.shape)).reshape(self.shape)[:, : len(self.basis.powers)]
 
+    def remainder_columns(self, component: int, kernel: int) -> Indices:
+        """Where in ξ the radial functions of one remainder are."""
+        return component * self.shape[1] + len(self.basis.powers) + np.flatnonzero(self._kernels == kernel)
+
     @property
-    def remainder_columns(self) -> Indices:
-        """(d, M) where in ξ each radial function is."""
-        return np.arange(np.prod(self.shape)).reshape(self.shape)[:, len(self.basis.powers) :]
+    def monomial_costs(self) -> Array:
+        """(d, T)."""
+        return np.broadcast_to(_MONOMIAL_COSTS[self.basis.powers.sum(axis=1)], self.kept.shape)
+
+    @property
+    def cost(self) -> float:
+        """Minus the log prior probability of this choice of terms, up to a constant."""
+        return float(self.monomial_costs[self.kept].sum() + REMAINDER_COST * (self.remainder_std > 0).sum())
+
+    @cached_property
+    def _kernels(self) -> Indices:
+        return kernel_of_centres(self.basis)
 
     def repivoted(self, weights: Array) -> "Prior":
         """Linearise the dependence on the pivot anew, at ξ = `weights`."""

@@ -29,7 +29,7 @@ def tabulate(field: Field, low: Array, high: Array) -> DriftTable:
     dimension = len(low)
     count = max(2, round(_NODES ** (1 / dimension)))
     spacing = (high - low) / (count - 1)
-    if (spacing > _COARSEST * field.basis.lengthscale * field.basis.scale).any():
+    if (spacing > _COARSEST * field.basis.scale / np.sqrt(field.basis.sharpness.max(axis=0))).any():
         return DriftTable(field, low, spacing, 0, np.empty((0, dimension)))
     nodes = np.stack(np.meshgrid(*np.linspace(low, high, count).T, indexing="ij"), axis=-1)
     values = np.ascontiguousarray(drift_at(field, nodes.reshape(-1, dimension)))

@@ -25,14 +25,14 @@ _KERNEL: Layout = {
 _BASIS: Layout = {
     "powers": ("term", "axis"),
     "centres": ("centre", "axis"),
-    "lengthscale": (),
+    "sharpness": ("centre", "axis"),
     "origin": ("axis",),
     "scale": ("axis",),
     "low": ("axis",),
     "high": ("axis",),
 }
 _FIELD: Layout = {"coefficients": ("axis", "feature"), "restoring": ()}
-_LAPLACE: Layout = {"covariance_root": ("axis", "feature", "direction"), "remainder_std": ("axis",)}
+_LAPLACE: Layout = {"covariance_root": ("axis", "feature", "direction"), "remainder_std": ("axis", "kernel")}
 
 
 def drift_to_dataset(drift: KernelDrift | LaplaceDrift) -> xr.Dataset:

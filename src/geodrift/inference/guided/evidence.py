@@ -1,4 +1,4 @@
-"""Choosing the prior by evidence, on the quadratic expansion of the log-likelihood.
+"""The evidence for a prior, on the quadratic expansion of the log-likelihood.
 
 With coefficients offset + design ξ and ξ ~ N(0, I), the posterior of ξ is Gaussian with precision I + H, and
 
@@ -10,13 +10,13 @@ None of this needs a bridge, so every candidate prior costs one small Cholesky f
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
+from scipy.linalg import cho_factor, cho_solve, cholesky
+from scipy.linalg.lapack import dtrtri
 
-from geodrift.arrays import Array
+from geodrift.arrays import Array, Indices
 from geodrift.drift.prior import Prior
 from geodrift.inference.guided.likelihood import Expansion
 
-NATS_PER_TERM = 1.5  # prior odds against keeping a monomial, or a component's remainder
 _LARGEST_STD = 30.0  # standard deviations per usual interval: anything faster leaves no trace in the data
 
 
@@ -37,8 +37,12 @@ class Posterior:
     @property
     def score(self) -> float:
         """Log evidence plus the log prior of the choice of terms."""
-        terms = self.prior.kept.sum() + np.count_nonzero(self.prior.remainder_std)
-        return self.log_evidence - NATS_PER_TERM * float(terms)
+        return self.log_evidence - self.prior.cost
+
+    def gain_by_dropping(self, columns: Indices) -> float:
+        """In log evidence: the posterior density of these entries at zero, over their prior density."""
+        mean, covariance = self.mean[columns], self.root[columns] @ self.root[columns].T
+        return -float(np.linalg.slogdet(covariance)[1] + mean @ np.linalg.solve(covariance, mean)) / 2
 
 
 @dataclass(frozen=True)
@@ -68,30 +72,31 @@ class Quadratic:
         change = coefficients - self.point
         return self.value + float(change @ (self.gradient - self.information @ change / 2))
 
+    def along(self, offset: Array, directions: Array) -> tuple[float, Array, Array]:
+        """The value, gradient and information at `offset`, for steps along the columns of `directions`."""
+        gradient = self.gradient - self.information @ (offset - self.point)
+        return self.at(offset), gradient @ directions, directions.T @ self.information @ directions
+
     def posterior(self, prior: Prior) -> Posterior:
         return _Projection(self, prior).posterior(prior)
 
 
 class _Projection:
-    """A quadratic along a prior's directions; it serves every prior that differs in its standard deviations alone."""
+    """A quadratic along a prior's directions; it serves every prior that differs in its amplitudes alone."""
 
     def __init__(self, quadratic: Quadratic, prior: Prior) -> None:
-        shift = prior.offset - quadratic.point
-        pushed = quadratic.information @ shift
-        self.value = quadratic.value + (quadratic.gradient - pushed / 2) @ shift
-        self.gradient = (quadratic.gradient - pushed) @ prior.directions
-        self.information = prior.directions.T @ quadratic.information @ prior.directions
+        self.active = np.flatnonzero(prior.std)
+        self.value, self.gradient, self.information = quadratic.along(
+            prior.offset, prior.directions[:, self.active]
+        )
 
     def posterior(self, prior: Prior) -> Posterior:
-        std = prior.std
-        active = np.flatnonzero(std)
-        block, unit = np.ix_(active, active), np.eye(len(active))
-        gradient = (std * self.gradient)[active]
-        factor = cholesky(regularised(np.outer(std[active], std[active]) * self.information[block]))
-        mean, root = np.zeros(len(std)), np.eye(len(std))
-        mean[active] = cho_solve((factor, False), gradient)
-        root[block] = solve_triangular(factor, unit)
-        log_evidence = self.value + gradient @ mean[active] / 2 - np.log(np.diag(factor)).sum()
+        std = prior.std[self.active]
+        inverse_factor = dtrtri(cholesky(regularised(np.outer(std, std) * self.information)))[0]
+        whitened = (std * self.gradient) @ inverse_factor
+        mean, root = np.zeros(len(prior.std)), np.eye(len(prior.std))
+        mean[self.active], root[np.ix_(self.active, self.active)] = inverse_factor @ whitened, inverse_factor
+        log_evidence = self.value + whitened @ whitened / 2 + np.log(np.diag(inverse_factor)).sum()
         return Posterior(prior, mean, root, float(log_evidence))
 
 
@@ -111,48 +116,26 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior, least_std: float) -> Pos
     """
     projection = _Projection(quadratic, prior)
     posterior = projection.posterior(prior)
-    least_remainder = least_std * (1e-3 if prior.kept.size else 1.0)
+    active = prior.remainder_std > 0
+    groups = [
+        prior.monomial_columns[prior.kept],
+        *(prior.remainder_columns(*at) for at in np.argwhere(active)),
+    ]
+    alone = (active.sum(axis=1) == 1) & ~prior.kept.any(axis=1)
+    least_remainder = least_std * np.where(alone, 1.0, 1e-3)[:, None]
     for _ in range(12):
         squares, determined = posterior.mean**2, posterior.determined
-        groups = [prior.monomial_columns[prior.kept], *prior.remainder_columns]
         ratios = np.sqrt([squares[group].sum() / max(determined[group].sum(), 1e-9) for group in groups])
-        remainder_std = np.clip(prior.remainder_std * ratios[1:], least_remainder, _LARGEST_STD)
+        remainder_std = prior.remainder_std.copy()
+        remainder_std[active] *= ratios[1:]
         prior = replace(
             prior,
             polynomial_std=min(max(prior.polynomial_std * ratios[0], least_std), _LARGEST_STD),
-            remainder_std=np.where(prior.remainder_std > 0, remainder_std, 0.0),
+            remainder_std=active * np.clip(remainder_std, least_remainder, _LARGEST_STD),
         )
         before, posterior = posterior, projection.posterior(prior)
-        if abs(posterior.log_evidence - before.log_evidence) < 0.03:
+        if abs(posterior.log_evidence - before.log_evidence) < 0.1:
             break
-    return posterior
-
-
-def select_terms(quadratic: Quadratic, dense: Prior, least_std: float) -> Posterior:
-    """The monomials and remainders worth keeping, out of all of them."""
-    start = tune_amplitudes(quadratic, dense, least_std)
-    if not dense.kept.size:
-        return start
-    # The remainder and the high-degree terms stand in for each other, so try the search with it and without.
-    with_remainder = _prune_monomials(quadratic, start, least_std)
-    for component in np.argsort(with_remainder.prior.remainder_std):
-        remainder_std = with_remainder.prior.remainder_std.copy()
-        remainder_std[component] = 0.0
-        trial = quadratic.posterior(replace(with_remainder.prior, remainder_std=remainder_std))
-        with_remainder = max(with_remainder, trial, key=lambda posterior: posterior.score)
-    options = [with_remainder]
-    for remainder_std in {tuple(with_remainder.prior.remainder_std), (0.0,) * len(dense.kept)}:
-        restart = quadratic.posterior(replace(start.prior, remainder_std=np.array(remainder_std)))
-        options.append(_prune_monomials(quadratic, restart, least_std))
-    return max(options, key=lambda posterior: posterior.score)
-
-
-def _prune_monomials(quadratic: Quadratic, posterior: Posterior, least_std: float) -> Posterior:
-    # The second pass starts from all terms again, with the pivot and amplitudes that the first found.
-    for _ in range(2):
-        prior = posterior.prior.repivoted(posterior.mean)
-        prior = _drop_greedily(quadratic.posterior(replace(prior, kept=np.ones_like(prior.kept))))
-        posterior = tune_amplitudes(quadratic, settle_pivot(quadratic, prior).prior, least_std)
     return posterior
 
 
@@ -161,26 +144,3 @@ def settle_pivot(quadratic: Quadratic, prior: Prior) -> Posterior:
     for _ in range(2):
         posterior = quadratic.posterior(posterior.prior.repivoted(posterior.mean))
     return posterior
-
-
-def _drop_greedily(posterior: Posterior) -> Prior:
-    """Dropping a term is conditioning on ξ_j = 0; the evidence changes by the Savage-Dickey density ratio."""
-    prior = posterior.prior
-    columns = prior.monomial_columns.ravel()
-    mean, covariance = posterior.mean[columns], posterior.root[columns] @ posterior.root[columns].T
-    kept = np.ones(len(columns), dtype=bool)
-    while kept.any():
-        variance = np.maximum(np.diag(covariance), 1e-300)
-        gain = np.where(
-            kept, NATS_PER_TERM - 0.5 * np.log(variance) - 0.5 * (kept * mean) ** 2 / variance, -np.inf
-        )
-        term = int(np.argmax(gain))
-        if gain[term] <= 0:
-            break
-        kept[term] = False
-        regression = covariance[term] / variance[term]
-        mean, covariance = mean - regression * mean[term], covariance - np.outer(regression, covariance[term])
-    kept = kept.reshape(prior.kept.shape)
-    # A component with no term at all would be zero with certainty. Let it be linear, with error bars.
-    kept[~kept.any(axis=1)] = prior.basis.powers.sum(axis=1) <= 1
-    return replace(prior, kept=kept)

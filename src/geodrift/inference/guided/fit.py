@@ -9,8 +9,10 @@ from threadpoolctl import threadpool_limits
 from geodrift.arrays import Array
 from geodrift.drift.field import Field, drift_at
 from geodrift.drift.laplace import LaplaceDrift
+from geodrift.drift.radial import kernel_of_centres
 from geodrift.inference.guided.likelihood import Sweep
 from geodrift.inference.guided.scaling import Scaling
+from geodrift.inference.guided.selection import error_root
 from geodrift.inference.guided.settings import GuidedSettings
 from geodrift.inference.guided.stages import Outcome, explore, move_to_all_data, refine
 from geodrift.inference.guided.starts import first_estimate, propose_starts
@@ -168,22 +170,19 @@ def _survivors(candidates: list[_Candidate], margin: float) -> list[_Candidate]:
 
 
 def _laplace_drift(outcome: Outcome) -> LaplaceDrift:
-    prior, posterior = outcome.estimate.prior, outcome.posterior
-    basis, design = prior.basis, prior.design
+    estimate = outcome.estimate
+    prior, basis = estimate.prior, estimate.prior.basis
     # A converged ascent has one more small step in hand, which costs no sweep.
-    weights = posterior.mean if outcome.estimate.converged else outcome.estimate.weights
-    coefficients = (prior.offset + design @ weights).reshape(prior.shape)
-    roots = (design @ posterior.root).reshape(*prior.shape, -1)
-    if not prior.remainder_std.any():
-        terms = len(basis.powers)
-        basis, coefficients, roots = (
-            basis._replace(centres=basis.centres[:0]),
-            coefficients[:, :terms],
-            roots[:, :terms],
-        )
-    square_roots = np.linalg.qr(roots.transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
-    field = Field(basis, coefficients, outcome.estimate.diffusion.field.restoring)
-    return LaplaceDrift(field, square_roots, prior.remainder_std)
+    weights = outcome.posterior.mean if estimate.converged else estimate.weights
+    coefficients = (prior.offset + prior.design @ weights).reshape(prior.shape)
+    roots = error_root(estimate.quadratic, prior, weights).reshape(*prior.shape, -1)
+    used = prior.remainder_std.any(axis=0)
+    radial = used[kernel_of_centres(basis)]
+    features = np.append(np.ones(len(basis.powers), dtype=bool), radial)
+    basis = basis._replace(centres=basis.centres[radial], sharpness=basis.sharpness[radial])
+    square_roots = np.linalg.qr(roots[:, features].transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
+    field = Field(basis, coefficients[:, features], estimate.diffusion.field.restoring)
+    return LaplaceDrift(field, square_roots, prior.remainder_std[:, used])
 
 
 def _warnings(

@@ -41,4 +41,6 @@ class Scaling:
         basis = basis._replace(origin=self.origin, scale=self.scale, low=low, high=high)
         speed = self.scale / self.time
         field = Field(basis, np.ascontiguousarray(coefficients * speed[:, None]), restoring / self.time)
-        return LaplaceDrift(field, drift.covariance_root * speed[:, None, None], drift.remainder_std * speed)
+        return LaplaceDrift(
+            field, drift.covariance_root * speed[:, None, None], drift.remainder_std * speed[:, None]
+        )

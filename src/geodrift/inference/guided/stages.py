@@ -9,17 +9,19 @@ from geodrift.bridges.guided.batches import Batch, Diffusion, find_bridges, grou
 from geodrift.bridges.guided.scheme import STEP_TIMES_RATE, bridgeable
 from geodrift.drift.field import drift_at
 from geodrift.drift.prior import Prior, make_basis
+from geodrift.drift.radial import lengthscale_of
 from geodrift.inference.guided.ascent import Estimate, ascend, estimate_at, path_points
-from geodrift.inference.guided.evidence import Posterior, select_terms, settle_pivot, tune_amplitudes
+from geodrift.inference.guided.evidence import Posterior, settle_pivot, tune_amplitudes
 from geodrift.inference.guided.grid import EXPLORATION_STEP, rate_along, regridded
 from geodrift.inference.guided.likelihood import Sweep
+from geodrift.inference.guided.selection import select_terms
 from geodrift.inference.guided.starts import regress
 from geodrift.observations import Intervals
 from geodrift.parallel import ordered_map
 
 _TOLERANCE = 0.01  # nats: the last step is under a seventh of a standard error
 _LENGTHSCALE_RATIO = 1.4
-_LENGTHSCALE_LOG_STD = 0.5  # of its log-normal prior
+_USUAL_LENGTHSCALE, _LENGTHSCALE_LOG_STD = 1.0, 0.5  # its log-normal prior
 _WANTED_EFFECTIVE_PATHS = 14
 _MOST_PATHS = 128
 
@@ -34,13 +36,9 @@ class Outcome:
     @property
     def score(self) -> float:
         """The log posterior probability of the model, up to a constant."""
-        basis = self.posterior.prior.basis
-        if not self.posterior.prior.remainder_std.any():
-            return self.posterior.score
-        usual = np.sqrt(len(basis.scale) / 2) * _LENGTHSCALE_RATIO
-        return (
-            self.posterior.score - 0.5 * float(np.log(basis.lengthscale / usual) / _LENGTHSCALE_LOG_STD) ** 2
-        )
+        prior = self.posterior.prior
+        distance = np.log(lengthscale_of(prior.basis) / _USUAL_LENGTHSCALE) / _LENGTHSCALE_LOG_STD
+        return self.posterior.score - 0.5 * float(distance) ** 2 * bool(prior.remainder_std.any())
 
 
 def explore(estimate: Estimate, sweep: Sweep, most_steps: int) -> Outcome:
@@ -108,7 +106,7 @@ def _search_lengthscale(outcome: Outcome, observed: Array) -> Outcome:
     for ratio in (_LENGTHSCALE_RATIO, 1 / _LENGTHSCALE_RATIO):
         for _ in range(4):
             estimate, prior = best.estimate, best.posterior.prior
-            basis = make_basis(points, observed, prior.basis.lengthscale * ratio, bool(prior.kept.size))
+            basis = make_basis(points, observed, lengthscale_of(prior.basis) * ratio, bool(prior.kept.size))
             prior = Prior.dense(
                 basis, prior.polynomial_std, np.maximum(prior.remainder_std, 0.05 * prior.polynomial_std)
             )

@@ -18,6 +18,7 @@ from geodrift.inference.guided.settings import GuidedSettings
 from geodrift.observations import Intervals
 
 _NODES = 9
+_FIRST_LENGTHSCALE = 0.7
 _SAME_WAY = 0.95  # share of intervals in which two starts must agree to count as one
 
 
@@ -57,9 +58,9 @@ def first_estimate(
     points = ((curves[:, 1:] + curves[:, :-1]) / 2).reshape(-1, dimension)
     steps = np.repeat(intervals.duration / segments, segments)
     moves = np.diff(curves, axis=1).reshape(-1, dimension)
-    basis = make_basis(points[::3], observed, np.sqrt(dimension / 2), polynomial)
+    basis = make_basis(points[::3], observed, _FIRST_LENGTHSCALE, polynomial)
     speed = float(np.sqrt((moves**2).sum() / (steps**2).sum() / dimension)) + 1e-6
-    prior = Prior.dense(basis, speed, np.full(dimension, speed * (0.3 if polynomial else 1.0)))
+    prior = Prior.dense(basis, speed, speed * (0.2 if polynomial else 0.7))
 
     # The noise that would explain the increments with no drift; a tenth of it is a cautious guess at the real one.
     variance = np.mean((intervals.end - intervals.start) ** 2 / intervals.duration[:, None], axis=0) + 1e-10
