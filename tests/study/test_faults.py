@@ -1,12 +1,21 @@
 """A study that is killed, or that has a bad cell, loses nothing and gives the same numbers."""
 
 import fcntl
+import json
 import os
 import signal
 import subprocess
 import time
+from dataclasses import asdict
+from types import SimpleNamespace
 
 import pandas as pd
+import xarray as xr
+
+from geodrift.errors import InputError
+from geodrift.study.execution import Execution
+from geodrift.study.job import execute
+from geodrift.systems import named_system
 
 
 def assert_same_rows(table, finished):
@@ -50,12 +59,25 @@ def test_a_failed_cell_is_named_and_the_others_finish_on_one_core(workspace, fin
     assert_same_rows(workspace.table("wrmse.partial"), finished)
 
 
-def test_an_estimator_that_gives_up_is_a_row_of_the_table(workspace):
-    grid = [{"sigma": [0.5], "tau": [100], "T": [4]}]
-    printed = workspace.run("--cores", "1", grid=grid, seeds=[1], methods=["guided"])
-    (fit,) = workspace.table("fits").itertuples()
-    assert fit.status == "failed" and pd.isna(fit.wrmse)
-    assert f"seed 1: {fit.warnings}" in printed
+def test_an_estimator_that_gives_up_is_a_row_of_the_table(finished, tmp_path, monkeypatch):
+    def give_up(*_):
+        raise InputError("Too little data.")
+
+    def job(stage, output, *inputs, **settings):
+        made = xr.load_dataset(run / "guided/drift.nc").attrs["settings"]
+        text = json.dumps(json.loads(made) | {"stage": f"stages.{stage}"} | settings)
+        assert execute([text, "--output", str(tmp_path / output), *map(str, inputs)]) == 0
+
+    monkeypatch.setattr("geodrift.study.stages.guided.fit_guided", give_up)
+    run = finished.results / "runs/van-der-pol/sigma0.5_tau100_T30_seed1"
+    observed = ("--observations", run / "observations.nc")
+    job("guided", "drift.nc", *observed)
+    scoring = {"system": asdict(named_system("van-der-pol")), "fits": [["guided", None]]}
+    job("score", "scores.nc", *observed, "--drifts", tmp_path / "drift.nc", **scoring)
+    job("tables", "fits.csv", "--scores", tmp_path / "scores.nc", "--distances", ours=["guided"])
+
+    assert pd.read_csv(tmp_path / "fits.csv").wrmse.isna().tolist() == [True]
+    assert "seed 1: Too little data." in Execution(SimpleNamespace(folder=tmp_path)).succeed()
 
 
 def test_a_second_snakemake_in_the_same_study_is_refused(workspace):

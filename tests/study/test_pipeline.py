@@ -84,7 +84,7 @@ def fitting(pending):
 
 
 def test_a_new_interval_runs_only_its_own_cell_on_the_old_path(finished):
-    grid = [*finished.config["grid"], {"sigma": [0.5], "tau": [150], "T": [30], "seeds": [1]}]
+    grid = [*finished.config["grid"], {"sigma": [0.5], "tau": [80], "T": [30], "seeds": [1]}]
     pending = finished.pending(grid=grid)
     once = dict.fromkeys(["observe", "geodesics", "gaussian", "guided", "score"], 1)
     assert fitting(pending) == once | {"augment": 2, "maximise": 2}

@@ -109,7 +109,7 @@ def test_our_methods_stand_beside_the_published_second_iteration():
 @given(st.lists(st.floats(0.01, 10), min_size=1, max_size=5), st.integers(1, 40))
 def test_a_run_agrees_with_itself_in_any_order_and_at_any_last_iteration(errors, iteration):
     table = reference.compare(
-        fits("guided", iteration, errors)[::-1], fits("guided", 9, errors), tolerance=1e-9
+        fits("guided", iteration, errors)[::-1], [fits("guided", 9, errors)], tolerance=1e-9
     )
     assert table.agrees.tolist() == [True]
 

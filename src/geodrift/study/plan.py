@@ -16,6 +16,8 @@ ITERATED_METHODS = ("brownian", "ou", "geometric", "geometric-script")
 GEODESIC_METHODS = ("geometric", "geometric-script")
 GEODESIC_KEYS = ("metric_bandwidth", "metric_epsilon", "exclusion_radius")
 _BRIDGE_KEYS = ("beta", "particles", "score_inducing", "drift_inducing", "lengthscale")
+_PARTICLE_FLOW_KEYS = ("beta", "score_inducing")
+_FEWEST_INTERVALS = 4  # wRMSE's cross-validation needs five observations
 
 # Inside the study's folder. All τ share one path.
 PATH_STEM = "paths/{system}/sigma{sigma}_T{T}_seed{seed}"
@@ -76,7 +78,8 @@ class Study:
     def bridge_settings(self, name: str) -> Settings:
         """All that one iteration depends on. The number of iterations is not part of it."""
         settings = {**self.config["em"], **self.variants[name]}
-        return {"method": settings["method"], **{key: settings[key] for key in _BRIDGE_KEYS}}
+        unused = () if settings["method"] in GEODESIC_METHODS else _PARTICLE_FLOW_KEYS
+        return {key: settings[key] for key in ("method", *_BRIDGE_KEYS) if key not in unused}
 
     def drift_file(self, name: str, iteration: int) -> str:
         """Methods that are told the true σ share their Gaussian fit, which is iteration 0."""
@@ -132,10 +135,10 @@ class Study:
         _require_known(block["system"], self.systems, place, "system")
         _require_known(block["methods"], self.variants, place, "method")
         _require_known(block["bridges"], iterated, place, "bridge")
-        if max(block["tau"]) * STEP > min(block["T"]):
+        if _FEWEST_INTERVALS * max(block["tau"]) > round(min(block["T"]) / STEP):
             raise InputError(
-                f"{place}: tau = {max(block['tau'])} steps of {STEP} is longer than T = {min(block['T'])}. "
-                "Lower tau or raise T."
+                f"{place}: tau = {max(block['tau'])} steps of {STEP} leaves fewer than {_FEWEST_INTERVALS} "
+                f"intervals in T = {min(block['T'])}. Lower tau or raise T."
             )
         for system, sigma, tau, duration, seed in product(
             *(block[key] for key in (*Run._fields[:4], "seeds"))

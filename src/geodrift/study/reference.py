@@ -7,6 +7,7 @@ import platform
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -52,16 +53,15 @@ def save(results: Path) -> None:
     write_text(snapshot / "record.json", json.dumps(_record(results), indent=2) + "\n")
 
 
-def compare(own: pd.DataFrame, snapshot: pd.DataFrame, tolerance: float) -> pd.DataFrame:
+def compare(own: pd.DataFrame, snapshot: Iterable[pd.DataFrame], tolerance: float) -> pd.DataFrame:
     """Mean wRMSE for each cell, method and iteration, over the seeds that both tables have.
 
-    Two means agree within `tolerance` of the snapshot's plus its standard error over seeds, because
-    rounding differs between processors, and resampling particles amplifies it.
+    Two means agree within `tolerance` of the snapshot's plus its standard error over seeds, which leaves
+    room for another processor's rounding.
     """
     keys = [*RUN, "method", "iteration"]
-    both = _by_stage(own).merge(
-        _by_stage(snapshot).drop_duplicates(keys), on=keys, suffixes=("", "_snapshot")
-    )
+    stored = pd.concat(map(_by_stage, snapshot)).drop_duplicates(keys)  # studies share some fits
+    both = _by_stage(own).merge(stored, on=keys, suffixes=("", "_snapshot"))
     both["one_failed"] = both.wrmse.isna() != both.wrmse_snapshot.isna()
     groups = both.groupby([*CELL, "method", "iteration"])
     table = groups.agg(seeds=("seed", "size"), yours=("wrmse", "mean"), snapshot=("wrmse_snapshot", "mean"))
@@ -84,7 +84,7 @@ def _print_comparison(results: Path, study: str, tolerance: float) -> bool:
     stored = [results / "reference" / f"{_TABLES[name]['wrmse']}.csv" for name in names]
     _require([own], "Run that study first, or name another: `make compare STUDY=ablation`.")
     _require(stored, "Restore results/reference from git.")
-    table = compare(read_table(own), pd.concat(map(read_table, stored), ignore_index=True), tolerance)
+    table = compare(read_table(own), map(read_table, stored), tolerance)
     if table.empty:
         raise InputError(f"{own} shares no fit with the snapshot. Run a cell and seed of config/config.yaml.")
     if not table.agrees.all():
