@@ -1,0 +1,67 @@
+"""Run the benchmarks, print their tables and write them as CSV. docs/performance.md explains each."""
+
+import argparse
+import os
+import platform
+import time
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks import bridges, costs, peers, series
+from benchmarks.processes import ROOT
+from geodrift.storage.atomic import write_text
+
+_PARTS = ("bridges", "peers", "cold", "threads", "scaling", "profile")
+_MOST_PRINTED_ROWS = 40
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(_PARTS)}; by default all")
+    parser.add_argument(
+        "--data",
+        type=Path,
+        metavar="DIR",
+        help="for `peers`: files like vdp_s0.5_tau200_seed1.csv (columns t, x, y), instead of simulations",
+    )
+    parser.add_argument("--out", type=Path, metavar="DIR", default=ROOT / "results" / "bench")
+    arguments = parser.parse_args()
+    if unknown := [part for part in arguments.parts if part not in _PARTS]:
+        parser.error(f"there is no part {unknown[0]!r}; choose among {', '.join(_PARTS)}")
+    data = series.read_set(arguments.data) if arguments.data else None
+    runs = {
+        "bridges": bridges.bridges,
+        "peers": lambda: peers.peers(data or series.simulated_set()),
+        "cold": peers.cold,
+        "threads": costs.threads,
+        "scaling": costs.scaling,
+        "profile": costs.profile,
+    }
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    _report({"machine": _machine()}, arguments.out)
+    for part in arguments.parts or _PARTS:
+        print(f"Running {part}", flush=True)
+        started = time.perf_counter()
+        _report(runs[part](), arguments.out)
+        print(f"{part} took {time.perf_counter() - started:.0f} s\n", flush=True)
+
+
+def _report(tables: dict[str, pd.DataFrame], folder: Path) -> None:
+    for name, table in tables.items():
+        write_text(folder / f"{name}.csv", table.to_csv(index=False, float_format="%.4g"))
+        print(folder / f"{name}.csv")
+        if len(table) <= _MOST_PRINTED_ROWS:
+            print(table.to_string(index=False, float_format="{:.3g}".format), end="\n\n")
+
+
+def _machine() -> pd.DataFrame:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    facts = {"processor": names[0] if names else platform.machine(), "cores": os.cpu_count()}
+    return pd.DataFrame([facts | {"system": platform.system(), "python": platform.python_version()}])
+
+
+if __name__ == "__main__":
+    main()

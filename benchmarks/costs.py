@@ -1,0 +1,51 @@
+"""What geodrift's own fits cost: with two threads, with more data, and by module."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.processes import run_worker
+from benchmarks.series import long_series, simulated
+
+_SIZES = (1000, 10_000, 100_000)
+_SMALLEST_SHARE = 0.03  # of a fit's time, for a module to get a row of its own
+
+
+def threads() -> dict[str, pd.DataFrame]:
+    """The faster of two runs on each count of threads, taken in turn."""
+    series = long_series(10_000)
+    tasks = [simulated(80, 0.5).task(), *(series.task(threads=count) for count in (1, 2, 1, 2))]
+    results = run_worker("fit_geodrift", tasks, cores=2)[1:]
+    wall = np.reshape([result["wall_seconds"] for result in results], (2, 2)).min(axis=0)
+    drifts = np.array([result["drifts"]["defaults"] for result in results])
+    difference = np.abs(drifts - drifts[0]).reshape(2, 2, -1).max(axis=(0, 2))
+    columns = {"observations": len(series.x), "threads": [1, 2], "wall_seconds": wall}
+    return {"threads": pd.DataFrame(columns | {"speed_up": wall[0] / wall, "drift_difference": difference})}
+
+
+def scaling() -> dict[str, pd.DataFrame]:
+    """Ever longer starts of one series. The first is fitted twice, to leave out imports and compilation."""
+    series = long_series(_SIZES[-1])
+    tasks = [replace(series, x=series.x[:size]).task() for size in (_SIZES[0], *_SIZES)]
+    table = pd.DataFrame(run_worker("fit_geodrift", tasks)[1:])[["seconds", "peak_gb"]]
+    table.insert(0, "observations", _SIZES)
+    return {"scaling": table.assign(times_previous=table.seconds / table.seconds.shift())}
+
+
+def profile() -> dict[str, pd.DataFrame]:
+    """The paper's worked example by each method: a process's first fit, its second, and a profiled third."""
+    series, totals, shares = simulated(200, 0.5), [], {}
+    for method in ("geometric", "guided"):
+        task = series.task(method=method)
+        first, second, third = run_worker("fit_geodrift", [task, task, task | {"profile": True}])
+        totals.append([method, first["process_seconds"], second["seconds"], second["peak_gb"]])
+        share = pd.Series(third["modules"]).sort_values(ascending=False) / sum(third["modules"].values())
+        large = share[share >= _SMALLEST_SHARE]
+        shares[method] = pd.concat([large, pd.Series({"the rest": 1 - large.sum()})])
+    return {
+        "fit-cost": pd.DataFrame(
+            totals, columns=["method", "new_process_seconds", "warm_seconds", "peak_gb"]
+        ),
+        "profile": pd.concat(shares, names=["method", "module"]).rename("share").reset_index(),
+    }

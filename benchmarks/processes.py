@@ -1,0 +1,53 @@
+"""The peers' environment, and the processes in which everything is timed."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+
+from benchmarks.workers.protocol import Record, write_records
+
+ROOT = Path(__file__).resolve().parent.parent
+
+_PEERS, _REQUIREMENTS = ROOT / ".venv-peers", ROOT / "benchmarks" / "peers.txt"
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+@cache
+def peers_python() -> Path:
+    """Install the peers if need be. They want NumPy 2, so they cannot share the study's environment."""
+    python, stamp = _PEERS / "bin" / "python", _PEERS / "installed.txt"
+    if not stamp.exists() or stamp.read_text() != _REQUIREMENTS.read_text():
+        print(f"Installing the peers into {_PEERS.name}", flush=True)
+        _run([sys.executable, "-m", "venv", _PEERS])
+        _run([python, "-m", "pip", "install", "--quiet", "--requirement", _REQUIREMENTS])
+        stamp.write_text(_REQUIREMENTS.read_text())
+    return python
+
+
+def run_worker(
+    name: str, tasks: list[Record], cores: int = 1, environment: Mapping[str, str] | None = None
+) -> list[Record]:
+    """The results of `tasks`, done in order by one new process of the module workers/`name`.py."""
+    python = sys.executable if name.endswith("geodrift") else peers_python()
+    variables = dict.fromkeys(_THREAD_LIMITS, "1") | {"MPLBACKEND": "agg", **(environment or {})}
+    with tempfile.TemporaryDirectory() as folder:
+        tasks_file, results_file = Path(folder, "tasks.json"), Path(folder, "results.json")
+        write_records(tasks_file, tasks)
+        _run([python, "-m", f"benchmarks.workers.{name}", tasks_file, results_file], variables, cores)
+        return json.loads(results_file.read_text())
+
+
+def _run(command: list[str | Path], variables: Mapping[str, str] | None = None, cores: int = 0) -> None:
+    def pin() -> None:  # JAX obeys no thread limit, but sizes its pools by the cores it may use
+        if cores and hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
+
+    environment = {**os.environ, **(variables or {})}
+    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, preexec_fn=pin)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")
