@@ -134,6 +134,7 @@ def test_thousands_marks_are_read_by_evidence_or_by_option(read_file):
         (lambda f: f[["x", "y"]].to_csv(), "no evident time column"),
         (lambda f: csv(f.set_axis(["year", "t", "s"], axis=1)), "Several columns could be the time"),
         (lambda f: csv(f.assign(**dict.fromkeys("abcde", f.x))), "7 variables.*limit is 6.*--columns"),
+        (lambda f: ",".join(["0.5"] * 100).join("\n" * 20), "100 variables"),
         (lambda f: f.to_json(orient="records"), "JSON"),
         (lambda f: bytes(range(256)) * 4, "not a text"),
     ],

@@ -50,6 +50,7 @@ def diagnose(model: FittedModel) -> list[Check]:
         _measurement_noise(model, data, residuals),
         _scale(model, residuals),
         _tails(model, data, residuals),
+        _sign(model.observations, residuals),
     ]
 
 
@@ -258,6 +259,18 @@ def _tails(model: FittedModel, data: Observations, residuals: Residuals) -> Chec
     )
     measured = f"{count} of {sizes.size} beyond {_TAIL:g} standard deviations"
     return Check("Are the residuals free of outliers?", measured, warning if heavy else None)
+
+
+def _sign(data: Observations, residuals: Residuals) -> Check:
+    """Counts and concentrations stop at zero, and their noise fades there. Additive noise does neither."""
+    expected = ndtr(-residuals.predicted / residuals.std).sum(axis=0) * (data.x.min(axis=0) >= 0)
+    impossible = (expected > -np.log(_CHANCE)) & (expected > 0.02 * len(residuals.t))
+    warning = (
+        f"The model predicts negative values of {_listed(data, impossible)}, but the data have none. "
+        "For counts or concentrations, fit the logarithm."
+    )
+    measured = f"{expected.max():.0f} negative values expected where there are none"
+    return Check("Does the model respect the data's sign?", measured, warning if impossible.any() else None)
 
 
 def _relative_sizes(residuals: Residuals) -> Array:

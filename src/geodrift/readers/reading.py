@@ -16,6 +16,8 @@ from geodrift.readers.timeline import Timeline, find_timeline, is_counter, is_st
 from geodrift.readers.times import is_ordered
 from geodrift.readers.trajectories import check_not_interleaved, grouping_advice, trajectory_numbers
 
+_MOST_NUMERIC_COLUMNS = 40  # beyond this, times, labels and error bars cannot account for the excess
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -72,6 +74,8 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
     trajectory = trajectory_numbers(table, group)
     if group is not None:
         kinds[group] = "group"
+    if options.get("columns") is None and kinds.count("numbers") > _MOST_NUMERIC_COLUMNS:
+        raise _too_many_columns(table, [column for column, kind in enumerate(kinds) if kind == "numbers"])
     timeline = find_timeline(table, kinds, trajectory, options)
     variables = _variables(table, kinds, timeline, options, notes)
     x = np.stack(
@@ -123,11 +127,15 @@ def _variables(
             f"Check {option('time')} and {option('columns')}."
         )
     if len(variables) > MAX_DIMENSION:
-        raise InputError(
-            f"There are too many columns: {len(variables)} variables, and the limit is {MAX_DIMENSION}. "
-            f"They are {names.listing(table, list(variables))}. Choose some with {option('columns', 'A,B')}."
-        )
+        raise _too_many_columns(table, list(variables))
     return variables
+
+
+def _too_many_columns(table: Table, columns: list[int]) -> InputError:
+    return InputError(
+        f"There are too many columns: {len(columns)} variables, and the limit is {MAX_DIMENSION}. "
+        f"They are {names.listing(table, columns)}. Choose some with {option('columns', 'A,B')}."
+    )
 
 
 def _named_columns(table: Table, wanted: Sequence[str] | str, free: list[int]) -> list[int]:

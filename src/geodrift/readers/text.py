@@ -36,7 +36,8 @@ def read_text(path: Path, options: ReadOptions) -> Table:
         lines.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
     )
     filled = [line for line in kept if line.strip()]
-    check_row_count(len(filled) - PREAMBLE)
+    # Before the slow part. Lines that start like a number are data; of the others a preamble's worth are not.
+    check_row_count(max(len(filled) - PREAMBLE, sum(line[0] in "-0123456789" for line in filled) - 1))
     if all(map(_QUOTED_LINE.fullmatch, filled)) and not any(is_value(line[1:-1]) for line in filled):
         kept = [line[1:-1].replace('""', '"') for line in kept]  # a spreadsheet took each line for one cell
         filled = [line for line in kept if line.strip()]

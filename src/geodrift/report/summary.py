@@ -6,7 +6,7 @@ from geodrift.inference.model import FittedModel
 
 
 def outcome(model: FittedModel) -> str:
-    failed = f", {model.failed_bridges} failed bridges" if model.failed_bridges else ""
+    failed = f", failed bridges: {model.failed_bridges}" if model.failed_bridges else ""
     return f"{model.method}, {model.status} ({model.iterations} iterations{failed})"
 
 

@@ -46,10 +46,16 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
             f"{path} is damaged: its content does not match its checksum. "
             "Restore it from a copy, or fit again."
         )
+    try:
+        posterior = drift_from_dataset(dataset)
+    except KeyError:
+        raise InputError(
+            f"{path} holds a kind of drift that this release does not know. Upgrade geodrift, or fit again."
+        ) from None
     model = FittedModel(
         method=dataset.attrs["method"],
         observations=observations_from_dataset(dataset),
-        posterior=drift_from_dataset(dataset),
+        posterior=posterior,
         noise_covariance=dataset["noise_covariance"].to_numpy(),
         noise_estimated=bool(dataset.attrs["noise_estimated"]),
         seed=int(dataset.attrs["seed"]),
