@@ -35,7 +35,10 @@ def warnings(x, **options):
         (lambda seed: relaxing(seed, 30), "Too few rows"),
         (lambda seed: relaxing(seed, 1000) + 1.5 * noise(seed + 10, 1000), "as measurement noise would"),
         (lambda seed: relaxing(seed) + 15 * (np.arange(200) == 90)[:, None], "outliers"),
-        (lambda seed: np.exp(relaxing(seed) / 2), "predicts negative values"),
+        (
+            lambda seed: np.random.default_rng(seed).poisson(np.exp(relaxing(seed) / 2)),
+            "predicts negative values",
+        ),
     ],
     ids=["white noise", "random walk", "trend", "short", "measurement noise", "outlier", "counts"],
 )
