@@ -42,6 +42,9 @@ def test_every_figure_is_drawn(finished):
     for name in finished.config["figures"]:
         assert imread(finished.results / f"figures/{name}.png")[..., :3].std() > 0.05
         assert (finished.results / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert (
+            "Warning" not in (finished.results / f"figures/{name}.log").read_text()
+        )  # of a collapsed layout
 
 
 def test_a_stage_file_says_how_it_was_made(finished):
@@ -72,6 +75,7 @@ def test_the_report_is_one_captioned_page(finished):
     finished.run("--report", "report.html")
     page = (finished.folder / "report.html").read_text(encoding="utf-8")
     assert "Wasserstein" in page and "verdict that its rule gives" in page
+    assert "Two iterations improve" in (finished.results / "pages/claims.html").read_text(encoding="utf-8")
     assert not re.search(r'<(script|link)[^>]*(src|href)="http', page)
 
 
@@ -80,7 +84,9 @@ def test_a_finished_study_has_nothing_to_do(finished):
 
 
 def fitting(pending):
-    return {rule: count for rule, count in pending.items() if rule not in ("aggregate", "claims", "draw")}
+    return {
+        rule: count for rule, count in pending.items() if rule not in ("aggregate", "claims", "pages", "draw")
+    }
 
 
 def test_a_new_interval_runs_only_its_own_cell_on_the_old_path(finished):

@@ -1,3 +1,6 @@
+SHOWN_TABLES = ("claims", "summary", "overview", "published", "bridges", "runtimes")
+
+
 rule aggregate:
     """The scores of all runs, as tables."""
     input:
@@ -8,7 +11,7 @@ rule aggregate:
             report(
                 f"{RESULTS}/{table}.csv",
                 caption=f"../report/table-{table}.rst",
-                category="Tables",
+                category="CSV files",
                 labels={"table": table},
             )
             for table in ("wrmse", "fits", "summary", "overview", "published", "bridges", "runtimes")
@@ -37,7 +40,7 @@ rule claims:
         report(
             f"{RESULTS}/claims.csv",
             caption="../report/table-claims.rst",
-            category="Tables",
+            category="CSV files",
             labels={"table": "claims"},
         ),
     log:
@@ -55,7 +58,36 @@ rule claims:
         " --wrmse {input.wrmse:q} --bridges {input.bridges:q} > {log:q} 2>&1"
 
 
+rule pages:
+    """The short tables as web pages, for the report."""
+    input:
+        [f"{RESULTS}/{table}.csv" for table in SHOWN_TABLES],
+    output:
+        [
+            report(
+                f"{RESULTS}/pages/{table}.html",
+                caption=f"../report/table-{table}.rst",
+                category="Tables",
+                labels={"table": table},
+            )
+            for table in SHOWN_TABLES
+        ],
+    log:
+        f"{RESULTS}/pages/claims.log",
+    conda:
+        ENV
+    threads: 1
+    resources:
+        mem_mb=scaled(600),
+        runtime=scaled(1),
+    params:
+        job=job("stages.pages"),
+    shell:
+        "python -m geodrift.study {params.job:q} --output {output:q} --tables {input:q} > {log:q} 2>&1"
+
+
 rule tables:
     input:
         rules.aggregate.output,
         rules.claims.output,
+        rules.pages.output,

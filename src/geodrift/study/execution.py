@@ -116,9 +116,10 @@ class Execution:
         logs = {Path(study.path_file(run)).with_suffix(".log") for run in study.runs}
         folders = [study.file(run, "") for run in study.runs]
         folders += [f"{study.folder}/datasets/{name}" for name in study.config["datasets"]]
-        logs.update(*(Path(folder).rglob("*.log") for folder in [*folders, f"{study.folder}/figures"]))
+        folders += [f"{study.folder}/figures", f"{study.folder}/pages"]
+        logs.update(*(Path(folder).rglob("*.log") for folder in folders))
         logs.update(self._folder.glob("*.log"))
-        outputs = (".nc", ".csv", ".png")
+        outputs = (".nc", ".csv", ".png", ".html")
         return sorted(
             log for log in logs if log.exists() and not any(log.with_suffix(end).exists() for end in outputs)
         )

@@ -28,6 +28,7 @@ groups:
   example: run
   aggregate: results
   claims: results
+  pages: results
   draw: results
 group-components:
   results: 100

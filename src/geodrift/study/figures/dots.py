@@ -63,9 +63,7 @@ def _draw_cell(job: Job, axes: Axes, groups: "pd.api.typing.DataFrameGroupBy", l
         colour = OURS if is_ours(job, name) else TRUTH if baseline else ESTIMATE
         axes.plot(values, [height] * len(values), "o", color=colour, alpha=0.55, markeredgewidth=0)
         if note := lost_fits(values.isna().sum(), rows.off_scale.sum()):
-            axes.text(
-                1, height, note, transform=axes.get_yaxis_transform(), ha="right", va="center", fontsize=6
-            )
+            axes.text(0.02, height, note, transform=axes.get_yaxis_transform(), va="center", fontsize=6)
         else:
             axes.plot(values.mean(), height, "|", color="0.1", markersize=7, markeredgewidth=1.2)
     axes.set(xscale="log", ylim=(len(listed) - 0.4, -0.6))

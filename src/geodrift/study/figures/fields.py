@@ -77,19 +77,19 @@ def _draw_arrows(axes: Axes, observed: Array, truth: Drift, estimate: Drift, col
     keys = [key("true", color=TRUTH, linewidth=1.5), key("fitted", color=colour, linewidth=1.5)]
     axes.legend(handles=keys, loc="upper left", handlelength=1.2, borderaxespad=0.1)
     axes.set(xlim=(low[0] - 0.08 * span[0], high[0] + 0.08 * span[0]))
-    axes.set(ylim=(low[1] - 0.08 * span[1], high[1] + 0.38 * span[1]))  # room for the inset
+    axes.set(ylim=(low[1] - 0.08 * span[1], high[1] + 0.48 * span[1]))  # room for the inset
+    axes.set_yticks([tick for tick in axes.get_yticks() if low[1] <= tick <= high[1] + 0.08 * span[1]])
 
 
 def _draw_angles(axes: Axes, grid: EvaluationGrid, truth: Drift, estimate: Drift, colour: str) -> None:
     """An inset: estimated against true direction at the grid's points, shaded by their weight."""
     heaviest = np.argsort(grid.weights)[-400:]
     points, opacity = grid.points[heaviest], 0.15 + 0.85 * grid.weights[heaviest] / grid.weights.max()
-    inset = axes.inset_axes((0.7, 0.78, 0.3, 0.22))
+    inset = axes.inset_axes((0.68, 0.78, 0.31, 0.22))
     inset.plot([-np.pi, np.pi], [-np.pi, np.pi], color=TRUTH, linewidth=0.6, zorder=0)
     inset.scatter(
         angles(truth(points)), angles(estimate(points)), s=1.5, color=colour, alpha=opacity, linewidths=0
     )
-    axes.fill([0.62, 1, 1, 0.62], [0.715, 0.715, 1, 1], color="white", transform=axes.transAxes, zorder=2)
     for axis, label in ((inset.xaxis, "true"), (inset.yaxis, "fitted")):
         axis.set_ticks([-np.pi, np.pi], ["−π", "π"], fontsize=6)
         axis.set_label_text(label, fontsize=6)

@@ -22,8 +22,8 @@ _LINE_STYLES = (":", "--", "-")
 def run(job: Job) -> None:
     fits, example = sweeps.read_errors(job), job.settings["run"]
     fits = fits[(fits.system == example["system"]) & (fits.method == "geometric")]
-    figure = new_figure(height=5.8)
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.15, 1)).flat
+    figure = new_figure(height=6.0)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.2, 1)).flat
     draw_fields(job, list(top.subplots(1, 3)), fits)
     left, middle, right = bottom.subplots(1, 3, width_ratios=(1.25, 0.75, 1.25))
     _draw_sweep(left, "d", sweeps.over_tau(fits), "colorblind")

@@ -26,7 +26,7 @@ _MARKERS = "osD^v<>p"
 def run(job: Job) -> None:
     fits = sweeps.read_errors(job)
     fits = fits[fits.system == job.settings["run"]["system"]]
-    figure = new_figure(height=6.2)
+    figure = new_figure(height=6.4)
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1, 1)).flat
     draw_fields(job, list(top.subplots(1, 3)), fits)
 

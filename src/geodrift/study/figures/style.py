@@ -20,14 +20,13 @@ PAGE_WIDTH = 7.2  # inches
 TRUTH, ESTIMATE, OURS, OBSERVATION = "0.6", "#c1272d", "#0b7a75", "#e0529c"
 ITERATION_MARKERS = ("o", "^", "s")
 ITERATION_NAMES = ("Gaussian", "1st iteration", "2nd iteration")
+_TICKS = {"labelsize": 7, "major.size": 2.5, "major.width": 0.7, "minor.size": 1.3, "minor.width": 0.5}
 _OFF_SCALE = 20  # times the upper quartile
 
 
 def new_figure(height: float, width: float = PAGE_WIDTH, layout: Layout = "constrained") -> Figure:
     sizes = {"font.size": 8, "axes.titlesize": 8.5, "axes.labelsize": 8, "legend.fontsize": 7}
-    ticks = {
-        f"{axis}tick.{key}": value for axis in "xy" for key, value in (("labelsize", 7), ("major.size", 2.5))
-    }
+    ticks = {f"{axis}tick.{key}": value for axis in "xy" for key, value in _TICKS.items()}
     rest = {
         "axes.spines.top": False,
         "axes.spines.right": False,

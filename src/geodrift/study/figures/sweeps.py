@@ -68,9 +68,8 @@ def draw_mean_and_spread(axes: Axes, rows: pd.DataFrame, along: str, **style: An
     errors = rows.wrmse.mask(rows.off_scale).groupby(rows[along])
     whole = errors.count() == errors.size()
     means, lost = errors.mean().where(whole), whole.index[~whole]
-    axes.plot(
-        lost, [1] * len(lost), "x", color=style["color"], transform=axes.get_xaxis_transform(), clip_on=False
-    )
+    edge: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False, "in_layout": False}
+    axes.plot(lost, [1] * len(lost), "x", color=style["color"], **edge)
     axes.errorbar(
         means.index, means, errors.std().fillna(0), linewidth=1, elinewidth=0.7, capsize=1.5, **style
     )
