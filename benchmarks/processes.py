@@ -15,6 +15,8 @@ ROOT = Path(__file__).resolve().parent.parent
 
 _PEERS, _REQUIREMENTS = ROOT / ".venv-peers", ROOT / "benchmarks" / "peers.txt"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+# Without its cache, which is off by default, SFI compiles anew for every fit and takes several times as long.
+_PEER_SETTINGS = {"SFI_JAX_CACHE_DIR": str(_PEERS / "jax-cache"), "MPLBACKEND": "agg"}
 
 
 @cache
@@ -34,7 +36,7 @@ def run_worker(
 ) -> list[Record]:
     """The results of `tasks`, done in order by one new process of the module workers/`name`.py."""
     python = sys.executable if name.endswith("geodrift") else peers_python()
-    variables = dict.fromkeys(_THREAD_LIMITS, "1") | {"MPLBACKEND": "agg", **(environment or {})}
+    variables = {**dict.fromkeys(_THREAD_LIMITS, "1"), **_PEER_SETTINGS, **(environment or {})}
     with tempfile.TemporaryDirectory() as folder:
         tasks_file, results_file = Path(folder, "tasks.json"), Path(folder, "results.json")
         write_records(tasks_file, tasks)

@@ -20,7 +20,6 @@ def work(task: Record) -> Record:
         inference.infer_force(_BASIS, **_SETTINGS, **noise)
         dense = inference.force_inferred
         inference.sparsify_force(criterion="PASTIS")
-        inference.force_coefficients.block_until_ready()
         return dense, inference.force_inferred
 
     (dense, sparse), times = timed(fit)
