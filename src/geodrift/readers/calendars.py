@@ -114,7 +114,7 @@ def _nameless_parts(table: Table, kinds: list[str], decimal: str | None) -> dict
         return {}
     columns, key = {"year": 0}, year
     for column, part in enumerate(("month", "day", "hour"), 1):
-        if np.mean(np.diff(key) == 0) < 0.5 or kinds[column : column + 1] != ["numbers"]:
+        if 2 * np.sum(key[1:] == key[:-1]) < len(key) or kinds[column : column + 1] != ["numbers"]:
             break
         columns[part], key = column, 100 * key + numbers(table, column, decimal)
     return columns
