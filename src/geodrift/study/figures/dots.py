@@ -1,6 +1,6 @@
 """One panel for each cell of the grid, with a row for each method and a dot for each seed."""
 
-from math import ceil
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -22,6 +22,8 @@ from geodrift.study.figures.sweeps import key
 from geodrift.study.job import Job
 from geodrift.study.tables import CELL
 
+Cell = tuple[Any, pd.DataFrame]
+
 _ROW_HEIGHT, _MARGIN_HEIGHT = 0.15, 0.62  # inches
 _BASELINES = ("gaussian", "full-path", None)
 
@@ -29,15 +31,12 @@ _BASELINES = ("gaussian", "full-path", None)
 def draw_dots(job: Job, rows: pd.DataFrame, name: str, value: str, label: str) -> None:
     """Column `value` by column `name`. The panels in a row list the same names and share their labels."""
     cells = list(rows.assign(value=rows[value], off_scale=off_scale(rows[value])).groupby(CELL))
-    cells.sort(key=lambda cell: -cell[1][name].nunique())
-    columns = 3 if len(cells) in (3, 5, 6, 9) else min(len(cells), 4)
-    bands = [cells[first : first + columns] for first in range(0, len(cells), columns)]
-    names = [list(pd.concat([own for _, own in band])[name].unique()) for band in bands]
+    columns = min(len(cells), 4 if len(cells) == 4 or len(cells) > 9 else 3)
+    bands = _bands(cells, name, columns)
+    names = [list(band[0][1][name].unique()) for band in bands]
     figure = new_figure(height=sum(_ROW_HEIGHT * len(own) + _MARGIN_HEIGHT for own in names) + 0.5)
     ratios = [len(own) + 0.5 for own in names]
-    grid = figure.subplots(
-        ceil(len(cells) / columns), columns, squeeze=False, sharex=True, height_ratios=ratios
-    )
+    grid = figure.subplots(len(bands), columns, squeeze=False, sharex=True, height_ratios=ratios)
     for row, band, listed in zip(grid, bands, names, strict=True):
         for axes, (cell, own) in zip(row, band, strict=False):
             _draw_cell(job, axes, own.groupby(name), listed)
@@ -53,6 +52,20 @@ def draw_dots(job: Job, rows: pd.DataFrame, name: str, value: str, label: str) -
     figure.legend(handles=keys, loc="outside lower right", ncols=2)
     figure.supxlabel(label, fontsize=8)
     save(job, figure)
+
+
+def _bands(cells: list[Cell], name: str, columns: int) -> list[list[Cell]]:
+    """Rows of panels. The first of a row has every name that the others have."""
+    bands: list[list[Cell]] = []
+    for cell in sorted(cells, key=lambda cell: -cell[1][name].nunique()):
+        fitting = [
+            band for band in bands if len(band) < columns and cell[1][name].isin(band[0][1][name]).all()
+        ]
+        if fitting:
+            fitting[-1].append(cell)
+        else:
+            bands.append([cell])
+    return bands
 
 
 def _draw_cell(job: Job, axes: Axes, groups: "pd.api.typing.DataFrameGroupBy", listed: list[str]) -> None:

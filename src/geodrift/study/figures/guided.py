@@ -18,7 +18,7 @@ from geodrift.study.figures.style import (
 from geodrift.study.job import Job
 from geodrift.study.tables import last_iterations
 
-_OUR_COLOURS = (OURS, "#0173b2", "#56b4e9", "#6a3d9a", "#5bb85d", "#e6ab02")
+_OUR_COLOURS = (OURS, "#6a3d9a", "#56b4e9", "#0173b2", "#5bb85d", "#e6ab02")
 _LINE_STYLES = ("-", "--", ":", "-.")
 _MARKERS = "osD^v<>p"
 

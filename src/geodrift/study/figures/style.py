@@ -88,7 +88,7 @@ def plain_log_ticks(axis: mpl.axis.Axis) -> None:
     """Label a logarithmic axis 0.1, 0.3, 1 rather than in powers of ten."""
     decades = np.ptp(np.log10(axis.get_view_interval()))
     steps = (
-        (1,) if decades > 2.5 else (1, 3) if decades > 1.2 else (1, 2, 5) if decades > 0.7 else range(1, 10)
+        (1,) if decades > 2.5 else (1, 3) if decades > 1.6 else (1, 2, 5) if decades > 0.7 else range(1, 10)
     )
     axis.set_major_locator(mpl.ticker.LogLocator(subs=tuple(steps)))
     axis.set_major_formatter("{x:g}")
