@@ -107,9 +107,30 @@ class Prior:
         """Minus the log prior probability of this choice of terms, up to a constant."""
         return float(self.monomial_costs[self.kept].sum() + REMAINDER_COST * (self.remainder_std > 0).sum())
 
+    @property
+    def terms(self) -> bytes:
+        """Equal for priors that keep the same monomials and remainders."""
+        return self.kept.tobytes() + (self.remainder_std > 0).tobytes()
+
     @cached_property
     def _kernels(self) -> Indices:
         return kernel_of_centres(self.basis)
+
+    def without_unused_kernels(self) -> tuple["Prior", Mask]:
+        """The same prior on fewer features, and which entries of ξ remain."""
+        used = self.remainder_std.any(axis=0)
+        radial = used[self._kernels]
+        basis = self.basis._replace(
+            centres=self.basis.centres[radial], sharpness=self.basis.sharpness[radial]
+        )
+        remains = np.tile(np.append(np.ones(len(basis.powers), dtype=bool), radial), len(self.kept))
+        prior = replace(
+            self,
+            basis=basis,
+            remainder_std=self.remainder_std[:, used],
+            pivot_slopes=self.pivot_slopes[remains],
+        )
+        return prior, np.append(remains, np.ones(len(self.kept), dtype=bool))
 
     def repivoted(self, weights: Array) -> "Prior":
         """Linearise the dependence on the pivot anew, at ξ = `weights`."""

@@ -1,7 +1,8 @@
 """Guided bridges: weighted paths that are exact for any drift, up to the time step and Monte Carlo error.
 
 `scheme` is the discretisation, `guide` the Gaussian approximation that steers, `proposals` the paths and their
-weights, and `batches` carries a group of intervals from one drift to the next.
+weights, and `derivatives` the gradient that they give. `batches` carries a group of intervals from one drift to
+the next, and `effort` gives the hard ones more paths.
 """
 
 from dataclasses import dataclass

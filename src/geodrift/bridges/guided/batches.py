@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.bridges.guided.guide import Ends, Guide, build_guide, linearise_steps, marginals
 from geodrift.bridges.guided.proposals import Proposals, propose
 from geodrift.bridges.guided.scheme import integrate
@@ -41,6 +41,7 @@ class Batch:
     duration: Array  # (B,)
     mean: Array  # (n, d, 1, B)
     spread: Array  # (n, d, d, B)
+    effort: int = 1  # how many times the usual number of paths these bridges get
 
     @property
     def steps(self) -> int:
@@ -64,6 +65,13 @@ class Batch:
         mean = np.ascontiguousarray(nodes.transpose(1, 2, 0)[:, :, None])
         return replace(self, mean=mean, spread=np.zeros((steps, mean.shape[1], mean.shape[1], len(curves))))
 
+    def __getitem__(self, which: Mask) -> "Batch":
+        start, end, mean, spread = (
+            np.ascontiguousarray(stack[..., which]) for stack in (*self.ends[:2], self.mean, self.spread)
+        )
+        ends = self.ends._replace(start=start, end=end)
+        return Batch(self.rows[which], ends, self.duration[which], mean, spread, self.effort)
+
     def along_flow(self, field: Field) -> "Batch":
         """Start afresh from the noise-free flow."""
         mean = integrate(field, self.ends.start, self.step, np.zeros(self.mean.shape))
@@ -73,8 +81,7 @@ class Batch:
         """Move the approximation towards the bridges of `diffusion`."""
         batch = self
         for _ in range(rounds):
-            guide, slopes, intercepts = batch._guide(diffusion)
-            mean, spread = marginals(guide, slopes, intercepts, self.ends.start)
+            mean, spread = marginals(*batch._guide(diffusion), self.ends.start)
             move, widening = mean - batch.mean, spread - batch.spread
             length = (np.abs(move).max(axis=0)[:, 0] / diffusion.field.basis.scale[:, None]).max(axis=0)
             broken = ~np.isfinite(length + widening[-1, -1, -1])
@@ -87,13 +94,14 @@ class Batch:
     def sample(self, diffusion: Diffusion, paths: int, seed: int) -> Sample:
         """Draw antithetic pairs. The numbers depend on the seed and the batch alone, so fits can be compared."""
         steps, dimension, _, count = self.mean.shape
+        paths *= self.effort
         half = np.random.default_rng([seed, self.rows[0]]).standard_normal(
             (steps, dimension, paths // 2, count)
         )
         guide = self._guide(diffusion)[0]
         normals = np.concatenate([half, -half], axis=2)
         precisions = self._precisions(diffusion.noise_root)
-        proposals = propose(diffusion.field, guide, self.ends, self.step, precisions, self.mean, normals)
+        proposals = propose(diffusion.field, guide, self.ends, self.step, precisions, normals)
         with np.errstate(all="ignore"):
             least = proposals.energy.min(axis=0)
             weights = np.exp(least - proposals.energy)
@@ -112,10 +120,10 @@ class Batch:
         spread = np.choose(best, [option.spread for option in options])
         return replace(self, mean=np.ascontiguousarray(mean), spread=np.ascontiguousarray(spread))
 
-    def _guide(self, diffusion: Diffusion) -> tuple[Guide, Array, Array]:
+    def _guide(self, diffusion: Diffusion) -> tuple[Guide, Array]:
         slopes, intercepts = linearise_steps(diffusion.field, self.mean, self.spread, self.step)
         covariance = diffusion.noise_root @ diffusion.noise_root.T
-        return build_guide(slopes, intercepts, covariance, self.step, self.ends), slopes, intercepts
+        return build_guide(slopes, intercepts, covariance, self.step, self.ends), intercepts
 
     def _precisions(self, noise_root: Array) -> Array:
         whitener = np.linalg.solve(noise_root, np.eye(len(noise_root)))

@@ -44,6 +44,7 @@ class Guide(NamedTuple):
     shrink: Array  # (n, d, d, B)
     offset: Array  # (n, d, 1, B)
     root: Array  # (n, d, d, B)
+    slopes: Array  # (n, d, d, B) F
     reach: Array  # (n, d, d, B) how y responds to a change of the drift during step t
     prediction_root: Array  # (d, d, B) Cholesky factor of the covariance of y, given the start
     residual: Array  # (d, 1, B) y less its prediction, whitened by that factor
@@ -96,12 +97,13 @@ def build_guide(slopes: Array, intercepts: Array, covariance: Array, step: Array
         assign(offset[t], product(gain, solve_lower(variance_root, target)))
         assign(root[t], cholesky(add(noise, product(gain, whitened), -1.0)))
     residual = solve_lower(variance_root, add(target, product(response, ends.start), -1.0))
-    return Guide(shrink, offset, root, reach, variance_root, residual)
+    return Guide(shrink, offset, root, slopes, reach, variance_root, residual)
 
 
 @jit
-def marginals(guide: Guide, slopes: Array, intercepts: Array, start: Array) -> tuple[Array, Array]:
+def marginals(guide: Guide, intercepts: Array, start: Array) -> tuple[Array, Array]:
     """Mean (n, d, 1, B) and Cholesky factor (n, d, d, B) of each z_t under the linear approximation."""
+    slopes = guide.slopes
     mean, spread = np.empty(intercepts.shape), np.empty(slopes.shape)
     moved, carried = start, np.zeros(slopes[0].shape)
     for t in range(len(slopes)):

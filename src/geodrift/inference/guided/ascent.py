@@ -15,9 +15,9 @@ from geodrift.drift.field import Field, features_at
 from geodrift.drift.prior import Prior
 from geodrift.inference.guided.evidence import Quadratic, solve_regularised
 from geodrift.inference.guided.likelihood import Expansion, Sweep, expand
+from geodrift.inference.guided.noise import restricted_likelihood_gradient, with_noise_prior
 
 _LARGEST_NOISE_STEP = 0.7  # in log σ
-_LEAST_NOISE = 1e-5  # in standard deviations per root usual interval
 _MOST_REJECTIONS = 4
 _MOST_POINTS = 2000
 
@@ -46,6 +46,10 @@ class Estimate:
         return float(np.mean((self.diffusion.noise_root**2).sum(axis=1)))
 
 
+def interval_count(batches: list[Batch]) -> int:
+    return sum(len(batch.rows) for batch in batches)
+
+
 def path_points(batches: list[Batch]) -> Array:
     """(n, d) points spread over the mean paths."""
     curves = [batch.curves()[:, :-1] for batch in batches[:: 1 + len(batches) // 32]]
@@ -58,7 +62,9 @@ def estimate_at(
 ) -> Estimate:
     coefficients = (prior.offset + prior.design @ weights).reshape(prior.shape)
     diffusion = Diffusion(Field(prior.basis, coefficients, rate), noise_root)
-    return Estimate(prior, weights, diffusion, *expand(batches, diffusion, sweep))
+    batches, expansion = expand(batches, diffusion, sweep)
+    expansion = with_noise_prior(expansion, noise_root, interval_count(batches), sweep)
+    return Estimate(prior, weights, diffusion, batches, expansion)
 
 
 def ascend(
@@ -69,10 +75,10 @@ def ascend(
     free_noise = len(sweep.noise_entries[0])
     design = block_diag(estimate.prior.design[:, active], np.eye(free_noise))
     metric = design.T @ _complete_information(estimate, free_noise) @ design
-    allowance = 0.3 * np.sqrt(sum(len(batch.rows) for batch in estimate.batches) / sweep.paths)
+    allowance = 0.3 * np.sqrt(interval_count(estimate.batches) / sweep.paths)
     rejections = 0
     for taken in range(most_steps + 1):
-        noise_bonus = _restricted_likelihood_gradient(estimate, sweep)
+        noise_bonus = _noise_bonus(estimate, sweep)
 
         def slope(at: Estimate, bonus: Array = noise_bonus) -> Array:
             return at.expansion.gradient @ design + np.append(-at.weights[active], bonus)
@@ -107,25 +113,14 @@ def _stepped(estimate: Estimate, active: Indices, step: Array, sweep: Sweep) -> 
         change = np.zeros(noise_root.shape)
         change[sweep.noise_entries] = step[len(active) :]
         noise_root = np.tril(expm(change) @ noise_root)
-        np.fill_diagonal(noise_root, np.maximum(np.diag(noise_root), _LEAST_NOISE))
     return estimate_at(estimate.prior, weights, noise_root, field.restoring, estimate.batches, sweep)
 
 
-def _restricted_likelihood_gradient(estimate: Estimate, sweep: Sweep) -> Array:
-    """What integrating the drift out adds to the gradient in log σ: the number of parameters the data determine.
-
-    It is the n − p of a regression. Without it the drift absorbs some of the noise, and σ comes out low.
-    """
-    rows, columns = sweep.noise_entries
-    if not len(rows):
+def _noise_bonus(estimate: Estimate, sweep: Sweep) -> Array:
+    if not len(sweep.noise_entries[0]):
         return np.zeros(0)
-    determined = estimate.quadratic.posterior(estimate.prior).determined
-    dimension = estimate.prior.shape[0]
-    counts = determined[:-dimension].reshape(dimension, -1).sum(axis=1) + determined[-dimension:].mean()
-    # A noise that no longer shapes the transitions, such as a position's beside a velocity's, has no such effect.
-    intervals = sum(len(batch.rows) for batch in estimate.batches)
-    relevance = np.sqrt(np.minimum(np.diag(estimate.expansion.information)[-len(rows) :] / intervals, 1))
-    return np.where(rows == columns, counts[rows] * relevance, 0.0)
+    determined = float(estimate.quadratic.posterior(estimate.prior).determined.sum())
+    return restricted_likelihood_gradient(estimate.expansion, determined, sweep)
 
 
 def _complete_information(estimate: Estimate, free_noise: int) -> Array:
@@ -134,4 +129,4 @@ def _complete_information(estimate: Estimate, free_noise: int) -> Array:
     noise_root = estimate.diffusion.noise_root
     precision = np.linalg.solve(noise_root @ noise_root.T, np.eye(len(noise_root)))
     drift = np.kron(precision, values.T @ values * time / len(values))
-    return block_diag(drift, 2 * sum(len(batch.rows) for batch in estimate.batches) * np.eye(free_noise))
+    return block_diag(drift, 2 * interval_count(estimate.batches) * np.eye(free_noise))

@@ -72,6 +72,10 @@ class Quadratic:
         change = coefficients - self.point
         return self.value + float(change @ (self.gradient - self.information @ change / 2))
 
+    def tempered(self, power: float) -> "Quadratic":
+        """The expansion of the likelihood raised to `power`."""
+        return Quadratic(power * self.value, self.point, power * self.gradient, power * self.information)
+
     def along(self, offset: Array, directions: Array) -> tuple[float, Array, Array]:
         """The value, gradient and information at `offset`, for steps along the columns of `directions`."""
         gradient = self.gradient - self.information @ (offset - self.point)

@@ -9,13 +9,13 @@ from threadpoolctl import threadpool_limits
 from geodrift.arrays import Array
 from geodrift.drift.field import Field, drift_at
 from geodrift.drift.laplace import LaplaceDrift
-from geodrift.drift.radial import kernel_of_centres
+from geodrift.inference.guided.ascent import interval_count
 from geodrift.inference.guided.likelihood import Sweep
 from geodrift.inference.guided.scaling import Scaling
 from geodrift.inference.guided.selection import error_root
 from geodrift.inference.guided.settings import GuidedSettings
-from geodrift.inference.guided.stages import Outcome, explore, move_to_all_data, refine
-from geodrift.inference.guided.starts import first_estimate, propose_starts
+from geodrift.inference.guided.stages import Outcome, explore, move_to_all_data, polish, refine
+from geodrift.inference.guided.starts import first_estimate, increment_variance, propose_starts
 from geodrift.inference.model import FittedModel
 from geodrift.observations import Intervals, Observations
 from geodrift.parallel import ordered_map
@@ -24,9 +24,10 @@ Progress = Callable[[float, str], None]
 
 _EXPLORED_INTERVALS = 400
 _EXPLORATION_PATHS = 8
-_PATHS = 24
+_PATHS = 16
 _ROUNDS = ((4, 80.0), (5, 40.0), (6, 20.0))  # steps, then how many nats behind a start may be and still go on
 _CLOSE_CALL = 5.0  # nats
+_NATS_PER_SPEED = 1.0  # in standard deviations per usual interval; a whole turn is about 9
 _PERIOD_LOG_STD = 0.04  # how exact a user's period is taken to be
 
 
@@ -34,7 +35,19 @@ _PERIOD_LOG_STD = 0.04  # how exact a user's period is taken to be
 class _Candidate:
     outcome: Outcome
     period: float | None  # of the winding that it started from
-    log_prior: float  # of that period, given the user's
+    given_period: float | None
+
+    @property
+    def points(self) -> Array:
+        return np.concatenate([batch.ends.start[:, 0].T for batch in self.outcome.estimate.batches[:32]])
+
+    @property
+    def log_prior(self) -> float:
+        """Aliases can fit equally well. A given period decides between them, and otherwise the slower is likelier."""
+        if self.given_period and self.period:
+            return -0.5 * float(np.log(self.period / self.given_period) / _PERIOD_LOG_STD) ** 2
+        speeds = np.linalg.norm(drift_at(self.outcome.estimate.diffusion.field, self.points), axis=1)
+        return -_NATS_PER_SPEED * float(speeds.mean())
 
     @property
     def score(self) -> float:
@@ -67,7 +80,7 @@ def fit_guided(
     if noise_covariance is None:
         root = best.estimate.diffusion.noise_root * scaling.noise_scale
         noise_covariance = root @ root.T
-    bridged = sum(len(batch.rows) for batch in best.estimate.batches)
+    bridged = interval_count(best.estimate.batches)
     report(1.0, "done")
     return FittedModel(
         method="guided",
@@ -97,12 +110,15 @@ def _rank_candidates(
     short = np.flatnonzero(intervals.duration <= 2.5)
     sample = intervals[np.sort(np.random.default_rng(0).permutation(short)[:_EXPLORED_INTERVALS])]
     axes = np.arange(intervals.dimension)
+    increments = np.sqrt(increment_variance(sample))
     # The noise is free at first even if it is given: a wide noise forgives a poor drift, and narrows as that improves.
-    rough = Sweep((axes, axes), _EXPLORATION_PATHS, seed, threads)
+    rough = Sweep((axes, axes), 0.02 * increments, _EXPLORATION_PATHS, seed, threads)
     candidates = _race(sample, observed, settings, rough, report)
 
     entries = np.tril_indices(len(axes)) if settings.noise == "full" else (axes, axes)
-    fine = Sweep(entries if noise_root is None else (axes[:0], axes[:0]), _PATHS, seed, threads)
+    fine = Sweep(
+        entries if noise_root is None else (axes[:0], axes[:0]), 3e-4 * increments, _PATHS, seed, threads
+    )
     report(0.45, "fitting all intervals")
     candidates = [
         replace(
@@ -116,6 +132,10 @@ def _rank_candidates(
     report(0.7, "choosing terms")
     candidates = [
         replace(rival, outcome=refine(rival.outcome, observed)) for rival in _survivors(candidates, 15.0)
+    ]
+    report(0.85, "converging")
+    candidates = [
+        replace(rival, outcome=polish(rival.outcome)) for rival in _survivors(candidates, 2 * _CLOSE_CALL)
     ]
     return _survivors(candidates, np.inf)
 
@@ -134,10 +154,7 @@ def _race(
     def enter(index: int) -> _Candidate:
         start = starts[index]
         estimate = first_estimate(intervals, start.curves, observed, settings.polynomial, sweep)
-        distance = np.log(start.period / settings.period) if start.period and settings.period else 0.0
-        return _Candidate(
-            explore(estimate, sweep, _ROUNDS[0][0]), start.period, -0.5 * (distance / _PERIOD_LOG_STD) ** 2
-        )
+        return _Candidate(explore(estimate, sweep, _ROUNDS[0][0]), start.period, settings.period)
 
     candidates = _survivors(list(ordered_map(enter, range(len(starts)), threads)), _ROUNDS[0][1])
     for steps, margin in _ROUNDS[1:]:
@@ -153,7 +170,11 @@ def _race(
 def _survivors(candidates: list[_Candidate], margin: float) -> list[_Candidate]:
     """Best first, without those more than `margin` nats behind and those that found a better one's drift."""
     ranked = sorted(candidates, key=lambda candidate: -candidate.score)
-    points = np.concatenate([batch.ends.start[:, 0].T for batch in ranked[0].outcome.estimate.batches[:32]])
+    points, least_score = ranked[0].points, ranked[0].score - margin
+    exact = [candidate for candidate in ranked if candidate.outcome.noise_free]
+    ranked = sorted(exact, key=lambda candidate: -candidate.log_prior) + [
+        candidate for candidate in ranked if not candidate.outcome.noise_free
+    ]
     kept: list[_Candidate] = []
     drifts: list[Array] = []
     for candidate in ranked:
@@ -163,7 +184,7 @@ def _survivors(candidates: list[_Candidate], margin: float) -> list[_Candidate]:
         ]
         if twins:
             kept[twins[0]] = replace(kept[twins[0]], period=kept[twins[0]].period or candidate.period)
-        elif not kept or candidate.score > ranked[0].score - margin:
+        elif not kept or candidate.outcome.noise_free or candidate.score > least_score:
             kept.append(candidate)
             drifts.append(drift)
     return kept
@@ -171,18 +192,14 @@ def _survivors(candidates: list[_Candidate], margin: float) -> list[_Candidate]:
 
 def _laplace_drift(outcome: Outcome) -> LaplaceDrift:
     estimate = outcome.estimate
-    prior, basis = estimate.prior, estimate.prior.basis
+    prior = estimate.prior
     # A converged ascent has one more small step in hand, which costs no sweep.
     weights = outcome.posterior.mean if estimate.converged else estimate.weights
     coefficients = (prior.offset + prior.design @ weights).reshape(prior.shape)
     roots = error_root(estimate.quadratic, prior, weights).reshape(*prior.shape, -1)
-    used = prior.remainder_std.any(axis=0)
-    radial = used[kernel_of_centres(basis)]
-    features = np.append(np.ones(len(basis.powers), dtype=bool), radial)
-    basis = basis._replace(centres=basis.centres[radial], sharpness=basis.sharpness[radial])
-    square_roots = np.linalg.qr(roots[:, features].transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
-    field = Field(basis, coefficients[:, features], estimate.diffusion.field.restoring)
-    return LaplaceDrift(field, square_roots, prior.remainder_std[:, used])
+    square_roots = np.linalg.qr(roots.transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
+    field = Field(prior.basis, coefficients, estimate.diffusion.field.restoring)
+    return LaplaceDrift(field, square_roots, prior.remainder_std)
 
 
 def _warnings(
@@ -196,7 +213,11 @@ def _warnings(
             f"The fit has not converged after {estimate.iterations} iterations, so the drift and its error bars are "
             "provisional. The sampling may be too sparse, a given σ wrong, or the model unsuited to the data."
         )
-    if len(ranking) > 1 and best.score - ranking[1].score < _CLOSE_CALL:
+    lead = np.inf
+    if len(ranking) > 1:
+        lead = best.score - ranking[1].score if period else best.outcome.score - ranking[1].outcome.score
+        lead *= not ranking[1].outcome.noise_free
+    if lead < _CLOSE_CALL:
         periods = [f"{rival.period * time:.3g}" for rival in ranking[:2] if rival.period]
         detail = f" (periods near {periods[0]}, reported here, and {periods[1]})" if len(periods) == 2 else ""
         remedy = (
@@ -206,7 +227,7 @@ def _warnings(
         )
         warnings.append(
             f"The direction or winding of the motion is ambiguous: two different drifts{detail} explain the data about "
-            f"equally well, {best.score - ranking[1].score:.1f} nats apart, and the error bars cover only one. "
+            f"equally well, {abs(lead):.1f} nats apart, and the error bars cover only one. "
             f"{remedy}; or observe more often, or at uneven times."
         )
     if estimate.expansion.failed:

@@ -14,7 +14,7 @@ from scipy.special import expit
 
 from geodrift.arrays import Array, Indices
 from geodrift.bridges.guided.batches import Batch, Diffusion, Sample
-from geodrift.bridges.guided.proposals import drift_derivatives
+from geodrift.bridges.guided.derivatives import derivatives
 from geodrift.parallel import ordered_map
 
 # One observation in 10,000 may fall anywhere in the data's range. Without this allowance a single bridge
@@ -28,6 +28,7 @@ class Sweep:
     """The settings of a sweep."""
 
     noise_entries: tuple[Indices, Indices]  # the free entries of E; none if the noise is given
+    least_noise: Array  # (d,) a σ below this would drown in the integrator's error
     paths: int
     seed: int
     threads: int
@@ -50,7 +51,7 @@ class _Sums:
     shape_information: Array
     squared_residuals: float
     inliers: Array  # (B,) the probability that each transition comes from the model
-    effective_paths: Array  # (B,)
+    effective_shares: Array  # (B,)
 
 
 def expand(batches: list[Batch], diffusion: Diffusion, sweep: Sweep) -> tuple[list[Batch], Expansion]:
@@ -62,11 +63,11 @@ def expand(batches: list[Batch], diffusion: Diffusion, sweep: Sweep) -> tuple[li
 
     results = ordered_map(work, batches, sweep.threads)
     first, total = next(results)
-    moved, inliers, effective_paths = [first], [total.inliers], [total.effective_paths]
+    moved, inliers, effective_shares = [first], [total.inliers], [total.effective_shares]
     for batch, sums in results:
         moved.append(batch)
         inliers.append(sums.inliers)
-        effective_paths.append(sums.effective_paths)
+        effective_shares.append(sums.effective_shares)
         total.log_likelihood += sums.log_likelihood
         total.gradient += sums.gradient
         total.mean_information += sums.mean_information
@@ -78,7 +79,7 @@ def expand(batches: list[Batch], diffusion: Diffusion, sweep: Sweep) -> tuple[li
     information = total.shape_information / misfit**2
     size = len(total.mean_information)
     information[:size, :size] += total.mean_information
-    share = float(np.median(np.concatenate(effective_paths))) / sweep.paths
+    share = float(np.median(np.concatenate(effective_shares)))
     return moved, Expansion(
         total.log_likelihood, total.gradient, information, int((inlier < 0.5).sum()), share
     )
@@ -86,14 +87,13 @@ def expand(batches: list[Batch], diffusion: Diffusion, sweep: Sweep) -> tuple[li
 
 def _sums(batch: Batch, sample: Sample, diffusion: Diffusion, sweep: Sweep) -> _Sums:
     dimension = len(diffusion.noise_root)
-    score, response = drift_derivatives(diffusion.field.basis, sample.guide, sample.proposals, sample.weights)
-    noise_score = sample.proposals.noise_score.reshape(dimension, dimension, *sample.weights.shape)
-    noise_score = np.einsum("abnk,nk->abk", noise_score, sample.weights) - np.eye(dimension)[:, :, None]
+    with np.errstate(all="ignore"):
+        score, noise_score, response = derivatives(sample, diffusion, batch.step)
     score = np.concatenate([score, noise_score[sweep.noise_entries]])
     residual = sample.guide.residual[:, 0].copy()
     with np.errstate(all="ignore"):
         broken = ~np.isfinite(score.sum(axis=0) + sample.log_density)
-        effective_paths = np.where(broken, 0.0, 1 / (sample.weights**2).sum(axis=0))
+        effective_shares = np.where(broken, 0.0, 1 / (sample.weights**2).sum(axis=0) / len(sample.weights))
     score[:, broken], response[:, :, broken], residual[:, broken] = 0.0, 0.0, 0.0
 
     log_density = np.where(broken, -np.inf, sample.log_density)
@@ -110,5 +110,5 @@ def _sums(batch: Batch, sample: Sample, diffusion: Diffusion, sweep: Sweep) -> _
         score @ score.T,
         float((residual**2).sum(axis=0) @ inliers),
         inliers,
-        effective_paths,
+        effective_shares,
     )

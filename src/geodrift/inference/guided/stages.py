@@ -6,8 +6,9 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.bridges.guided.batches import Batch, Diffusion, find_bridges, group_by_duration, make_batch
+from geodrift.bridges.guided.effort import POOL_SIZE, set_hard_bridges_apart
 from geodrift.bridges.guided.scheme import STEP_TIMES_RATE, bridgeable
-from geodrift.drift.field import drift_at
+from geodrift.drift.field import Field, drift_at
 from geodrift.drift.prior import Prior, make_basis
 from geodrift.drift.radial import lengthscale_of
 from geodrift.inference.guided.ascent import Estimate, ascend, estimate_at, path_points
@@ -19,11 +20,14 @@ from geodrift.inference.guided.starts import regress
 from geodrift.observations import Intervals
 from geodrift.parallel import ordered_map
 
-_TOLERANCE = 0.01  # nats: the last step is under a seventh of a standard error
+_TOLERANCE = 0.03  # nats: the last step is under a quarter of a standard error
 _LENGTHSCALE_RATIO = 1.4
 _USUAL_LENGTHSCALE, _LENGTHSCALE_LOG_STD = 1.0, 0.5  # its log-normal prior
-_WANTED_EFFECTIVE_PATHS = 14
-_MOST_PATHS = 128
+_WANTED_EFFECTIVE_PATHS = 10
+_MOST_PATHS = 64
+_FINAL_PATHS = 32
+_NOISE_RATIO = 4.0  # the most by which the noise narrows at once
+_TEMPERING = 0.3
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,21 @@ class Outcome:
     settled: bool = False  # exploring further would gain little
 
     @property
+    def noise_free(self) -> bool:
+        """The noise is down to the integrator's error, so the likelihood no longer tells one exact fit from another."""
+        estimated = len(self.sweep.noise_entries[0]) > 0
+        return estimated and bool(
+            (np.diag(self.estimate.diffusion.noise_root) < 2 * self.sweep.least_noise).all()
+        )
+
+    @property
     def score(self) -> float:
         """The log posterior probability of the model, up to a constant."""
         prior = self.posterior.prior
+        if not prior.remainder_std.any():
+            return self.posterior.score
         distance = np.log(lengthscale_of(prior.basis) / _USUAL_LENGTHSCALE) / _LENGTHSCALE_LOG_STD
-        return self.posterior.score - 0.5 * float(distance) ** 2 * bool(prior.remainder_std.any())
+        return self.posterior.score - 0.5 * float(distance) ** 2
 
 
 def explore(estimate: Estimate, sweep: Sweep, most_steps: int) -> Outcome:
@@ -54,49 +68,88 @@ def move_to_all_data(
 ) -> Outcome:
     """Go on with a fine grid, the given noise if there is one, and every interval that can be bridged."""
     estimate = outcome.estimate
-    field = estimate.diffusion.field
-    diffusion = Diffusion(field, estimate.diffusion.noise_root if noise_root is None else noise_root)
-    estimate = replace(estimate, diffusion=diffusion)
+    field, explored_root = estimate.diffusion
     rate = field.restoring
-    if not keep_paths:
-        rows = np.flatnonzero(bridgeable(intervals.duration, 1.0, rate))
-        exact = np.zeros(diffusion.noise_root.shape)
-        batches = [
-            make_batch(intervals, rows[group], exact) for group in group_by_duration(intervals.duration[rows])
-        ]
-        estimate = _rebridged(replace(estimate, batches=batches), sweep, STEP_TIMES_RATE, rate)
-    else:
-        batches = [
-            regridded(batch, rate, STEP_TIMES_RATE).settled(diffusion, 1) for batch in estimate.batches
-        ]
+    # Narrowing the noise at once, far below the present misfit, would turn every observation into an outlier.
+    excess = 1.0 if noise_root is None else float(np.min(np.diag(explored_root) / np.diag(noise_root)))
+    widenings = _NOISE_RATIO ** np.arange(max(int(np.log(excess) / np.log(_NOISE_RATIO)), 0), -1, -1)
+    root = explored_root if noise_root is None else noise_root
+    estimate = replace(estimate, diffusion=Diffusion(field, root * widenings[0]))
+    if keep_paths:
+        batches = [regridded(batch, rate, STEP_TIMES_RATE) for batch in estimate.batches]
         estimate = _continued(estimate, estimate.prior, estimate.weights, sweep, batches)
-    share = max(estimate.expansion.effective_share, 1e-3)
-    if share * sweep.paths < _WANTED_EFFECTIVE_PATHS:
-        sweep = replace(sweep, paths=min(8 * int(np.ceil(_WANTED_EFFECTIVE_PATHS / share / 8)), _MOST_PATHS))
+    else:
+        rows = np.flatnonzero(bridgeable(intervals.duration, 1.0, rate))
+        groups, exact = group_by_duration(intervals.duration[rows]), np.zeros(root.shape)
+        batches = [make_batch(intervals, rows[group], exact) for group in groups]
+        estimate = _rebridged(replace(estimate, batches=batches), sweep, STEP_TIMES_RATE, rate)
+    for widening in widenings[1:]:
+        estimate = ascend(estimate, sweep, 1.0, 3)
+        estimate = replace(estimate, diffusion=Diffusion(estimate.diffusion.field, root * widening))
+        estimate = _continued(estimate, estimate.prior, estimate.weights, sweep)
+    estimate, sweep = _with_enough_paths(estimate, sweep)
     return _tuned(_adopt(estimate, _tuned(estimate, sweep).posterior, sweep, 0.5, 10), sweep)
 
 
+def _with_enough_paths(estimate: Estimate, sweep: Sweep) -> tuple[Estimate, Sweep]:
+    def regroup(first: int) -> list[Batch]:
+        pool = estimate.batches[first : first + POOL_SIZE]
+        return set_hard_bridges_apart(pool, estimate.diffusion, sweep.paths, sweep.seed)
+
+    pools = ordered_map(regroup, range(0, len(estimate.batches), POOL_SIZE), sweep.threads)
+    wanted = 4 * int(np.ceil(_WANTED_EFFECTIVE_PATHS / max(estimate.expansion.effective_share, 1e-3) / 4))
+    regrouped = replace(estimate, batches=[batch for pool in pools for batch in pool])
+    return regrouped, replace(sweep, paths=min(max(wanted, sweep.paths), _MOST_PATHS))
+
+
 def refine(outcome: Outcome, observed: Array) -> Outcome:
-    """Choose the lengthscale and the terms, and converge."""
-    estimate, sweep = outcome.estimate, outcome.sweep
-    dense = outcome.posterior.prior
-    choice = select_terms(estimate.quadratic, dense, estimate.least_std)
+    """Choose the lengthscale and the terms."""
+    sweep = outcome.sweep
+    choice = select_terms(outcome.estimate.quadratic, outcome.posterior.prior, outcome.estimate.least_std)
     if choice.prior.remainder_std.any():
         outcome = _search_lengthscale(outcome, observed)
-        estimate, dense = outcome.estimate, outcome.posterior.prior
-        choice = select_terms(estimate.quadratic, dense, estimate.least_std)
-    # The choice rests on a quadratic, which is only trustworthy near its own point: repeat it at the new optimum.
-    for _ in range(3):
-        estimate = _adopt(estimate, choice, sweep, 0.1, 8)
-        choice = select_terms(estimate.quadratic, dense, estimate.least_std)
-        present = settle_pivot(estimate.quadratic, estimate.prior)
-        if choice.score < present.score + 1:
-            choice = present
-            break
-    estimate = _adopt(estimate, choice, sweep, _TOLERANCE, 10)
+        choice = select_terms(outcome.estimate.quadratic, outcome.posterior.prior, outcome.estimate.least_std)
+    estimate = _adopt(outcome.estimate, choice, sweep, 0.1, 8)
+    return Outcome(*_reconsidered(estimate, outcome.posterior.prior, sweep), sweep)
+
+
+def polish(outcome: Outcome) -> Outcome:
+    """Converge on the chosen terms alone, with so many paths that Monte Carlo error is small beside the error bars."""
+    prior, remains = outcome.estimate.prior.without_unused_kernels()
+    weights = outcome.estimate.weights[remains]
+    coefficients = (prior.offset + prior.design @ weights).reshape(prior.shape)
+    field, noise_root = outcome.estimate.diffusion
+    diffusion = Diffusion(Field(prior.basis, coefficients, field.restoring), noise_root)
+    estimate = replace(outcome.estimate, prior=prior, weights=weights, diffusion=diffusion)
+    sweep = replace(outcome.sweep, paths=max(outcome.sweep.paths, _FINAL_PATHS))
     if estimate.expansion.failed or not estimate.converged or _needs_finer_grid(estimate):
-        estimate = ascend(_rebridged(estimate, sweep, STEP_TIMES_RATE), sweep, _TOLERANCE, 20)
+        estimate = _rebridged(estimate, sweep, STEP_TIMES_RATE)
+    else:
+        estimate = _continued(estimate, prior, weights, sweep)
+    estimate = _adopt(estimate, settle_pivot(estimate.quadratic, prior), sweep, _TOLERANCE, 20)
     return Outcome(estimate, estimate.quadratic.posterior(estimate.prior), sweep)
+
+
+def _reconsidered(estimate: Estimate, dense: Prior, sweep: Sweep) -> tuple[Estimate, Posterior]:
+    """Try other choices of terms on the real likelihood, since a quadratic is only true near its own point.
+
+    A likelihood with a curved ridge falls more slowly than its quadratic, so a flattened one proposes choices too.
+    """
+    present = settle_pivot(estimate.quadratic, estimate.prior)
+    tried = {present.prior.terms}
+    for tempering in (1.0, _TEMPERING):
+        for _ in range(3):
+            choice = select_terms(estimate.quadratic.tempered(tempering), dense, estimate.least_std)
+            if choice.prior.terms in tried:
+                break
+            tried.add(choice.prior.terms)
+            choice = tune_amplitudes(estimate.quadratic, choice.prior, estimate.least_std)
+            trial = _adopt(estimate, choice, sweep, 0.1, 5)
+            rival = settle_pivot(trial.quadratic, trial.prior)
+            if rival.score <= present.score:
+                break
+            estimate, present = trial, rival
+    return estimate, present
 
 
 def _search_lengthscale(outcome: Outcome, observed: Array) -> Outcome:

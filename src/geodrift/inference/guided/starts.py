@@ -62,13 +62,13 @@ def first_estimate(
     speed = float(np.sqrt((moves**2).sum() / (steps**2).sum() / dimension)) + 1e-6
     prior = Prior.dense(basis, speed, speed * (0.2 if polynomial else 0.7))
 
-    # The noise that would explain the increments with no drift; a tenth of it is a cautious guess at the real one.
-    variance = np.mean((intervals.end - intervals.start) ** 2 / intervals.duration[:, None], axis=0) + 1e-10
+    # A tenth of the increments' variance is a cautious guess at the noise.
+    variance = increment_variance(intervals)
     weights = regress(prior, points, moves / steps[:, None], steps / (0.1 * variance.mean()))
     coefficients = (prior.design @ weights).reshape(prior.shape)
     unexplained = moves - steps[:, None] * (features_at(basis, points) @ coefficients.T)
     unexplained = unexplained.reshape(len(intervals), segments, dimension).sum(axis=1)
-    variance = np.mean(unexplained**2 / intervals.duration[:, None], axis=0) + 0.02 * variance
+    variance = (unexplained**2).sum(axis=0) / intervals.duration.sum() + 0.02 * variance
 
     rate = rate_along(basis, coefficients, points, intervals.duration.sum())
     exact = np.zeros((dimension, dimension))
@@ -77,6 +77,11 @@ def first_estimate(
         for rows in group_by_duration(intervals.duration)
     ]
     return estimate_at(prior, weights, np.diag(np.sqrt(variance)), rate, batches, sweep)
+
+
+def increment_variance(intervals: Intervals) -> Array:
+    """(d,) the σ² that would explain the increments with no drift."""
+    return ((intervals.end - intervals.start) ** 2).sum(axis=0) / intervals.duration.sum() + 1e-10
 
 
 def regress(prior: Prior, points: Array, drifts: Array, precision: Array) -> Array:
