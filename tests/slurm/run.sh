@@ -64,6 +64,8 @@ squeue --noheader --states=all --format="%i %T %m %l %M %k" --sort=i | tee submi
 check "Submissions (two runs, one retry, the results)" "$(wc -l <submissions.txt)" 4
 check "The retry" "$(awk 'NR == 3 { print $2, $3 }' submissions.txt)" "COMPLETED $((2 * ${memory%M}))M"
 
+cat cluster/results/tiny/runtimes.csv
+
 study --directory local --cores 1 >local.log 2>&1
 python - {cluster,local}/results/tiny/wrmse.csv <<'PYTHON'
 import sys

@@ -67,8 +67,9 @@ def _draw_arrows(axes: Axes, observed: Array, truth: Drift, estimate: Drift, col
     else:
         points = observed[: _ARROWS_PER_AXIS**2 // 2]
     span = high - low
-    typical_speed = np.median(np.linalg.norm(truth(observed)[:, :2] / span, axis=1))
-    scale = max(typical_speed, 1e-9) * _ARROWS_PER_AXIS
+    at_data, drawn = (np.linalg.norm(truth(own)[:, :2] / span, axis=1) for own in (observed, points))
+    # A typical arrow spans one cell, unless that would make many span over two.
+    scale = max(np.median(at_data), np.quantile(drawn, 0.9) / 2, 1e-9) * _ARROWS_PER_AXIS
     for drift, shade, width in ((truth, TRUTH, 0.007), (estimate, colour, 0.005)):
         arrows = drift(points)[:, :2]
         axes.quiver(
