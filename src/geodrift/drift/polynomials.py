@@ -1,7 +1,7 @@
 """Linear maps on the coefficients of a polynomial, whose monomials have the exponents `powers` (T, d)."""
 
 import numpy as np
-from scipy.special import comb
+from scipy.special import binom
 
 from geodrift.arrays import Array, Indices
 
@@ -9,7 +9,7 @@ from geodrift.arrays import Array, Indices
 def expansion_matrix(powers: Indices, origin: Array) -> Array:
     """(T, T) from coefficients of monomials in x − origin to coefficients of monomials in x."""
     lower, upper = powers[:, None], powers[None]
-    return np.prod(comb(upper, lower) * (-origin) ** np.maximum(upper - lower, 0), axis=2)
+    return np.prod(binom(upper, lower) * (-origin) ** np.maximum(upper - lower, 0), axis=2)
 
 
 def derivative_matrices(powers: Indices) -> Array:

@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.drift.field import Basis, monomial_powers
 from geodrift.drift.polynomials import derivative_matrices, expansion_matrix
 from geodrift.drift.radial import centre_whitening, kernel_of_centres, radial_layout
 
-# Minus the log prior odds of keeping a monomial of each degree, or a remainder, whose amplitude is tuned as well.
+# Minus the log prior odds of keeping a monomial of each degree; of the drift being no polynomial; of each remainder.
 _MONOMIAL_COSTS = np.array([1.5, 0.0, 1.5, 1.5])
-REMAINDER_COST = 3.0
+_NONPOLYNOMIAL_COST = 3.0
+REMAINDER_COST = 0.5
 _DEGREE = 3
 _SHRINK_PER_DEGREE = 0.65
 _PIVOT_STD = 0.5
@@ -45,6 +45,7 @@ def make_basis(points: Array, observed: Array, lengthscale: float, polynomial: b
 @dataclass(frozen=True)
 class Prior:
     basis: Basis
+    whitening: Array  # (M, M) of the basis's radial features
     polynomial_std: float  # of a constant term
     remainder_std: Array  # (d, G) for each component and each of the basis's Gaussian processes
     kept: Mask  # (d, T) monomials
@@ -58,7 +59,9 @@ class Prior:
         kept = np.ones((dimension, len(basis.powers)), dtype=bool)
         slopes = np.zeros((dimension * size, dimension))
         remainder_std = remainder_std * np.ones((dimension, kernel_of_centres(basis)[-1] + 1))
-        return cls(basis, polynomial_std, remainder_std, kept, np.zeros(dimension), slopes)
+        return cls(
+            basis, centre_whitening(basis), polynomial_std, remainder_std, kept, np.zeros(dimension), slopes
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -68,8 +71,14 @@ class Prior:
     @cached_property
     def directions(self) -> Array:
         """(d·P, d·P + d)."""
-        block = block_diag(expansion_matrix(self.basis.powers, self.pivot), centre_whitening(self.basis))
-        return np.hstack([np.kron(np.eye(len(self.kept)), block), self.pivot_slopes])
+        (dimension, size), terms = self.shape, len(self.basis.powers)
+        expansion = expansion_matrix(self.basis.powers, self.pivot)
+        directions = np.zeros((dimension * size, dimension * (size + 1)))
+        for first in range(0, dimension * size, size):
+            block = directions[first : first + size, first : first + size]
+            block[:terms, :terms], block[terms:, terms:] = expansion, self.whitening
+        directions[:, -dimension:] = self.pivot_slopes
+        return directions
 
     @property
     def offset(self) -> Array:
@@ -105,12 +114,9 @@ class Prior:
     @property
     def cost(self) -> float:
         """Minus the log prior probability of this choice of terms, up to a constant."""
-        return float(self.monomial_costs[self.kept].sum() + REMAINDER_COST * (self.remainder_std > 0).sum())
-
-    @property
-    def terms(self) -> bytes:
-        """Equal for priors that keep the same monomials and remainders."""
-        return self.kept.tobytes() + (self.remainder_std > 0).tobytes()
+        remainders = np.count_nonzero(self.remainder_std)
+        remainder_cost = _NONPOLYNOMIAL_COST + REMAINDER_COST * remainders if remainders else 0.0
+        return float(self.monomial_costs[self.kept].sum() + remainder_cost)
 
     @cached_property
     def _kernels(self) -> Indices:
@@ -127,6 +133,7 @@ class Prior:
         prior = replace(
             self,
             basis=basis,
+            whitening=self.whitening[np.ix_(radial, radial)],
             remainder_std=self.remainder_std[:, used],
             pivot_slopes=self.pivot_slopes[remains],
         )

@@ -14,6 +14,7 @@ from geodrift.observations import Intervals
 
 BATCH_SIZE = 64  # long enough to vectorise, short enough for the paths to stay in cache
 _LONGEST_MOVE = 0.5  # of the mean in one round, in units of the field's scale
+_SHORT_MOVE = 0.15  # convergence is quadratic, so what is left after such a move does not matter
 _SPREAD_RELAXATION = 0.7  # undamped, the spread oscillates where the drift is unstable
 
 
@@ -77,10 +78,10 @@ class Batch:
         mean = integrate(field, self.ends.start, self.step, np.zeros(self.mean.shape))
         return replace(self, mean=mean, spread=np.zeros(self.spread.shape))
 
-    def settled(self, diffusion: Diffusion, rounds: int) -> "Batch":
+    def settled(self, diffusion: Diffusion, most_rounds: int) -> "Batch":
         """Move the approximation towards the bridges of `diffusion`."""
         batch = self
-        for _ in range(rounds):
+        for _ in range(most_rounds):
             mean, spread = marginals(*batch._guide(diffusion), self.ends.start)
             move, widening = mean - batch.mean, spread - batch.spread
             length = (np.abs(move).max(axis=0)[:, 0] / diffusion.field.basis.scale[:, None]).max(axis=0)
@@ -89,6 +90,8 @@ class Batch:
             share = _LONGEST_MOVE / np.maximum(length, _LONGEST_MOVE)
             spread = batch.spread + _SPREAD_RELAXATION * share * widening
             batch = replace(batch, mean=batch.mean + share * move, spread=spread)
+            if length.max() < _SHORT_MOVE:
+                break
         return batch
 
     def sample(self, diffusion: Diffusion, paths: int, seed: int) -> Sample:
@@ -155,4 +158,4 @@ def make_batch(intervals: Intervals, rows: Indices, end_covariance: Array) -> Ba
 def find_bridges(batch: Batch, diffusion: Diffusion, seed: int) -> Batch:
     """Settle from the present curves and from the noise-free flow, and keep the likelier for each interval."""
     present, flow = (start.settled(diffusion, 6) for start in (batch, batch.along_flow(diffusion.field)))
-    return present.likeliest([flow], diffusion, 8, seed)
+    return present.likeliest([flow], diffusion, 4, seed)

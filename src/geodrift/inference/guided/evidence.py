@@ -96,7 +96,9 @@ class _Projection:
 
     def posterior(self, prior: Prior) -> Posterior:
         std = prior.std[self.active]
-        inverse_factor = dtrtri(cholesky(regularised(np.outer(std, std) * self.information)))[0]
+        inverse_factor = dtrtri(
+            cholesky(regularised(np.outer(std, std) * self.information), check_finite=False)
+        )[0]
         whitened = (std * self.gradient) @ inverse_factor
         mean, root = np.zeros(len(prior.std)), np.eye(len(prior.std))
         mean[self.active], root[np.ix_(self.active, self.active)] = inverse_factor @ whitened, inverse_factor

@@ -1,20 +1,22 @@
 """The guided estimator from end to end: race the starts, refine the survivors, and report the winner."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from geodrift.arrays import Array
-from geodrift.drift.field import Field, drift_at
+from geodrift.drift.field import Field
 from geodrift.drift.laplace import LaplaceDrift
 from geodrift.inference.guided.ascent import interval_count
 from geodrift.inference.guided.likelihood import Sweep
+from geodrift.inference.guided.outcome import Outcome
+from geodrift.inference.guided.rivals import CLOSE_CALL, Rival, lead, survivors
 from geodrift.inference.guided.scaling import Scaling
 from geodrift.inference.guided.selection import error_root
 from geodrift.inference.guided.settings import GuidedSettings
-from geodrift.inference.guided.stages import Outcome, explore, move_to_all_data, polish, refine
+from geodrift.inference.guided.stages import explore, move_to_all_data, polish, refine
 from geodrift.inference.guided.starts import first_estimate, increment_variance, propose_starts
 from geodrift.inference.model import FittedModel
 from geodrift.observations import Intervals, Observations
@@ -22,36 +24,10 @@ from geodrift.parallel import ordered_map
 
 Progress = Callable[[float, str], None]
 
-_EXPLORED_INTERVALS = 400
-_EXPLORATION_PATHS = 8
-_PATHS = 16
-_ROUNDS = ((4, 80.0), (5, 40.0), (6, 20.0))  # steps, then how many nats behind a start may be and still go on
-_CLOSE_CALL = 5.0  # nats
-_NATS_PER_SPEED = 1.0  # in standard deviations per usual interval; a whole turn is about 9
-_PERIOD_LOG_STD = 0.04  # how exact a user's period is taken to be
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    outcome: Outcome
-    period: float | None  # of the winding that it started from
-    given_period: float | None
-
-    @property
-    def points(self) -> Array:
-        return np.concatenate([batch.ends.start[:, 0].T for batch in self.outcome.estimate.batches[:32]])
-
-    @property
-    def log_prior(self) -> float:
-        """Aliases can fit equally well. A given period decides between them, and otherwise the slower is likelier."""
-        if self.given_period and self.period:
-            return -0.5 * float(np.log(self.period / self.given_period) / _PERIOD_LOG_STD) ** 2
-        speeds = np.linalg.norm(drift_at(self.outcome.estimate.diffusion.field, self.points), axis=1)
-        return -_NATS_PER_SPEED * float(speeds.mean())
-
-    @property
-    def score(self) -> float:
-        return self.outcome.score + self.log_prior
+_EXPLORED_INTERVALS = 300
+_EXPLORATION_PATHS = 4
+_PATHS = 12
+_ROUNDS = ((4, 80.0), (5, 40.0), (6, 22.0))  # steps, then how many nats behind a start may be and still go on
 
 
 def fit_guided(
@@ -72,9 +48,7 @@ def fit_guided(
     period = settings.period and settings.period / scaling.time
     # The threads share out intervals; more inside each small matrix product would only compete with them.
     with threadpool_limits(1):
-        ranking = _rank_candidates(
-            intervals, noise_root, replace(settings, period=period), seed, threads, report
-        )
+        ranking = _rank_rivals(intervals, noise_root, replace(settings, period=period), seed, threads, report)
         best = ranking[0].outcome
         drift = scaling.restore(_laplace_drift(best))
     if noise_covariance is None:
@@ -97,14 +71,14 @@ def fit_guided(
     )
 
 
-def _rank_candidates(
+def _rank_rivals(
     intervals: Intervals,
     noise_root: Array | None,
     settings: GuidedSettings,
     seed: int,
     threads: int,
     report: Progress,
-) -> list[_Candidate]:
+) -> list[Rival]:
     observed = np.concatenate([intervals.start, intervals.end])
     # Long intervals wait until the drift is known well enough to say which way they went.
     short = np.flatnonzero(intervals.duration <= 2.5)
@@ -113,36 +87,27 @@ def _rank_candidates(
     increments = np.sqrt(increment_variance(sample))
     # The noise is free at first even if it is given: a wide noise forgives a poor drift, and narrows as that improves.
     rough = Sweep((axes, axes), 0.02 * increments, _EXPLORATION_PATHS, seed, threads)
-    candidates = _race(sample, observed, settings, rough, report)
+    rivals = _race(sample, observed, settings, rough, report)
 
     entries = np.tril_indices(len(axes)) if settings.noise == "full" else (axes, axes)
     fine = Sweep(
         entries if noise_root is None else (axes[:0], axes[:0]), 3e-4 * increments, _PATHS, seed, threads
     )
     report(0.45, "fitting all intervals")
-    candidates = [
-        replace(
-            rival,
-            outcome=move_to_all_data(
-                rival.outcome, intervals, noise_root, fine, len(sample) == len(intervals)
-            ),
-        )
-        for rival in candidates
-    ]
+    finalists = []
+    for rival in rivals:
+        outcome = move_to_all_data(rival.outcome, intervals, noise_root, fine, len(sample) == len(intervals))
+        finalists.append(replace(rival, outcome=outcome, dense_score=outcome.score))
     report(0.7, "choosing terms")
-    candidates = [
-        replace(rival, outcome=refine(rival.outcome, observed)) for rival in _survivors(candidates, 15.0)
-    ]
+    rivals = [replace(rival, outcome=refine(rival.outcome, observed)) for rival in survivors(finalists, 15.0)]
     report(0.85, "converging")
-    candidates = [
-        replace(rival, outcome=polish(rival.outcome)) for rival in _survivors(candidates, 2 * _CLOSE_CALL)
-    ]
-    return _survivors(candidates, np.inf)
+    rivals = [replace(rival, outcome=polish(rival.outcome)) for rival in survivors(rivals, 15.0)]
+    return survivors(rivals, np.inf)
 
 
 def _race(
     intervals: Intervals, observed: Array, settings: GuidedSettings, sweep: Sweep, report: Progress
-) -> list[_Candidate]:
+) -> list[Rival]:
     report(0.0, "finding starts")
     starts = propose_starts(intervals, settings, settings.period)
     report(0.1, "comparing starts")
@@ -151,43 +116,20 @@ def _race(
     else:
         threads = 1
 
-    def enter(index: int) -> _Candidate:
+    def enter(index: int) -> Rival:
         start = starts[index]
         estimate = first_estimate(intervals, start.curves, observed, settings.polynomial, sweep)
-        return _Candidate(explore(estimate, sweep, _ROUNDS[0][0]), start.period, settings.period)
+        return Rival(explore(estimate, sweep, _ROUNDS[0][0]), start.period, settings.period)
 
-    candidates = _survivors(list(ordered_map(enter, range(len(starts)), threads)), _ROUNDS[0][1])
+    rivals = survivors(list(ordered_map(enter, range(len(starts)), threads)), _ROUNDS[0][1])
     for steps, margin in _ROUNDS[1:]:
 
-        def advance(rival: _Candidate, steps: int = steps) -> _Candidate:
+        def advance(rival: Rival, steps: int = steps) -> Rival:
             estimate = rival.outcome.estimate
             return rival if rival.outcome.settled else replace(rival, outcome=explore(estimate, sweep, steps))
 
-        candidates = _survivors(list(ordered_map(advance, candidates, threads)), margin)
-    return candidates
-
-
-def _survivors(candidates: list[_Candidate], margin: float) -> list[_Candidate]:
-    """Best first, without those more than `margin` nats behind and those that found a better one's drift."""
-    ranked = sorted(candidates, key=lambda candidate: -candidate.score)
-    points, least_score = ranked[0].points, ranked[0].score - margin
-    exact = [candidate for candidate in ranked if candidate.outcome.noise_free]
-    ranked = sorted(exact, key=lambda candidate: -candidate.log_prior) + [
-        candidate for candidate in ranked if not candidate.outcome.noise_free
-    ]
-    kept: list[_Candidate] = []
-    drifts: list[Array] = []
-    for candidate in ranked:
-        drift = drift_at(candidate.outcome.estimate.diffusion.field, points)
-        twins = [
-            i for i, other in enumerate(drifts) if np.linalg.norm(drift - other) < 0.5 * np.linalg.norm(other)
-        ]
-        if twins:
-            kept[twins[0]] = replace(kept[twins[0]], period=kept[twins[0]].period or candidate.period)
-        elif not kept or candidate.outcome.noise_free or candidate.score > least_score:
-            kept.append(candidate)
-            drifts.append(drift)
-    return kept
+        rivals = survivors(list(ordered_map(advance, rivals, threads)), margin)
+    return rivals
 
 
 def _laplace_drift(outcome: Outcome) -> LaplaceDrift:
@@ -203,7 +145,7 @@ def _laplace_drift(outcome: Outcome) -> LaplaceDrift:
 
 
 def _warnings(
-    ranking: list[_Candidate], intervals: int, bridged: int, time: float, period: float | None
+    ranking: list[Rival], intervals: int, bridged: int, time: float, period: float | None
 ) -> list[str]:
     best = ranking[0]
     estimate = best.outcome.estimate
@@ -213,11 +155,7 @@ def _warnings(
             f"The fit has not converged after {estimate.iterations} iterations, so the drift and its error bars are "
             "provisional. The sampling may be too sparse, a given σ wrong, or the model unsuited to the data."
         )
-    lead = np.inf
-    if len(ranking) > 1:
-        lead = best.score - ranking[1].score if period else best.outcome.score - ranking[1].outcome.score
-        lead *= not ranking[1].outcome.noise_free
-    if lead < _CLOSE_CALL:
+    if (gap := lead(ranking)) < CLOSE_CALL:
         periods = [f"{rival.period * time:.3g}" for rival in ranking[:2] if rival.period]
         detail = f" (periods near {periods[0]}, reported here, and {periods[1]})" if len(periods) == 2 else ""
         remedy = (
@@ -227,7 +165,7 @@ def _warnings(
         )
         warnings.append(
             f"The direction or winding of the motion is ambiguous: two different drifts{detail} explain the data about "
-            f"equally well, {abs(lead):.1f} nats apart, and the error bars cover only one. "
+            f"equally well, a lead of {gap:.1f} nats, and the error bars cover only one. "
             f"{remedy}; or observe more often, or at uneven times."
         )
     if estimate.expansion.failed:

@@ -11,13 +11,12 @@ from geodrift.inference.guided.evidence import (
     Posterior,
     Quadratic,
     regularised,
-    settle_pivot,
     tune_amplitudes,
 )
 from geodrift.inference.guided.subsets import Regression, second_moment
 
-_VISITS_TO_CHOOSE = 12
-_VISITS_TO_AVERAGE = 150
+_VISITS_TO_CHOOSE = 8
+_VISITS_TO_AVERAGE = 80
 
 
 def select_terms(quadratic: Quadratic, dense: Prior, least_std: float) -> Posterior:
@@ -25,17 +24,16 @@ def select_terms(quadratic: Quadratic, dense: Prior, least_std: float) -> Poster
     start = tune_amplitudes(quadratic, dense, least_std)
     if not dense.kept.size:
         return _prune_remainders(quadratic, start, least_std)
-    # Remainders and monomials stand in for each other, so prune either first, and try no remainder at all.
-    choices = (
-        _prune_remainders(quadratic, _prune_monomials(quadratic, start, least_std), least_std),
-        _prune_remainders(quadratic, start, least_std),
-    )
-    amplitudes = [np.zeros(dense.remainder_std.shape), *(choice.prior.remainder_std for choice in choices)]
-    options = []
-    for remainder_std in {(amplitude > 0).tobytes(): amplitude for amplitude in amplitudes}.values():
-        restart = quadratic.posterior(replace(start.prior, remainder_std=remainder_std))
-        options.append(_prune_monomials(quadratic, restart, least_std))
-    return max(choices[0], *options, key=lambda posterior: posterior.score)
+    polynomial = quadratic.posterior(replace(start.prior, remainder_std=0 * dense.remainder_std))
+    options = [_settle_monomials(quadratic, polynomial, least_std)]
+    # Remainders and monomials stand in for each other, so try pruning either first.
+    for first in (start, prune_monomials(quadratic, start, least_std)) if dense.remainder_std.any() else ():
+        option = _prune_remainders(quadratic, first, least_std)
+        if option.prior.remainder_std.any():
+            options.append(
+                _prune_remainders(quadratic, _settle_monomials(quadratic, option, least_std), least_std)
+            )
+    return max(options, key=lambda posterior: posterior.score)
 
 
 def error_root(quadratic: Quadratic, prior: Prior, weights: Array) -> Array:
@@ -82,19 +80,24 @@ def _with_every_monomial(prior: Prior) -> Prior:
     return replace(prior, kept=np.ones_like(prior.kept))
 
 
-def _prune_monomials(quadratic: Quadratic, posterior: Posterior, least_std: float) -> Posterior:
-    # The second pass starts from all terms again, with the pivot and amplitudes that the first found.
-    for _ in range(2):
-        prior = posterior.prior.repivoted(posterior.mean)
-        regression = _MonomialProblem.of(quadratic, prior).regression
-        kept = regression.search(regression.drop_greedily(), _VISITS_TO_CHOOSE)[0].kept
-        kept = kept.reshape(prior.kept.shape).copy()
-        # A component with no term at all would be zero with certainty. Let it be linear, with error bars.
-        kept[~kept.any(axis=1) & ~prior.remainder_std.any(axis=1)] = prior.basis.powers.sum(axis=1) <= 1
-        posterior = tune_amplitudes(
-            quadratic, settle_pivot(quadratic, replace(prior, kept=kept)).prior, least_std
-        )
-    return posterior
+def prune_monomials(quadratic: Quadratic, posterior: Posterior, least_std: float) -> Posterior:
+    """Choose anew among all monomials, with the pivot, amplitudes and remainders of `posterior`."""
+    prior = posterior.prior.repivoted(posterior.mean)
+    regression = _MonomialProblem.of(quadratic, prior).regression
+    kept = (
+        regression.search(regression.drop_greedily(), _VISITS_TO_CHOOSE)[0]
+        .kept.reshape(prior.kept.shape)
+        .copy()
+    )
+    # A component with no term at all would be zero with certainty. Let it be linear, with error bars.
+    kept[~kept.any(axis=1) & ~prior.remainder_std.any(axis=1)] = prior.basis.powers.sum(axis=1) <= 1
+    posterior = quadratic.posterior(replace(prior, kept=kept))
+    return tune_amplitudes(quadratic, posterior.prior.repivoted(posterior.mean), least_std)
+
+
+def _settle_monomials(quadratic: Quadratic, posterior: Posterior, least_std: float) -> Posterior:
+    """The second pass has the pivot and amplitudes that suit the few terms which the first found."""
+    return prune_monomials(quadratic, prune_monomials(quadratic, posterior, least_std), least_std)
 
 
 def _prune_remainders(quadratic: Quadratic, posterior: Posterior, least_std: float) -> Posterior:

@@ -16,6 +16,8 @@ from scipy.special import softmax
 
 from geodrift.arrays import Array, Mask
 
+_MOST_NEIGHBOURS = 24
+
 
 @dataclass(frozen=True)
 class Subset:
@@ -56,7 +58,7 @@ class Regression:
                 continue
             subset = visited[key] = self._subset(np.frombuffer(key, dtype=bool))
             scores = subset.score + self._gain_by_flipping(subset)
-            for term in np.argsort(-scores)[: visits - len(visited) + 1]:
+            for term in np.argsort(-scores)[: min(visits - len(visited) + 1, _MOST_NEIGHBOURS)]:
                 neighbour = subset.kept.copy()
                 neighbour[term] = not neighbour[term]
                 heapq.heappush(frontier, (-scores[term], neighbour.tobytes()))
