@@ -113,10 +113,16 @@ class Prior:
 
     @property
     def cost(self) -> float:
-        """Minus the log prior probability of this choice of terms, up to a constant."""
+        """Minus the log prior probability of this choice of terms, up to a constant.
+
+        Half of all drifts are taken to be sparse, each monomial being kept at its odds, and half to need them all.
+        """
         remainders = np.count_nonzero(self.remainder_std)
         remainder_cost = _NONPOLYNOMIAL_COST + REMAINDER_COST * remainders if remainders else 0.0
-        return float(self.monomial_costs[self.kept].sum() + remainder_cost)
+        if self.kept.all():
+            return remainder_cost
+        costs = self.monomial_costs
+        return float(costs[self.kept].sum() + np.log1p(np.exp(-costs)).sum() + remainder_cost)
 
     @cached_property
     def _kernels(self) -> Indices:

@@ -55,7 +55,8 @@ def estimate(
     drift, failed, iterations = run_em(observations, covariance, method, seed, threads, progress)
     if failed:
         warnings.append(
-            f"{failed} of {len(observations.interval_rows)} bridges failed: they were not finite, or missed their target."
+            f"{failed} of {len(observations.interval_rows)} bridges failed: "
+            "they were not finite, or missed their target."
         )
     return FittedModel(
         method,

@@ -9,7 +9,7 @@ from geodrift.inference.guided.ascent import Estimate
 from geodrift.inference.guided.evidence import Posterior
 from geodrift.inference.guided.likelihood import Sweep
 
-_USUAL_LENGTHSCALE, _LENGTHSCALE_LOG_STD = 1.0, 0.5  # its log-normal prior
+_USUAL_LENGTHSCALE, _LENGTHSCALE_LOG_STD = 0.85, 0.4  # its log-normal prior
 
 
 @dataclass(frozen=True)

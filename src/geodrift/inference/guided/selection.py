@@ -29,6 +29,7 @@ def select_terms(quadratic: Quadratic, dense: Prior, least_std: float) -> Poster
     # Remainders and monomials stand in for each other, so try pruning either first.
     for first in (start, prune_monomials(quadratic, start, least_std)) if dense.remainder_std.any() else ():
         option = _prune_remainders(quadratic, first, least_std)
+        options.append(option)
         if option.prior.remainder_std.any():
             options.append(
                 _prune_remainders(quadratic, _settle_monomials(quadratic, option, least_std), least_std)
@@ -39,7 +40,7 @@ def select_terms(quadratic: Quadratic, dense: Prior, least_std: float) -> Poster
 def error_root(quadratic: Quadratic, prior: Prior, weights: Array) -> Array:
     """(d·P, R) root of the mean square error of the coefficients at ξ = `weights`, whichever monomials are right."""
     problem = _MonomialProblem.of(quadratic, prior)
-    subsets = problem.regression.search(prior.kept.ravel(), _VISITS_TO_AVERAGE)
+    subsets = problem.regression.search(prior.kept.ravel(), 1 if prior.kept.all() else _VISITS_TO_AVERAGE)
     variances, axes = np.linalg.eigh(second_moment(subsets, weights[problem.monomials] * prior.kept.ravel()))
     monomial_root = axes * np.sqrt(np.maximum(variances, 0))
     root = block_diag(monomial_root, solve_triangular(problem.factor, np.eye(len(problem.others))))

@@ -107,7 +107,7 @@ def _reconsidered(estimate: Estimate, sweep: Sweep) -> tuple[Estimate, Posterior
     """
     present = settle_pivot(estimate.quadratic, estimate.prior)
     tried = {present.prior.kept.tobytes()}
-    for tempering in (1.0, _TEMPERING) if present.prior.kept.size else ():
+    for tempering in (1.0, _TEMPERING) if not present.prior.kept.all() else ():
         for _ in range(3):
             choice = prune_monomials(estimate.quadratic.tempered(tempering), present, estimate.least_std)
             if choice.prior.kept.tobytes() in tried:
