@@ -29,7 +29,7 @@ figures: setup ## the paper's grid, into results/paper
 ablation: setup ## the ablation study, into results/ablation
 	$(SNAKEMAKE) --configfile config/ablation.yaml $(ARGS)
 
-systems: setup ## guided on every built-in system, into results/systems
+systems: setup ## guided on the other built-in systems, into results/systems
 	$(SNAKEMAKE) --configfile config/systems.yaml $(ARGS)
 
 report: setup ## bring STUDY up to date and write results/STUDY/report.html
