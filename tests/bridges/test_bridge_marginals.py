@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from geodrift.bridges.base import BridgeProblem, ExactEnd, judged_bridge
 from geodrift.bridges.linear import BrownianBridge, OrnsteinUhlenbeckBridge
 from geodrift.bridges.particle_flow import ParticleFlowBridge
-from geodrift.drift.field import Basis, Field, monomial_powers, radial_field
+from geodrift.drift.field import Field, monomial_powers, radial_field
 from geodrift.drift.table import tabulate
 from geodrift.evaluation.marginals import true_bridge
 
@@ -23,9 +23,11 @@ CURVE = np.linspace(START, END, STEPS + 1) - 0.1 * np.sin(np.linspace(0, np.pi, 
 
 def polynomial(coefficients, degree):
     d = len(coefficients)
-    far = np.full(d, np.inf)
-    basis = Basis(monomial_powers(d, degree), *np.empty((2, 0, d)), np.zeros(d), np.ones(d), -far, far)
-    return tabulate(Field(basis, np.array(coefficients, dtype=float), 0.0), np.full(d, -4.0), np.full(d, 4.0))
+    # One kernel without weight: a table takes its spacing from the kernels' lengthscale.
+    kernel = radial_field(np.zeros((1, d)), np.ones(d), np.zeros((d, 1)))
+    basis = kernel.basis._replace(powers=monomial_powers(d, degree))
+    field = Field(basis, np.hstack([coefficients, kernel.coefficients]), 0.0)
+    return tabulate(field, np.full(d, -4.0), np.full(d, 4.0))
 
 
 def linear_problem(slope=SLOPE, noise=NOISE, start=START, steps=STEPS, reference=None):
