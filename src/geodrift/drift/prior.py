@@ -32,8 +32,10 @@ def make_basis(points: Array, observed: Array, lengthscale: float, polynomial: b
     """Features for paths through `points` (n, d), in a box round the `observed` states."""
     dimension = points.shape[1]
     margin = _MARGIN * np.ptp(observed, axis=0)
+    powers = monomial_powers(dimension, _DEGREE if polynomial else -1)
+    # In many dimensions, products of three different variables would be a large share of the terms, and they are rare.
     return Basis(
-        monomial_powers(dimension, _DEGREE if polynomial else -1),
+        powers[np.count_nonzero(powers, axis=1) <= 2] if dimension > 3 else powers,
         *radial_layout(points, lengthscale),
         np.zeros(dimension),
         np.ones(dimension),
@@ -69,16 +71,44 @@ class Prior:
         return len(self.kept), len(self.basis.powers) + len(self.basis.centres)
 
     @cached_property
-    def directions(self) -> Array:
-        """(d·P, d·P + d)."""
-        (dimension, size), terms = self.shape, len(self.basis.powers)
-        expansion = expansion_matrix(self.basis.powers, self.pivot)
-        directions = np.zeros((dimension * size, dimension * (size + 1)))
-        for first in range(0, dimension * size, size):
-            block = directions[first : first + size, first : first + size]
-            block[:terms, :terms], block[terms:, terms:] = expansion, self.whitening
-        directions[:, -dimension:] = self.pivot_slopes
-        return directions
+    def _block(self) -> Array:
+        """(P, P) the directions within any one component."""
+        terms = len(self.basis.powers)
+        block = np.zeros((self.shape[1], self.shape[1]))
+        block[:terms, :terms], block[terms:, terms:] = (
+            expansion_matrix(self.basis.powers, self.pivot),
+            self.whitening,
+        )
+        return block
+
+    @cached_property
+    def active(self) -> Indices:
+        """(R,) the entries of ξ that are not dropped."""
+        return np.flatnonzero(self.std)
+
+    def coefficients(self, weights: Array) -> Array:
+        """(d, P) at ξ = `weights`."""
+        values, dimension = self.std * weights, len(self.kept)
+        by_pivot = self.offset + self.pivot_slopes @ values[-dimension:]
+        return values[:-dimension].reshape(self.shape) @ self._block.T + by_pivot.reshape(self.shape)
+
+    def along(self, rows: Array) -> Array:
+        """(..., d·P) -> (..., R): the product with the active directions, one component's block at a time."""
+        active = self.std[: -len(self.kept)].reshape(self.shape) > 0
+        size = self.shape[1]
+        parts = [rows[..., a * size : (a + 1) * size] @ self._block[:, used] for a, used in enumerate(active)]
+        return np.concatenate([*parts, rows @ self.pivot_slopes], axis=-1)
+
+    def whitened(self, gradient: Array, information: Array) -> tuple[Array, Array]:
+        """A gradient and a curvature in the active entries of ξ. Parameters after the coefficients stay as they are."""
+
+        def transformed(rows: Array) -> Array:
+            size = len(self.pivot_slopes)
+            return np.concatenate(
+                [self.along(rows[..., :size]) * self.std[self.active], rows[..., size:]], axis=-1
+            )
+
+        return transformed(gradient), transformed(transformed(information).T)
 
     @property
     def offset(self) -> Array:
@@ -91,11 +121,6 @@ class Prior:
         monomials = self.kept * self.polynomial_std * _SHRINK_PER_DEGREE ** self.basis.powers.sum(axis=1)
         radial = self.remainder_std[:, self._kernels]
         return np.append(np.hstack([monomials, radial]), np.full(len(self.kept), _PIVOT_STD))
-
-    @property
-    def design(self) -> Array:
-        """(d·P, d·P + d): the coefficients are offset + design ξ."""
-        return self.directions * self.std
 
     @property
     def monomial_columns(self) -> Indices:
@@ -123,6 +148,11 @@ class Prior:
             return remainder_cost
         costs = self.monomial_costs
         return float(costs[self.kept].sum() + np.log1p(np.exp(-costs)).sum() + remainder_cost)
+
+    @property
+    def terms(self) -> tuple[bytes, int]:
+        """Tells choices of terms apart: the kept monomials, and how many remainders."""
+        return self.kept.tobytes(), np.count_nonzero(self.remainder_std)
 
     @cached_property
     def _kernels(self) -> Indices:

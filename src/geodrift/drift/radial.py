@@ -13,6 +13,7 @@ from geodrift.drift.field import Basis
 _JITTER = 1e-6
 _UNREPRESENTED_VARIANCE = 0.01
 _MOST_CENTRES = 80
+_MOST_COEFFICIENTS = 200  # of one process in all components: the cost of a fit grows as their cube
 
 
 def radial_layout(points: Array, lengthscale: float) -> tuple[Array, Array]:
@@ -53,7 +54,7 @@ def centre_whitening(basis: Basis) -> Array:
 
 def _choose_centres(points: Array) -> list[int]:
     """Pivoted Cholesky: add the point that the centres so far represent worst, until all are represented well."""
-    factor = np.zeros((_MOST_CENTRES, len(points)))
+    factor = np.zeros((min(_MOST_CENTRES, _MOST_COEFFICIENTS // points.shape[1]), len(points)))
     unrepresented = np.ones(len(points))
     chosen = [int(np.argmin((points**2).sum(axis=1)))]
     for row in factor:
@@ -61,7 +62,7 @@ def _choose_centres(points: Array) -> list[int]:
         kernel = np.exp(-0.5 * ((points - points[pivot]) ** 2).sum(axis=1))
         row[:] = (kernel - factor[:, pivot] @ factor) / np.sqrt(unrepresented[pivot])
         unrepresented -= row**2
-        if unrepresented.max() < _UNREPRESENTED_VARIANCE or len(chosen) == _MOST_CENTRES:
+        if unrepresented.max() < _UNREPRESENTED_VARIANCE or len(chosen) == len(factor):
             break
         chosen.append(int(np.argmax(unrepresented.round(7))))  # far points tie at 1, up to rounding
     return chosen

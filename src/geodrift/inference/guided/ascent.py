@@ -5,6 +5,7 @@ would give. A large multiple makes the step an EM step, slow and safe; none make
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag, expm
@@ -36,7 +37,7 @@ class Estimate:
     def log_posterior(self) -> float:
         return self.expansion.log_likelihood - float(self.weights @ self.weights) / 2
 
-    @property
+    @cached_property
     def quadratic(self) -> Quadratic:
         return Quadratic.in_drift(self.expansion, self.diffusion.field.coefficients)
 
@@ -60,8 +61,7 @@ def path_points(batches: list[Batch]) -> Array:
 def estimate_at(
     prior: Prior, weights: Array, noise_root: Array, rate: float, batches: list[Batch], sweep: Sweep
 ) -> Estimate:
-    coefficients = (prior.offset + prior.design @ weights).reshape(prior.shape)
-    diffusion = Diffusion(Field(prior.basis, coefficients, rate), noise_root)
+    diffusion = Diffusion(Field(prior.basis, prior.coefficients(weights), rate), noise_root)
     batches, expansion = expand(batches, diffusion, sweep)
     expansion = with_noise_prior(expansion, noise_root, interval_count(batches), sweep)
     return Estimate(prior, weights, diffusion, batches, expansion)
@@ -71,19 +71,20 @@ def ascend(
     estimate: Estimate, sweep: Sweep, tolerance: float, most_steps: int, damping: float = 0.0
 ) -> Estimate:
     """Step until a full step would gain under `tolerance` nats."""
-    active = np.flatnonzero(estimate.prior.std)
-    free_noise = len(sweep.noise_entries[0])
-    design = block_diag(estimate.prior.design[:, active], np.eye(free_noise))
-    metric = design.T @ _complete_information(estimate, free_noise) @ design
+    prior, active = estimate.prior, estimate.prior.active
+
+    def expansion_in_weights(at: Estimate) -> tuple[Array, Array]:
+        gradient, information = prior.whitened(at.expansion.gradient, at.expansion.information)
+        gradient[: len(active)] -= at.weights[active]
+        return gradient, information
+
+    metric = prior.whitened(estimate.expansion.gradient, _complete_information(estimate, sweep))[1]
     allowance = 0.3 * np.sqrt(interval_count(estimate.batches) / sweep.paths)
+    slope, information = expansion_in_weights(estimate)
     rejections = 0
     for taken in range(most_steps + 1):
-        noise_bonus = _noise_bonus(estimate, sweep)
-
-        def slope(at: Estimate, bonus: Array = noise_bonus) -> Array:
-            return at.expansion.gradient @ design + np.append(-at.weights[active], bonus)
-
-        gradient, information = slope(estimate), design.T @ estimate.expansion.information @ design
+        bonus = restricted_likelihood_gradient(information, sweep)
+        gradient = slope + bonus
         if gradient @ solve_regularised(information, gradient) / 2 < tolerance:
             return replace(estimate, converged=True)
         if taken == most_steps or rejections == _MOST_REJECTIONS:
@@ -91,18 +92,21 @@ def ascend(
         step = solve_regularised(information + damping * metric, gradient)
         step *= _LARGEST_NOISE_STEP / np.abs(step[len(active) :]).max(initial=_LARGEST_NOISE_STEP)
         trial = _stepped(estimate, active, step, sweep)
-        expected = step @ (gradient - information @ step / 2 - step / 2)
-        gain = trial.log_posterior - estimate.log_posterior + noise_bonus @ step[len(active) :]
+        trial_slope, trial_information = expansion_in_weights(trial)
+        curvature = step @ (information @ step + step)
+        expected = step @ gradient - curvature / 2
+        gain = trial.log_posterior - estimate.log_posterior + bonus @ step
         # Near the top the gain drowns in Monte Carlo error; the gradients at both ends measure it better.
         if abs(gain) < allowance:
-            gain = step @ (gradient + slope(trial)) / 2
-        iterations = estimate.iterations + 1
-        estimate, rejections = (trial, 0) if gain > 0 else (estimate, rejections + 1)
+            gain = step @ ((slope + trial_slope) / 2 + bonus)
+        iterations, rejections = estimate.iterations + 1, 0 if gain > 0 else rejections + 1
+        if gain > 0:
+            estimate, slope, information = trial, trial_slope, trial_information
         estimate = replace(estimate, iterations=iterations)
         if gain > 0.5 * expected:
             damping /= 5
         elif not gain > 0.25 * expected:
-            damping = max(4 * damping, step @ (information @ step + step) / (step @ metric @ step))
+            damping = max(4 * damping, curvature / (step @ metric @ step))
     return replace(estimate, converged=False)
 
 
@@ -116,17 +120,10 @@ def _stepped(estimate: Estimate, active: Indices, step: Array, sweep: Sweep) -> 
     return estimate_at(estimate.prior, weights, noise_root, field.restoring, estimate.batches, sweep)
 
 
-def _noise_bonus(estimate: Estimate, sweep: Sweep) -> Array:
-    if not len(sweep.noise_entries[0]):
-        return np.zeros(0)
-    determined = float(estimate.quadratic.posterior(estimate.prior).determined.sum())
-    return restricted_likelihood_gradient(estimate.expansion, determined, sweep)
-
-
-def _complete_information(estimate: Estimate, free_noise: int) -> Array:
+def _complete_information(estimate: Estimate, sweep: Sweep) -> Array:
     values = features_at(estimate.prior.basis, path_points(estimate.batches))
     time = sum(batch.duration.sum() for batch in estimate.batches)
     noise_root = estimate.diffusion.noise_root
     precision = np.linalg.solve(noise_root @ noise_root.T, np.eye(len(noise_root)))
     drift = np.kron(precision, values.T @ values * time / len(values))
-    return block_diag(drift, 2 * interval_count(estimate.batches) * np.eye(free_noise))
+    return block_diag(drift, 2 * interval_count(estimate.batches) * np.eye(len(sweep.noise_entries[0])))

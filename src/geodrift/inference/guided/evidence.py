@@ -1,6 +1,6 @@
 """The evidence for a prior, on the quadratic expansion of the log-likelihood.
 
-With coefficients offset + design ξ and ξ ~ N(0, I), the posterior of ξ is Gaussian with precision I + H, and
+With coefficients that are linear in ξ ~ N(0, I), the posterior of ξ is Gaussian with precision I + H, and
 
     log evidence = log-likelihood at the mode − ½‖ξ‖² − ½ ln det(I + H).
 
@@ -76,10 +76,8 @@ class Quadratic:
         """The expansion of the likelihood raised to `power`."""
         return Quadratic(power * self.value, self.point, power * self.gradient, power * self.information)
 
-    def along(self, offset: Array, directions: Array) -> tuple[float, Array, Array]:
-        """The value, gradient and information at `offset`, for steps along the columns of `directions`."""
-        gradient = self.gradient - self.information @ (offset - self.point)
-        return self.at(offset), gradient @ directions, directions.T @ self.information @ directions
+    def gradient_at(self, coefficients: Array) -> Array:
+        return self.gradient - self.information @ (coefficients - self.point)
 
     def posterior(self, prior: Prior) -> Posterior:
         return _Projection(self, prior).posterior(prior)
@@ -89,16 +87,16 @@ class _Projection:
     """A quadratic along a prior's directions; it serves every prior that differs in its amplitudes alone."""
 
     def __init__(self, quadratic: Quadratic, prior: Prior) -> None:
-        self.active = np.flatnonzero(prior.std)
-        self.value, self.gradient, self.information = quadratic.along(
-            prior.offset, prior.directions[:, self.active]
+        self.active = prior.active
+        self.value, self.gradient = (
+            quadratic.at(prior.offset),
+            prior.along(quadratic.gradient_at(prior.offset)),
         )
+        self.information = prior.along(prior.along(quadratic.information).T)
 
     def posterior(self, prior: Prior) -> Posterior:
         std = prior.std[self.active]
-        inverse_factor = dtrtri(
-            cholesky(regularised(np.outer(std, std) * self.information), check_finite=False)
-        )[0]
+        inverse_factor = covariance_root(np.outer(std, std) * self.information)
         whitened = (std * self.gradient) @ inverse_factor
         mean, root = np.zeros(len(prior.std)), np.eye(len(prior.std))
         mean[self.active], root[np.ix_(self.active, self.active)] = inverse_factor @ whitened, inverse_factor
@@ -109,6 +107,11 @@ class _Projection:
 def regularised(information: Array) -> Array:
     """I + H, with jitter for the rounding error in a very large H."""
     return information + (1 + 1e-11 * np.abs(np.diag(information)).max()) * np.eye(len(information))
+
+
+def covariance_root(information: Array) -> Array:
+    """The upper triangular root of (I + H)⁻¹."""
+    return dtrtri(cholesky(regularised(information), check_finite=False))[0]
 
 
 def solve_regularised(information: Array, gradient: Array) -> Array:
@@ -125,7 +128,7 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior, least_std: float) -> Pos
     active = prior.remainder_std > 0
     groups = [
         prior.monomial_columns[prior.kept],
-        *(prior.remainder_columns(*at) for at in np.argwhere(active)),
+        *(prior.remainder_columns(a, g) for a, g in np.argwhere(active)),
     ]
     alone = (active.sum(axis=1) == 1) & ~prior.kept.any(axis=1)
     least_remainder = least_std * np.where(alone, 1.0, 1e-3)[:, None]
@@ -136,7 +139,7 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior, least_std: float) -> Pos
         remainder_std[active] *= ratios[1:]
         prior = replace(
             prior,
-            polynomial_std=min(max(prior.polynomial_std * ratios[0], least_std), _LARGEST_STD),
+            polynomial_std=float(np.clip(prior.polynomial_std * ratios[0], least_std, _LARGEST_STD)),
             remainder_std=active * np.clip(remainder_std, least_remainder, _LARGEST_STD),
         )
         before, posterior = posterior, projection.posterior(prior)

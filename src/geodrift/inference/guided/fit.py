@@ -137,7 +137,7 @@ def _laplace_drift(outcome: Outcome) -> LaplaceDrift:
     prior = estimate.prior
     # A converged ascent has one more small step in hand, which costs no sweep.
     weights = outcome.posterior.mean if estimate.converged else estimate.weights
-    coefficients = (prior.offset + prior.design @ weights).reshape(prior.shape)
+    coefficients = prior.coefficients(weights)
     roots = error_root(estimate.quadratic, prior, weights).reshape(*prior.shape, -1)
     square_roots = np.linalg.qr(roots.transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
     field = Field(prior.basis, coefficients, estimate.diffusion.field.restoring)

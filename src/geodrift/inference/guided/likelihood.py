@@ -102,11 +102,11 @@ def _sums(batch: Batch, sample: Sample, diffusion: Diffusion, sweep: Sweep) -> _
     gradient = score @ inliers
     score[: response.shape[1]] -= np.einsum("ipk,ik->pk", response, residual)
     score *= np.sqrt(inliers)
-    response *= np.sqrt(inliers)
+    stacked = np.hstack(list(response * np.sqrt(inliers)))
     return _Sums(
         float(np.logaddexp(log_density, log_outlier).sum()),
         gradient,
-        np.sum([rows @ rows.T for rows in response], axis=0),
+        stacked @ stacked.T,
         score @ score.T,
         float((residual**2).sum(axis=0) @ inliers),
         inliers,

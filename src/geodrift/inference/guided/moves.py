@@ -21,7 +21,7 @@ def adopt(
     """Change the prior, dropping the features that it does not use, and ascend under it."""
     prior, remains = posterior.prior.without_unused_kernels()
     trial = continued(estimate, prior, posterior.mean[remains], sweep)
-    point = posterior.prior.offset + posterior.prior.design @ posterior.mean
+    point = posterior.prior.coefficients(posterior.mean).ravel()
     if trial.expansion.log_likelihood < estimate.quadratic.at(point) - 3:
         # The jump to the predicted mode overshot. Start instead from the nearest drift that the new prior allows.
         nearest = replace(estimate.quadratic, gradient=np.zeros(len(point))).posterior(posterior.prior)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from geodrift.arrays import Array
+from geodrift.inference.guided.evidence import covariance_root
 from geodrift.inference.guided.likelihood import Expansion, Sweep
 
 _SPLIT_SCALE = 0.25
@@ -34,12 +35,17 @@ def with_noise_prior(expansion: Expansion, noise_root: Array, intervals: int, sw
     return replace(expansion, log_likelihood=log_likelihood, gradient=gradient, information=information)
 
 
-def restricted_likelihood_gradient(expansion: Expansion, determined: float, sweep: Sweep) -> Array:
-    """What integrating the drift out adds to the gradient in the noise, if the data determine so many parameters.
+def restricted_likelihood_gradient(information: Array, sweep: Sweep) -> Array:
+    """What integrating the drift out adds to the gradient; `information` is in the weights ξ, then in the noise.
 
-    It is the n − p of a regression. Without it the drift absorbs some of the noise, and σ comes out low. Each σ takes
-    its share of the transitions' spread, which is its share of the information about scaling them all.
+    It is the n − p of a regression, p being the number of parameters that the data determine. Without it the drift
+    absorbs some of the noise, and σ comes out low. Each σ takes its share of the transitions' spread, which is its
+    share of the information about scaling them all.
     """
     diagonal = np.equal(*sweep.noise_entries)
-    shares = diagonal * np.maximum(expansion.information[-len(diagonal) :, -len(diagonal) :] @ diagonal, 1e-9)
-    return determined * shares / shares.sum()
+    size = len(information) - len(diagonal)
+    if not len(diagonal):
+        return np.zeros(size)
+    determined = size - (covariance_root(information[:size, :size]) ** 2).sum()
+    shares = diagonal * np.maximum(information[size:, size:] @ diagonal, 1e-9)
+    return np.append(np.zeros(size), determined * shares / shares.sum())

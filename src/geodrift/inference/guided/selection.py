@@ -24,16 +24,23 @@ def select_terms(quadratic: Quadratic, dense: Prior, least_std: float) -> Poster
     start = tune_amplitudes(quadratic, dense, least_std)
     if not dense.kept.size:
         return _prune_remainders(quadratic, start, least_std)
-    polynomial = quadratic.posterior(replace(start.prior, remainder_std=0 * dense.remainder_std))
-    options = [_settle_monomials(quadratic, polynomial, least_std)]
+    options = [_polynomial_alone(quadratic, start.prior, least_std)]
     # Remainders and monomials stand in for each other, so try pruning either first.
-    for first in (start, prune_monomials(quadratic, start, least_std)) if dense.remainder_std.any() else ():
+    for first in (start, _prune_monomials(quadratic, start, least_std)):
         option = _prune_remainders(quadratic, first, least_std)
         options.append(option)
         if option.prior.remainder_std.any():
             options.append(
                 _prune_remainders(quadratic, _settle_monomials(quadratic, option, least_std), least_std)
             )
+    return max(options, key=lambda posterior: posterior.score)
+
+
+def reselect_terms(quadratic: Quadratic, present: Posterior, least_std: float) -> Posterior:
+    """Choose the monomials again, and see whether the remainders are still needed."""
+    options = [_prune_remainders(quadratic, _prune_monomials(quadratic, present, least_std), least_std)]
+    if options[0].prior.remainder_std.any():
+        options.append(_polynomial_alone(quadratic, present.prior, least_std))
     return max(options, key=lambda posterior: posterior.score)
 
 
@@ -45,7 +52,9 @@ def error_root(quadratic: Quadratic, prior: Prior, weights: Array) -> Array:
     monomial_root = axes * np.sqrt(np.maximum(variances, 0))
     root = block_diag(monomial_root, solve_triangular(problem.factor, np.eye(len(problem.others))))
     root[len(axes) :, : len(axes)] = -solve_triangular(problem.factor, problem.coupling) @ monomial_root
-    return _with_every_monomial(prior).design[:, np.append(problem.monomials, problem.others)] @ root
+    full, columns = _with_every_monomial(prior), np.append(problem.monomials, problem.others)
+    design = full.along(np.eye(len(full.offset))) * full.std[full.active]
+    return design @ root[np.argsort(columns)]
 
 
 @dataclass(frozen=True)
@@ -62,11 +71,14 @@ class _MonomialProblem:
     def of(cls, quadratic: Quadratic, prior: Prior) -> "_MonomialProblem":
         prior = _with_every_monomial(prior)
         monomials = prior.monomial_columns.ravel()
-        others = np.setdiff1d(np.flatnonzero(prior.std), monomials)
-        _, gradient, information = quadratic.along(
-            prior.offset, prior.design[:, np.append(monomials, others)]
+        others = np.setdiff1d(prior.active, monomials)
+        gradient, information = prior.whitened(quadratic.gradient_at(prior.offset), quadratic.information)
+        order = np.searchsorted(prior.active, np.append(monomials, others))
+        gradient, precision, count = (
+            gradient[order],
+            regularised(information[np.ix_(order, order)]),
+            len(monomials),
         )
-        precision, count = regularised(information), len(monomials)
         factor = cholesky(precision[count:, count:])
         coupling = solve_triangular(factor, precision[count:, :count], trans="T")
         regression = Regression(
@@ -81,7 +93,7 @@ def _with_every_monomial(prior: Prior) -> Prior:
     return replace(prior, kept=np.ones_like(prior.kept))
 
 
-def prune_monomials(quadratic: Quadratic, posterior: Posterior, least_std: float) -> Posterior:
+def _prune_monomials(quadratic: Quadratic, posterior: Posterior, least_std: float) -> Posterior:
     """Choose anew among all monomials, with the pivot, amplitudes and remainders of `posterior`."""
     prior = posterior.prior.repivoted(posterior.mean)
     regression = _MonomialProblem.of(quadratic, prior).regression
@@ -96,9 +108,14 @@ def prune_monomials(quadratic: Quadratic, posterior: Posterior, least_std: float
     return tune_amplitudes(quadratic, posterior.prior.repivoted(posterior.mean), least_std)
 
 
+def _polynomial_alone(quadratic: Quadratic, prior: Prior, least_std: float) -> Posterior:
+    bare = replace(_with_every_monomial(prior), remainder_std=0 * prior.remainder_std)
+    return _settle_monomials(quadratic, quadratic.posterior(bare), least_std)
+
+
 def _settle_monomials(quadratic: Quadratic, posterior: Posterior, least_std: float) -> Posterior:
     """The second pass has the pivot and amplitudes that suit the few terms which the first found."""
-    return prune_monomials(quadratic, prune_monomials(quadratic, posterior, least_std), least_std)
+    return _prune_monomials(quadratic, _prune_monomials(quadratic, posterior, least_std), least_std)
 
 
 def _prune_remainders(quadratic: Quadratic, posterior: Posterior, least_std: float) -> Posterior:

@@ -17,7 +17,7 @@ from geodrift.inference.guided.grid import EXPLORATION_STEP, regridded
 from geodrift.inference.guided.likelihood import Sweep
 from geodrift.inference.guided.moves import adopt, continued, needs_finer_grid, rebridged
 from geodrift.inference.guided.outcome import Outcome
-from geodrift.inference.guided.selection import prune_monomials, select_terms
+from geodrift.inference.guided.selection import reselect_terms, select_terms
 from geodrift.inference.guided.starts import regress
 from geodrift.observations import Intervals
 from geodrift.parallel import ordered_map
@@ -81,13 +81,19 @@ def _with_enough_paths(estimate: Estimate, sweep: Sweep) -> tuple[Estimate, Swee
 
 def refine(outcome: Outcome, observed: Array) -> Outcome:
     """Choose the lengthscale and the terms."""
-    sweep = outcome.sweep
-    choice = select_terms(outcome.estimate.quadratic, outcome.posterior.prior, outcome.estimate.least_std)
-    if choice.prior.remainder_std.any():
-        outcome = _search_lengthscale(outcome, observed)
-        choice = select_terms(outcome.estimate.quadratic, outcome.posterior.prior, outcome.estimate.least_std)
-    estimate = adopt(outcome.estimate, choice, sweep, 0.1, 8)
-    return Outcome(*_reconsidered(estimate, sweep), sweep)
+    selected = _selected(outcome)
+    # Trying lengthscales is costly, and pointless if a remainder only stood in for a monomial.
+    if selected.posterior.prior.remainder_std.any():
+        rescaled = _search_lengthscale(outcome, observed)
+        if rescaled is not outcome:
+            selected = max(selected, _selected(rescaled), key=lambda option: option.score)
+    return selected
+
+
+def _selected(dense: Outcome) -> Outcome:
+    estimate, sweep = dense.estimate, dense.sweep
+    choice = select_terms(estimate.quadratic, dense.posterior.prior, estimate.least_std)
+    return Outcome(*_reconsidered(adopt(estimate, choice, sweep, 0.1, 8), sweep), sweep)
 
 
 def polish(outcome: Outcome) -> Outcome:
@@ -101,18 +107,18 @@ def polish(outcome: Outcome) -> Outcome:
 
 
 def _reconsidered(estimate: Estimate, sweep: Sweep) -> tuple[Estimate, Posterior]:
-    """Try other choices of monomials on the real likelihood, since a quadratic is only true near its own point.
+    """Try other choices of terms on the real likelihood, since a quadratic is only true near its own point.
 
     A likelihood with a curved ridge falls more slowly than its quadratic, so a flattened one proposes choices too.
     """
     present = settle_pivot(estimate.quadratic, estimate.prior)
-    tried = {present.prior.kept.tobytes()}
+    tried = {present.prior.terms}
     for tempering in (1.0, _TEMPERING) if not present.prior.kept.all() else ():
         for _ in range(3):
-            choice = prune_monomials(estimate.quadratic.tempered(tempering), present, estimate.least_std)
-            if choice.prior.kept.tobytes() in tried:
+            choice = reselect_terms(estimate.quadratic.tempered(tempering), present, estimate.least_std)
+            if choice.prior.terms in tried:
                 break
-            tried.add(choice.prior.kept.tobytes())
+            tried.add(choice.prior.terms)
             choice = tune_amplitudes(estimate.quadratic, choice.prior, estimate.least_std)
             if choice.score < present.score - _HOPELESS:
                 break

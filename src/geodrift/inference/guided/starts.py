@@ -65,7 +65,7 @@ def first_estimate(
     # A tenth of the increments' variance is a cautious guess at the noise.
     variance = increment_variance(intervals)
     weights = regress(prior, points, moves / steps[:, None], steps / (0.1 * variance.mean()))
-    coefficients = (prior.design @ weights).reshape(prior.shape)
+    coefficients = prior.coefficients(weights)
     unexplained = moves - steps[:, None] * (features_at(basis, points) @ coefficients.T)
     unexplained = unexplained.reshape(len(intervals), segments, dimension).sum(axis=1)
     variance = (unexplained**2).sum(axis=0) / intervals.duration.sum() + 0.02 * variance
@@ -85,9 +85,9 @@ def increment_variance(intervals: Intervals) -> Array:
 
 
 def regress(prior: Prior, points: Array, drifts: Array, precision: Array) -> Array:
-    """The posterior mean of ξ, given `drifts` (n, d) at `points` (n, d), each with its `precision` (n,)."""
+    """The mean of ξ under a dense prior, given `drifts` (n, d) at `points` (n, d), each with its `precision` (n,)."""
     values = features_at(prior.basis, points)
     weighted = values.T * precision
     information = np.kron(np.eye(points.shape[1]), weighted @ values)
-    design = prior.design
-    return solve_regularised(design.T @ information @ design, (weighted @ drifts).T.ravel() @ design)
+    gradient, information = prior.whitened((weighted @ drifts).T.ravel(), information)
+    return solve_regularised(information, gradient)
