@@ -140,7 +140,7 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior, least_std: float) -> Pos
         prior = replace(
             prior,
             polynomial_std=float(np.clip(prior.polynomial_std * ratios[0], least_std, _LARGEST_STD)),
-            remainder_std=active * np.clip(remainder_std, least_remainder, _LARGEST_STD),
+            remainder_std=np.where(active, np.clip(remainder_std, least_remainder, _LARGEST_STD), 0.0),
         )
         before, posterior = posterior, projection.posterior(prior)
         if abs(posterior.log_evidence - before.log_evidence) < 0.1:

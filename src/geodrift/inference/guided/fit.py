@@ -139,7 +139,7 @@ def _laplace_drift(outcome: Outcome) -> LaplaceDrift:
     weights = outcome.posterior.mean if estimate.converged else estimate.weights
     coefficients = prior.coefficients(weights)
     roots = error_root(estimate.quadratic, prior, weights).reshape(*prior.shape, -1)
-    square_roots = np.linalg.qr(roots.transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
+    square_roots = np.swapaxes(np.linalg.qr(np.swapaxes(roots, 1, 2), mode="r"), 1, 2)
     field = Field(prior.basis, coefficients, estimate.diffusion.field.restoring)
     return LaplaceDrift(field, square_roots, prior.remainder_std)
 

@@ -127,7 +127,7 @@ def _prune_remainders(quadratic: Quadratic, posterior: Posterior, least_std: flo
             columns = prior.remainder_columns(component, kernel)
             gains[component, kernel] = REMAINDER_COST + posterior.gain_by_dropping(columns)
         last = (np.count_nonzero(prior.remainder_std, axis=1) == 1) & ~prior.kept.any(axis=1)
-        dropped = (gains > 0) & (gains == gains.max(axis=1, keepdims=True)) & ~last[:, None]
+        dropped = (gains > 0) & (gains == gains.max(axis=1, keepdims=True, initial=0)) & ~last[:, None]
         if not dropped.any():
             return posterior
         remainder_std = np.where(dropped, 0.0, prior.remainder_std)
