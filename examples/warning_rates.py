@@ -74,12 +74,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
     seeds = range(parser.parse_args().seeds)
-    print("| Data | Warned or refused | Commonest message |\n|---|---|---|")
+    print("| Data | Warned or refused | Messages in most of them |\n|---|---|---|")
     for name, simulate in CASES.items():
         results = [objections(simulate(seed)) for seed in seeds]
         openings = Counter(" ".join(text.split()[:8]) + " …" for texts in results for text in texts)
-        commonest = max(openings, key=lambda opening: openings[opening], default="")
-        print(f"| {name} | {sum(map(bool, results))} of {len(seeds)} | {commonest} |", flush=True)
+        warned = sum(map(bool, results))
+        usual = "<br>".join(opening for opening, count in openings.items() if 2 * count > warned)
+        print(f"| {name} | {warned} of {len(seeds)} | {usual} |", flush=True)
 
 
 if __name__ == "__main__":
