@@ -61,11 +61,12 @@ class Quadratic:
         gradient, information = expansion.gradient, expansion.information
         noise = information[size:, size:] + np.eye(len(gradient) - size)
         coupling = np.linalg.solve(noise, information[size:, :size]).T
+        jitter = 1e-12 * np.diag(np.diag(information)[:size])  # for the rounding error in the difference
         return cls(
             expansion.log_likelihood,
             coefficients.ravel(),
             gradient[:size] - coupling @ gradient[size:],
-            information[:size, :size] - coupling @ information[size:, :size],
+            information[:size, :size] + jitter - coupling @ information[size:, :size],
         )
 
     def at(self, coefficients: Array) -> float:

@@ -21,6 +21,8 @@ from geodrift.parallel import ordered_map
 # that misses its target would outweigh all the others.
 _OUTLIER_RATE = 1e-4
 _OUTLIER_STD = 2.0
+# The score in log σ is about a squared residual. Far beyond that, the guide is too unstable to give derivatives.
+_WILD_SCORE = 1e4
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ def _sums(batch: Batch, sample: Sample, diffusion: Diffusion, sweep: Sweep) -> _
     with np.errstate(all="ignore"):
         broken = ~np.isfinite(score.sum(axis=0) + sample.log_density)
         effective_shares = np.where(broken, 0.0, 1 / (sample.weights**2).sum(axis=0) / len(sample.weights))
-    score[:, broken], response[:, :, broken], residual[:, broken] = 0.0, 0.0, 0.0
+    useless = broken | (np.abs(noise_score).max(axis=(0, 1)) > _WILD_SCORE)
+    score[:, useless], response[:, :, useless], residual[:, useless] = 0.0, 0.0, 0.0
 
     log_density = np.where(broken, -np.inf, sample.log_density)
     log_outlier = np.log(_OUTLIER_RATE) - dimension * np.log(_OUTLIER_STD * np.sqrt(2 * np.pi))
