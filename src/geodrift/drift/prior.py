@@ -75,10 +75,8 @@ class Prior:
         """(P, P) the directions within any one component."""
         terms = len(self.basis.powers)
         block = np.zeros((self.shape[1], self.shape[1]))
-        block[:terms, :terms], block[terms:, terms:] = (
-            expansion_matrix(self.basis.powers, self.pivot),
-            self.whitening,
-        )
+        block[:terms, :terms] = expansion_matrix(self.basis.powers, self.pivot)
+        block[terms:, terms:] = self.whitening
         return block
 
     @cached_property

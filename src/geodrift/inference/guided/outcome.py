@@ -23,9 +23,8 @@ class Outcome:
     def noise_free(self) -> bool:
         """The noise is down to the integrator's error, so the likelihood no longer tells one exact fit from another."""
         estimated = len(self.sweep.noise_entries[0]) > 0
-        return estimated and bool(
-            (np.diag(self.estimate.diffusion.noise_root) < 2 * self.sweep.least_noise).all()
-        )
+        sigma = np.diag(self.estimate.diffusion.noise_root)
+        return estimated and bool((sigma < 2 * self.sweep.least_noise).all())
 
     @property
     def score(self) -> float:

@@ -7,12 +7,7 @@ from scipy.linalg import block_diag, cholesky, solve_triangular
 
 from geodrift.arrays import Array, Indices
 from geodrift.drift.prior import REMAINDER_COST, Prior
-from geodrift.inference.guided.evidence import (
-    Posterior,
-    Quadratic,
-    regularised,
-    tune_amplitudes,
-)
+from geodrift.inference.guided.evidence import Posterior, Quadratic, regularised, tune_amplitudes
 from geodrift.inference.guided.subsets import Regression, second_moment
 
 _VISITS_TO_CHOOSE = 8
@@ -30,9 +25,8 @@ def select_terms(quadratic: Quadratic, dense: Prior, least_std: float) -> Poster
         option = _prune_remainders(quadratic, first, least_std)
         options.append(option)
         if option.prior.remainder_std.any():
-            options.append(
-                _prune_remainders(quadratic, _settle_monomials(quadratic, option, least_std), least_std)
-            )
+            settled = _settle_monomials(quadratic, option, least_std)
+            options.append(_prune_remainders(quadratic, settled, least_std))
     return max(options, key=lambda posterior: posterior.score)
 
 
@@ -74,11 +68,8 @@ class _MonomialProblem:
         others = np.setdiff1d(prior.active, monomials)
         gradient, information = prior.whitened(quadratic.gradient_at(prior.offset), quadratic.information)
         order = np.searchsorted(prior.active, np.append(monomials, others))
-        gradient, precision, count = (
-            gradient[order],
-            regularised(information[np.ix_(order, order)]),
-            len(monomials),
-        )
+        gradient, precision = gradient[order], regularised(information[np.ix_(order, order)])
+        count = len(monomials)
         factor = cholesky(precision[count:, count:])
         coupling = solve_triangular(factor, precision[count:, :count], trans="T")
         regression = Regression(
@@ -97,11 +88,8 @@ def _prune_monomials(quadratic: Quadratic, posterior: Posterior, least_std: floa
     """Choose anew among all monomials, with the pivot, amplitudes and remainders of `posterior`."""
     prior = posterior.prior.repivoted(posterior.mean)
     regression = _MonomialProblem.of(quadratic, prior).regression
-    kept = (
-        regression.search(regression.drop_greedily(), _VISITS_TO_CHOOSE)[0]
-        .kept.reshape(prior.kept.shape)
-        .copy()
-    )
+    best = regression.search(regression.drop_greedily(), _VISITS_TO_CHOOSE)[0]
+    kept = best.kept.reshape(prior.kept.shape).copy()
     # A component with no term at all would be zero with certainty. Let it be linear, with error bars.
     kept[~kept.any(axis=1) & ~prior.remainder_std.any(axis=1)] = prior.basis.powers.sum(axis=1) <= 1
     posterior = quadratic.posterior(replace(prior, kept=kept))

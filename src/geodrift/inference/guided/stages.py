@@ -113,7 +113,9 @@ def _reconsidered(estimate: Estimate, sweep: Sweep) -> tuple[Estimate, Posterior
     """
     present = settle_pivot(estimate.quadratic, estimate.prior)
     tried = {present.prior.terms}
-    for tempering in (1.0, _TEMPERING) if not present.prior.kept.all() else ():
+    if present.prior.kept.all():
+        return estimate, present
+    for tempering in (1.0, _TEMPERING):
         for _ in range(3):
             choice = reselect_terms(estimate.quadratic.tempered(tempering), present, estimate.least_std)
             if choice.prior.terms in tried:

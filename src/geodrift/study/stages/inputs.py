@@ -35,9 +35,8 @@ def noise_covariance(job: Job, series: Observations) -> Array:
 def warm_up_series() -> tuple[Observations, Array]:
     """A short series and its noise covariance: a fit to it compiles what the real fits need."""
     oscillator, sigma = named_system("van-der-pol"), 0.5
-    return oscillator.observe(oscillator.simulate(sigma, duration=40, seed=0), every=100), sigma**2 * np.eye(
-        2
-    )
+    path = oscillator.simulate(sigma, duration=40, seed=0)
+    return oscillator.observe(path, every=100), sigma**2 * np.eye(2)
 
 
 def zero_drift() -> KernelDrift:
