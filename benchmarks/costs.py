@@ -6,22 +6,28 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.processes import run_worker
-from benchmarks.series import long_series, simulated
+from benchmarks.series import Series, long_series, simulated
 
 _SIZES = (1000, 10_000, 100_000)
+_THREADED_SIZES = (10_000, 50_000)
 _SMALLEST_SHARE = 0.03  # of a fit's time, for a module to get a row of its own
 
 
 def threads() -> dict[str, pd.DataFrame]:
+    series = long_series(_THREADED_SIZES[-1])
+    tables = [_on_one_and_two_threads(replace(series, x=series.x[:size])) for size in _THREADED_SIZES]
+    return {"threads": pd.concat(tables)}
+
+
+def _on_one_and_two_threads(series: Series) -> pd.DataFrame:
     """The faster of two runs on each count of threads, taken in turn."""
-    series = long_series(10_000)
     tasks = [simulated(80, 0.5).task(), *(series.task(threads=count) for count in (1, 2, 1, 2))]
     results = run_worker("fit_geodrift", tasks, cores=2)[1:]
     wall = np.reshape([result["wall_seconds"] for result in results], (2, 2)).min(axis=0)
     drifts = np.array([result["drifts"]["defaults"] for result in results])
     difference = np.abs(drifts - drifts[0]).reshape(2, 2, -1).max(axis=(0, 2))
     columns = {"observations": len(series.x), "threads": [1, 2], "wall_seconds": wall}
-    return {"threads": pd.DataFrame(columns | {"speed_up": wall[0] / wall, "drift_difference": difference})}
+    return pd.DataFrame(columns | {"speed_up": wall[0] / wall, "drift_difference": difference})
 
 
 def scaling() -> dict[str, pd.DataFrame]:

@@ -13,8 +13,8 @@ from scipy.special import bdtrc, chdtrc, ndtr
 
 from geodrift.arrays import Array, Mask
 from geodrift.inference.model import FittedModel
-from geodrift.inference.prediction import Residuals
-from geodrift.observations import MIN_INTERVALS, Observations
+from geodrift.inference.prediction import Residuals, forecast_shift
+from geodrift.observations import MIN_INTERVALS, Intervals, Observations
 
 MOST_ROWS = 5000  # residuals of an excerpt this long show any departure that matters
 
@@ -194,15 +194,9 @@ def _measurement_noise(model: FittedModel, data: Observations, residuals: Residu
     if len(pairs) < MIN_INTERVALS:
         return Check(question, "too few runs of three observations to tell", None)
     rows = residuals.rows[pairs]
-
-    def forecast_error(starts: Array) -> Array:
-        x = np.stack([starts, residuals.predicted[pairs + 1]], axis=1).reshape(-1, data.dimension)
-        t = np.column_stack([data.t[rows], data.t[rows + 1]]).ravel()
-        return model.residuals(Observations(x, t, np.arange(len(t)) // 2, data.names)).standardised
-
-    # Both forecasts use the same random numbers, so their difference is smooth.
-    nudged = data.x[rows] + _NUDGE * residuals.raw[pairs]
-    carried = (forecast_error(nudged) - forecast_error(data.x[rows])) / _NUDGE
+    onward = Intervals(data.x[rows], data.x[rows + 1], data.t[rows + 1] - data.t[rows])
+    shift = forecast_shift(model.predictor, onward, _NUDGE * residuals.raw[pairs]) / _NUDGE
+    carried = -np.linalg.solve(residuals.root[pairs + 1], shift[:, :, None])[:, :, 0]
     # The fitted drift has already absorbed whatever is a plain function of the state.
     state = np.column_stack([np.ones(len(rows)), _standard(data.x[rows])])
     carried -= state @ np.linalg.lstsq(state, np.nan_to_num(carried), rcond=None)[0]

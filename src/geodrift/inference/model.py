@@ -1,6 +1,7 @@
 """A fitted stochastic differential equation, and what can be asked of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,23 +58,25 @@ class FittedModel:
         start = self.observations.x[:1] if x0 is None else self._points(x0)
         if len(start) != 1:
             raise InputError(f"`x0` must be one state, not {len(start)}.")
-        return prediction.simulate(self._predictor(), start[0], times, seed)
+        return prediction.simulate(self.predictor, start[0], times, seed)
 
     def paths(self, nodes: int = 21) -> Paths:
         """The hidden path between consecutive observations, and its spread, at `nodes` times in each interval."""
         if nodes < 2:
             raise InputError("`nodes` counts both ends of an interval, so it must be at least 2.")
-        return prediction.hidden_paths(self._predictor(), self.observations, nodes)
+        return prediction.hidden_paths(self.predictor, self.observations, nodes)
 
     def residuals(self, observations: Observations | None = None) -> Residuals:
         """Each observation against its prediction from the one before; by default on the fitted data."""
-        return prediction.residuals(self._predictor(), self._comparable(observations))
+        return prediction.residuals(self.predictor, self._comparable(observations))
 
     def log_likelihood(self, observations: Observations | None = None) -> float:
         """The log density of each observation given the one before, summed. Pass held-out data to compare fits."""
-        return prediction.log_likelihood(self._predictor(), self._comparable(observations))
+        return prediction.log_likelihood(self.predictor, self._comparable(observations))
 
-    def _predictor(self) -> Predictor:
+    @cached_property
+    def predictor(self) -> Predictor:
+        """The fitted process, as the functions of `prediction` take it."""
         diffusion = Diffusion(self.posterior.field, np.linalg.cholesky(self.noise_covariance))
         return Predictor.for_data(diffusion, self.observations, self.seed)
 

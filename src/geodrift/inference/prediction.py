@@ -1,7 +1,7 @@
 """What a fitted diffusion says about data: simulations, hidden paths, residuals and the likelihood."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 import numpy as np
@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 
 _MOST_SIMULATION_STEPS = 100_000_000
 _STEPS_AT_ONCE = 100_000
+_FORECASTS_AT_ONCE = 4096
+_PATHS_FOR_A_SHIFT = 12
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Residuals:
     predicted: Array  # (K, d) its mean, given the observation before
     std: Array  # (K, d) its standard deviation, likewise
     raw: Array  # (K, d) observed less predicted
+    root: Array  # (K, d, d) the Cholesky factor of its covariance
     standardised: Array  # (K, d) whitened: under the model uncorrelated, with mean 0 and variance 1
 
 
@@ -75,16 +78,16 @@ class Predictor:
     ) -> Iterator[tuple[Indices, Result]]:
         def work(rows: Indices) -> tuple[Indices, Result]:
             steps = step_count(intervals.duration[rows], self.longest_step, fewest_steps)
-            paths = _path_count(len(intervals), fewest=16)
+            paths = _path_count(len(intervals), fewest=16, in_all=200_000)
             return rows, summarise(sample_paths(self.diffusion, intervals, steps, paths, self.seed, rows))
 
         with threadpool_limits(1):
             yield from ordered_map(work, group_by_duration(intervals.duration), available_threads())
 
 
-def _path_count(intervals: int, fewest: int) -> int:
+def _path_count(intervals: int, fewest: int, in_all: int) -> int:
     """Many paths for a short series; on a long one the Monte Carlo errors average out."""
-    return 2 * int(np.clip(100_000 // intervals, fewest // 2, 128))
+    return 2 * int(np.clip(in_all // intervals // 2, fewest // 2, 128))
 
 
 def simulate(predictor: Predictor, start: Array, times: Array, seed: int) -> Array:
@@ -126,26 +129,43 @@ def log_likelihood(predictor: Predictor, observations: Observations) -> float:
 
 def residuals(predictor: Predictor, observations: Observations) -> Residuals:
     starts, intervals = predictor.intervals(observations)
-    field, noise_root = predictor.diffusion
-    dimension, paths = intervals.dimension, _path_count(len(intervals), fewest=48)
-    predicted, covariance = np.empty(intervals.end.shape), np.empty((len(intervals), dimension, dimension))
+    paths = _path_count(len(intervals), fewest=48, in_all=20_000)
+    predicted, covariance = _forecast(predictor, intervals, paths)
+    raw = intervals.end - predicted
+    # Whitening by an estimated mean and covariance inflates the variance, by Hotelling's factor.
+    inflation = (paths + 1) * (paths - 1) / (paths * (paths - intervals.dimension - 2))
+    root = np.linalg.cholesky(inflation * covariance)
+    standardised = np.linalg.solve(root, raw[:, :, None])[:, :, 0]
+    std = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    return Residuals(starts + 1, observations.t[starts + 1], predicted, std, raw, root, standardised)
 
-    def forecast(rows: Indices) -> Array:
+
+def forecast_shift(predictor: Predictor, intervals: Intervals, nudge: Array) -> Array:
+    """(K, d) how each interval's predicted end moves when its start moves by `nudge` (K, d).
+
+    Both forecasts use the same random numbers, so their difference is smooth and needs few paths.
+    """
+    nudged = replace(intervals, start=intervals.start + nudge)
+    after, before = (_forecast(predictor, version, _PATHS_FOR_A_SHIFT)[0] for version in (nudged, intervals))
+    return after - before
+
+
+def _forecast(predictor: Predictor, intervals: Intervals, paths: int) -> tuple[Array, Array]:
+    """The mean (K, d) and covariance (K, d, d) of each interval's end, given its start."""
+    field, noise_root = predictor.diffusion
+    mean, covariance = np.empty(intervals.end.shape), np.empty((*intervals.end.shape, intervals.dimension))
+
+    def work(rows: Indices) -> Array:
         steps = step_count(intervals.duration[rows], predictor.longest_step)
         step = intervals.duration[rows] / steps
         kicks = draw_kicks(noise_root, step, steps, paths, np.random.default_rng([predictor.seed, rows[0]]))
         start = np.repeat(intervals.start[rows].T[:, None], paths, axis=1)
         return integrate(field, np.ascontiguousarray(start), step, kicks)[-1].copy()
 
-    groups = group_by_duration(intervals.duration, 16)
+    groups = group_by_duration(intervals.duration, min(_FORECASTS_AT_ONCE // paths, 64))
     with threadpool_limits(1):
-        for rows, ends in zip(groups, ordered_map(forecast, groups, available_threads()), strict=True):
-            predicted[rows] = ends.mean(axis=1).T
+        for rows, ends in zip(groups, ordered_map(work, groups, available_threads()), strict=True):
+            mean[rows] = ends.mean(axis=1).T
             deviations = ends - ends.mean(axis=1, keepdims=True)
             covariance[rows] = np.einsum("anb,cnb->bac", deviations, deviations) / (paths - 1)
-    raw = intervals.end - predicted
-    # Whitening by an estimated mean and covariance inflates the variance, by Hotelling's factor.
-    inflation = (paths + 1) * (paths - 1) / (paths * (paths - dimension - 2))
-    standardised = np.linalg.solve(np.linalg.cholesky(inflation * covariance), raw[:, :, None])[:, :, 0]
-    std = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-    return Residuals(starts + 1, observations.t[starts + 1], predicted, std, raw, standardised)
+    return mean, covariance

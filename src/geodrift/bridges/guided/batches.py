@@ -12,7 +12,9 @@ from geodrift.bridges.guided.scheme import integrate
 from geodrift.drift.field import Field
 from geodrift.observations import Intervals
 
-BATCH_SIZE = 64  # long enough to vectorise, short enough for the paths to stay in cache
+# Long enough to vectorise, short enough for the paths to stay in cache. On a long series the larger size keeps
+# threads from queueing for the interpreter.
+_BATCH_SIZES = (64, 192)
 _LONGEST_MOVE = 0.5  # of the mean in one round, in units of the field's scale
 _SHORT_MOVE = 0.15  # convergence is quadratic, so what is left after such a move does not matter
 _SPREAD_RELAXATION = 0.7  # undamped, the spread oscillates where the drift is unstable
@@ -142,7 +144,8 @@ def step_count(duration: Array, longest_step: float, fewest: int = 1) -> int:
     return max(fewest, int(np.ceil(duration.max() / longest_step - 1e-6)))
 
 
-def group_by_duration(duration: Array, size: int = BATCH_SIZE) -> list[Indices]:
+def group_by_duration(duration: Array, size: int | None = None) -> list[Indices]:
+    size = size or int(np.clip(len(duration) // 32, *_BATCH_SIZES))
     # A coarse key, so that the rounding error in a time stamp cannot change the order.
     order = np.argsort(np.round(16 * np.log(duration / np.median(duration))), kind="stable")
     return np.array_split(order, -(-len(order) // size))

@@ -63,7 +63,8 @@ def draw_kicks(noise_root: Array, step: Array, steps: int, paths: int, random: n
     """The noise of `steps` steps, (steps + 1, d, N, B), for intervals with the steps `step` (B,)."""
     dimension = len(noise_root)
     normals = random.standard_normal((steps + 1, dimension, paths * len(step)))
-    kicks = (noise_root @ normals).reshape(steps + 1, dimension, paths, len(step)) * np.sqrt(step)
+    kicks = (noise_root @ normals).reshape(steps + 1, dimension, paths, len(step))
+    kicks *= np.sqrt(step)
     kicks[[0, -1]] *= np.sqrt(0.5)
     return kicks
 
