@@ -65,7 +65,9 @@ def move_to_all_data(
         estimate = replace(estimate, diffusion=Diffusion(estimate.diffusion.field, root * widening))
         estimate = continued(estimate, estimate.prior, estimate.weights, sweep)
     estimate, sweep = _with_enough_paths(estimate, sweep)
-    return _tuned(adopt(estimate, _tuned(estimate, sweep).posterior, sweep, 0.5, 10), sweep)
+    # This only has to come near enough for the quadratic to hold, and on a long series a nat is a tiny distance.
+    tolerance = max(0.5, 1e-4 * len(intervals))
+    return _tuned(adopt(estimate, _tuned(estimate, sweep).posterior, sweep, tolerance, 10), sweep)
 
 
 def _with_enough_paths(estimate: Estimate, sweep: Sweep) -> tuple[Estimate, Sweep]:
