@@ -1,17 +1,18 @@
 """A validated time series, and the intervals between its consecutive observations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.errors import InputError
+from geodrift.places import Places
 
 MAX_DIMENSION = 6
 MAX_ROWS = 1_000_000
 MIN_INTERVALS = 15
-_LARGEST = 1e100  # squares and cubes of anything larger overflow
+LARGEST = 1e100  # squares and cubes of anything larger overflow
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Observations:
     trajectory: Indices  # (n,) which trajectory each row belongs to
     names: tuple[str, ...]  # (d,)
     time_unit: str = ""
+    places: Places | None = field(default=None, compare=False, repr=False)  # not kept in a saved fit
 
     @staticmethod
     def from_arrays(x: ArrayLike, t: ArrayLike) -> "Observations":
@@ -72,6 +74,19 @@ class Observations:
         rows = self.interval_rows
         return Intervals(self.x[rows], self.x[rows + 1], self.t[rows + 1] - self.t[rows])
 
+    def take(self, rows: Indices | Mask) -> "Observations":
+        places = self._places and self._places[rows]
+        return replace(self, x=self.x[rows], t=self.t[rows], trajectory=self.trajectory[rows], places=places)
+
+    def place(self, row: int) -> str:
+        """How a message points at a row: by its line and the user's own date, where those are known."""
+        return self._places.describe(row) if self._places else f"time {self.t[row]:.10g}"
+
+    @property
+    def _places(self) -> Places | None:
+        """A caller may have replaced the rows, and left their places."""
+        return self.places if self.places and len(self.places.numbers) == len(self.x) else None
+
     def excerpt(self, rows: int, blocks: int = 10) -> "Observations":
         """At most `rows` rows, in evenly spread blocks that count as trajectories of their own."""
         if len(self.x) <= rows:
@@ -79,9 +94,7 @@ class Observations:
         starts = np.linspace(0, len(self.x) - rows // blocks, blocks).astype(np.int64)
         kept = (starts[:, None] + np.arange(rows // blocks)).ravel()
         breaks = (np.diff(kept) != 1) | (np.diff(self.trajectory[kept]) != 0)
-        return Observations(
-            self.x[kept], self.t[kept], np.r_[0, np.cumsum(breaks)], self.names, self.time_unit
-        )
+        return replace(self.take(kept), trajectory=np.r_[0, np.cumsum(breaks)])
 
 
 @dataclass(frozen=True)
@@ -133,7 +146,7 @@ def tidy(raw: Observations, average_repeats: bool = False) -> tuple[Observations
     first = np.flatnonzero(np.r_[True, ~repeats])
     x = np.add.reduceat(x, first) / np.diff(first, append=len(x))[:, None] if len(conflicts) else x[first]
     done = Tidying(len(raw.x) - len(rows), int(repeats.sum()), bool((continues & (np.diff(rows) < 0)).any()))
-    return Observations(x, t[first], trajectory[first], raw.names, raw.time_unit), done
+    return replace(raw.take(rows[first]), x=x), done
 
 
 def _check_size_and_range(raw: Observations) -> None:
@@ -147,30 +160,9 @@ def _check_size_and_range(raw: Observations) -> None:
         ("The time", raw.t),
         *zip(map("Column {!r}".format, raw.names), raw.x.T, strict=True),
     ]:
-        bad = np.flatnonzero(np.abs(values) > _LARGEST)
+        bad = np.flatnonzero(np.abs(values) > LARGEST)
         if len(bad):
             raise InputError(
-                f"{label} is infinite or too large ({values[bad[0]]}) in data row {bad[0] + 1}. "
+                f"{label} is infinite or too large ({values[bad[0]]}) at {raw.place(bad[0])}. "
                 "Correct the value, or leave it empty (NaN) to drop the row."
             )
-
-
-def check_fittable(observations: Observations) -> None:
-    """Refuse series from which no drift can be learnt. Held-out data need not pass this."""
-    count = len(observations.interval_rows)
-    if count < MIN_INTERVALS:
-        raise InputError(
-            f"Too few rows: {len(observations.x)} usable rows give {count} pairs of consecutive "
-            f"observations, and a fit needs at least {MIN_INTERVALS}. A few hundred are better."
-        )
-    spread = np.ptp(observations.x, axis=0)
-    constant = spread <= np.maximum(1e-14 * np.abs(observations.x).max(axis=0), 1 / _LARGEST)
-    advice = "Leave it out with --columns (columns= in Python)."
-    if constant.any():
-        raise InputError(f"Column {observations.names[constant.argmax()]!r} is constant. {advice}")
-    scaled = (observations.x - observations.x.mean(axis=0)) / spread
-    # The diagonal of R in the QR decomposition is what each column adds to those before it.
-    novelty = np.abs(np.diag(np.linalg.qr(scaled, mode="r"))) / np.linalg.norm(scaled, axis=0)
-    if novelty.min() < 1e-6:
-        name = observations.names[int(np.argmax(novelty < 1e-6))]
-        raise InputError(f"Column {name!r} is a copy or a linear combination of the others. {advice}")

@@ -66,7 +66,6 @@ def test_npy(frame, read_file, assert_read):
     ("make", "message"),
     [
         (lambda f: saved(f.to_numpy().astype(object)), "Python objects"),
-        (lambda f: saved(f.to_numpy(), np.savez), r"\.npz"),
         (lambda f: saved(f.to_numpy())[:200], "damaged"),
         (lambda f: workbook(data=f)[:900], "damaged"),
         (lambda f: b"\x89HDF\r\n\x1a\n" + bytes(100), "damaged"),

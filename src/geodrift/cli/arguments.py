@@ -16,11 +16,14 @@ _EXAMPLES = """\
 examples:
   geodrift example data.csv              write a small simulated series to try
   geodrift inspect data.csv              see how the file is understood
-  geodrift fit data.csv --out result     write result/fit.nc and result/report.html
-  geodrift predict result --at 1,0       the drift and its error at a point
-  geodrift simulate result --out new.csv
+  geodrift fit data.csv                  write data-fit/fit.nc and data-fit/report.html
+  geodrift predict data-fit --at 1,0     the drift and its error at a point
+  geodrift simulate data-fit --out new.csv
 """
-_FILE = f"CSV or other text, xlsx, netCDF or .npy; up to {MAX_ROWS:,} rows and {MAX_DIMENSION} variables"
+_FILE = (
+    "CSV or other text, xlsx, netCDF, Parquet, NumPy or MATLAB; "
+    f"up to {MAX_ROWS:,} rows and {MAX_DIMENSION} variables"
+)
 _TABLE = "the CSV file to write (default: standard output)"
 
 
@@ -57,7 +60,10 @@ def _with_negative_values_attached(argv: Sequence[str]) -> list[str]:
 
 def _fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="folder for fit.nc and report.html"
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="folder for fit.nc and report.html (default: data-fit for data.csv)",
     )
     add = parser.add_argument_group("the model").add_argument
     add("--sigma", type=_noise, metavar="S", help="the noise: a number, one per variable as 0.5,0.2, "
@@ -101,7 +107,11 @@ def _spelling(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the file (usually not needed)").add_argument
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1251 (default: Unicode, else Windows-1252)")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add(
+        "--sheet",
+        metavar="NAME",
+        help="the sheet of a workbook or the group of a netCDF file, or its position",
+    )
 
 
 def _simulate(parser: argparse.ArgumentParser) -> None:

@@ -10,6 +10,7 @@ from typing import cast
 
 from geodrift.arrays import Array
 from geodrift.errors import InputError
+from geodrift.readers.names import defused
 from geodrift.readers.table import ReadOptions
 from geodrift.storage.atomic import write_text
 
@@ -31,10 +32,9 @@ def write_table(out: Path | None, names: Sequence[str], values: Array) -> None:
     if out is not None and out.suffix.lower() in (".xlsx", ".nc", ".npy"):
         raise InputError(f"The output is a CSV table, so {out} would be misnamed. Let --out end in .csv.")
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    # A spreadsheet would run such a name as a formula.
-    writer.writerow(f"'{name}" if name.startswith(("=", "+", "-", "@")) else name for name in names)
-    writer.writerows(values.tolist())
+    quoting = csv.QUOTE_ALL if any(";" in name for name in names) else csv.QUOTE_MINIMAL
+    csv.writer(text, lineterminator="\n", quoting=quoting).writerow(map(defused, names))
+    csv.writer(text, lineterminator="\n").writerows(values.tolist())
     if out is None:
         sys.stdout.write(text.getvalue())
     else:

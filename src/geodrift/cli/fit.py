@@ -16,8 +16,9 @@ _SHARE_OF_FIT = 0.85  # of the progress bar; the rest is the report
 
 
 def run(arguments: Namespace) -> None:
-    saved, page = arguments.out / "fit.nc", arguments.out / "report.html"
-    _check_folder(arguments.out)
+    folder = arguments.out or Path(f"{Path(arguments.file.name.removesuffix('.gz')).stem}-fit")
+    saved, page = folder / "fit.nc", folder / "report.html"
+    _check_folder(folder)
     for out in (saved, page):
         check_not_input(out, arguments.file)
     reading = read(arguments.file, **read_options(arguments))
@@ -50,6 +51,6 @@ def _check_folder(folder: Path) -> None:
     """Before the fit, so that its time is not lost."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
-        raise InputError(f"--out must be a folder, but {existing} is a file. Choose another name.")
+        raise InputError(f"The output must be a folder, but {existing} is a file. Choose another --out.")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"There is no permission to write in {existing}. Choose another --out.")

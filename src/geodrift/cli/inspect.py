@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from geodrift.cli.files import read_options
 from geodrift.errors import InputError
-from geodrift.observations import check_fittable
+from geodrift.fittable import check_fittable
 from geodrift.readers.sources import read
 
 

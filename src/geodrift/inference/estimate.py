@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from geodrift.arrays import Array
 from geodrift.errors import InputError
+from geodrift.fittable import check_fittable
 from geodrift.inference.em_settings import EM_METHODS
 from geodrift.inference.guided import GuidedSettings, fit_guided
 from geodrift.inference.model import FittedModel
-from geodrift.observations import Observations, check_fittable
+from geodrift.observations import Observations
 from geodrift.parallel import available_threads
 
 METHODS = (*EM_METHODS, "guided")

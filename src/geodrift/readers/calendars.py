@@ -4,10 +4,10 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.readers import names
-from geodrift.readers.numbers import numbers, sample
+from geodrift.readers.cells import MONTHS
+from geodrift.readers.numbers import filled_down, numbers, sample
 from geodrift.readers.table import Cells, Table
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SPELLINGS = {
     "year": ("year", "yr", "yyyy", "jahr", "année", "año"),
     "month": ("month", "mon", "mo", "mm", "monat", "mois", "mes"),
@@ -45,12 +45,14 @@ def calendar_dates(parts: dict[str, Array]) -> Cells | None:
     return stamps
 
 
-def packed_dates(values: Array) -> Cells | None:
+def packed_dates(values: Array, name: str) -> Cells | None:
     """Numbers such as 202401, 20240131, 202401311200, 2024.01 or 1.2024 as dates; None if they are not."""
     present = values[np.isfinite(values)]
     if not len(present) or np.isinf(values).any():
         return None
-    low, high = present.min(), present.max()
+    if names.bare(name) in ("yymm", "yymmdd"):
+        values = _with_century(values, 100 ** (len(names.bare(name)) // 2))
+    low, high = np.nanmin(values), np.nanmax(values)
     for count in range(1, 6):  # of two-digit parts after the year
         if 1600 * 100**count < low <= high < 2200 * 100**count:
             after = ("month", "day", *_CLOCK)[:count]
@@ -66,13 +68,20 @@ def packed_dates(values: Array) -> Cells | None:
     return None
 
 
-def spreadsheet_dates(values: Array, name: str) -> Cells | None:
+def _with_century(values: Array, century: int) -> Array:
+    """Two-digit years run through the turn of the century, so they start after the longest run that is absent."""
+    years = np.unique(values[np.isfinite(values)] // (century // 100))
+    first = years[(np.argmax(np.diff(years, append=years[0] + 100)) + 1) % len(years)]
+    return values + century * ((19 if first >= 30 else 20) + (values // (century // 100) < first))
+
+
+def spreadsheet_dates(values: Array, name: str, epoch: np.datetime64) -> Cells | None:
     """A column called "date" that holds numbers near 45000: a spreadsheet's count of days, unformatted."""
     present = values[~np.isnan(values)]
     is_dated = names.bare(name) in ("date", "dates", "datum", "fecha", "datetime") and not names.unit_in(name)
     if not (is_dated and len(present) and 10_000 < present.min() <= present.max() < 80_000):
         return None
-    return np.datetime64("1899-12-30", "us") + np.round(values * 86_400_000).astype("m8[ms]")
+    return epoch + np.round(values * 86_400_000).astype("m8[ms]")
 
 
 def dates_in_parts(table: Table, kinds: list[str], decimal: str | None) -> tuple[Cells, list[int]] | None:
@@ -84,7 +93,7 @@ def dates_in_parts(table: Table, kinds: list[str], decimal: str | None) -> tuple
         name: _month_numbers(table.columns[c]) if kinds[c] == "text" else numbers(table, c, decimal)
         for name, c in columns.items()
     }
-    stamps = calendar_dates(parts)
+    stamps = calendar_dates(parts | {"year": filled_down(parts["year"])})
     return None if stamps is None else (stamps, list(columns.values()))
 
 
@@ -94,7 +103,7 @@ def _named_parts(table: Table, kinds: list[str]) -> dict[str, int]:
     for column, (name, kind) in enumerate(zip(table.names, kinds, strict=True)):
         part = next((part for part, spellings in _SPELLINGS.items() if names.bare(name) in spellings), None)
         is_spelt_out = kind == "text" and part == "month"
-        if is_spelt_out and all(cell[:3].lower() in _MONTHS for cell in sample(table.columns[column])):
+        if is_spelt_out and all(map(month_number, sample(table.columns[column]))):
             found["month"] = column
         elif part and kind == "numbers":
             found.setdefault(part, column)
@@ -120,6 +129,10 @@ def _nameless_parts(table: Table, kinds: list[str], decimal: str | None) -> dict
     return columns
 
 
+def month_number(name: str) -> int | None:
+    """ "Feb" and "february" are 2."""
+    return MONTHS.index(name[:3].lower()) + 1 if name[:3].lower() in MONTHS else None
+
+
 def _month_numbers(cells: Cells) -> Array:
-    known = {name: number for number, name in enumerate(_MONTHS, 1)}
-    return np.array([known.get(cell[:3].lower(), np.nan) for cell in cells], dtype=float)
+    return np.array([month_number(cell) or np.nan for cell in cells], dtype=float)

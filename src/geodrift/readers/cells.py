@@ -5,9 +5,12 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+UNCOMPUTED = "=(uncomputed)"  # a formula that was saved without its value
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
 _MISSING = re.compile(
     r"[-–—.:?*_]*|[+-]?nan|n[./]?[ad]\.?|nat|null|nil|none|missing|no data|not available|<na>|\\n|k\.a\."
-    r"|#(n/?a|nv|div/0!|value!|wert!|ref!|num!|null!|name\?)",
+    r"|#(n/?[ad]|nv|getting_data|\S+[!?])|err:\d+",  # a spreadsheet's errors, in any language
     re.IGNORECASE,
 )
 _SPELLINGS = {
@@ -28,11 +31,11 @@ CLOCK = re.compile(
 _STOPWATCH = re.compile(r"\d\d?:[0-5]\d[.,]\d+")  # minutes and seconds
 _BASIC = re.compile(r"^(\d{4})(\d\d)(\d\d)[T_](\d\d)(\d\d)(\d\d)")  # ISO 8601 without punctuation
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ", re.IGNORECASE)
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}[-/m]\d{1,2}|\d{1,2}[-/]\d{4}|\d{4}[- ]?q[1-4]|q[1-4][- ]\d{4}"
     r"|\d{4}-?w\d\d|\d{4}[年년] ?\d{1,2}[月월] ?(?:\d{1,2}[日일])?"
-    rf"|(?:\d{{1,4}}\.?[- /]?)?{_MONTH}[- /]?\d{{1,4}}(?:,? \d{{4}})?|\d{{4}}[- ]{_MONTH}|\d+ days?",
+    rf"|(?:\d{{1,4}}\.?[- /]?)?{_MONTH}[- /]?\d{{1,4}}(?:(?:,? |-)\d{{4}})?|\d{{4}}[- ]{_MONTH}|\d+ days?",
     re.IGNORECASE,
 )
 
@@ -81,7 +84,7 @@ def is_date(cell: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
-    return bool(readings(cell)) or is_date(cell)
+    return bool(readings(cell)) or is_date(cell) or cell == UNCOMPUTED
 
 
 def is_words(cell: str) -> bool:

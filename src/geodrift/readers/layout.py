@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geodrift.arrays import Array
 from geodrift.errors import InputError
 from geodrift.observations import MAX_DIMENSION, MIN_INTERVALS
 from geodrift.readers import names
 from geodrift.readers.cells import CLOCK, is_date, is_missing, is_value, is_words, readings
+from geodrift.readers.comments import is_prose
 from geodrift.readers.table import TRANSPOSED, Table, check_column_count
 from geodrift.readers.times import is_ordered, known_unit
 
@@ -31,8 +33,13 @@ class Row(NamedTuple):
         return [self.cells[column] if column < len(self.cells) else "" for column in columns]
 
 
-def arrange(rows: list[Row], comments: list[Row], positional: bool = True) -> Table:
-    """`comments` may hold the header. Unless cells are `positional`, a short row's gap cannot be placed."""
+def arrange(
+    rows: list[Row], comments: list[Row], positional: bool = True, declared: list[str] | None = None
+) -> Table:
+    """Without a header, the names are those `declared`, or else `comments` may hold them.
+
+    Unless cells are `positional`, a short row's gap cannot be placed.
+    """
     if _is_wide(rows):
         table = arrange([Row(0, list(cells)) for cells in zip(*(row.cells for row in rows), strict=True)], [])
         return replace(table, lines=None, notes=[*table.notes, TRANSPOSED])
@@ -41,7 +48,9 @@ def arrange(rows: list[Row], comments: list[Row], positional: bool = True) -> Ta
     header, start = _header(rows, start, valued)
     titles = start if header is None else rows.index(header)
     labels = _labels(header, rows[titles + 1 : start])
-    if header is None:
+    if header is None and declared is not None:
+        labels = list(map(names.clean, declared))
+    elif header is None:
         labels = _labels(_commented_header(comments, rows[start : start + 200], width), [])
     footer = len(list(takewhile(lambda row: _is_footer(row, valued), reversed(rows[start + 1 :]))))
     body = [row for row in rows[start : len(rows) - footer] if header is None or row.cells != header.cells]
@@ -79,7 +88,12 @@ def _shape(rows: list[Row]) -> tuple[int, list[int]]:
 
 def _header(rows: list[Row], start: int, valued: list[int]) -> tuple[Row | None, int]:
     """The row of names, if any, and the index of the first row of data."""
-    if _is_numbered_header(rows[start : start + 2], valued):
+    is_below_names = (
+        start > 0
+        and len(rows[start - 1].cells) == len(rows[start].cells)
+        and _holds_names(rows[start - 1], valued)
+    )
+    if _is_numbered_header(rows[start : start + 200], valued, is_below_names):
         return rows[start], start + 1
     while (
         start
@@ -91,7 +105,10 @@ def _header(rows: list[Row], start: int, valued: list[int]) -> tuple[Row | None,
     if not worded:
         return None, start
     last = worded[-1]
-    if last - 1 in worded and _holds_units(rows[last], rows[last - 1]):
+    # Programs that put several rows under the names: TrackMate's keys are followed by two rows of captions.
+    if keys := [i for i in worded[-4:] if "POSITION_X" in rows[i].cells]:
+        last = keys[0]
+    elif last - 1 in worded and _holds_units(rows[last], rows[last - 1]):
         last -= 1
     elif not any(map(names.suggests_time, rows[last].cells)):  # data loggers put several rows under the names
         full = (i for i in worded[-3:] if len(rows[i].cells) == len(rows[start].cells) and all(rows[i].cells))
@@ -102,30 +119,39 @@ def _header(rows: list[Row], start: int, valued: list[int]) -> tuple[Row | None,
 
 
 def _commented_header(comments: list[Row], data: list[Row], width: int) -> Row | None:
-    """A comment with a name for each column. In prose, the word "time" stands over any column by chance."""
-    candidates = [row for row in comments if row.line < data[0].line and len(row.cells) == width]
-    untimed = []
-    for row in reversed(candidates):
+    """A comment with a name for each column: the last that has a time over an ordered column, else the last of all."""
+    above = [row for row in comments if row.line < data[0].line and any(map(is_words, row.cells))]
+    candidates = [
+        row
+        for row in reversed(above)
+        if len(row.cells) == width and not any(map(is_value, row.cells)) and not is_prose(row.cells)
+    ]
+    for row in candidates:
         timed = [column for column, cell in enumerate(row.cells) if names.suggests_time(cell)]
-        if any(map(is_value, row.cells)):
-            continue
-        if not timed:
-            untimed.append(row)
-        for cells in zip(*(other.at(timed) for other in data), strict=True):
-            values = [next(iter(readings(cell).values()), np.nan) for cell in cells]
-            if is_date(cells[0]) or is_ordered(np.array(values)):
-                return row
-    return untimed[0] if untimed else None
+        if any(is_date(data[0].at([column])[0]) or is_ordered(_values(data, column)) for column in timed):
+            return row
+    last = [row for row in candidates if row.line == above[-1].line]
+    return next((row for row in last if not any(map(names.suggests_time, row.cells))), None)
 
 
-def _is_numbered_header(rows: list[Row], valued: list[int]) -> bool:
+def _values(rows: list[Row], column: int) -> Array:
+    return np.array([next(iter(readings(row.at([column])[0]).values()), np.nan) for row in rows])
+
+
+def _is_numbered_header(rows: list[Row], valued: list[int], is_below_names: bool) -> bool:
     """Names that are numbers: "time,20,50", or the "0,1,2" that pandas writes for nameless columns."""
     cells = rows[0].cells
     if any(is_words(cell) and names.suggests_time(cell) for cell in rows[0].at(valued)):
         return True
     numbered = cells[1:] if cells[0] == "" else cells
-    is_range = len(cells) > 1 and numbered == [str(number) for number in range(len(numbered))]
-    return is_range and not all(cell.lstrip("-").isdigit() for cell in rows[-1].cells[1:])
+    if is_below_names or len(cells) < 2 or numbered != [str(number) for number in range(len(numbered))]:
+        return False
+    below = [cell for row in rows[1:] for cell in row.cells]
+    # A program that writes 2.0 would not have written the 0 and 1 of a first row of data.
+    if cells[0] == "" or any(re.fullmatch(r"-?\d+[.,]0+", cell) for cell in below):
+        return True
+    starts_a_time = any((np.diff(_values(rows, column)) > 0).all() for column in valued)
+    return not starts_a_time and not all(cell.lstrip("-").isdigit() for cell in below)
 
 
 def _holds_names(row: Row, valued: list[int]) -> bool:
@@ -140,8 +166,11 @@ def _holds_units(row: Row, above: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
     if any(map(names.names_time, filled)) or sum(map(bool, above.cells)) < len(filled):
         return False
-    units = sum(bool(_UNIT.fullmatch(cell) or known_unit(cell)) for cell in filled)
-    return 2 * units > len(filled) or any(map(names.names_time, above.cells))
+    return _unit_share(row) > 0.5 or any(map(names.names_time, above.cells))
+
+
+def _unit_share(row: Row) -> float:
+    return float(np.mean([bool(_UNIT.fullmatch(cell) or known_unit(cell)) for cell in row.cells if cell]))
 
 
 def _labels(header: Row | None, below: list[Row]) -> list[str]:
@@ -149,7 +178,8 @@ def _labels(header: Row | None, below: list[Row]) -> list[str]:
     if header is None:
         return []
     labels = [names.clean(cell) for cell in header.cells]
-    for column, cell in enumerate(below[0].cells[: len(labels)] if below else []):
+    units = max(below, key=_unit_share, default=None)
+    for column, cell in enumerate(units.cells[: len(labels)] if units else []):
         unit = names.clean(cell).strip("()[]")
         if not is_missing(unit):
             labels[column] = f"{labels[column]} ({unit})" if labels[column] else unit

@@ -1,7 +1,9 @@
 """What a column's name says about it."""
 
+import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from geodrift.errors import InputError
 from geodrift.readers.table import Table, option
@@ -11,11 +13,13 @@ _TIME = {"time", "times", "date", "dates", "datetime", "timestamp", "zeit", "dat
          "tiempo", "tempo", "tijd"}  # fmt: skip
 _TIME_LIKE = {"t", "year", "yr", "month", "week", "day", "hour", "minute", "second", "sec", "quarter",
               "epoch", "elapsed", "age", "frame", "step", "generation", "jahr", "monat", "tag", "mjd",
-              "jd"}  # fmt: skip
-_LABEL = {"trajectory", "traj", "group", "run", "trial", "replicate", "rep", "member", "ensemble", "subject",
-          "track", "series", "site", "station", "realization", "realisation", "id"}  # fmt: skip
+              "jd", "yymm", "yymmdd", "yyyymm", "yyyymmdd", "kyr", "b2k"}  # fmt: skip
+RUN_WORDS = ("trajectory", "traj", "run", "trial", "replicate", "rep", "member", "ensemble", "ens", "subject",
+             "track", "particle", "realization", "realisation")  # fmt: skip
+_LABEL = {"group", "series", "site", "station", "id"}
 _INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|index|idx|level_0|row|no\.?|nr\.?|#")
 _COMPANION = re.compile(r"(.+?)[ _.-]+(err|error|sd|std|stdev|se|sem|sigma|unc|uncertainty|flag|qc)")
+_FORMULA = r'(?=[\s"]*[=+@-])'
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
 
@@ -24,7 +28,12 @@ def clean(name: object) -> str:
     text = re.sub(
         r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]", " ", unicodedata.normalize("NFC", str(name))
     )
-    return re.sub(r"^'(?=[=+@-])", "", " ".join(text.split()))  # the apostrophe only keeps spreadsheets off
+    return re.sub(f"(^|;)'{_FORMULA}", r"\1", " ".join(text.split()))  # undoes `defused`
+
+
+def defused(name: str) -> str:
+    """With an apostrophe wherever a spreadsheet would start a formula, even one that splits at semicolons."""
+    return re.sub(f"(^|;){_FORMULA}", r"\1'", name)
 
 
 def bare(name: str) -> str:
@@ -47,7 +56,13 @@ def suggests_time(name: str) -> bool:
 
 def names_label(name: str) -> bool:
     words = _words(name)
-    return bool(words) and words[-1] in _LABEL
+    return names_run(name) or (bool(words) and words[-1] in _LABEL)
+
+
+def names_run(name: str) -> bool:
+    """Whether its labels can only mean repeats of one experiment. Sites or series may differ in kind."""
+    words = [word for word in _words(name) if word not in ("id", "no", "nr", "number", "index")]
+    return bool(words) and words[-1] in RUN_WORDS
 
 
 def names_index(name: str) -> bool:
@@ -68,20 +83,45 @@ def unit_in(name: str) -> str:
     return next(filter(None, map(known_unit, _words(name))), "")
 
 
-def find_column(table: Table, wanted: object, flag: str | None) -> int:
-    """By exact name, else ignoring case, else ignoring the unit too, else by position from 1."""
+def listed(wanted: Sequence[str] | str | None, known: list[str]) -> list[str]:
+    """The names in a list such as "a, b". One that holds a comma is known as a whole, or is in double quotes."""
+    if not isinstance(wanted, str):
+        return [] if wanted is None else list(wanted)
+    whole = {form for name in known for form in (name, repr(name))}
+    pieces, found = wanted.split(","), []
+    while pieces:
+        ends = range(len(pieces), 0, -1)
+        end = next((end for end in ends if ",".join(pieces[:end]).strip() in whole), None)
+        if end is None and pieces[0].lstrip().startswith('"'):
+            return found + next(csv.reader([",".join(pieces)], skipinitialspace=True))
+        found.append(",".join(pieces[: end or 1]).strip())
+        del pieces[: end or 1]
+    return found
+
+
+def matching_columns(table: Table, wanted: object) -> list[int]:
+    """By exact name, else as a message prints it, else ignoring case, else the unit too, else by position."""
     text = clean(wanted)
-    purpose = f" for {option(flag)}" if flag else ""
-    for form in (str, str.casefold, bare):
-        matches = [column for column, name in enumerate(table.names) if name and form(name) == form(text)]
-        if len(matches) == 1:
-            return matches[0]
-        if matches:
-            raise InputError(f"Several columns are called {text!r}. Rename one, or use a position{purpose}.")
+    for form, target in [(str, text), (repr, text), (str.casefold, text.casefold()), (bare, bare(text))]:
+        if matches := [column for column, name in enumerate(table.names) if name and form(name) == target]:
+            return matches
     # Python counts from 0, so an integer that is no column's label could mean either of two columns.
-    if isinstance(wanted, str) and text.isdecimal() and 1 <= int(text) <= len(table.names):
-        return int(text) - 1
-    raise InputError(f"There is no column {text!r}{purpose}. The columns are: {listing(table)}.")
+    position = text.casefold().removeprefix("column ")
+    if isinstance(wanted, str) and position.isdecimal() and 1 <= int(position) <= len(table.names):
+        return [int(position) - 1]
+    return []
+
+
+def find_column(table: Table, wanted: object, flag: str | None) -> int:
+    matches, text = matching_columns(table, wanted), clean(wanted)
+    purpose = f" for {option(flag)}" if flag else ""
+    if len(matches) > 1:
+        raise InputError(
+            f"Several columns are called {text!r}. Give one of {listing(table, matches)}{purpose}."
+        )
+    if not matches:
+        raise InputError(f"There is no column {text!r}{purpose}. The columns are: {listing(table)}.")
+    return matches[0]
 
 
 def listing(table: Table, columns: list[int] | None = None) -> str:

@@ -4,12 +4,10 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.errors import InputError
-from geodrift.readers.cells import evident_marks, is_date, is_missing, readings
+from geodrift.readers.cells import UNCOMPUTED, evident_marks, is_date, is_missing, readings
 from geodrift.readers.table import Cells, Table, option
 
 _SAMPLE = 300
-_NINES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, 999.9, 9999, 99999)
-_MISSING_CODES = (*_NINES, 1e20, 9.96921e36)  # the last two fill the gaps of netCDF files
 
 
 def sample(cells: Cells) -> list[str]:
@@ -29,7 +27,8 @@ def kind_of(cells: Cells) -> str:
         return "empty"
     if 2 * sum(map(is_date, filled)) > len(filled):
         return "dates"
-    return "numbers" if 2 * sum(bool(readings(cell)) for cell in filled) >= len(filled) else "text"
+    count = sum(bool(readings(cell)) or cell == UNCOMPUTED for cell in filled)
+    return "numbers" if 2 * count >= len(filled) else "text"
 
 
 def numbers(table: Table, column: int, decimal: str | None) -> Array:
@@ -37,6 +36,7 @@ def numbers(table: Table, column: int, decimal: str | None) -> Array:
     cells = table.columns[column]
     if cells.dtype.kind != "O":
         return cells.astype(float)
+    check_computed(table, column)
     mark = decimal or _decimal_mark(table, column)
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
@@ -83,13 +83,23 @@ def _unusual_number(table: Table, column: int, row: int, mark: str | None) -> fl
     )
 
 
-def missing_codes(values: Array) -> list[float]:
-    """Codes such as -999 that stand in the column, farther from its other values than those are spread."""
-    coded = np.isin(values, _MISSING_CODES)
-    rest = values[~coded & np.isfinite(values)]
-    if not coded.any() or not len(rest):
-        return []
-    margin = 2 * np.ptp(rest)
-    return [
-        code for code in np.unique(values[coded]) if not rest.min() - margin <= code <= rest.max() + margin
-    ]
+def filled_down(values: Array) -> Array:
+    """A year or a label that is written once, at the top of its rows, holds for them all."""
+    present = np.flatnonzero(~np.isnan(values))
+    if (
+        not 0 < 2 * len(present) <= len(values)
+        or present[0]
+        or len(np.unique(values[present])) < len(present)
+    ):
+        return values
+    return np.repeat(values[present], np.diff(present, append=len(values)))
+
+
+def check_computed(table: Table, column: int) -> None:
+    cells = table.columns[column]
+    if cells.dtype.kind == "O" and len(rows := np.flatnonzero(cells == UNCOMPUTED)):
+        raise InputError(
+            f"{table.label(column)} holds formulas that were saved without their values, from "
+            f"{table.place(rows[0])} on. Open the workbook in Excel or LibreOffice, recalculate and save it; "
+            f"or choose other columns with {option('columns')}."
+        )

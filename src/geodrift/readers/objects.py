@@ -1,6 +1,8 @@
 """Arrays, labelled objects and lists of trajectories as tables."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, ValuesView
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,9 @@ import xarray as xr
 
 from geodrift.errors import InputError
 from geodrift.observations import MAX_DIMENSION, check_row_count, checked_step
-from geodrift.readers.labelled import cells_of, frame_table, xarray_table
+from geodrift.readers.labelled import frame_table, xarray_table
 from geodrift.readers.table import TRANSPOSED, ReadOptions, Table, check_column_count
+from geodrift.readers.vectors import cells_of, set_times
 
 _LABELLED = (pd.DataFrame, xr.Dataset, xr.DataArray)
 _SHAPE = "Give one row for each time and one column for each variable."
@@ -21,6 +24,8 @@ _SHAPE = "Give one row for each time and one column for each variable."
 def object_table(data: Any, t: Any, options: ReadOptions) -> Table:
     """`t` is None, the times of the rows, or for several trajectories the times or the step of each."""
     data = _as_frame_or_list(data)
+    if isinstance(data, np.ndarray):
+        check_array_size(data.shape)
     if _is_several(data):
         return _joined(data, t, options)
     if isinstance(data, xr.Dataset | xr.DataArray):
@@ -64,7 +69,7 @@ def with_times(table: Table, t: Any) -> Table:
         t = checked_step(float(t)) * np.arange(len(table))
     if np.shape(t) not in ((len(table),), (len(table), 1)):
         raise InputError(f"There are {len(table)} rows, but the times have shape {np.shape(t)}. {_SHAPE}")
-    table.times = cells_of(np.ravel(t) if np.ndim(t) == 2 or isinstance(t, xr.DataArray) else t)
+    set_times(table, np.ravel(t) if np.ndim(t) == 2 or isinstance(t, xr.DataArray) else t)
     return table
 
 
@@ -81,11 +86,21 @@ def array_table(data: Any) -> Table:
         )
     if array.ndim > 2:
         raise InputError(f"The data have shape {array.shape}. {_SHAPE}")
-    is_wide = array.ndim == 2 and len(array) <= MAX_DIMENSION + 1 < array.shape[1]
+    check_array_size(array.shape)
+    is_wide = _is_wide(array.shape)
     columns = array if is_wide else np.atleast_2d(array.T)
-    check_column_count(len(columns))
-    check_row_count(columns.shape[1])
     return Table([""] * len(columns), [cells_of(column) for column in columns], notes=[TRANSPOSED] * is_wide)
+
+
+def check_array_size(shape: tuple[int, ...]) -> None:
+    """Of one trajectory, or of a stack of them."""
+    rows, columns, *_ = (*(shape[-2:][::-1] if _is_wide(shape[-2:]) else shape[-2:]), 1, 1)
+    check_row_count(math.prod(shape[:-2]) * rows)
+    check_column_count(columns)
+
+
+def _is_wide(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 and shape[0] <= MAX_DIMENSION + 1 < shape[1]
 
 
 def _is_several(data: Any) -> bool:
@@ -115,6 +130,12 @@ def _joined(parts: Any, t: Any, options: ReadOptions) -> Table:
         raise InputError(
             f"There are {len(parts)} trajectories but {len(t)} sets of times. Give one for each."
         )
+    if isinstance(parts, np.ndarray) and t is None and len(parts):
+        stack = parts.swapaxes(1, 2) if _is_wide(parts.shape[1:]) else parts
+        table = array_table(stack.reshape(-1, stack.shape[2]))
+        return replace(table, trajectory=np.arange(len(table)) // max(stack.shape[1], 1))
+    # Before the slow part.
+    check_row_count(sum(len(part) for part in parts if isinstance(part, np.ndarray | pd.DataFrame | list)))
     tables = [object_table(part, t[i] if one_each else t, options) for i, part in enumerate(parts)]
     first = tables[0]
     columns = [[cells] for cells in first.columns]
@@ -135,6 +156,7 @@ def _joined(parts: Any, t: Any, options: ReadOptions) -> Table:
         first.names,
         [np.concatenate(pieces) for pieces in columns],
         notes=first.notes,
+        left_out=first.left_out,
         doubts=[doubt] if could_be_variables and _are_vectors(parts) else [],
         times=None if t is None else np.concatenate([table.times for table in tables]),  # type: ignore[arg-type]
         trajectory=np.repeat(np.arange(len(tables)), [len(table) for table in tables]),

@@ -1,22 +1,25 @@
 """From a table to observations, with an account of every decision."""
 
-import csv
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geodrift.arrays import Array
 from geodrift.errors import InputError
-from geodrift.observations import MAX_DIMENSION, ConflictingReadings, Observations, check_row_count, tidy
+from geodrift.observations import ConflictingReadings, Observations, check_row_count, tidy
+from geodrift.places import Places
 from geodrift.readers import names
-from geodrift.readers.numbers import kind_of, missing_codes, numbers
-from geodrift.readers.table import ReadOptions, Table, option
-from geodrift.readers.timeline import Timeline, find_timeline, is_counter, is_steady
-from geodrift.readers.times import is_ordered
-from geodrift.readers.trajectories import check_not_interleaved, grouping_advice, trajectory_numbers
-
-_MOST_NUMERIC_COLUMNS = 40  # beyond this, times, labels and error bars cannot account for the excess
+from geodrift.readers.numbers import kind_of
+from geodrift.readers.table import GIVEN_TIMES, ReadOptions, Table, check_numeric_count, option
+from geodrift.readers.timeline import Timeline, find_timeline
+from geodrift.readers.trackers import with_tracker_roles
+from geodrift.readers.trajectories import (
+    check_not_interleaved,
+    group_columns,
+    grouping_advice,
+    trajectory_numbers,
+)
+from geodrift.readers.variables import find_variables
+from geodrift.readers.wide import lengthened
 
 
 @dataclass(frozen=True)
@@ -68,116 +71,43 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
     check_row_count(len(table))
     if not len(table):
         raise InputError("There are no rows of data. Give one row for each time, with numbers in it.")
+    table, options = with_tracker_roles(lengthened(table, options), options)
     notes = list(table.notes)
-    kinds = [kind_of(cells) for cells in table.columns]
-    group = None if options.get("group") is None else names.find_column(table, options.get("group"), "group")
-    trajectory = trajectory_numbers(table, group)
-    if group is not None:
-        kinds[group] = "group"
-    if options.get("columns") is None and kinds.count("numbers") > _MOST_NUMERIC_COLUMNS:
-        raise _too_many_columns(table, [column for column, kind in enumerate(kinds) if kind == "numbers"])
+    groups = group_columns(table, options, notes)
+    trajectory = trajectory_numbers(table, groups)
+    kinds = ["group" if c in groups else kind_of(cells) for c, cells in enumerate(table.columns)]
+    if options.get("columns") is None:
+        numeric = [c for c, kind in enumerate(kinds) if kind == "numbers" and c not in table.left_out]
+        check_numeric_count(len(numeric), names.listing(table, numeric))
     timeline = find_timeline(table, kinds, trajectory, options)
-    variables = _variables(table, kinds, timeline, options, notes)
-    x = np.stack(
-        [_without_codes(table, column, values, notes) for column, values in variables.items()], axis=1
-    )
+    variables = find_variables(table, kinds, timeline, options, notes)
     t = np.where(trajectory < 0, np.nan, timeline.t)
-    raw = Observations(x, t, trajectory, _variable_names(table, list(variables)), timeline.unit)
+    x, places = np.stack(list(variables.values()), axis=1), _places(table, kinds, timeline)
+    raw = Observations(x, t, trajectory, tuple(variables), timeline.unit, places)
     try:
         observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
     except ConflictingReadings as conflict:
-        first, second = map(table.place, conflict.rows)
+        first, second = conflict.rows
         raise InputError(
-            f"There are two different readings at one time ({timeline.description}), in {first} and "
-            f"{second}. {grouping_advice(table, t)} If they are different variables, give each a column. "
-            f"To average duplicate times, use {option('repeats', 'mean')}."
+            f"There are two different readings at one time ({places.when(first)}), in {places.where(first)} "
+            f"and {places.where(second)}. {grouping_advice(table, t)} If they are different variables, give "
+            f"each a column. To average duplicate times, use {option('repeats', 'mean')}."
         ) from None
     if done.reordered:
         if options.get("repeats") is None:
             check_not_interleaved(table, t, trajectory)
         notes.append("The rows were put in order of time.")
     counts = len(table), done.incomplete, done.repeated
-    return Reading(observations, timeline.description, *counts, tuple(notes), tuple(table.doubts))
+    doubts = (*table.doubts, *timeline.doubts)
+    return Reading(observations, timeline.description, *counts, tuple(notes), doubts)
 
 
-def _variables(
-    table: Table, kinds: list[str], timeline: Timeline, options: ReadOptions, notes: list[str]
-) -> dict[int, Array]:
-    """The chosen columns and their values."""
-    decimal, wanted = options.get("decimal"), options.get("columns")
-    free = [c for c, kind in enumerate(kinds) if kind != "group" and c not in timeline.columns]
-    if wanted is not None:
-        chosen = _named_columns(table, wanted, free)
-        return {column: numbers(table, column, decimal) for column in chosen}
-    variables, left_out = {}, []
-    for column in free:
-        reason: str | None = kinds[column]
-        if reason == "numbers":
-            values = numbers(table, column, decimal)
-            reason = _bookkeeping(table, column, values) if table.times is None or any(table.names) else None
-            if reason is None:
-                variables[column] = values
-        if reason is not None:
-            left_out.append(f"{table.label(column)} ({reason})")
-    if left_out:
-        notes.append(f"Left out: {', '.join(left_out)}.")
-    if not variables:
-        raise InputError(
-            f"There is no column of numbers beside the time among {names.listing(table)}. "
-            f"Check {option('time')} and {option('columns')}."
-        )
-    if len(variables) > MAX_DIMENSION:
-        raise _too_many_columns(table, list(variables))
-    return variables
-
-
-def _too_many_columns(table: Table, columns: list[int]) -> InputError:
-    return InputError(
-        f"There are too many columns: {len(columns)} variables, and the limit is {MAX_DIMENSION}. "
-        f"They are {names.listing(table, columns)}. Choose some with {option('columns', 'A,B')}."
-    )
-
-
-def _named_columns(table: Table, wanted: Sequence[str] | str, free: list[int]) -> list[int]:
-    if isinstance(wanted, str):  # a name that holds a comma is quoted, as in a CSV file
-        wanted = [wanted] if wanted in table.names else next(csv.reader([wanted], skipinitialspace=True))
-    chosen = [names.find_column(table, name, "columns") for name in wanted]
-    if not 1 <= len(chosen) <= MAX_DIMENSION:
-        raise InputError(f"{option('columns')} takes 1 to {MAX_DIMENSION} columns, not {len(chosen)}.")
-    for column in chosen:
-        if column not in free or chosen.count(column) > 1 or table.columns[column].dtype.kind in "mM":
-            raise InputError(
-                f"{table.label(column)} is named twice, or is a time or the group. "
-                f"Take it out of {option('columns')}."
-            )
-    return chosen
-
-
-def _bookkeeping(table: Table, column: int, values: Array) -> str | None:
-    """Why a column of numbers is no variable, or None if it is one."""
-    name = table.names[column]
-    whole = bool((values == np.round(values))[np.isfinite(values)].all())
-    indexed = names.names_index(name) and any(table.names) and (bool(name) or column == 0)
-    if is_counter(values) or (whole and indexed and (is_ordered(values) or not name)):
-        return "row numbers"
-    if whole and names.names_label(name):
-        return "labels"
-    if names.names_error_of(name, table.names):
-        return "an error bar or flag"
-    if (names.suggests_time(name) or indexed) and is_ordered(values) and is_steady(values):
-        return "a time"
-    if whole and names.bare(name) in ("year", "month", "day", "hour", "minute"):
-        return "part of a date"
-    return None
-
-
-def _without_codes(table: Table, column: int, values: Array, notes: list[str]) -> Array:
-    codes = missing_codes(values) if table.lines is not None else []
-    for code in codes:
-        notes.append(f"{code:g} in {table.label(column)} was taken to mark a missing value.")
-    return np.where(np.isin(values, codes), np.nan, values)
-
-
-def _variable_names(table: Table, columns: list[int]) -> tuple[str, ...]:
-    given = [table.names[column] or f"x{axis + 1}" for axis, column in enumerate(columns)]
-    return tuple(name if given.count(name) == 1 else f"{name} #{axis + 1}" for axis, name in enumerate(given))
+def _places(table: Table, kinds: list[str], timeline: Timeline) -> Places:
+    times = [
+        ("" if kinds[c] == "dates" else table.names[c] or "time", table.written.get(c, table.columns[c]))
+        for c in timeline.columns
+    ]
+    if table.times is not None:
+        name = "time" if table.times.dtype.kind == "f" else ""
+        times = [(name, table.written.get(GIVEN_TIMES, table.times))]
+    return replace(table.places(), times=tuple(times))

@@ -12,12 +12,12 @@ from geodrift.errors import InputError
 from geodrift.observations import Observations
 from geodrift.readers import names
 from geodrift.readers.files import file_table
-from geodrift.readers.labelled import cells_of
 from geodrift.readers.numbers import kind_of, numbers
 from geodrift.readers.objects import object_table, with_times
 from geodrift.readers.reading import Reading, interpret
 from geodrift.readers.table import ReadOptions, Table, check_options
 from geodrift.readers.times import elapsed_time
+from geodrift.readers.vectors import cells_of
 
 
 def read(source: Any, t: Any = None, **options: Unpack[ReadOptions]) -> Reading:

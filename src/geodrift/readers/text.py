@@ -11,8 +11,11 @@ from pathlib import Path
 from geodrift.errors import InputError
 from geodrift.observations import check_row_count
 from geodrift.readers.cells import is_value
+from geodrift.readers.comments import declared_names, without_comments
+from geodrift.readers.fixed_width import cut_by_place
 from geodrift.readers.layout import PREAMBLE, Row, arrange
 from geodrift.readers.table import ReadOptions, Table, check_column_count, option
+from geodrift.readers.year_tables import year_table
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -23,8 +26,6 @@ _MARKS = [
 _WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)
-_COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|[A-Z/0]+[!?])|%|//|!|```|@\s|@TYPE)[#%/!`]*(?: FIELDS)?")
-_TRAILING_COMMENT = re.compile(r"^(\s*[-+.\d][^\"#]*?)\s+#(?:\s.*)?$")
 _QUOTED_LINE = re.compile(r'"(?:[^"]|"")*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\d()\[\]][^()\[\]]*[)\]])?)')  # a unit stays with its name
 
@@ -32,7 +33,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\d()\[\]][^()\[\]]*[)\]])?)')  #
 def read_text(path: Path, options: ReadOptions) -> Table:
     notes: list[str] = []
     lines = _decode(_content(path), options.get("encoding"), notes).replace("\0", "").replace("\ufeff", "")
-    kept, comments = _without_comments(
+    kept, comments = without_comments(
         lines.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
     )
     filled = [line for line in kept if line.strip()]
@@ -44,17 +45,20 @@ def read_text(path: Path, options: ReadOptions) -> Table:
     separator = _separator(
         filled[:PREAMBLE:4] + filled[-20:], filled[0] if filled else "", options.get("decimal")
     )
-    # NumPy and others write the header as a comment, not always with the separator of the data.
-    headers = [
-        Row(number, row.cells)
-        for number, text in comments[:PREAMBLE]
-        for mark in dict.fromkeys([_SPACES, ",", separator])
-        for row in _rows([text.replace('"', "")], mark)
-    ]
     rows = list(_rows(kept, separator))
     if separator == _SPACES:
         _keep_aligned_names_whole(rows, kept)
-    table = arrange(rows, headers, positional=separator != _SPACES)
+        rows = cut_by_place(year_table(rows, notes) or rows, kept, notes)
+    comments = comments[:PREAMBLE]
+    declared = declared_names([text for _, text in comments], len(rows[0].cells)) if rows else None
+    # NumPy and others write the header as a comment, not always with the separator of the data.
+    headers = [
+        Row(number, row.cells)
+        for number, text in comments
+        for mark in dict.fromkeys([_SPACES, ",", separator])
+        for row in _rows([text.replace('"', "")], mark)
+    ]
+    table = arrange(rows, headers, separator != _SPACES, declared)
     table.notes[:0] = notes
     return table
 
@@ -85,7 +89,9 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
             f"Cannot decode the file ({error}). Name its encoding with {option('encoding')}."
         ) from None
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 10:
-        raise InputError("This is not a text, xlsx, netCDF or .npy file. Save it as CSV or xlsx.")
+        raise InputError(
+            "This is not a text, xlsx, netCDF, Parquet, NumPy or MATLAB file. Save it as CSV or xlsx."
+        )
     if re.match(r'\s*(\[\s*[\[{]|\{\s*"|<(table|html|\?xml|!doctype))', text, re.IGNORECASE):
         raise InputError(
             "This is JSON, HTML or XML. Save it as CSV, or load it with pandas and pass the frame."
@@ -97,19 +103,6 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         )
         return text.translate(_WINDOWS_LETTERS)
     return text
-
-
-def _without_comments(lines: list[str]) -> tuple[list[str], list[tuple[int, str]]]:
-    """The lines with comments emptied, so that they keep their numbers, and the comments with theirs."""
-    comments = []
-    for index, line in enumerate(lines):
-        if mark := _COMMENT.match(line):
-            if "@" not in mark[0]:  # Grace's plotting commands name no columns
-                comments.append((index + 1, line[mark.end() :]))
-            lines[index] = ""
-        elif " #" in line:
-            lines[index] = _TRAILING_COMMENT.sub(r"\1", line)
-    return lines, comments
 
 
 def _separator(sample: list[str], first: str, decimal: str | None) -> str:

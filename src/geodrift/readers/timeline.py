@@ -1,7 +1,7 @@
 """Which column is the time, and its values as numbers."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from geodrift.arrays import Array, Indices
 from geodrift.errors import InputError
 from geodrift.observations import checked_step
 from geodrift.readers import names
+from geodrift.readers.ages import Direction, age_direction, without_era
 from geodrift.readers.calendars import dates_in_parts, packed_dates, spreadsheet_dates
 from geodrift.readers.numbers import kind_of, numbers, sample
-from geodrift.readers.table import Cells, ReadOptions, Table, option
+from geodrift.readers.table import Cells, ReadOptions, Table, option, positions_within
 from geodrift.readers.times import SECONDS, dates, elapsed_time, is_ordered, known_unit
 
 
@@ -21,6 +22,8 @@ class Timeline:
     unit: str
     columns: list[int]  # of the table, that went into it
     description: str
+    is_age: bool = False  # the source counts backwards
+    doubts: tuple[str, ...] = ()
 
 
 def find_timeline(table: Table, kinds: list[str], trajectory: Indices, options: ReadOptions) -> Timeline:
@@ -29,22 +32,22 @@ def find_timeline(table: Table, kinds: list[str], trajectory: Indices, options: 
         given = Table(["t"], [table.times])
         return _timeline(_stamps_or_numbers(given, 0, options), [], "as given", "", unit)
     if step is not None:
-        order = np.argsort(trajectory, kind="stable")
-        position = np.empty(len(table))
-        position[order] = np.arange(len(table)) - np.searchsorted(trajectory[order], trajectory[order])
-        return _timeline(checked_step(step) * position, [], f"a step of {step:g} from row to row", "", unit)
+        t = checked_step(step) * positions_within(trajectory).astype(float)
+        return _timeline(t, [], f"a step of {step:g} from row to row", "", unit)
     if options.get("time") is not None:
         column = names.find_column(table, options.get("time"), "time")
     elif combined := _combined(table, kinds, options):
         return _timeline(*combined, names.listing(table, combined[1]), "", unit)
     else:
-        column = _evident_column(table, kinds, options)
+        column = _evident_column(table, kinds, trajectory, options)
     values = _stamps_or_numbers(table, column, options)
     source, name = table.label(column), table.names[column]
     if values.dtype.kind == "f":
-        if (stamps := packed_dates(values)) is not None:
+        if (direction := age_direction(name, values, trajectory)) is not None:
+            return _age_timeline(values, column, source, name, direction, unit)
+        if (stamps := packed_dates(values, name)) is not None:
             values, source = stamps, f"{source}, read as dates"
-        elif (stamps := spreadsheet_dates(values, name)) is not None:
+        elif (stamps := spreadsheet_dates(values, name, table.epoch)) is not None:
             values, source = stamps, f"{source}, read as a spreadsheet's day numbers"
     elif values.dtype.kind == "m" and table.columns[column].dtype.kind == "O":
         _check_midnight(table, column, values, trajectory)
@@ -67,6 +70,20 @@ def _timeline(values: Cells, columns: list[int], source: str, stated: str, wante
     return Timeline(values, unit, columns, source + measure)
 
 
+def _age_timeline(
+    ages: Array, column: int, source: str, name: str, direction: Direction, unit: str | None
+) -> Timeline:
+    stated = names.unit_in(without_era(name))
+    if direction == "backwards":
+        timeline = _timeline(0 - ages, [column], f"{source}, which counts backwards", stated, unit)
+        return replace(timeline, is_age=True)
+    doubt = (
+        f"{source} was taken for an age that grows with time. If it counts back from the present, every force "
+        "has the wrong sign: add BP to its name. If not, call it time."
+    )
+    return replace(_timeline(ages, [column], source, stated, unit), doubts=(doubt,))
+
+
 def _stamps_or_numbers(table: Table, column: int, options: ReadOptions) -> Cells:
     if kind_of(table.columns[column]) == "dates":
         return dates(table, column, options.get("date_order"))
@@ -75,7 +92,7 @@ def _stamps_or_numbers(table: Table, column: int, options: ReadOptions) -> Cells
 
 def _check_midnight(table: Table, column: int, clock: Cells, trajectory: Indices) -> None:
     jumps = (np.diff(clock) < -np.timedelta64(12, "h")) & (np.diff(trajectory) == 0)
-    if jumps.any() and "day" not in table.columns[column][0]:
+    if jumps.any() and not any("day" in cell for cell in table.columns[column]):
         raise InputError(
             f"The time of day in {table.label(column)} passes midnight at "
             f"{table.place(int(jumps.argmax()) + 1)}. Add the dates, or give the step with {option('step')}."
@@ -91,7 +108,7 @@ def _combined(table: Table, kinds: list[str], options: ReadOptions) -> tuple[Cel
     return None if dated else dates_in_parts(table, kinds, options.get("decimal"))
 
 
-def _evident_column(table: Table, kinds: list[str], options: ReadOptions) -> int:
+def _evident_column(table: Table, kinds: list[str], trajectory: Indices, options: ReadOptions) -> int:
     """The first kind of evidence that any column shows decides; it must point at one column only."""
     usable = [column for column, kind in enumerate(kinds) if kind in ("numbers", "dates")]
     dated = [column for column in usable if kinds[column] == "dates"]
@@ -102,9 +119,9 @@ def _evident_column(table: Table, kinds: list[str], options: ReadOptions) -> int
     if named and not dated:
         # Out of order, "t" may be a temperature, and another column the time.
         hinted = [column for column in usable if names.suggests_time(table.names[column])]
-        ordered = [c for c in hinted if is_ordered(numbers(table, c, options.get("decimal")))]
+        ordered = [c for c in hinted if is_ordered(_run_after_run(table, c, trajectory, options))]
         candidates = [column for column in named if column in ordered] or sorted(named + ordered)
-    candidates = candidates or _ordered_columns(table, usable, options)
+    candidates = candidates or _ordered_columns(table, usable, trajectory, options)
     if len(candidates) == 1:
         return candidates[0]
     if candidates:
@@ -128,7 +145,17 @@ def _check_no_unreadable_time(table: Table, kinds: list[str]) -> None:
             )
 
 
-def _ordered_columns(table: Table, usable: list[int], options: ReadOptions) -> list[int]:
+def _run_after_run(table: Table, column: int, trajectory: Indices, options: ReadOptions) -> Array:
+    """The column with each trajectory going on from where the last one ended, so that only its steps count."""
+    values = numbers(table, column, options.get("decimal"))
+    if not np.ptp(trajectory):
+        return values
+    rows = np.argsort(trajectory, kind="stable")
+    rows = rows[np.isfinite(values[rows])]
+    return np.cumsum(np.diff(values[rows])[np.diff(trajectory[rows]) == 0])
+
+
+def _ordered_columns(table: Table, usable: list[int], trajectory: Indices, options: ReadOptions) -> list[int]:
     """Columns that behave like a time, where no name is conclusive."""
     suggested = [column for column in usable if names.suggests_time(table.names[column])]
     has_header = any(table.names)
@@ -136,9 +163,10 @@ def _ordered_columns(table: Table, usable: list[int], options: ReadOptions) -> l
     values = {
         c: numbers(table, c, options.get("decimal")) for c in (suggested + leading if has_header else usable)
     }
-    if timed := [c for c in suggested if is_ordered(values[c]) or _is_grid(values[c])]:
+    joined = {column: _run_after_run(table, column, trajectory, options) for column in values}
+    if timed := [c for c in suggested if is_ordered(joined[c]) or _is_grid(values[c])]:
         return [column for column in timed if not is_counter(values[column])] or timed[:1]
-    rising = [column for column in values if is_ordered(values[column]) and is_steady(values[column])]
+    rising = [column for column in values if is_ordered(joined[column]) and is_steady(joined[column])]
     uncounted = [column for column in rising if not is_counter(values[column])]
     if has_header:
         # A row number is no time, and of the other columns only the first may be one unannounced.

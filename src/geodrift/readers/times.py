@@ -10,6 +10,7 @@ import numpy as np
 from geodrift.arrays import Array
 from geodrift.errors import InputError
 from geodrift.readers.cells import is_missing, split_clock
+from geodrift.readers.numbers import check_computed
 from geodrift.readers.table import Cells, Table, option
 
 _DAY = 86400.0
@@ -28,6 +29,7 @@ _SHORT_UNITS = {"yr": "year", "d": "day", "h": "hour", "hr": "hour", "min": "min
 _FORMATS = ("%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b")
 _ORDERED_FORMATS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
 _SHORT_YEAR_FORMATS = ("%d %b %y", "%b %y")
+_MONTHLY_SLACK = 0.2  # of a month
 _EPOCH = datetime(1970, 1, 1)
 _MISSING = np.iinfo(np.int64).min  # what NumPy stores for "not a time"
 
@@ -51,6 +53,7 @@ def dates(table: Table, column: int, order: str | None) -> Cells:
     cells = table.columns[column]
     if cells.dtype.kind in "mM":
         return cells
+    check_computed(table, column)
     parts = [None if is_missing(cell) else split_clock(cell) for cell in cells]
     days = _days(table, column, [part[0] if part else "" for part in parts], order)
     ticks = np.array(
@@ -151,8 +154,7 @@ def elapsed_time(stamps: Cells, unit: str | None) -> tuple[Array, str, str]:
     is_duration = stamps.dtype.kind == "m"
     origin = np.timedelta64(0, "s") if is_duration else present.min()
     since = "" if is_duration else f" since {np.datetime_as_string(present.min(), unit='auto')}"
-    if not is_duration and wanted in (None, "month", "year") and _is_monthly(present):
-        months = (stamps.astype("datetime64[M]") - origin.astype("datetime64[M]")) / np.timedelta64(1, "M")
+    if not is_duration and wanted in (None, "month", "year") and (months := whole_months(stamps)) is not None:
         wanted = wanted or ("month" if np.nansum(months % 12) else "year")
         return months / (12 if wanted == "year" else 1), wanted, since
     # Microseconds span any two dates; a difference in nanoseconds overflows after 292 years.
@@ -166,7 +168,18 @@ def elapsed_time(stamps: Cells, unit: str | None) -> tuple[Array, str, str]:
     return seconds / SECONDS[wanted], wanted, since
 
 
-def _is_monthly(stamps: Cells) -> bool:
-    """Whether all dates lie equally far from the start of their month, or from its end."""
-    months = stamps.astype("datetime64[M]")
-    return any(len(np.unique(stamps - edge.astype(stamps.dtype))) == 1 for edge in (months, months + 1))
+def whole_months(stamps: Cells) -> Array | None:
+    """(n,) months since the first date, if the dates are whole months apart but for a few days.
+
+    The slack covers months of unequal length, stamps at their middle or on their last working day, and time zones.
+    """
+    stamps = stamps.astype("M8[us]")
+    distinct = np.unique(stamps[~np.isnat(stamps)])
+    month = np.timedelta64(round(365.2425 * _DAY / 12), "s")
+    elapsed, steps = (distinct - distinct[0]) / month, np.diff(distinct)
+    if np.ptp(elapsed - np.round(elapsed)) > _MONTHLY_SLACK or (steps < month / 2).any():
+        return None
+    # Steps of exactly 30 or 91 days take a while to drift through the month.
+    if len(steps) > 4 and (steps == steps[0]).all() and not steps[0] % np.timedelta64(1, "D"):
+        return None
+    return np.round((stamps - distinct[0]) / month)

@@ -6,21 +6,47 @@ import pandas as pd
 from geodrift.arrays import Array, Indices
 from geodrift.errors import InputError
 from geodrift.readers import names
-from geodrift.readers.table import Table, option
+from geodrift.readers.cells import readings
+from geodrift.readers.numbers import check_computed, filled_down
+from geodrift.readers.table import Cells, ReadOptions, Table, option
 
 _SHORTEST_RUN = 5  # rows, on average; shorter stretches of rising time are just rows out of order
 
 
-def trajectory_numbers(table: Table, group: int | None) -> Indices:
-    """(n,) numbers in order of first appearance; −1 where the label is missing."""
-    given = np.zeros(len(table), dtype=np.int64) if table.trajectory is None else table.trajectory
-    if group is None:
-        return given
-    codes, labels = pd.factorize(table.columns[group])
-    if labels.dtype.kind == "O":  # "NA" may well be a label; only an empty cell is none
-        cleaned = pd.factorize(np.array([names.clean(label) or None for label in labels]))[0]
-        codes = np.where(codes < 0, -1, cleaned[codes])
-    return np.where(codes < 0, -1, given * len(labels) + codes)
+def group_columns(table: Table, options: ReadOptions, notes: list[str]) -> list[int]:
+    """The column that the user names, or else those with names such as "run" whose labels repeat."""
+    if options.get("group") is not None:
+        groups = [names.find_column(table, options.get("group"), "group")]
+    elif options.get("repeats") is None:
+        spoken_for = [*names.listed(options.get("columns"), table.names), options.get("time") or ""]
+        taken = [column for name in spoken_for for column in names.matching_columns(table, name)]
+        named = [c for c, name in enumerate(table.names) if names.names_run(name) and c not in taken]
+        groups = [column for column in named if _holds_labels(table.columns[column])]
+    else:
+        groups = []
+    if groups:
+        notes.append(f"The trajectories are told apart by {names.listing(table, groups)}.")
+    return groups
+
+
+def _holds_labels(cells: Cells) -> bool:
+    labels = [label for label in pd.unique(cells) if label == label and label != ""]
+    is_whole = all(readings(str(label)).get(".", 0.0).is_integer() for label in labels[:100])
+    return 1 < len(labels) <= len(cells) / 2 and is_whole
+
+
+def trajectory_numbers(table: Table, groups: list[int]) -> Indices:
+    """(n,) numbers in order of first appearance; −1 where a label is missing."""
+    numbers = np.zeros(len(table), dtype=np.int64) if table.trajectory is None else table.trajectory
+    for group in groups:
+        check_computed(table, group)
+        codes, labels = pd.factorize(table.columns[group])
+        if labels.dtype.kind == "O":  # "NA" may well be a label; only an empty cell is none
+            cleaned = pd.factorize(np.array([names.clean(label) or None for label in labels]))[0]
+            codes = np.where(codes < 0, -1, cleaned[codes])
+        codes = np.nan_to_num(filled_down(np.where(codes < 0, np.nan, codes)), nan=-1).astype(np.int64)
+        numbers = np.where((codes < 0) | (numbers < 0), -1, numbers * len(labels) + codes)
+    return numbers
 
 
 def grouping_advice(table: Table, t: Array) -> str:
@@ -28,7 +54,7 @@ def grouping_advice(table: Table, t: Array) -> str:
     for column, cells in enumerate(table.columns):
         is_label = 1 < len(pd.unique(cells)) <= len(cells) / _SHORTEST_RUN
         if is_label and not pd.DataFrame({"label": cells, "t": t})[~np.isnan(t)].duplicated().any():
-            name = repr(table.names[column]) if table.names[column] else str(column + 1)
+            name = table.label(column).removeprefix("column ")
             return f"If they are separate trajectories, use {option('group', name)}."
     return (
         f"If they are separate trajectories, name the column that says so with {option('group', 'COLUMN')}."

@@ -1,57 +1,95 @@
 """A sheet of an xlsx workbook as a table."""
 
 import warnings
+from bisect import bisect_left, bisect_right
 from contextlib import closing
+from datetime import datetime, time, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from zipfile import ZipFile
 
-from geodrift.errors import InputError
-from geodrift.observations import check_row_count
-from geodrift.readers.cells import is_value, readings
+import numpy as np
+
+from geodrift.readers.cells import UNCOMPUTED, is_value, readings
 from geodrift.readers.layout import PREAMBLE, Row, arrange
-from geodrift.readers.table import Table, option
+from geodrift.readers.parts import choose_part
+from geodrift.readers.table import MAX_COLUMNS, Table
+
+if TYPE_CHECKING:
+    from geodrift.readers.sheet_survey import Survey
 
 _ROWS_OF_A_TABLE = 5  # a sheet with fewer rows of numbers holds notes
+_LONGEST_CLOCK = timedelta(days=1000)  # further from the epoch, a value is a true date
 
 
 def read_workbook(path: Path, sheet: str | None) -> Table:
     import openpyxl  # slow to import, and most files do not need it
 
+    from geodrift.readers.sheet_survey import survey
+
     # Given a file instead of a name, openpyxl does not insist on the extension.
-    with path.open("rb") as file, warnings.catch_warnings():
+    with path.open("rb") as file, warnings.catch_warnings(), ZipFile(path) as archive:
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-            titles = [page.title for page in book.worksheets]
-            wanted = [title for title in titles if sheet is None or title.casefold() == str(sheet).casefold()]
-            sheets = {title: _rows(book[title]) for title in wanted}
-    if not sheets:
-        raise InputError(f"There is no sheet {sheet!r}. The sheets are: {', '.join(map(repr, titles))}.")
-    tables = [title for title, rows in sheets.items() if _holds_table(rows)]
-    if len(tables) > 1:
-        raise InputError(
-            f"Several sheets hold data: {', '.join(map(repr, tables))}. "
-            f"Choose one with {option('sheet', 'NAME')}."
-        )
-    title = tables[0] if tables else max(sheets, key=lambda title: len(sheets[title]))
-    rows = [row for row in sheets[title] if not row.cells[0].startswith("# ")]
-    table = arrange(
-        rows, [Row(n, [cells[0][2:], *cells[1:]]) for n, cells in sheets[title] if cells[0][:2] == "# "]
-    )
-    if len(titles) > 1:
+            title = _choose_sheet(book, sheet)
+            rows = _rows(book[title], survey(archive, title), book.epoch)
+    comments = [Row(line, [cells[0][2:], *cells[1:]]) for line, cells in rows if cells[0].startswith("# ")]
+    table = arrange([row for row in rows if not row.cells[0].startswith("# ")], comments)
+    table.epoch = np.datetime64(book.epoch, "us")
+    if len(book.sheetnames) > 1:
         table.notes.insert(0, f"Read the sheet {title!r}.")
     return table
 
 
-def _rows(sheet: Any) -> list[Row]:
-    sheet.reset_dimensions()  # some programs record a wrong size
-    rows = []
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells = [_text(value) for value in values]
-        if any(cells):
-            rows.append(Row(line, cells))
-            check_row_count(len(rows) - PREAMBLE)
-    width = max((max(c for c, cell in enumerate(row.cells) if cell) + 1 for row in rows), default=0)
-    return [Row(line, (cells + [""] * width)[:width]) for line, cells in rows]
+def _choose_sheet(book: Any, wanted: str | None) -> str:
+    """Positions count the tabs that the user sees. A hidden sheet is read only if it is named."""
+    shown = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    hidden = [sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"]
+    titles = shown if shown and wanted is None else shown + hidden
+    return choose_part("sheet", titles, wanted, lambda title: _holds_table(book[title]))
+
+
+def _holds_table(sheet: Any) -> bool:
+    count = 0
+    for values in sheet.iter_rows(max_row=PREAMBLE, max_col=MAX_COLUMNS, values_only=True):
+        count += any(is_value(_text(value)) for value in values if value is not None)
+        if count == _ROWS_OF_A_TABLE:
+            return True
+    return False
+
+
+def _rows(sheet: Any, found: "Survey", epoch: datetime) -> list[Row]:
+    """The rows that hold anything, in the columns that do. Some programs record a wrong size, so it is given."""
+    if not found.columns:
+        return []
+    columns = sorted(found.columns)
+    lines, grid = [], []
+    stream = sheet.iter_rows(1, found.last_row, columns[0], columns[-1], values_only=True)
+    for line, values in enumerate(stream, 1):
+        lines.append(line)
+        grid.append([values[column - columns[0]] for column in columns])
+    for line, column in found.uncomputed:
+        grid[line - 1][bisect_left(columns, column)] = UNCOMPUTED
+    for place in range(len(columns)):
+        _run_clock_on(grid, place, epoch)
+    rows = [Row(line, list(map(_text, values))) for line, values in zip(lines, grid, strict=True)]
+    for column, first, last in found.merged:
+        place = bisect_right(columns, column) - 1
+        if column in found.columns:
+            # In the header a merged name spans the row of units, and must not stand there too.
+            for row in (row for row in rows[first:last] if any(map(is_value, row.cells))):
+                row.cells[place] = rows[first - 1].cells[place]
+    return [row for row in rows if any(row.cells)]
+
+
+def _run_clock_on(grid: list[list[Any]], place: int, epoch: datetime) -> None:
+    """openpyxl gives a clock that has passed 24:00 as dates just after the epoch. Make them durations again."""
+    from openpyxl.utils.datetime import to_excel
+
+    if any(isinstance(values[place], time | timedelta) for values in grid):
+        for values in grid:
+            if isinstance(value := values[place], datetime) and abs(value - epoch) < _LONGEST_CLOCK:
+                values[place] = timedelta(milliseconds=round(86_400_000 * to_excel(value, epoch)))
 
 
 def _text(value: object) -> str:
@@ -59,7 +97,3 @@ def _text(value: object) -> str:
     if isinstance(value, float) and len(set(readings(repr(value)).values())) > 1:
         return f"{value!r}e0"
     return "" if value is None else str(value).strip()
-
-
-def _holds_table(rows: list[Row]) -> bool:
-    return sum(any(map(is_value, row.cells)) for row in rows[:PREAMBLE]) >= _ROWS_OF_A_TABLE

@@ -1,0 +1,130 @@
+"""NumPy's and MATLAB's files of arrays as tables. Nothing is unpickled, and sizes are checked first."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from geodrift.errors import InputError
+from geodrift.observations import check_row_count
+from geodrift.readers import names
+from geodrift.readers.dimensions import Variable, variables_table
+from geodrift.readers.objects import check_array_size, object_table
+from geodrift.readers.table import ReadOptions, Table
+
+_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+
+
+class Stored(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    load: Callable[[], NDArray[Any]]
+
+    @property
+    def lengths(self) -> list[int]:
+        """MATLAB has no vectors, only matrices of one row or column."""
+        return [length for length in self.shape if length != 1]
+
+
+def read_npy(path: Path, options: ReadOptions) -> Table:
+    with path.open("rb") as file:
+        shape, dtype = _header(file)
+    if dtype.hasobject:
+        raise InputError(f"{path} holds Python objects, which are unsafe to load. Save an array of floats.")
+    check_array_size(shape)
+    return object_table(np.load(path, mmap_mode="r", allow_pickle=False), None, options)
+
+
+def read_npz(path: Path, options: ReadOptions) -> Table:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        arrays, unread = [], []
+        for member in (name for name in archive.zip.namelist() if name.endswith(".npy")):
+            with archive.zip.open(member) as stream:
+                shape, dtype = _header(stream)
+            name = member.removesuffix(".npy")
+            if dtype.hasobject:
+                unread.append(name)
+            else:
+                arrays.append(Stored(name, shape, partial(archive.__getitem__, name)))
+        return _archive_table(path, arrays, unread, options)
+
+
+def read_mat(path: Path, options: ReadOptions) -> Table:
+    from scipy.io import loadmat, whosmat  # most files do not need it
+
+    def load(name: str, **how: bool) -> Any:
+        with path.open("rb") as file:
+            return loadmat(file, variable_names=[name], **how)[name]
+
+    with path.open("rb") as file:
+        contents = whosmat(file)
+    arrays, unread = [], []
+    for name, shape, kind in contents:
+        if kind.startswith(_MATLAB_NUMBERS):
+            arrays.append(Stored(name, shape, partial(load, name)))
+        elif kind == "struct" and shape == (1, 1):
+            prefix = f"{name}." * (sum(other[2] == "struct" for other in contents) > 1)
+            arrays += _fields(load(name, simplify_cells=True), prefix)
+        else:
+            unread.append(name)
+    return _archive_table(path, arrays, unread, options)
+
+
+def _fields(struct: dict[str, Any], prefix: str) -> Iterator[Stored]:
+    for name, value in struct.items():
+        if isinstance(value, dict):
+            yield from _fields(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiuc":
+            yield Stored(prefix + name, value.shape, value.view)
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype
+
+
+def _archive_table(path: Path, arrays: list[Stored], unread: list[str], options: ReadOptions) -> Table:
+    """The arrays that are as long as the time, or else as most others, side by side."""
+    series = [array for array in arrays if array.lengths and all(array.lengths)]
+    if not series:
+        raise InputError(
+            f"{path} holds no plain array of numbers. Save the times and the values as arrays of floats, "
+            "not as objects, cells or tables."
+        )
+    wanted = str(options.get("time")).casefold()
+    clocks = [a for a in series if a.name.casefold() == wanted] or [
+        a for a in series if names.names_time(a.name)
+    ]
+    length = Counter(max(array.lengths) for array in clocks or series).most_common(1)[0][0]
+    check_row_count(length)
+    series = [array for array in series if length in array.lengths]
+    if len(series) == 1 and len(series[0].lengths) > 1:  # it may hold the times too
+        check_array_size(series[0].shape)
+        table = object_table(series[0].load(), None, options)
+    else:
+        has_runs = any(len(clock.lengths) > 1 for clock in clocks)
+        table = variables_table([_variable(array, length, has_runs) for array in series], options)
+    unread += [array.name for array in arrays if array not in series and math.prod(array.shape) > 1]
+    if unread:
+        table.notes.append(
+            f"Left out, for not holding {length} rows of numbers: {', '.join(map(repr, unread))}."
+        )
+    return table
+
+
+def _variable(array: Stored, length: int, has_runs: bool) -> Variable:
+    """Of three axes, NumPy users put the trajectories before the time, and MATLAB users last."""
+    lengths = array.lengths
+    axes = [f"{array.name} {axis}" for axis in range(len(lengths))]
+    along = lengths.index(length)
+    axes[along] = "row"
+    if len(lengths) > 2 or (has_runs and len(lengths) > 1):
+        axes[0 if along else -1] = "run"
+    return Variable(array.name, dict(zip(axes, lengths, strict=True)), lambda: array.load().reshape(lengths))

@@ -1,0 +1,29 @@
+"""Which sheet of a workbook, or group of a netCDF file, to read."""
+
+from collections.abc import Callable
+
+from geodrift.errors import InputError
+from geodrift.readers.table import option
+
+
+def choose_part(kind: str, titles: list[str], wanted: object, holds_data: Callable[[str], bool]) -> str:
+    """By name, else by position from 1. If none is wanted: the only one that holds data, else the first."""
+    if wanted is None:
+        filled = list(filter(holds_data, titles)) if len(titles) > 1 else []
+        if len(filled) > 1:
+            raise InputError(
+                f"Several {kind}s hold data: {', '.join(map(repr, filled))}. "
+                f"Choose one with {option('sheet', 'NAME')}."
+            )
+        return (filled or titles)[0]
+    text = str(wanted)
+    for title in titles:
+        if text.casefold() in (title.casefold(), repr(title).casefold()):
+            return title
+    # Python counts from 0, so an integer could mean either of two.
+    if isinstance(wanted, str) and text.isdecimal() and 1 <= int(text) <= len(titles):
+        return titles[int(text) - 1]
+    raise InputError(
+        f"There is no {kind} {text!r}. The {kind}s are: {', '.join(map(repr, titles))}. "
+        'Give a name, or a position from 1 (in Python as text, such as "1").'
+    )
