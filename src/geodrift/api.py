@@ -1,7 +1,7 @@
 """The public functions: fit a model, and load a saved one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -21,6 +21,7 @@ from geodrift.readers.reading import Reading
 from geodrift.readers.sources import read, read_like, read_points
 from geodrift.readers.table import ReadOptions
 from geodrift.report.summary import summary
+from geodrift.screening import screen
 from geodrift.storage.atomic import PathLike, write_text
 from geodrift.storage.fits import read_fit, write_fit
 
@@ -118,8 +119,9 @@ def fit(
     reading = x if isinstance(x, Reading) else read(x, t, **options)
     if method in EM_METHODS:
         require("gpflow")  # now, not after the noise has been estimated
+    screening = screen(reading.observations)
     model = estimate(
-        reading.observations,
+        screening.observations,
         sigma,
         method,
         seed,
@@ -129,6 +131,7 @@ def fit(
         threads=threads,
         progress=progress,
     )
+    model = replace(model, warnings=screening.warnings + model.warnings, threads=threads)
     warnings = [*model.warnings, *(check.warning for check in diagnose(model) if check.warning)]
     return _as_fit(model, str(reading), warnings + reading.warnings)
 

@@ -12,6 +12,7 @@ from geodrift.places import Places
 MAX_DIMENSION = 6
 MAX_ROWS = 1_000_000
 MIN_INTERVALS = 15
+_MOST_LISTED = 5  # rows, in a message
 LARGEST = 1e100  # squares and cubes of anything larger overflow
 
 
@@ -81,6 +82,11 @@ class Observations:
     def place(self, row: int) -> str:
         """How a message points at a row: by its line and the user's own date, where those are known."""
         return self._places.describe(row) if self._places else f"time {self.t[row]:.10g}"
+
+    def list_places(self, rows: Indices) -> str:
+        listed = [self.place(row) for row in rows[:_MOST_LISTED]]
+        listed += [f"{len(rows) - len(listed)} more"] * (len(rows) > len(listed))
+        return " and ".join(filter(None, [", ".join(listed[:-1]), listed[-1]]))
 
     @property
     def _places(self) -> Places | None:

@@ -32,8 +32,11 @@ def write_table(out: Path | None, names: Sequence[str], values: Array) -> None:
     if out is not None and out.suffix.lower() in (".xlsx", ".nc", ".npy"):
         raise InputError(f"The output is a CSV table, so {out} would be misnamed. Let --out end in .csv.")
     text = io.StringIO()
-    quoting = csv.QUOTE_ALL if any(";" in name for name in names) else csv.QUOTE_MINIMAL
-    csv.writer(text, lineterminator="\n", quoting=quoting).writerow(map(defused, names))
+    has_semicolon = any(";" in name for name in names)
+    header = csv.writer(
+        text, lineterminator="\n", quoting=csv.QUOTE_ALL if has_semicolon else csv.QUOTE_MINIMAL
+    )
+    header.writerow(map(defused, names))
     csv.writer(text, lineterminator="\n").writerows(values.tolist())
     if out is None:
         sys.stdout.write(text.getvalue())

@@ -6,6 +6,7 @@ from geodrift.cli.files import read_options
 from geodrift.errors import InputError
 from geodrift.fittable import check_fittable
 from geodrift.readers.sources import read
+from geodrift.screening import screen
 
 
 def run(arguments: Namespace) -> None:
@@ -19,7 +20,10 @@ def run(arguments: Namespace) -> None:
     for name, values in zip(["time", *data.names], [data.t, *data.x.T], strict=True):
         figures = values[0], values[-1], values.min(), values.mean(), values.max()
         print(name.ljust(width) + "".join(f"{figure:>15.7g}" for figure in figures))
+    usable, warnings = screen(data)
     try:
-        check_fittable(data)
+        check_fittable(usable)
     except InputError as error:
-        print(f"\nWarning: this cannot be fitted. {error}")
+        warnings.append(f"this cannot be fitted. {error}")
+    for warning in warnings:
+        print(f"\nWarning: {warning}")

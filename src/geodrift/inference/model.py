@@ -1,6 +1,6 @@
 """A fitted stochastic differential equation, and what can be asked of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from geodrift.errors import InputError
 from geodrift.inference import prediction
 from geodrift.inference.prediction import Paths, Predictor, Residuals
 from geodrift.observations import Observations
+from geodrift.parallel import available_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,9 @@ class FittedModel:
     failed_bridges: int
     log_evidence: float  # NaN for methods that do not compute it
     warnings: list[str]
+    threads: int | None = field(
+        default=None, kw_only=True
+    )  # for checks and predictions too; None for all cores
 
     def drift(self, points: ArrayLike) -> Array:
         """The posterior mean of f: (n, d) -> (n, d)."""
@@ -78,7 +82,9 @@ class FittedModel:
     def predictor(self) -> Predictor:
         """The fitted process, as the functions of `prediction` take it."""
         diffusion = Diffusion(self.posterior.field, np.linalg.cholesky(self.noise_covariance))
-        return Predictor.for_data(diffusion, self.observations, self.seed)
+        return Predictor.for_data(
+            diffusion, self.observations, self.seed, self.threads or available_threads()
+        )
 
     def _comparable(self, observations: Observations | None) -> Observations:
         if observations is None:

@@ -13,7 +13,7 @@ from geodrift.bridges.guided.batches import Diffusion, group_by_duration, step_c
 from geodrift.bridges.guided.scheme import STEP_TIMES_RATE, bridgeable, draw_kicks, drift_rate, integrate
 from geodrift.errors import InputError
 from geodrift.observations import Intervals, Observations
-from geodrift.parallel import available_threads, ordered_map
+from geodrift.parallel import ordered_map
 
 Result = TypeVar("Result")
 
@@ -52,12 +52,13 @@ class Predictor:
     rate: float  # one over the drift's time scale
     usual_duration: float  # of the fitted intervals
     seed: int
+    threads: int
 
     @classmethod
-    def for_data(cls, diffusion: Diffusion, observations: Observations, seed: int) -> Self:
+    def for_data(cls, diffusion: Diffusion, observations: Observations, seed: int, threads: int) -> Self:
         rate = drift_rate(diffusion.field, observations.x, observations.x.std(axis=0))
         rate = max(rate, diffusion.field.restoring, 1 / observations.intervals().duration.sum())
-        return cls(diffusion, rate, float(np.median(observations.intervals().duration)), seed)
+        return cls(diffusion, rate, float(np.median(observations.intervals().duration)), seed, threads)
 
     @property
     def longest_step(self) -> float:
@@ -82,7 +83,7 @@ class Predictor:
             return rows, summarise(sample_paths(self.diffusion, intervals, steps, paths, self.seed, rows))
 
         with threadpool_limits(1):
-            yield from ordered_map(work, group_by_duration(intervals.duration), available_threads())
+            yield from ordered_map(work, group_by_duration(intervals.duration), self.threads)
 
 
 def _path_count(intervals: int, fewest: int, in_all: int) -> int:
@@ -164,7 +165,7 @@ def _forecast(predictor: Predictor, intervals: Intervals, paths: int) -> tuple[A
 
     groups = group_by_duration(intervals.duration, min(_FORECASTS_AT_ONCE // paths, 64))
     with threadpool_limits(1):
-        for rows, ends in zip(groups, ordered_map(work, groups, available_threads()), strict=True):
+        for rows, ends in zip(groups, ordered_map(work, groups, predictor.threads), strict=True):
             mean[rows] = ends.mean(axis=1).T
             deviations = ends - ends.mean(axis=1, keepdims=True)
             covariance[rows] = np.einsum("anb,cnb->bac", deviations, deviations) / (paths - 1)

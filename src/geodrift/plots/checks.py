@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from geodrift.arrays import Array
-from geodrift.evaluation.diagnostics import MOST_ROWS, lagged_correlation
+from geodrift.evaluation.residual_checks import MOST_ROWS, lagged_correlation
 from geodrift.inference.model import FittedModel
 from geodrift.plots.style import (
     DATA,

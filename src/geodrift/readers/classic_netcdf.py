@@ -35,7 +35,8 @@ def promised_size(path: Path) -> int:
             skip_values()
             lengths.append(number())
         skip_attributes()
-        fixed, recorded = [], []  # the start and size of each variable, or of its first record
+        fixed: list[tuple[int, int]] = []  # the start and size of each variable
+        recorded: list[tuple[int, int]] = []  # likewise, of its first record
         for _ in entries():
             skip_values()
             shape = [lengths[number()] for _ in range(number())]

@@ -88,7 +88,8 @@ def listed(wanted: Sequence[str] | str | None, known: list[str]) -> list[str]:
     if not isinstance(wanted, str):
         return [] if wanted is None else list(wanted)
     whole = {form for name in known for form in (name, repr(name))}
-    pieces, found = wanted.split(","), []
+    pieces = wanted.split(",")
+    found: list[str] = []
     while pieces:
         ends = range(len(pieces), 0, -1)
         end = next((end for end in ends if ",".join(pieces[:end]).strip() in whole), None)

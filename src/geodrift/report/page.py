@@ -12,7 +12,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from geodrift.drift.equations import Term
+from geodrift.drift.equations import Term, offset_text
 from geodrift.evaluation.diagnostics import diagnose
 from geodrift.inference.model import FittedModel
 from geodrift.plots.checks import density_figure, residual_figure
@@ -40,6 +40,7 @@ def render(model: FittedModel, source: str, title: str) -> str:
         trim_blocks=True,
     )
     environment.filters["signed_coefficient"] = _signed_coefficient
+    equations = model.equations()
     sigma = np.sqrt(np.diag(model.noise_covariance))
     correlation = model.noise_covariance / np.outer(sigma, sigma)
     return environment.get_template("page.html").render(
@@ -49,7 +50,8 @@ def render(model: FittedModel, source: str, title: str) -> str:
         data=model.observations,
         outcome=outcome(model),
         source=[line.split(":", 1) for line in source.splitlines()],
-        equations=model.equations().components,
+        equations=equations.components,
+        offsets=[offset_text(at).replace("-", "−", 1) if at else "" for at in equations.centre],
         sigma=sigma,
         correlation=None if np.allclose(correlation, np.eye(len(sigma))) else correlation,
         checks=diagnose(model),

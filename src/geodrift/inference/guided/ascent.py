@@ -19,7 +19,9 @@ from geodrift.inference.guided.likelihood import Expansion, Sweep, expand
 from geodrift.inference.guided.noise import restricted_likelihood_gradient, with_noise_prior
 
 _LARGEST_NOISE_STEP = 0.7  # in log σ
-_MOST_REJECTIONS = 4
+_MOST_REJECTIONS = 4  # of steps, while the gain that is left does not halve
+_STALLED = 3  # likewise, by the end of an ascent
+_GREAT_GAIN = 0.1  # nats an interval: progress, even where the top is still as far, as while σ shrinks
 _MOST_POINTS = 2000
 
 
@@ -32,6 +34,7 @@ class Estimate:
     expansion: Expansion  # about `diffusion`
     iterations: int = 0
     converged: bool = False
+    stalled: bool = False  # its last ascent had its steps refused, again and again
 
     @property
     def log_posterior(self) -> float:
@@ -70,7 +73,7 @@ def estimate_at(
 def ascend(
     estimate: Estimate, sweep: Sweep, tolerance: float, most_steps: int, damping: float = 0.0
 ) -> Estimate:
-    """Step until a full step would gain under `tolerance` nats."""
+    """Step until a full step would gain under `tolerance` nats, or the steps lead nowhere."""
     prior, active = estimate.prior, estimate.prior.active
 
     def expansion_in_weights(at: Estimate) -> tuple[Array, Array]:
@@ -81,13 +84,18 @@ def ascend(
     metric = prior.whitened(estimate.expansion.gradient, _complete_information(estimate, sweep))[1]
     allowance = 0.3 * np.sqrt(interval_count(estimate.batches) / sweep.paths)
     slope, information = expansion_in_weights(estimate)
-    rejections = 0
+    rejections, milestone, gain = 0, np.inf, np.inf
     for taken in range(most_steps + 1):
         bonus = restricted_likelihood_gradient(information, sweep)
         gradient = slope + bonus
-        if gradient @ solve_regularised(information, gradient) / 2 < tolerance:
-            return replace(estimate, converged=True)
-        if taken == most_steps or rejections == _MOST_REJECTIONS:
+        left = float(gradient @ solve_regularised(information, gradient)) / 2
+        if left < tolerance:
+            return replace(estimate, converged=True, stalled=False)
+        if left < milestone / 2:
+            rejections, milestone = 0, left
+        elif gain < _GREAT_GAIN * interval_count(estimate.batches):
+            sweep.budget.charge_sweep(estimate.batches, sweep.paths)
+        if taken == most_steps or rejections == _MOST_REJECTIONS or sweep.budget.is_spent:
             break
         step = solve_regularised(information + damping * metric, gradient)
         step *= _LARGEST_NOISE_STEP / np.abs(step[len(active) :]).max(initial=_LARGEST_NOISE_STEP)
@@ -95,11 +103,11 @@ def ascend(
         trial_slope, trial_information = expansion_in_weights(trial)
         curvature = step @ (information @ step + step)
         expected = step @ gradient - curvature / 2
-        gain = trial.log_posterior - estimate.log_posterior + bonus @ step
+        gain = trial.log_posterior - estimate.log_posterior + float(bonus @ step)
         # Near the top the gain drowns in Monte Carlo error; the gradients at both ends measure it better.
         if abs(gain) < allowance:
-            gain = step @ ((slope + trial_slope) / 2 + bonus)
-        iterations, rejections = estimate.iterations + 1, 0 if gain > 0 else rejections + 1
+            gain = float(step @ ((slope + trial_slope) / 2 + bonus))
+        iterations, rejections = estimate.iterations + 1, rejections + (not gain > 0)
         if gain > 0:
             estimate, slope, information = trial, trial_slope, trial_information
         estimate = replace(estimate, iterations=iterations)
@@ -107,7 +115,7 @@ def ascend(
             damping /= 5
         elif not gain > 0.25 * expected:
             damping = max(4 * damping, curvature / (step @ metric @ step))
-    return replace(estimate, converged=False)
+    return replace(estimate, converged=False, stalled=rejections >= _STALLED)
 
 
 def _stepped(estimate: Estimate, active: Indices, step: Array, sweep: Sweep) -> Estimate:

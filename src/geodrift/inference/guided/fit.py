@@ -10,6 +10,8 @@ from geodrift.arrays import Array
 from geodrift.drift.field import Field
 from geodrift.drift.laplace import LaplaceDrift
 from geodrift.inference.guided.ascent import interval_count
+from geodrift.inference.guided.budget import Budget
+from geodrift.inference.guided.grid import HIGHEST_RATE
 from geodrift.inference.guided.likelihood import Sweep
 from geodrift.inference.guided.outcome import Outcome
 from geodrift.inference.guided.rivals import CLOSE_CALL, Rival, lead, survivors
@@ -67,7 +69,7 @@ def fit_guided(
         iterations=best.estimate.iterations,
         failed_bridges=best.estimate.expansion.failed,
         log_evidence=best.posterior.log_evidence - bridged * float(np.log(scaling.scale).sum()),
-        warnings=_warnings(ranking, len(intervals), bridged, scaling.time, settings.period),
+        warnings=_warnings(ranking, observations, bridged, scaling.time, settings.period),
     )
 
 
@@ -96,7 +98,8 @@ def _rank_rivals(
     report(0.45, "fitting all intervals")
     finalists = []
     for rival in rivals:
-        outcome = move_to_all_data(rival.outcome, intervals, noise_root, fine, len(sample) == len(intervals))
+        own = replace(fine, budget=Budget.for_intervals(len(intervals)))
+        outcome = move_to_all_data(rival.outcome, intervals, noise_root, own, len(sample) == len(intervals))
         finalists.append(replace(rival, outcome=outcome, dense_score=outcome.score))
     report(0.7, "choosing terms")
     rivals = [replace(rival, outcome=refine(rival.outcome, observed)) for rival in survivors(finalists, 15.0)]
@@ -144,16 +147,30 @@ def _laplace_drift(outcome: Outcome) -> LaplaceDrift:
     return LaplaceDrift(field, square_roots, prior.remainder_std)
 
 
+def _why_stopped(outcome: Outcome) -> str:
+    noise = "the same noise everywhere" if len(outcome.sweep.noise_entries[0]) else "the given σ"
+    if outcome.estimate.diffusion.field.restoring >= HIGHEST_RATE:
+        return (
+            "the drift that it needs acts many times within one interval. Either the sampling is too sparse, "
+            "or a variable jumps, or is a function of the others."
+        )
+    if outcome.estimate.stalled:
+        return (
+            f"its steps had ceased to help, as happens when no smooth drift with {noise} explains the data."
+        )
+    return "it had used the work allowed for a series of this size. The model may not suit the data."
+
+
 def _warnings(
-    ranking: list[Rival], intervals: int, bridged: int, time: float, period: float | None
+    ranking: list[Rival], data: Observations, bridged: int, time: float, period: float | None
 ) -> list[str]:
     best = ranking[0]
     estimate = best.outcome.estimate
-    warnings = []
+    warnings, intervals = [], len(data.interval_rows)
     if not estimate.converged:
         warnings.append(
-            f"The fit has not converged after {estimate.iterations} iterations, so the drift and its error bars are "
-            "provisional. The sampling may be too sparse, a given σ wrong, or the model unsuited to the data."
+            f"The fit has not converged, so the drift and its error bars are provisional. It was stopped after "
+            f"{estimate.iterations} iterations: {_why_stopped(best.outcome)}"
         )
     if (gap := lead(ranking)) < CLOSE_CALL:
         periods = [f"{rival.period * time:.3g}" for rival in ranking[:2] if rival.period]
@@ -170,8 +187,9 @@ def _warnings(
         )
     if estimate.expansion.failed:
         warnings.append(
-            f"{estimate.expansion.failed} of {bridged} bridges failed: the model finds no plausible path between those "
-            "observations, and the fit leaves them out. Look for outliers, jumps, or a given σ that is too small."
+            f"{estimate.expansion.failed} of {bridged} bridges failed: the model finds no plausible path to "
+            f"{data.list_places(data.interval_rows[estimate.expansion.failed_rows] + 1)} from the row before, "
+            "and the fit leaves those steps out. Look for outliers, jumps, or a given σ that is too small."
         )
     if bridged < intervals:
         warnings.append(

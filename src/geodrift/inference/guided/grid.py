@@ -8,12 +8,12 @@ from geodrift.bridges.guided.scheme import drift_rate
 from geodrift.drift.field import Basis, Field
 
 EXPLORATION_STEP = 0.3  # step times rate, while starts are only being compared
-_HIGHEST_RATE = 15.0  # per usual interval: it bounds the cost where the data show no memory
+HIGHEST_RATE = 15.0  # per usual interval: it bounds the cost where the data show no memory
 
 
 def rate_along(basis: Basis, coefficients: Array, points: Array, total_time: float) -> float:
     rate = drift_rate(Field(basis, coefficients, 0.0), points, basis.scale)
-    return float(np.clip(rate, 1 / total_time, _HIGHEST_RATE))
+    return float(np.clip(rate, 1 / total_time, HIGHEST_RATE))
 
 
 def regridded(batch: Batch, rate: float, step_times_rate: float, curves: Array | None = None) -> Batch:

@@ -7,7 +7,7 @@ mean, which gives the Gauss-Newton term JᵀS⁻¹J, and through its spread and 
 of what is left of each interval's score once the mean's share is taken out; it is all there is for the noise.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import expit
@@ -15,6 +15,7 @@ from scipy.special import expit
 from geodrift.arrays import Array, Indices
 from geodrift.bridges.guided.batches import Batch, Diffusion, Sample
 from geodrift.bridges.guided.derivatives import derivatives
+from geodrift.inference.guided.budget import Budget
 from geodrift.parallel import ordered_map
 
 # One observation in 10,000 may fall anywhere in the data's range. Without this allowance a single bridge
@@ -34,6 +35,7 @@ class Sweep:
     paths: int
     seed: int
     threads: int
+    budget: Budget = field(default_factory=lambda: Budget(np.inf))
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,14 @@ class Expansion:
     log_likelihood: float
     gradient: Array  # (d·P + q,)
     information: Array  # (d·P + q, d·P + q)
-    failed: int  # bridges that were not finite, or so unlikely that they count as outliers
+    failed_rows: (
+        Indices  # the intervals whose bridges were not finite, or so unlikely that they count as outliers
+    )
     effective_share: float  # median effective sample size, over the number of paths
+
+    @property
+    def failed(self) -> int:
+        return len(self.failed_rows)
 
 
 @dataclass
@@ -82,9 +90,8 @@ def expand(batches: list[Batch], diffusion: Diffusion, sweep: Sweep) -> tuple[li
     size = len(total.mean_information)
     information[:size, :size] += total.mean_information
     share = float(np.median(np.concatenate(effective_shares)))
-    return moved, Expansion(
-        total.log_likelihood, total.gradient, information, int((inlier < 0.5).sum()), share
-    )
+    failed = np.sort(np.concatenate([batch.rows for batch in moved])[inlier < 0.5])
+    return moved, Expansion(total.log_likelihood, total.gradient, information, failed, share)
 
 
 def _sums(batch: Batch, sample: Sample, diffusion: Diffusion, sweep: Sweep) -> _Sums:

@@ -11,7 +11,8 @@ from geodrift.bridges.guided.scheme import STEP_TIMES_RATE, bridgeable
 from geodrift.drift.field import drift_at
 from geodrift.drift.prior import Prior, make_basis
 from geodrift.drift.radial import lengthscale_of
-from geodrift.inference.guided.ascent import Estimate, ascend, path_points
+from geodrift.inference.guided.ascent import Estimate, ascend, interval_count, path_points
+from geodrift.inference.guided.budget import Budget
 from geodrift.inference.guided.evidence import Posterior, settle_pivot, tune_amplitudes
 from geodrift.inference.guided.grid import EXPLORATION_STEP, regridded
 from geodrift.inference.guided.likelihood import Sweep
@@ -85,11 +86,16 @@ def refine(outcome: Outcome, observed: Array) -> Outcome:
     """Choose the lengthscale and the terms."""
     selected = _selected(outcome)
     # Trying lengthscales is costly, and pointless if a remainder only stood in for a monomial.
-    if selected.posterior.prior.remainder_std.any():
+    if selected.posterior.prior.remainder_std.any() and _is_worth_refining(selected.estimate, selected.sweep):
         rescaled = _search_lengthscale(outcome, observed)
         if rescaled is not outcome:
             selected = max(selected, _selected(rescaled), key=lambda option: option.score)
     return selected
+
+
+def _is_worth_refining(estimate: Estimate, sweep: Sweep) -> bool:
+    """Where the ascent has stalled, the evidence is not to be trusted, and every further trial would stall too."""
+    return not (estimate.stalled or sweep.budget.is_spent)
 
 
 def _selected(dense: Outcome) -> Outcome:
@@ -102,6 +108,10 @@ def polish(outcome: Outcome) -> Outcome:
     """Converge, with so many paths that Monte Carlo error is small beside the error bars."""
     estimate = outcome.estimate
     sweep = replace(outcome.sweep, paths=max(outcome.sweep.paths, _FINAL_PATHS))
+    if estimate.converged:  # what was spent on rejected trials says nothing against it
+        sweep = replace(sweep, budget=Budget.for_intervals(interval_count(estimate.batches)))
+    elif sweep.budget.is_spent:
+        return replace(outcome, posterior=estimate.quadratic.posterior(estimate.prior))
     if estimate.expansion.failed or not estimate.converged or needs_finer_grid(estimate):
         estimate = rebridged(estimate, sweep, STEP_TIMES_RATE)
     estimate = adopt(estimate, settle_pivot(estimate.quadratic, estimate.prior), sweep, _TOLERANCE, 20)
@@ -119,6 +129,8 @@ def _reconsidered(estimate: Estimate, sweep: Sweep) -> tuple[Estimate, Posterior
         return estimate, present
     for tempering in (1.0, _TEMPERING):
         for _ in range(3):
+            if not _is_worth_refining(estimate, sweep):
+                break
             choice = reselect_terms(estimate.quadratic.tempered(tempering), present, estimate.least_std)
             if choice.prior.terms in tried:
                 break
@@ -141,6 +153,8 @@ def _search_lengthscale(outcome: Outcome, observed: Array) -> Outcome:
     for ratio in (_LENGTHSCALE_RATIO, 1 / _LENGTHSCALE_RATIO):
         for _ in range(4):
             estimate, prior = best.estimate, best.posterior.prior
+            if not _is_worth_refining(estimate, best.sweep):
+                break
             basis = make_basis(points, observed, lengthscale_of(prior.basis) * ratio, bool(prior.kept.size))
             prior = Prior.dense(
                 basis, prior.polynomial_std, np.maximum(prior.remainder_std, 0.05 * prior.polynomial_std)
