@@ -1,11 +1,18 @@
 # snakemake --profile workflow/profiles/slurm. docs/cluster.md explains it.
+__use_yte__: true
+__variables__:
+  names:
+    # Your account and partition. While they are commented out, the cluster's defaults apply.
+    # slurm_account: "my-account"
+    # slurm_partition: "my-partition"
+
 executor: slurm
 
-# Your account and partition. While they are commented out, the cluster's defaults apply.
 default-resources:
-  # slurm_account: my-account
-  # slurm_partition: my-partition
   tmpdir: system_tmpdir
+  # Snakemake evaluates a resource as Python, where `all` is a function and `2024-1` a sum. So quote the names.
+  ?for resource, name in (names or {}).items():
+    ?resource: ?repr(str(name).strip("'"))
 
 jobs: 100 # submissions at a time
 cores: 1 # for each submission; its jobs then run one after another
