@@ -1,7 +1,11 @@
+import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +16,7 @@ import yaml
 PROJECT = Path(__file__).parents[2]
 TINY = yaml.safe_load((Path(__file__).parent / "tiny.yaml").read_text())
 CELL = TINY["grid"][0]
+HUNG = 900  # seconds; only a study that hangs takes so long
 EVERYTHING = {
     "grid": [
         CELL,
@@ -23,6 +28,19 @@ EVERYTHING = {
     "bridge_intervals": 1,
     "figures": ["figure1", "figure2", "figure3", "published", "guided", "methods", "iterations", "bridges"],
 }
+
+
+@contextmanager
+def started(command, output, environment=None):
+    """A process that is killed, with all its jobs, when the block ends."""
+    with subprocess.Popen(
+        command, env=environment, stdout=output, stderr=subprocess.STDOUT, text=True, start_new_session=True
+    ) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 @dataclass
@@ -49,15 +67,19 @@ class Workspace:
         return [sys.executable, "-m", "snakemake", *files, *options]
 
     def run(self, *options, status=0, environment=None, **overrides):
-        done = subprocess.run(
-            self.command(*options, **overrides),
-            env=environment,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-        )
-        assert done.returncode == status, done.stdout[-5000:]
-        return done.stdout
+        with started(self.command(*options, **overrides), subprocess.PIPE, environment) as study:
+            printed, _ = study.communicate(timeout=HUNG)
+        assert study.returncode == status, printed[-5000:]
+        return printed
+
+    def kill_on_seeing(self, pattern, *options):
+        """Run the study until it has a file that matches `pattern`."""
+        deadline = time.monotonic() + HUNG
+        with started(self.command(*options), subprocess.DEVNULL) as study:
+            while not any(self.results.glob(pattern)):
+                assert study.poll() is None, f"The study ended without {pattern}."
+                assert time.monotonic() < deadline, f"The study hangs before {pattern}."
+                time.sleep(0.01)
 
     def pending(self, **changes):
         """How many jobs of each rule would run."""

@@ -2,10 +2,6 @@
 
 import fcntl
 import json
-import os
-import signal
-import subprocess
-import time
 from dataclasses import asdict
 from types import SimpleNamespace
 
@@ -24,15 +20,7 @@ def assert_same_rows(table, finished):
 
 
 def test_a_killed_study_resumes_with_the_same_command(workspace, finished):
-    command = workspace.command("--cores", "2")
-    running = subprocess.Popen(
-        command, start_new_session=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    while not any(workspace.results.glob("runs/*/*/geometric/bridges1.log")):
-        assert running.poll() is None
-        time.sleep(0.01)
-    os.killpg(running.pid, signal.SIGKILL)
-    running.wait()
+    workspace.kill_on_seeing("runs/*/*/geometric/bridges1.log", "--cores", "2")
     assert not (workspace.results / "wrmse.csv").exists()
     paths = {file: file.stat().st_mtime_ns for file in workspace.results.glob("paths/*/*seed1.nc")}
     half_written = workspace.results / "runs/.partial-0123.nc"
