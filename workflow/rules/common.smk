@@ -1,5 +1,6 @@
 # The study that the config describes, and the functions that turn a job's wildcards into its settings.
 
+import hashlib
 import json
 import os
 import sys
@@ -14,6 +15,7 @@ from geodrift.study.code_hash import code_hash
 from geodrift.study.config import checked
 from geodrift.study.plan import GEODESIC_KEYS, GEODESIC_METHODS, PATH_STEM, RUN_FOLDER, Run, Study
 from geodrift.study.execution import Execution
+from geodrift.study.outdated import version_notice
 
 
 @contextmanager
@@ -35,6 +37,11 @@ RESULTS = STUDY.folder
 PATH = f"{RESULTS}/{PATH_STEM}"
 RUN = f"{RESULTS}/{RUN_FOLDER}"
 ENV = str(PROJECT / "envs/study.yaml")
+USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+
+# Here, because `onstart` is skipped when there is nothing to do. With conda, the jobs' packages are not ours.
+if workflow.is_main_process and not USES_CONDA and (notice := version_notice(STUDY)):
+    print(notice, file=sys.stderr)
 
 # Jobs use the Python that runs Snakemake, whether or not its environment is activated.
 os.environ.update(
@@ -56,8 +63,7 @@ wildcard_constraints:
 
 
 def jobs_share_this_environment():
-    deployment = workflow.deployment_settings.deployment_method
-    return workflow.local_exec and DeploymentMethod.CONDA not in deployment
+    return workflow.local_exec and not USES_CONDA
 
 
 def labels_of(wildcards):
@@ -164,8 +170,13 @@ def drifts_of_run(wildcards):
     return [STUDY.file(run, fit.file) for fit in STUDY.run_fits(run)]
 
 
-def dataset_hash(wildcards):
+def dataset_code_hash(wildcards):
     return code_hash("cli.fit")
+
+
+def dataset_content_hash(wildcards):
+    with DATASETS[wildcards.name].open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def figure_names():

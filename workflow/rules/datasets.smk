@@ -1,9 +1,11 @@
 rule fit_dataset:
     """`geodrift fit` on one of the user's own files."""
     input:
-        lambda wildcards: DATASETS[wildcards.name],
+        # Its content decides on a refit, not its date: a copy or an archive can bring new data with an old date.
+        ancient(lambda wildcards: DATASETS[wildcards.name]),
     output:
         fit=f"{RESULTS}/datasets/{{name}}/fit.nc",
+        versions=f"{RESULTS}/datasets/{{name}}/versions.json",
         report=report(
             f"{RESULTS}/datasets/{{name}}/report.html",
             caption="../report/dataset.rst",
@@ -21,9 +23,11 @@ rule fit_dataset:
     params:
         flags=lambda wildcards: STUDY.dataset_flags(wildcards.name),
         folder=subpath(output.fit, parent=True),
-        code=dataset_hash,
+        code=dataset_code_hash,
+        content=dataset_content_hash,
     shell:
         "python -m geodrift fit {params.flags:q} --out {params.folder:q} -- {input:q} > {log:q} 2>&1"
+        " && python -m geodrift.study.versions > {output.versions:q} 2>> {log:q}"
 
 
 rule datasets:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import platform
 import resource
 import sys
 import time
@@ -11,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from importlib import import_module, metadata
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -21,9 +20,9 @@ import xarray as xr
 
 from geodrift.errors import InputError
 from geodrift.storage.netcdf import read_dataset, write_dataset
+from geodrift.study.versions import versions
 
 KIND = "study"
-_PACKAGES = ("geodrift", "numpy", "scipy", "numba", "xarray", "gpflow", "tensorflow", "pot", "snakemake")
 
 
 class FitFailed(Exception):
@@ -63,11 +62,6 @@ def estimating() -> Iterator[None]:
         yield
     except (InputError, np.linalg.LinAlgError) as error:
         raise FitFailed(str(error)) from error
-
-
-@cache
-def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: metadata.version(name) for name in _PACKAGES}}
 
 
 def execute(arguments: list[str]) -> int:

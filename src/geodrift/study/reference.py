@@ -16,8 +16,8 @@ import pandas as pd
 
 from geodrift.errors import InputError
 from geodrift.storage.atomic import atomic_path, write_text
-from geodrift.study.job import versions
 from geodrift.study.tables import CELL, RUN, read_table, write_table
+from geodrift.study.versions import versions
 
 # For each study, the name in the snapshot of each of its tables.
 _TABLES = {
