@@ -25,9 +25,8 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 def cache_on_disk(dispatcher: Any) -> None:
     """The place is Numba's: NUMBA_CACHE_DIR, else beside the source, else the user's cache, else nowhere."""
-    if is_jitted(dispatcher):  # under NUMBA_DISABLE_JIT it is the plain function
-        with suppress(Exception):
-            dispatcher._cache = _Optional(_FilesByContent(dispatcher), dispatcher._cache)
+    with suppress(Exception):  # also under NUMBA_DISABLE_JIT, where `dispatcher` is the plain function
+        dispatcher._cache = _Optional(_FilesByContent(dispatcher), dispatcher._cache)
 
 
 class _FilesByContent:
