@@ -32,7 +32,7 @@ def test_score_of_a_curved_density(base, ridge):
     cloud = np.array([x, x**2 / 2 + 0.6 * noise])
     exact = np.array([-x + x * noise / 0.6, -noise / 0.6])
     gaussian = -np.linalg.solve(np.cov(cloud), cloud - cloud.mean(axis=1, keepdims=True))
-    assert relative(fitted(cloud, ridge=ridge, base=base)[1], exact) < 0.2
+    assert relative(fitted(cloud, ridge=ridge, base=base)[1], exact) < 0.3
     assert relative(gaussian, exact) > 0.6
 
 

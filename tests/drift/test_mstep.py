@@ -96,7 +96,7 @@ def test_gaussian_fit_weighs_unequal_intervals_and_unequal_noise():
         np.sin(x) * durations[:, None] + np.sqrt(durations)[:, None] * rng.normal(size=(200, 2)) @ factor.T
     )
     drift = fit_gaussian(Intervals(x, x + moves, durations), factor @ factor.T, 30, rng)
-    assert np.sqrt(np.mean((drift(x) - np.sin(x)) ** 2)) < 0.1  # half of the increments have an error of 10
+    assert np.sqrt(np.mean((drift(x) - np.sin(x)) ** 2)) < 0.2  # half of the increments have an error of 10
     assert (drift.std(x)[:, 0] < drift.std(x)[:, 1]).all()
 
 

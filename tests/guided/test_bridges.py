@@ -139,5 +139,5 @@ def test_hard_bridges_get_more_paths_and_none_is_lost(van_der_pol, observe):
     np.testing.assert_array_equal(hard.ends.end[:, 0].T, intervals.end[hard.rows])
     samples = [batch.sample(diffusion, 64, 1) for batch in (easy, hard)]
     assert len(samples[1].weights) > len(samples[0].weights)
-    shares = [np.median(1 / (sample.weights**2).sum(axis=0)) / len(sample.weights) for sample in samples]
-    assert shares[1] < shares[0]
+    unevenness = [np.median(np.log(sample.weights).var(axis=0)) for sample in samples]
+    assert unevenness[1] > 2 * unevenness[0]
