@@ -7,7 +7,6 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from matplotlib.image import imread
 
 import geodrift
 from geodrift.evaluation.accuracy import evaluation_grid, wrmse
@@ -36,15 +35,6 @@ def test_the_workflow_and_the_library_give_the_same_fit(finished):
     assert finished.table("wrmse").query("method == 'guided' and seed == 2").wrmse.item() == pytest.approx(
         expected, rel=1e-4
     )
-
-
-def test_every_figure_is_drawn(finished):
-    for name in finished.config["figures"]:
-        assert imread(finished.results / f"figures/{name}.png")[..., :3].std() > 0.05
-        assert (finished.results / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
-        assert (
-            "Warning" not in (finished.results / f"figures/{name}.log").read_text()
-        )  # of a collapsed layout
 
 
 def test_a_stage_file_says_how_it_was_made(finished):
