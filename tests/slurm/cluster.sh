@@ -35,6 +35,7 @@ SlurmdParameters=config_overrides
 MinJobAge=3600
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
 PartitionName=test Nodes=localhost Default=YES State=UP
+PartitionName=all Nodes=localhost State=UP
 CONF
     echo CgroupPlugin=cgroup/v1 >"$state/etc/cgroup.conf"
     # Jobs lose SLURM_CONF. Outside this mount namespace /etc/slurm stays as it is.

@@ -17,11 +17,13 @@ if [ "${1:-}" != --inside ]; then
         exit 1
     fi
     scratch=$(mktemp -d)
-    if unshare --net --mount --uts --pid --fork --kill-child --mount-proc "$0" --inside "$scratch"; then
+    # The deadline ends every wait inside. As process 1 there, the script would not heed a gentler signal.
+    if timeout --foreground --signal=KILL 1h \
+        unshare --net --mount --uts --pid --fork --kill-child --mount-proc "$0" --inside "$scratch"; then
         rm -r "$scratch"
         exit 0
     fi
-    echo "Failed. The logs are in $scratch." >&2
+    echo "Failed, or still not done after an hour. The logs are in $scratch." >&2
     exit 1
 fi
 
@@ -46,8 +48,12 @@ check() {
     echo "$1: $2"
 }
 
+# The profile as a user fills it in, with a partition whose name is also Python's.
+mkdir profile
+sed 's/# slurm_partition: .*/slurm_partition: all/' "$project/workflow/profiles/slurm/config.yaml" >profile/config.yaml
+
 # Without an accounting database there is no sacct.
-study --directory cluster --profile "$project/workflow/profiles/slurm" --slurm-status-command squeue \
+study --directory cluster --profile "$scratch/profile" --slurm-status-command squeue \
     --slurm-init-seconds-before-status-checks 5 --seconds-between-status-checks 3 >cluster.log 2>&1 &
 running=$!
 
@@ -62,6 +68,7 @@ wait "$running"
 
 squeue --noheader --states=all --format="%i %T %m %l %M %k" --sort=i | tee submissions.txt
 check "Submissions (two runs, one retry, the results)" "$(wc -l <submissions.txt)" 4
+check "Partitions" "$(squeue --noheader --states=all --format=%P | sort -u)" all
 check "The retry" "$(awk 'NR == 3 { print $2, $3 }' submissions.txt)" "COMPLETED $((2 * ${memory%M}))M"
 
 cat cluster/results/tiny/runtimes.csv
