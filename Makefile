@@ -12,7 +12,7 @@ COMPILED := .venv/.compiled
 SNAKEMAKE = $(BIN)/snakemake $(if $(PROFILE),--profile workflow/profiles/$(PROFILE),--cores $(CORES)) --quiet rules host
 CONFIG = config/$(if $(filter paper,$(STUDY)),config,$(STUDY)).yaml
 
-.PHONY: help setup quick figures ablation systems report reference compare test test-slurm lint bench
+.PHONY: help setup quick figures ablation systems report reference compare test test-slurm test-conda lint bench
 .NOTPARALLEL:
 
 help:
@@ -47,6 +47,9 @@ test: $(INSTALLED) ## the tests
 
 test-slurm: setup ## a small study through a private single-node SLURM; see docs/cluster.md
 	tests/slurm/run.sh
+
+test-conda: setup ## a small study in the conda environment, built afresh; see docs/cluster.md
+	tests/conda/run.sh
 
 lint: $(INSTALLED) ## ruff, mypy, snakefmt and Snakemake's linter
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 #!/usr/bin/env bash
-# Snakemake runs this in the working directory once it has made the conda environment.
+# Snakemake runs this once it has made the conda environment. workflow/rules/common.smk names the project's folder.
 set -euo pipefail
+cd "$GEODRIFT_PROJECT"
 "$CONDA_PREFIX/bin/python" -m pip install --constraint envs/requirements.txt --editable ".[study]"
