@@ -45,12 +45,12 @@ if workflow.is_main_process and not USES_CONDA and (notice := version_notice(STU
 
 os.environ.update(TF_CPP_MIN_LOG_LEVEL="3", POT_BACKEND_DISABLE_TENSORFLOW="1")
 if USES_CONDA:
-    os.environ["GEODRIFT_PROJECT"] = str(PROJECT)  # for envs/study.post-deploy.sh
+    os.environ.update(GEODRIFT_PROJECT=str(PROJECT))  # for envs/study.post-deploy.sh
     # Activation puts the environment in the place of conda's base in PATH, which may be behind another Python.
     shell.prefix('set -euo pipefail; PATH="$CONDA_PREFIX/bin:$PATH"; ')
 else:
     # Jobs use the Python that runs Snakemake, whether or not its environment is activated.
-    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+    os.environ.update(PATH=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]))
 
 
 wildcard_constraints:
