@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Build the conda environment afresh, run a small study in it, and check that every job used its Python.
-set -euo pipefail
+set -Eeuo pipefail
 project=$(cd "$(dirname "$0")/../.." && pwd)
 
 conda=${CONDA_EXE:-$(command -v conda || true)}
