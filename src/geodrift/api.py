@@ -1,6 +1,6 @@
 """The public functions: fit a model, and load a saved one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -17,6 +17,7 @@ from geodrift.inference.model import FittedModel
 from geodrift.inference.prediction import Residuals
 from geodrift.observations import Observations
 from geodrift.optional import require
+from geodrift.parallel import Progress, interruptible
 from geodrift.readers.reading import Reading
 from geodrift.readers.sources import read, read_like, read_points
 from geodrift.readers.table import ReadOptions
@@ -69,7 +70,7 @@ class Fit(FittedModel):
         """Write one self-contained HTML page with the figures, equations, checks and warnings."""
         from geodrift.report.page import render
 
-        write_text(path, render(self, self.source, title))
+        write_text(path, interruptible(lambda _: render(self, self.source, title)))
 
     def _held_out(self, x: Any, t: Any, options: ReadOptions) -> Observations | None:
         return x if x is None or isinstance(x, Observations) else read_like(self.observations, x, t, options)
@@ -90,7 +91,7 @@ def fit(
     noise: str = "diagonal",
     polynomial: bool = True,
     threads: int | None = None,
-    progress: Callable[[float, str], None] | None = None,
+    progress: Progress | None = None,
     **options: Unpack[ReadOptions],
 ) -> Fit:
     """Fit dX = f(X) dt + σ dW to observations that may lie far apart in time. Read the result's `warnings`.
@@ -120,20 +121,24 @@ def fit(
     if method in EM_METHODS:
         require("gpflow")  # now, not after the noise has been estimated
     screening = screen(reading.observations)
-    model = estimate(
-        screening.observations,
-        sigma,
-        method,
-        seed,
-        period=period,
-        noise=noise,
-        polynomial=polynomial,
-        threads=threads,
-        progress=progress,
-    )
-    model = replace(model, warnings=screening.warnings + model.warnings, threads=threads)
-    warnings = [*model.warnings, *(check.warning for check in diagnose(model) if check.warning)]
-    return _as_fit(model, str(reading), warnings + reading.warnings)
+
+    def fit_and_check(report: Progress) -> FittedModel:
+        model = estimate(
+            screening.observations,
+            sigma,
+            method,
+            seed,
+            period=period,
+            noise=noise,
+            polynomial=polynomial,
+            threads=threads,
+            progress=report,
+        )
+        model = replace(model, warnings=screening.warnings + model.warnings, threads=threads)
+        return replace(model, warnings=model.warnings + [c.warning for c in diagnose(model) if c.warning])
+
+    model = interruptible(fit_and_check, progress)
+    return _as_fit(model, str(reading), model.warnings + reading.warnings)
 
 
 def load(path: PathLike) -> Fit:

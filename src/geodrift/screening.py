@@ -14,10 +14,10 @@ from geodrift.arrays import Array, Indices, Mask
 from geodrift.observations import MIN_INTERVALS, Observations
 
 _MOST_WILD = 0.1  # of the rows, on each side
-_LONGEST_BURST = 3  # rows; a far region in which the series stays is part of its dynamics
+_LONGEST_BURST = 3  # rows, for each range that they lie away; a longer stay is part of the dynamics
 _GAP_TO_RANGE, _GAP_TO_TAIL = 0.5, 4.0  # wild values lie beyond a gap that is wide by both measures
 _TAIL = 6  # the highest of the other values, whose span measures the tail
-_ABSURD_GAP = 20.0  # ranges of the other values: beyond it, even a long stay is wild
+_ABSURD_GAP = 20.0  # ranges of the other values: beyond it, no rise of the neighbours excuses a value
 _SHORTEST_FREEZE = 8  # rows
 _CHANCE = 1e-6
 _FEWEST_VISITS, _PILE_UP = 4, 4.0  # to a limit; and its count over that of any value next to it
@@ -85,8 +85,9 @@ def _wild(values: Array, trajectory: Indices) -> Mask:
         if gap < _GAP_TO_TAIL * np.ptp(tail) or lengths[is_start].sum() > 1:
             continue
         neighbours = values[binary_dilation(beyond) & ~beyond]
-        is_leap = lengths.max() <= _LONGEST_BURST and neighbours.max() < ordered[top]
-        if is_leap or gap > _ABSURD_GAP * (ordered[top] - low):
+        ranges = gap / (ordered[top] - low)
+        is_brief = lengths.max() <= _LONGEST_BURST * max(ranges, 1)
+        if is_brief and (neighbours.max() < ordered[top] or ranges > _ABSURD_GAP):
             return beyond
     return np.zeros(count, dtype=bool)
 

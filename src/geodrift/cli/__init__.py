@@ -15,8 +15,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every console can show σ
-    arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
         import_module(f"geodrift.cli.{arguments.command}").run(arguments)
         sys.stdout.flush()
     except InputError as error:
@@ -29,7 +29,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("Out of memory. Use fewer rows.", 1)
     except KeyboardInterrupt:
-        return _fail("Interrupted.", 130)
+        status = _fail("Interrupted.", 130)
+        if argv is None:  # the process is ours, and its usual exit would wait for threads that are compiling
+            sys.stderr.flush()
+            os._exit(status)
+        return status
     return 0
 
 

@@ -9,6 +9,7 @@ from geodrift.inference.model import FittedModel
 from geodrift.inference.prediction import Residuals
 from geodrift.observations import Observations
 
+_JUMP, _FEW = 6.0, 0.05  # standard deviations; the share of the steps
 _NOISE_FREE = 0.01  # the residuals' size over that of the steps
 
 
@@ -42,11 +43,14 @@ def _of_residuals(model: FittedModel, data: Observations, residuals: Residuals) 
     if not np.isfinite(residuals.standardised).all():
         warning = "The fitted model cannot predict some observations at all. Do not rely on it."
         return [Check("Are all predictions finite?", "no", warning)]
+    # A few jumps would be taken for correlation, measurement error and a wrong σ all at once.
+    jumps = (np.abs(residuals.standardised) > _JUMP).any(axis=1)
+    ordinary = residuals[~jumps] if jumps.mean() < _FEW else residuals
     return [
-        residual_checks.correlation(residuals),
-        residual_checks.measurement_noise(model, data, residuals),
-        residual_checks.scale(model, residuals),
-        residual_checks.evenness(data, residuals),
+        residual_checks.correlation(ordinary),
+        residual_checks.measurement_noise(model, data, ordinary),
+        residual_checks.scale(model, ordinary),
+        residual_checks.evenness(data, ordinary),
         residual_checks.tails(model, data, residuals),
         residual_checks.sign(model.observations, residuals),
     ]

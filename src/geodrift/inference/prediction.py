@@ -1,13 +1,13 @@
 """What a fitted diffusion says about data: simulations, hidden paths, residuals and the likelihood."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Self, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.bridges.guided import WeightedPaths, sample_paths
 from geodrift.bridges.guided.batches import Diffusion, group_by_duration, step_count
 from geodrift.bridges.guided.scheme import STEP_TIMES_RATE, bridgeable, draw_kicks, drift_rate, integrate
@@ -44,6 +44,9 @@ class Residuals:
     raw: Array  # (K, d) observed less predicted
     root: Array  # (K, d, d) the Cholesky factor of its covariance
     standardised: Array  # (K, d) whitened: under the model uncorrelated, with mean 0 and variance 1
+
+    def __getitem__(self, which: Mask) -> "Residuals":
+        return Residuals(*(getattr(self, member.name)[which] for member in fields(self)))
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,11 @@
 """The guided estimator from end to end: race the starts, refine the survivors, and report the winner."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from geodrift.arrays import Array
+from geodrift.arrays import Array, Indices
 from geodrift.drift.field import Field
 from geodrift.drift.laplace import LaplaceDrift
 from geodrift.inference.guided.ascent import interval_count
@@ -22,13 +21,12 @@ from geodrift.inference.guided.stages import explore, move_to_all_data, polish, 
 from geodrift.inference.guided.starts import first_estimate, increment_variance, propose_starts
 from geodrift.inference.model import FittedModel
 from geodrift.observations import Intervals, Observations
-from geodrift.parallel import ordered_map
-
-Progress = Callable[[float, str], None]
+from geodrift.parallel import Progress, ordered_map
 
 _EXPLORED_INTERVALS = 300
 _EXPLORATION_PATHS = 4
 _PATHS = 12
+_FINER_STEP = 0.05  # times the rate
 _ROUNDS = ((4, 80.0), (5, 40.0), (6, 22.0))  # steps, then how many nats behind a start may be and still go on
 
 
@@ -95,14 +93,31 @@ def _rank_rivals(
     fine = Sweep(
         entries if noise_root is None else (axes[:0], axes[:0]), 3e-4 * increments, _PATHS, seed, threads
     )
+
+    def on_all_data(rival: Rival, sweep: Sweep) -> Rival:
+        explored = rival.explored or rival.outcome
+        outcome = move_to_all_data(explored, intervals, noise_root, sweep, len(sample) == len(intervals))
+        return replace(rival, outcome=outcome, dense_score=outcome.score, explored=explored)
+
+    def with_terms(rival: Rival) -> Rival:
+        return replace(rival, outcome=refine(rival.outcome, observed))
+
+    def on_finer_grid_if_stuck(rival: Rival) -> Rival:
+        """Under strong noise a rough remainder can fit the integrator's error, and the ascent goes astray."""
+        budget = rival.outcome.sweep.budget
+        if rival.outcome.estimate.converged or budget.is_spent:
+            return rival
+        again = with_terms(on_all_data(rival, replace(fine, step_times_rate=_FINER_STEP, budget=budget)))
+        return again if again.outcome.estimate.converged else rival
+
     report(0.45, "fitting all intervals")
     finalists = []
     for rival in rivals:
-        own = replace(fine, budget=Budget.for_intervals(len(intervals)))
-        outcome = move_to_all_data(rival.outcome, intervals, noise_root, own, len(sample) == len(intervals))
-        finalists.append(replace(rival, outcome=outcome, dense_score=outcome.score))
+        finalists.append(on_all_data(rival, replace(fine, budget=Budget.for_intervals(len(intervals)))))
+        if finalists[0].outcome.is_hopeless:  # the others did worse in the race
+            break
     report(0.7, "choosing terms")
-    rivals = [replace(rival, outcome=refine(rival.outcome, observed)) for rival in survivors(finalists, 15.0)]
+    rivals = [on_finer_grid_if_stuck(with_terms(rival)) for rival in survivors(finalists, 15.0)]
     report(0.85, "converging")
     rivals = [replace(rival, outcome=polish(rival.outcome)) for rival in survivors(rivals, 15.0)]
     return survivors(rivals, np.inf)
@@ -147,6 +162,12 @@ def _laplace_drift(outcome: Outcome) -> LaplaceDrift:
     return LaplaceDrift(field, square_roots, prior.remainder_std)
 
 
+def _failed_ends(data: Observations, failed: Indices) -> Indices:
+    """The rows at which these intervals end. A wild row fails the step from it too, which is no fault of the next."""
+    ends = data.interval_rows[failed] + 1
+    return ends[np.diff(ends, prepend=-1) > 1]
+
+
 def _why_stopped(outcome: Outcome) -> str:
     noise = "the same noise everywhere" if len(outcome.sweep.noise_entries[0]) else "the given σ"
     if outcome.estimate.diffusion.field.restoring >= HIGHEST_RATE:
@@ -156,7 +177,8 @@ def _why_stopped(outcome: Outcome) -> str:
         )
     if outcome.estimate.stalled:
         return (
-            f"its steps had ceased to help, as happens when no smooth drift with {noise} explains the data."
+            f"its steps had ceased to help. Either no smooth drift with {noise} explains the data, or the noise "
+            "is too strong for so sparse a sampling."
         )
     return "it had used the work allowed for a series of this size. The model may not suit the data."
 
@@ -188,7 +210,7 @@ def _warnings(
     if estimate.expansion.failed:
         warnings.append(
             f"{estimate.expansion.failed} of {bridged} bridges failed: the model finds no plausible path to "
-            f"{data.list_places(data.interval_rows[estimate.expansion.failed_rows] + 1)} from the row before, "
+            f"{data.list_places(_failed_ends(data, estimate.expansion.failed_rows))}, "
             "and the fit leaves those steps out. Look for outliers, jumps, or a given σ that is too small."
         )
     if bridged < intervals:

@@ -15,6 +15,7 @@ from scipy.special import expit
 from geodrift.arrays import Array, Indices
 from geodrift.bridges.guided.batches import Batch, Diffusion, Sample
 from geodrift.bridges.guided.derivatives import derivatives
+from geodrift.bridges.guided.scheme import STEP_TIMES_RATE
 from geodrift.inference.guided.budget import Budget
 from geodrift.parallel import ordered_map
 
@@ -35,6 +36,7 @@ class Sweep:
     paths: int
     seed: int
     threads: int
+    step_times_rate: float = STEP_TIMES_RATE  # of the fine grid
     budget: Budget = field(default_factory=lambda: Budget(np.inf))
 
 

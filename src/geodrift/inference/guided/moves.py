@@ -6,7 +6,6 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.bridges.guided.batches import Batch, Diffusion, find_bridges
-from geodrift.bridges.guided.scheme import STEP_TIMES_RATE
 from geodrift.drift.prior import Prior
 from geodrift.inference.guided.ascent import Estimate, ascend, estimate_at, path_points
 from geodrift.inference.guided.evidence import Posterior
@@ -43,8 +42,8 @@ def _rate(estimate: Estimate) -> float:
     return rate_along(field.basis, field.coefficients, path_points(estimate.batches), time)
 
 
-def needs_finer_grid(estimate: Estimate) -> bool:
-    return _rate(estimate) * max(batch.step.max() for batch in estimate.batches) > 1.3 * STEP_TIMES_RATE
+def needs_finer_grid(estimate: Estimate, sweep: Sweep) -> bool:
+    return _rate(estimate) * max(batch.step.max() for batch in estimate.batches) > 1.3 * sweep.step_times_rate
 
 
 def rebridged(

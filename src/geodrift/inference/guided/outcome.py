@@ -20,6 +20,10 @@ class Outcome:
     settled: bool = False  # exploring further would gain little
 
     @property
+    def is_hopeless(self) -> bool:
+        return self.sweep.budget.is_spent and not self.estimate.converged
+
+    @property
     def noise_free(self) -> bool:
         """The noise is down to the integrator's error, so the likelihood no longer tells one exact fit from another."""
         estimated = len(self.sweep.noise_entries[0]) > 0

@@ -25,6 +25,7 @@ class Rival:
     period: float | None  # of the winding that it started from
     given_period: float | None
     dense_score: float | None = None  # before terms were dropped
+    explored: Outcome | None = None  # where the race left it
 
     def drift(self, points: Array) -> Array:
         return drift_at(self.outcome.estimate.diffusion.field, points)

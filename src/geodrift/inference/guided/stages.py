@@ -7,7 +7,7 @@ import numpy as np
 from geodrift.arrays import Array
 from geodrift.bridges.guided.batches import Batch, Diffusion, group_by_duration, make_batch
 from geodrift.bridges.guided.effort import POOL_SIZE, set_hard_bridges_apart
-from geodrift.bridges.guided.scheme import STEP_TIMES_RATE, bridgeable
+from geodrift.bridges.guided.scheme import bridgeable
 from geodrift.drift.field import drift_at
 from geodrift.drift.prior import Prior, make_basis
 from geodrift.drift.radial import lengthscale_of
@@ -54,13 +54,13 @@ def move_to_all_data(
     root = explored_root if noise_root is None else noise_root
     estimate = replace(estimate, diffusion=Diffusion(field, root * widenings[0]))
     if keep_paths:
-        batches = [regridded(batch, rate, STEP_TIMES_RATE) for batch in estimate.batches]
+        batches = [regridded(batch, rate, sweep.step_times_rate) for batch in estimate.batches]
         estimate = continued(estimate, estimate.prior, estimate.weights, sweep, batches)
     else:
         rows = np.flatnonzero(bridgeable(intervals.duration, 1.0, rate))
         groups, exact = group_by_duration(intervals.duration[rows]), np.zeros(root.shape)
         batches = [make_batch(intervals, rows[group], exact) for group in groups]
-        estimate = rebridged(replace(estimate, batches=batches), sweep, STEP_TIMES_RATE, rate)
+        estimate = rebridged(replace(estimate, batches=batches), sweep, sweep.step_times_rate, rate)
     for widening in widenings[1:]:
         estimate = ascend(estimate, sweep, 1.0, 3)
         estimate = replace(estimate, diffusion=Diffusion(estimate.diffusion.field, root * widening))
@@ -108,12 +108,12 @@ def polish(outcome: Outcome) -> Outcome:
     """Converge, with so many paths that Monte Carlo error is small beside the error bars."""
     estimate = outcome.estimate
     sweep = replace(outcome.sweep, paths=max(outcome.sweep.paths, _FINAL_PATHS))
+    if outcome.is_hopeless:
+        return replace(outcome, posterior=estimate.quadratic.posterior(estimate.prior))
     if estimate.converged:  # what was spent on rejected trials says nothing against it
         sweep = replace(sweep, budget=Budget.for_intervals(interval_count(estimate.batches)))
-    elif sweep.budget.is_spent:
-        return replace(outcome, posterior=estimate.quadratic.posterior(estimate.prior))
-    if estimate.expansion.failed or not estimate.converged or needs_finer_grid(estimate):
-        estimate = rebridged(estimate, sweep, STEP_TIMES_RATE)
+    if estimate.expansion.failed or not estimate.converged or needs_finer_grid(estimate, sweep):
+        estimate = rebridged(estimate, sweep, sweep.step_times_rate)
     estimate = adopt(estimate, settle_pivot(estimate.quadratic, estimate.prior), sweep, _TOLERANCE, 20)
     return Outcome(estimate, estimate.quadratic.posterior(estimate.prior), sweep)
 
