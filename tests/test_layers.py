@@ -12,7 +12,18 @@ import geodrift
 PACKAGE = Path(geodrift.__file__).parent
 LAYERS = [
     *("version", "errors", "arrays", "parallel", "optional", "code_cache", "compiled", "data"),
-    *("observations", "systems", "geometry", "drift", "bridges", "inference", "evaluation"),
+    *(
+        "places",
+        "observations",
+        "fittable",
+        "screening",
+        "systems",
+        "geometry",
+        "drift",
+        "bridges",
+        "inference",
+        "evaluation",
+    ),
     *("storage", "readers", "plots", "report", "api", "cli", "study", "__main__", "__init__"),
 ]
 

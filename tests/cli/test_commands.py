@@ -1,5 +1,6 @@
 """The command line, from a user's side."""
 
+import csv
 import io
 import shlex
 import subprocess
@@ -34,7 +35,7 @@ def contents(folder):
 
 
 def table(text):
-    return pd.read_csv(io.StringIO(text), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(text), dtype=str).map(float)
 
 
 def test_fit_passes_its_options_on_and_reports(command, folder):
@@ -48,6 +49,16 @@ def test_fit_passes_its_options_on_and_reports(command, folder):
     points = expected.observations.x
     np.testing.assert_allclose(geodrift.load("result").drift(points), expected.drift(points), atol=1e-6)
     assert "<h1>mine.csv</h1>" in Path("result/report.html").read_text(encoding="utf-8")
+
+
+def test_fit_needs_no_option(command, folder):
+    assert command("fit data.csv")[0] == 0
+    assert geodrift.load("data-fit").names == ("x", "y") and Path("data-fit/report.html").exists()
+
+
+def test_inspect_names_what_a_fit_would_set_aside(command, folder):
+    Path("wild.csv").write_text(Path("data.csv").read_text() + "500,1,1e4\n501,1,1\n")
+    assert "'y' is far from all its other values at line 253 (t 500)" in command("inspect wild.csv")[1]
 
 
 def test_inspect_describes_without_writing(command, folder):
@@ -86,6 +97,16 @@ def test_names_do_not_become_spreadsheet_formulas_and_still_read_back(command, e
     assert list(pd.read_csv("new.csv")) == ["t", "'=1+2", "'@SUM(A1),b"]
     assert geodrift.read("new.csv").observations.names == names
     assert not any(name.startswith(("=", "@")) for name in table(command("predict fit.nc new.csv")[1]))
+
+
+@pytest.mark.parametrize("name", ["u;=1+1;", 'u;"=1+1"', "u; @a,=b"])
+def test_no_formula_starts_where_a_spreadsheet_splits_at_semicolons(name, command, example_fit):
+    replace(example_fit, observations=replace(example_fit.observations, names=(name, "y"))).save("fit.nc")
+    command("simulate fit.nc --duration 16 --out new.csv")
+    for mark in ",;":
+        cells = next(csv.reader(Path("new.csv").read_text().splitlines(), delimiter=mark))
+        assert not any(cell.lstrip(' "').startswith(("=", "@")) for cell in cells)
+    assert geodrift.read("new.csv").observations.names == (name, "y")
 
 
 @pytest.mark.parametrize(
@@ -148,6 +169,8 @@ def test_the_command_offers_every_method():
 
 def test_help_and_version_need_no_slow_import():
     program = "import sys, geodrift.cli; print({'pandas', 'numba', 'matplotlib'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
-    version = subprocess.check_output([sys.executable, *shlex.split("-m geodrift --version")], text=True)
+    assert subprocess.check_output([sys.executable, "-c", program], text=True, timeout=300) == "set()\n"
+    version = subprocess.check_output(
+        [sys.executable, *shlex.split("-m geodrift --version")], text=True, timeout=300
+    )
     assert version == f"geodrift {geodrift.__version__}\n"

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+import geodrift
 from geodrift.errors import InputError
 from geodrift.evaluation.accuracy import relative_error
 from geodrift.inference.estimate import estimate
@@ -120,9 +121,16 @@ def test_an_outlier_a_doubled_time_stamp_and_noise_free_data(oscillator):
     assert error(circle, lambda x: x[:, ::-1] * [-1, 1]) < 0.01
 
 
-def test_nonsense_times_end_in_warnings(observe):
+def test_nonsense_times_are_not_trusted(observe):
+    """Nearly equal times with distant states: no path joins them, or else the noise swamps the drift."""
     x = observe("van-der-pol", 0.4, 160, 130, seed=3).x
-    assert estimate(Observations.from_arrays(x, np.geomspace(1e-3, 1e3, len(x)))).warnings
+    warnings = " ".join(geodrift.fit(x, np.geomspace(1e-3, 1e3, len(x))).warnings)
+    assert "too long to bridge" in warnings
+    assert "The residuals contradict the model" in warnings
+
+
+def test_strong_noise_on_a_long_series_does_not_lead_the_fit_astray(observe):
+    assert error(estimate(observe("double-well", 0.7, 100, 2000, seed=1)), SYSTEMS["double-well"].drift) < 0.4
 
 
 @pytest.mark.parametrize(

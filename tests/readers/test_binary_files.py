@@ -1,10 +1,12 @@
-"""Workbooks, netCDF and .npy files."""
+"""Each binary format, at its plainest."""
 
 import io
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import savemat
 
 import geodrift
 from geodrift import InputError
@@ -62,10 +64,42 @@ def test_npy(frame, read_file, assert_read):
     assert_read(read_file(saved(frame.to_records(index=False))))
 
 
+def archived(kind, **arrays):
+    return saved(arrays, savemat if kind == "mat" else lambda file, arrays: np.savez(file, **arrays))
+
+
+@pytest.mark.parametrize("kind", ["mat", "npz"])
+def test_archives_of_arrays(kind, frame, read_file, assert_read):
+    t, x, y = frame.to_numpy().T
+    assert_read(read_file(archived(kind, x=x, y=y, t=t, dt=1.6, seeds=[1, 2, 3], notes=np.array([{}]))))
+    assert_read(read_file(archived(kind, t=t, x=np.c_[x, y])), ("x1", "x2"))
+    assert_read(read_file(archived(kind, t=t, x=np.array([x, y]))), ("x1", "x2"))
+    assert_read(read_file(archived(kind, data=frame.to_numpy())), ("x1", "x2"))
+    runs = np.stack([np.c_[x, y] + run for run in range(3)])
+    for stack in (runs, np.moveaxis(runs, 0, -1)):
+        data = read_file(archived(kind, t=t, x=stack)).observations
+        np.testing.assert_array_equal(data.x, runs.reshape(90, 2))
+        assert len(data.interval_rows) == 87
+
+
+def test_a_matlab_struct(frame, read_file, assert_read):
+    assert_read(read_file(archived("mat", result={name: frame[name].to_numpy() for name in frame})))
+
+
+def test_parquet_and_its_missing_extra(frame, read_file, assert_read, monkeypatch):
+    content = frame.assign(t=pd.date_range("2020", periods=30)).set_index("t").to_parquet()
+    assert_read(read_file(content), t=np.arange(30))
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(InputError, match=r"\[parquet\]"):
+        read_file(content)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
         (lambda f: saved(f.to_numpy().astype(object)), "Python objects"),
+        (lambda f: saved(f.to_numpy().astype(object), np.savez), "no plain array"),
+        (lambda f: b"MATLAB 7.3 MAT-file" + bytes(600), "-v7"),
         (lambda f: saved(f.to_numpy())[:200], "damaged"),
         (lambda f: workbook(data=f)[:900], "damaged"),
         (lambda f: b"\x89HDF\r\n\x1a\n" + bytes(100), "damaged"),

@@ -72,6 +72,8 @@ def test_no_interval_joins_two_trajectories(form, frame):
         (pd.date_range("2020", periods=30, freq="2D"), 2, "day"),
         (pd.period_range("2020-01", periods=30, freq="M"), 1, "month"),
         (list(pd.date_range("2020", periods=30).date), 1, "day"),
+        (pd.date_range("2020", periods=30, freq="MS", tz="Europe/Berlin"), 1, "month"),
+        (pd.date_range("2020-03-15", periods=30, tz="Europe/Berlin"), 1, "day"),
         (pd.Timedelta("6h"), 6, "hour"),
         (np.timedelta64(3, "D"), 3, "day"),
     ],

@@ -1,7 +1,7 @@
 """Whatever table is written, in whatever dialect, the same numbers and names come back."""
 
-import contextlib
 import csv
+import re
 
 import numpy as np
 import pandas as pd
@@ -51,12 +51,29 @@ CELLS = ["t", "x", "date", "year", "month", "1", "2", "2020", "1,5", "-0.5", "",
          "12:30", "1/2/2020", "inf", "1e999", "Total"]  # fmt: skip
 
 
+def outcome(folder, text):
+    (folder / "jumble.csv").write_text(text)
+    try:
+        return geodrift.read(folder / "jumble.csv")
+    except geodrift.InputError as refusal:
+        assert re.search(r"[.?] [A-Z].*\.$", str(refusal)), "a refusal gives the cause, and then the fix"
+        return None
+
+
 @settings(max_examples=400)
 @given(st.lists(st.lists(st.sampled_from(CELLS), max_size=4), max_size=6), st.sampled_from(",; \t"))
-def test_any_jumble_is_read_or_refused_with_a_reason(tmp_path_factory, rows, separator):
-    path = tmp_path_factory.getbasetemp() / "jumble.csv"
-    path.write_text("\n".join(map(separator.join, rows)))
-    with contextlib.suppress(geodrift.InputError):
-        data = geodrift.read(path).observations
-        assert np.isfinite(data.x).all()
-        assert (np.diff(data.t) > 0).all()
+def test_any_jumble_is_refused_with_a_reason_or_read_without_inventing_a_number(tmp_path_factory, rows, mark):
+    if reading := outcome(tmp_path_factory.getbasetemp(), "\n".join(map(mark.join, rows))):
+        assert set(reading.observations.x.ravel()) <= {1, 2, 2020, 1.5, 5, -0.5}
+        assert (np.diff(reading.observations.t) > 0).all()
+
+
+def test_a_jumbled_row_costs_a_table_that_row_at_most(tmp_path, frame):
+    random, lines, read = np.random.default_rng(0), frame.to_csv(index=False).splitlines(), 0
+    for _ in range(300):
+        at, jumble = random.integers(2, len(lines) + 1), ",".join(random.choice(CELLS, random.integers(1, 4)))
+        if reading := outcome(tmp_path, "\n".join([*lines[:at], jumble, *lines[at:]])):
+            data, read = reading.observations, read + 1
+            assert data.names == ("x", "y") and len(data.x) <= len(frame) + 1, jumble
+            assert set(frame.itertuples(index=False)) <= set(map(tuple, np.c_[data.t, data.x])), jumble
+    assert 60 < read < 240

@@ -25,7 +25,7 @@ NAMED = {
     "spaces and decimal commas": lambda f: csv(f, sep=" ", decimal=","),
     "Windows line ends": lambda f: csv(f, lineterminator="\r\n"),
     "old Mac line ends": lambda f: csv(f, lineterminator="\r"),
-    "empty rows": lambda f: csv(f, lineterminator="\n\n,,\n"),
+    "empty rows": lambda f: csv(f, lineterminator="\n").replace("\n", "\n\n,,\n"),
     "byte-order mark": lambda f: csv(f).encode("utf-8-sig"),
     "UTF-16": lambda f: csv(f, sep="\t").encode("utf-16"),
     "UTF-16 without a mark": lambda f: csv(f).encode("utf-16-be"),
@@ -50,6 +50,12 @@ NAMED = {
     "R's write.table": lambda f: rows(f, '"{n}" {t} {x} {y}', '"t" "x" "y"\n'),
     "NumPy's savetxt": lambda f: rows(f, "{t:e} {x:e} {y:e}", "# t x y\n"),
     "PLUMED": lambda f: rows(f, " {t} {x} {y}", "#! FIELDS time x y\n#! SET min_x -pi\n"),
+    "GROMACS": lambda f: rows(
+        f, "{t} {x} {y}", '# Command line: gmx\n@ xaxis label "Time"\n@ s0 legend "x"\n@ s1 legend "y"\n'
+    ),
+    "a header after other comments": lambda f: rows(
+        f, "{t} {x} {y}", "# Lake Tahoe buoy\n# tau x y\n#----\n"
+    ),
     "Markdown": lambda f: rows(f, "| {t} | {x} | {y} |", "| t | x | y |\n|--:|:-:|:--|\n"),
     "a row for each variable": lambda f: f.T.to_csv(header=False),
     "text column": lambda f: csv(f.assign(site="Lac Léman")),
@@ -60,6 +66,9 @@ NAMELESS = {
     "no header, time last": lambda f: csv(f[["x", "y", "t"]], header=False),
     "no header, pandas index": lambda f: f.to_csv(header=False),
     "prose that mentions time": lambda f: rows(f, "{t} {x} {y}", "# sampled over time\n"),
+    "a comment with a word for each column": lambda f: rows(f, "{t} {x} {y}", "# Written by: me\n"),
+    "a title with a word for each column": lambda f: rows(f, "{t} {x} {y}", "# Damped pendulum swings\n"),
+    "PLUMED's settings alone": lambda f: rows(f, "{t} {x} {y}", "#! SET min_x -pi\n#! SET a 1\n"),
     "Grace": lambda f: rows(f, "{t} {x} {y}", '@ xaxis label "Time (ps)"\n@TYPE xy\n@ s0 legend "a"\n'),
 }
 
@@ -88,6 +97,30 @@ def test_names_and_units(header, pattern, names, unit, frame, read_file, assert_
     assert reading.observations.time_unit == unit
 
 
+@pytest.mark.parametrize(
+    ("text", "name", "first"),
+    [
+        ("t,x\n0,1\n0.5,0.98\n1,0.87\n", "x", 1),
+        ("t,x\n0,1\n0.5,0.98\n1.0,0.87\n", "x", 1),
+        ("0,1\n0.5,0.98\n1,0.87\n1.5,0.6\n2,0.9\n", "x1", 1),
+        ("0,1\n0.5,0.98\n1.0,0.87\n1.5,0.6\n2.0,0.9\n", "1", 0.98),  # as pandas writes nameless columns
+    ],
+)
+def test_a_first_row_of_0_and_1_is_data_unless_pandas_wrote_it(text, name, first, read_file):
+    data = read_file(text).observations
+    assert (data.names, data.x[0, 0]) == ((name,), first)
+
+
+def test_values_that_only_resemble_codes_are_kept():
+    for x in (
+        [950.0, 999.0, 1020.0, 999.9],
+        [1e20, 3e19, 8e18, 2e21],
+        [-50.0, -99.0, -80.0, -20.0],
+        [1, 2, 1e4],
+    ):
+        assert geodrift.read(x, 1.0).incomplete == 0
+
+
 def test_a_legacy_code_page_is_named_and_can_be_chosen(frame, read_file, assert_read):
     western = read_file(csv(frame.rename(columns={"x": "°C"})).encode("cp1252"))
     assert_read(western, ("°C", "y"))
@@ -97,7 +130,25 @@ def test_a_legacy_code_page_is_named_and_can_be_chosen(frame, read_file, assert_
 
 
 @pytest.mark.parametrize(
-    "gap", ["", "NA", "n/a", "NaN", "null", "-", "#DIV/0!", "#N/A", "-999", "9.96921e36"]
+    "gap",
+    [
+        "",
+        "NA",
+        "n/a",
+        "NaN",
+        "null",
+        "-",
+        "#DIV/0!",
+        "#N/A",
+        "-999",
+        "9.96921e36",
+        "#SPILL!",
+        "1e36",
+        "9.99999962E+35",
+        "-3.4028235e38",
+        "-999.900024",
+        "-32768",
+    ],
 )
 def test_missing_values_drop_their_row_and_are_counted(gap, frame, read_file, assert_read):
     reading = read_file(csv(frame) + f"99,{gap},1\n")

@@ -122,10 +122,16 @@ def _time_dimension(
     """With the variable that holds the times, if one says so."""
     clocks = [v for v in variables if v.dimensions and (v.is_called(time) or v.is_time)]
     if clocks:
-        # An ensemble's start dates are times too, but its members are no steps.
-        clock = min(
+        # The trajectories' start dates are times too, but their dimension holds no steps.
+        clock = max(
             clocks,
-            key=lambda v: (not v.is_called(time), set(v.dimensions) <= instances, not v.is_coordinate),
+            key=lambda v: (
+                v.is_called(time),
+                not set(v.dimensions) <= instances,
+                v.dimensions == [v.name],
+                len(v.dimensions),
+                v.is_coordinate,
+            ),
         )
         return min(reversed(clock.dimensions), key=lambda dimension: dimension in instances), clock
     if not sizes:

@@ -138,6 +138,10 @@ def _values(rows: list[Row], column: int) -> Array:
     return np.array([next(iter(readings(row.at([column])[0]).values()), np.nan) for row in rows])
 
 
+def _rises(values: Array) -> bool:
+    return bool((values[1:] > values[:-1]).all())
+
+
 def _is_numbered_header(rows: list[Row], valued: list[int], is_below_names: bool) -> bool:
     """Names that are numbers: "time,20,50", or the "0,1,2" that pandas writes for nameless columns."""
     cells = rows[0].cells
@@ -150,7 +154,7 @@ def _is_numbered_header(rows: list[Row], valued: list[int], is_below_names: bool
     # A program that writes 2.0 would not have written the 0 and 1 of a first row of data.
     if cells[0] == "" or any(re.fullmatch(r"-?\d+[.,]0+", cell) for cell in below):
         return True
-    starts_a_time = any((np.diff(_values(rows, column)) > 0).all() for column in valued)
+    starts_a_time = any(_rises(_values(rows, column)) for column in valued)
     return not starts_a_time and not all(cell.lstrip("-").isdigit() for cell in below)
 
 

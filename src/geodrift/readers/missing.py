@@ -24,12 +24,17 @@ def coded_as_missing(values: Array) -> Mask:
         coded[:] = False  # the data themselves are that large
     large = np.flatnonzero(size > 98)
     for code in _CODES:
-        coded[large] |= np.abs(values[large] - code) <= _SINGLE_PRECISION * abs(code)
+        coded[large] |= np.abs(values[large] - code) <= min(_SINGLE_PRECISION * abs(code), _nearness(code))
     rest = values[~coded & np.isfinite(values)]
     if not len(rest):
         return np.zeros(len(values), dtype=bool)
     margin = 2 * np.ptp(rest)
     return coded & ((values < rest.min() - margin) | (values > rest.max() + margin))
+
+
+def _nearness(code: float) -> float:
+    """9999.9999 is a code, but 10000 is none."""
+    return abs(abs(code) - 10 ** round(np.log10(abs(code)))) / 2
 
 
 def within_valid_range(values: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:

@@ -103,7 +103,12 @@ def listed(wanted: Sequence[str] | str | None, known: list[str]) -> list[str]:
 def matching_columns(table: Table, wanted: object) -> list[int]:
     """By exact name, else as a message prints it, else ignoring case, else the unit too, else by position."""
     text = clean(wanted)
-    for form, target in [(str, text), (repr, text), (str.casefold, text.casefold()), (bare, bare(text))]:
+    for form, target in [
+        (str, text),
+        (repr, str(wanted).strip()),
+        (str.casefold, text.casefold()),
+        (bare, bare(text)),
+    ]:
         if matches := [column for column, name in enumerate(table.names) if name and form(name) == target]:
             return matches
     # Python counts from 0, so an integer that is no column's label could mean either of two columns.

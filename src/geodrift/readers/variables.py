@@ -55,7 +55,7 @@ def _wanted_columns(
             c for c in free if _is_variable_by_default(table, c, kinds, timeline, options.get("decimal"))
         ]
         printed = {name: c for name, c in _named(table, usual).items() if name != table.names[c]}
-    texts = [names.clean(name).strip("'") for name in wanted]
+    texts = [names.clean(str(name).strip("'")) for name in wanted]
     columns = [
         printed[text] if text in printed else names.find_column(table, name, "columns")
         for name, text in zip(wanted, texts, strict=True)
