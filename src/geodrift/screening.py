@@ -18,6 +18,7 @@ _LONGEST_BURST = 3  # rows, for each range that they lie away; a longer stay is 
 _GAP_TO_RANGE, _GAP_TO_TAIL = 0.5, 4.0  # wild values lie beyond a gap that is wide by both measures
 _TAIL = 6  # the highest of the other values, whose span measures the tail
 _ABSURD_GAP = 20.0  # ranges of the other values: beyond it, no rise of the neighbours excuses a value
+_PEAK, _ANNOUNCED_PEAK = 2.0, 8.0  # ranges; a real burst raises the rows next to it too
 _SHORTEST_FREEZE = 8  # rows
 _CHANCE = 1e-6
 _FEWEST_VISITS, _PILE_UP = 4, 4.0  # to a limit; and its count over that of any value next to it
@@ -34,7 +35,9 @@ def screen(data: Observations) -> Screening:
     warnings, unusable = [], np.zeros(len(data.x), dtype=bool)
     later = data.interval_rows + 1  # runs may well all start from one value
     for name, values in zip(data.names, data.x.T, strict=True):
-        wild = _wild(values, data.trajectory) | _wild(-values, data.trajectory)
+        wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
+        rest = np.where(wild, np.median(values), values)
+        wild[later] |= _lone_peaks(rest)[later] | _lone_peaks(-rest)[later]
         if wild.any():
             warnings.append(
                 f"{name!r} is far from all its other values at {data.list_places(np.flatnonzero(wild))}. "
@@ -70,7 +73,7 @@ def _stretches(continues: Mask) -> tuple[Indices, Indices]:
     return firsts, np.append(firsts[1:], len(continues) + 1)
 
 
-def _wild(values: Array, trajectory: Indices) -> Mask:
+def _beyond_a_gap(values: Array, trajectory: Indices) -> Mask:
     """The highest values, if a wide gap parts them from the rest and the series only leaps there and back."""
     ordered, count = np.sort(values), len(values)
     low, opens = ordered[int(_MOST_WILD * count)], np.r_[True, np.diff(trajectory) != 0]
@@ -90,6 +93,14 @@ def _wild(values: Array, trajectory: Indices) -> Mask:
         if is_brief and (neighbours.max() < ordered[top] or ranges > _ABSURD_GAP):
             return beyond
     return np.zeros(count, dtype=bool)
+
+
+def _lone_peaks(values: Array) -> Mask:
+    """Spikes of all sizes leave no gap. But they rise far above any level that two rows in turn have reached."""
+    low, usual = np.quantile(values, [_MOST_WILD, 1 - _MOST_WILD])
+    high = max(usual, np.minimum(values[1:], values[:-1]).max())
+    is_announced = np.maximum(np.r_[low, values[:-1]], np.r_[values[1:], low]) > usual
+    return (values > high + np.where(is_announced, _ANNOUNCED_PEAK, _PEAK) * (high - low)) & (high > low)
 
 
 def _limits(values: Array) -> Iterator[tuple[str, float]]:

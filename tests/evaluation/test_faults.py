@@ -41,6 +41,12 @@ def test_wild_readings_at_the_ends_in_a_burst_or_all_along(rows):
     np.testing.assert_array_equal(screened(x).observations.t, np.delete(np.arange(600), rows))
 
 
+def test_spikes_of_all_sizes_lose_their_largest():
+    x = relaxing(0)
+    x[20::50, 0] = 3 * 1.6 ** np.arange(12)
+    assert screened(x).observations.x.max() < 30
+
+
 def test_a_misreading_within_the_range_is_named_and_not_taken_for_other_faults():
     x = relaxing(1, step=0.02)
     x[300] += 1.5 * np.sign(x.mean() - x[300])
