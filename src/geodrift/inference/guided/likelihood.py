@@ -45,9 +45,7 @@ class Expansion:
     log_likelihood: float
     gradient: Array  # (d·P + q,)
     information: Array  # (d·P + q, d·P + q)
-    failed_rows: (
-        Indices  # the intervals whose bridges were not finite, or so unlikely that they count as outliers
-    )
+    failed_rows: Indices  # of the bridges that were not finite, or so unlikely as to count as outliers
     effective_share: float  # median effective sample size, over the number of paths
 
     @property
