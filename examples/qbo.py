@@ -1,6 +1,6 @@
 """How much of the drift survives sparse sampling, on a real oscillator: the quasi-biennial oscillation.
 
-    python examples/qbo.py FILE
+    python examples/qbo.py FILE [--columns A,B]
 
 FILE has one row a month, with a date and the equatorial wind at two heights; docs/own-data.md says where to
 get it. The series is thinned to every 6th month, from each of the six possible first months, and each fit is
@@ -42,7 +42,9 @@ def simulated_period(fit: geodrift.Fit) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
-    monthly = geodrift.fit(parser.parse_args().file, time_unit="month")
+    parser.add_argument("--columns", metavar="A,B", help="the two heights, if the file has more")
+    arguments = parser.parse_args()
+    monthly = geodrift.fit(arguments.file, columns=arguments.columns, time_unit="month")
     x, t = monthly.observations.x, monthly.observations.t
     print(monthly.source)
     print(f"\nPeriod in months: data {period(x):.1f}, monthly fit {simulated_period(monthly):.1f}\n")

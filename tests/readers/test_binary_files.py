@@ -76,7 +76,7 @@ def test_archives_of_arrays(kind, frame, read_file, assert_read):
     assert_read(read_file(archived(kind, t=t, x=np.array([x, y]))), ("x1", "x2"))
     assert_read(read_file(archived(kind, data=frame.to_numpy())), ("x1", "x2"))
     runs = np.stack([np.c_[x, y] + run for run in range(3)])
-    for stack in (runs, np.moveaxis(runs, 0, -1)):
+    for stack in (runs, np.moveaxis(runs, 0, -1 if kind == "mat" else 1)):
         data = read_file(archived(kind, t=t, x=stack)).observations
         np.testing.assert_array_equal(data.x, runs.reshape(90, 2))
         assert len(data.interval_rows) == 87

@@ -72,6 +72,11 @@ def test_other_calendars_and_clocks(header, cells, step, unit, frame, read_file,
     assert reading.observations.time_unit == unit
 
 
+def test_an_elapsed_time_beside_a_stamp_is_not_added_to_it(frame, read_file, assert_read):
+    cells = [f"{stamp},{at:02}:00:00" for at, stamp in enumerate(STAMPS["hour"])]
+    assert_read(read_file(dated(frame, "timestamp,elapsed", cells)), t=np.arange(30))
+
+
 def test_year_and_month_need_no_header(frame, read_file, assert_read):
     text = dated(frame, "", STAMPS["month"].strftime("%Y,%m")).partition("\n")[2]
     assert_read(read_file(text), ("x1", "x2"), np.arange(30))

@@ -23,6 +23,14 @@ YEARLY = {
     "a year so far": ("Anomalies 2001 - 2005\nYEAR " + " ".join(MONTHS.strftime("%b")) + "\n" + years(last=7), 55),
     "codes that touch": (years(last=7)[:-1] + 5 * "-999.9" + "\n", 55),
     "CSV with a mean": ("Year," + ",".join(MONTHS.strftime("%B")) + ",Annual\n" + years(",{}", tail=",0.1"), 60),
+    "a mean, and lines of coverage": (
+        "".join(f"{line}{row.mean():8.2f}\n{line[:4]}{12 * '      80'}\n"
+                for line, row in zip(years().splitlines(), VALUES, strict=True)), 60),
+    "a winter mean in the year so far": (
+        "year " + " ".join(MONTHS.strftime("%b")) + " win\n"
+        + years(tail="    3.10")[:-49] + 40 * " " + "    3.10", 55),
+    "a station first": ("Station,Year," + ",".join(MONTHS.strftime("%b")) + "\n"
+                        + "".join(f"66062,{line}\n" for line in years(",{}").splitlines()), 60),
     "numbered months": ("year," + ",".join(map(str, range(1, 13))) + "\n" + years(",{}"), 60),
 }  # fmt: skip
 
@@ -54,7 +62,8 @@ def test_aligned_columns_with_flags_blanks_a_station_and_two_digit_years(read_fi
 
 
 @pytest.mark.parametrize(
-    ("pattern", "name"), [("rep{}", "x1"), ("Run {}", "x1"), ("OD_trial_{}", "OD"), ("rep{} OD", "OD")]
+    ("pattern", "name"),
+    [("rep{}", "x1"), ("Run {}", "x1"), ("OD_trial_{}", "OD"), ("rep{} OD", "OD"), ("OD (rep {})", "OD")],
 )
 def test_a_column_for_each_replicate(pattern, name):
     table = pd.DataFrame(VALUES.T, columns=[pattern.format(at) for at in range(5)]).assign(
@@ -105,6 +114,19 @@ def test_labels_that_may_mean_other_systems_need_the_option_and_replicates_may_b
         geodrift.read(stacked.rename(columns={"run": "site"}), time="day")
     averaged = geodrift.read(stacked, time="day", repeats="mean").observations
     np.testing.assert_allclose(averaged.x[:, 0], VALUES.mean(axis=0))
+
+
+def test_a_count_or_a_topic_is_no_run(stacked):
+    series = stacked.assign(day=np.arange(60), run=np.round(3 * stacked.x))
+    for name in ("salmon run", "particle_number", "subject"):
+        assert len(geodrift.read(series.rename(columns={"run": name})).observations.interval_rows) == 59
+
+
+def test_two_columns_may_make_the_group(stacked):
+    table = stacked.assign(dose=(stacked.run // 3).map("ab".__getitem__), run=stacked.run % 3)
+    with pytest.raises(InputError, match="--group 'run','dose'"):
+        geodrift.read(table, time="day")
+    assert len(geodrift.read(table, group="'run','dose'").observations.interval_rows) == 55
 
 
 def test_a_year_that_is_written_once_holds_for_its_months(read_file):
@@ -162,6 +184,7 @@ def test_trackpy_whose_step_is_the_time_between_frames(spots):
         ("age [ka]", 1, "ka"),
         ("years before present", 1, "year"),
         ("Age (yr)", 100, "year"),
+        ("ybp", 1, ""),
     ],
 )
 def test_ages_run_backwards(name, scale, unit, frame):
@@ -173,7 +196,14 @@ def test_ages_run_backwards(name, scale, unit, frame):
 
 @pytest.mark.parametrize(
     ("name", "is_doubted"),
-    [("age (days)", False), ("time (kyr)", False), ("Age (year AD)", False), ("age", True)],
+    [
+        ("age (days)", False),
+        ("time (kyr)", False),
+        ("Age (year AD)", False),
+        ("cal_year", False),
+        ("Year (BC/AD)", False),
+        ("age", True),
+    ],
 )
 def test_other_times_run_forwards_and_a_bare_age_is_doubted(name, is_doubted, frame, assert_read):
     reading = geodrift.read(frame.rename(columns={"t": name}))

@@ -54,6 +54,12 @@ PACKED = {"scale_factor": 0.001, "add_offset": 0.0}
         (with_gaps(X[0], 7), {"missing_value": 7.0}),
         (with_gaps(X[0], 7), {"valid_range": [-5.0, 5.0]}),
         (with_gaps(X[0], -7), {"valid_min": -5.0}),
+        (with_gaps(np.round(1000 * X[0]), 7000, "i2"), PACKED | {"valid_min": -5.0, "valid_max": 5.0}),
+        (with_gaps(np.round(1000 * X[0]), 4000, "i2"), PACKED | {"valid_max": 5.0, "_FillValue": 4000}),
+        (
+            with_gaps(np.round(-1000 * X[0]), 7000, "i2"),
+            {"scale_factor": -0.001, "valid_max": np.int16(5000)},
+        ),
         (with_gaps(np.round(1000 * X[0]), 7000, "i2"), PACKED | {"valid_range": np.int16([-5000, 5000])}),
         (with_gaps(np.round(1000 * X[0]), 7000, "i2"), PACKED | {"valid_range": np.float32([-5, 5])}),
     ],
@@ -98,6 +104,11 @@ SEVERAL = {
     },
     "contiguous ragged": {
         "size": ("buoy", [40, 40, 40], {"sample_dimension": "obs"}),
+        "time": ("obs", np.arange(120.0), DAYS),
+        "x": ("obs", X.ravel()),
+    },
+    "a label in each row": {
+        "buoy": ("obs", np.repeat([7, 8, 9], 40), {"cf_role": "trajectory_id"}),
         "time": ("obs", np.arange(120.0), DAYS),
         "x": ("obs", X.ravel()),
     },
@@ -185,6 +196,15 @@ def test_groups_inherit_the_time_and_several_need_a_choice(tmp_path):
     with pytest.raises(InputError, match=r"'control', 'warm'.*--sheet"):
         geodrift.read(path)
     np.testing.assert_array_equal(geodrift.read(path, sheet="/warm").observations.x[:, 0], X[1])
+
+
+def test_levels_become_columns_that_their_variable_selects_and_a_field_is_refused(saved):
+    path = saved(
+        time=("time", T), level=("level", [10, 30, 50]), u=("time level", X.T), v=("time", X[0] ** 2)
+    )
+    assert geodrift.read(path, columns="u").observations.names == ("u 10", "u 30", "u 50")
+    with pytest.raises(InputError, match="'sst' also runs along 'lat' and 'lon'"):
+        geodrift.read(saved(time=("time", T), sst=("time lat lon", np.ones((40, 3, 4)))))
 
 
 def test_the_group_may_name_the_dimension_of_the_trajectories():

@@ -88,6 +88,7 @@ def test_every_form_reads_like_the_clean_file(form, frame, read_file, assert_rea
         ("time   sea level   air temp\n", "{t}   {x}   {y}", ("sea level", "air temp"), ""),
         ("TOA5,logger\nTIME,x,y\nmin,m,V\n,Avg,Avg\n", "{t},{x},{y}", ("x (m)", "y (V)"), "minute"),
         ("time,20,50\n", "{t},{x},{y}", ("20", "50"), ""),
+        ("# Year hare lynx\n", "{t} {x} {y}", ("hare", "lynx"), "year"),
         ("t,x,x\n", "{t},{x},{y}", ("x #1", "x #2"), ""),
     ],
 )
@@ -107,8 +108,14 @@ def test_names_and_units(header, pattern, names, unit, frame, read_file, assert_
     ],
 )
 def test_a_first_row_of_0_and_1_is_data_unless_pandas_wrote_it(text, name, first, read_file):
-    data = read_file(text).observations
-    assert (data.names, data.x[0, 0]) == ((name,), first)
+    reading = read_file(text)
+    assert (reading.observations.names, reading.observations.x[0, 0]) == ((name,), first)
+    assert bool(reading.warnings) == text.startswith("0")  # with no header, it cannot be known
+
+
+def test_codes_in_the_time_and_codes_that_a_comment_declares(frame, read_file, assert_read):
+    assert_read(read_file(csv(frame) + "-999,1,1\n"))
+    assert_read(read_file("# Missing value: -9.0e00\n" + csv(frame) + "99,-9,1\n"))
 
 
 def test_values_that_only_resemble_codes_are_kept():
@@ -117,6 +124,7 @@ def test_values_that_only_resemble_codes_are_kept():
         [1e20, 3e19, 8e18, 2e21],
         [-50.0, -99.0, -80.0, -20.0],
         [1, 2, 1e4],
+        [999.0, 1010, 1011, 1012],
     ):
         assert geodrift.read(x, 1.0).incomplete == 0
 

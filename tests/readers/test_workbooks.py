@@ -58,6 +58,16 @@ def test_merged_titles_and_names_stay_where_they_are(book, read_file, assert_rea
     assert_read(read_file(content(book)), ("x (m)", "y (m/s)"))
 
 
+def test_a_merged_caption_joins_the_names_below_it(book, read_file, assert_read):
+    sheet = book.active
+    sheet.insert_rows(1)
+    sheet["A1"], sheet["B1"] = "t", "Density"
+    sheet.merge_cells("A1:A2")
+    sheet.merge_cells("B1:C1")
+    sheet["E4"], sheet["F4"] = "mean", 0.3  # a note beside the table
+    assert_read(read_file(content(book)), ("Density x", "Density y"))
+
+
 @pytest.mark.parametrize("number_format", ["h:mm:ss", "[h]:mm:ss", "yyyy-mm-dd hh:mm"])
 @pytest.mark.parametrize("hours", [2, 60])
 @pytest.mark.parametrize("is_mac", [False, True])

@@ -87,7 +87,7 @@ def _series(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--time", metavar="COL", help="the time column")
     add("--columns", metavar="A,B", help="the variables (default: all other columns of numbers)")
-    add("--group", metavar="COL", help="the column that tells trajectories apart")
+    add("--group", metavar="COL", help="the column that tells trajectories apart, or several as A,B")
     add("--step", type=_positive, metavar="DT", help="the time between rows, if there is no time column")
     add(
         "--time-unit",

@@ -96,9 +96,9 @@ def evenness(data: Observations, residuals: Residuals) -> Check:
     sizes = np.clip(residuals.raw / residuals.std, -2 * _TAIL, 2 * _TAIL)
     degrees = [degree for degree in _DEGREES if degree == _DEGREES[0] or count > 20 * degree]
     share, uneven = 0.0, np.zeros(data.dimension, dtype=bool)
-    for axis, degree, measure in product(range(data.dimension), degrees, (np.positive, np.abs)):
+    for axis, degree, measure in product(range(data.dimension), degrees, (sizes, np.abs(sizes))):
         basis = standard(legvander(2 * ranks[:, axis] / count - 1, degree)[:, 1:])
-        values = standard(measure(sizes[:, axis]))
+        values = standard(measure[:, axis])
         # Each of the two variances is too small in some cases: the pooled one where the tails differ by state.
         statistic = count * min(explained(basis, values), explained(basis * values[:, None], np.ones(count)))
         excess = (statistic - degree) / count

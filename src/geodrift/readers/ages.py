@@ -1,40 +1,42 @@
 """Ages, which count backwards if they are those of a record and forwards if those of a living thing."""
 
 import re
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array
 from geodrift.readers import names
 
-Direction = Literal["backwards", "unclear"]
-
-_ERA = re.compile(
-    r"(?<![A-Z])(?:B\.?P|BCE?)\.?(?![A-Za-z])|(?i:(?<![a-z])(?:cal|b2k|[km]?(?:yrs?|a)?bp|ago|before[ _]\w+)(?![a-z]))"
+_BEFORE = re.compile(
+    r"(?<![A-Z])(?:B\.?P|BCE?)\.?(?![A-Za-z])"
+    r"|(?i:(?<![a-z])(?:b2k|(?:cal)?[km]?(?:y|yrs?|a)?bp|ago|before[ _](?:present|\d+))(?![a-z]))"
 )
-_BEFORE_PRESENT = re.compile(r"(?<![A-Za-z])(?:ka|Ma|Ga|[kmKM]ya)(?![A-Za-z])")
-_GEOLOGICAL = re.compile(r"(?<![a-z])[kmg]y(?:rs?|ears)?(?![a-z])", re.IGNORECASE)
-_AGE = re.compile(r"(?<![A-Za-z])[Aa]ge(?![a-z])|(?<=[a-z])Age(?![a-z])|(?<![A-Z])AGE(?![A-Z])")
-_LONGEST_LIFE = 125  # years
+_UNITS_BEFORE = re.compile(r"(?<![A-Za-z])(?:ka|KA|Ma|Ga|[kmKM]ya)(?![A-Za-z])")
+_LONG_UNITS = {"ky", "kyr", "kyrs", "my", "myr", "myrs", "ma", "gyr"}
+_AGES = {"age", "ages", "calage", "gasage", "iceage"}
+_LONGEST_LIFE = 1000  # in years for a tree, in days for a mouse
 
 
-def age_direction(name: str, values: Array, trajectory: Indices) -> Direction | None:
+class Age(NamedTuple):
+    is_backwards: bool
+    is_certain: bool
+
+
+def as_age(name: str, values: Array) -> Age | None:
     """None for a time that runs forwards."""
-    present = values[np.isfinite(values)]
-    if not len(present) or np.median(present) < 0:  # the past is negative already
+    present, words = values[np.isfinite(values)], set(names.words_of(name))
+    if not len(present) or np.median(present) < 0 or words & {"ad", "ce"}:  # the past is lower already
         return None
-    if _ERA.search(name) or _BEFORE_PRESENT.search(name):
-        return "backwards"
-    if not _AGE.search(name) or re.search(r"\b(?:AD|CE)\b", name.replace("_", " ")):
+    if _BEFORE.search(name) or _UNITS_BEFORE.search(name) or (words & _AGES and words & _LONG_UNITS):
+        return Age(is_backwards=True, is_certain=True)
+    if words and words <= _LONG_UNITS:
+        return Age(is_backwards=True, is_certain=False)
+    if not words & _AGES or names.unit_in(name) not in ("", "year", "a"):
         return None
-    if _GEOLOGICAL.search(name):
-        return "backwards"
-    if names.unit_in(name) not in ("", "year", "a") or np.ptp(trajectory):  # days, or several individuals
-        return None
-    return "backwards" if present.max() > _LONGEST_LIFE or present[0] > present[-1] else "unclear"
+    return Age(is_backwards=bool(present.max() > _LONGEST_LIFE or present[0] > present[-1]), is_certain=False)
 
 
 def without_era(name: str) -> str:
-    """ "Age (kyr BP)" counts in kyr."""
-    return _ERA.sub("", name)
+    """ "Age (cal kyr BP)" counts in kyr."""
+    return re.sub(r"\bcal\b\.?", "", _BEFORE.sub("", name))

@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from geodrift.errors import InputError
-from geodrift.observations import check_row_count
+from geodrift.observations import MAX_DIMENSION, check_row_count
 from geodrift.readers import names
 from geodrift.readers.dimensions import Variable, variables_table
 from geodrift.readers.objects import check_array_size, object_table
@@ -52,7 +52,7 @@ def read_npz(path: Path, options: ReadOptions) -> Table:
                 unread.append(name)
             else:
                 arrays.append(Stored(name, shape, partial(archive.__getitem__, name)))
-        return _archive_table(path, arrays, unread, options)
+        return _archive_table(path, arrays, unread, options, is_matlab=False)
 
 
 def read_mat(path: Path, options: ReadOptions) -> Table:
@@ -73,7 +73,7 @@ def read_mat(path: Path, options: ReadOptions) -> Table:
             arrays += _fields(load(name, simplify_cells=True), prefix)
         else:
             unread.append(name)
-    return _archive_table(path, arrays, unread, options)
+    return _archive_table(path, arrays, unread, options, is_matlab=True)
 
 
 def _fields(struct: dict[str, Any], prefix: str) -> Iterator[Stored]:
@@ -90,8 +90,10 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     return shape, dtype
 
 
-def _archive_table(path: Path, arrays: list[Stored], unread: list[str], options: ReadOptions) -> Table:
-    """The arrays that are as long as the time, or else as most others, side by side."""
+def _archive_table(
+    path: Path, arrays: list[Stored], unread: list[str], options: ReadOptions, is_matlab: bool
+) -> Table:
+    """The arrays that are as long as the time, or else as most of the numbers run, side by side."""
     series = [array for array in arrays if array.lengths and all(array.lengths)]
     if not series:
         raise InputError(
@@ -102,15 +104,20 @@ def _archive_table(path: Path, arrays: list[Stored], unread: list[str], options:
     clocks = [a for a in series if a.name.casefold() == wanted] or [
         a for a in series if names.names_time(a.name)
     ]
-    length = Counter(max(array.lengths) for array in clocks or series).most_common(1)[0][0]
+    sizes: Counter[int] = Counter()
+    for array in clocks or series:
+        sizes[max(array.lengths)] += math.prod(array.shape)
+    length = sizes.most_common(1)[0][0]
     check_row_count(length)
     series = [array for array in series if length in array.lengths]
-    if len(series) == 1 and len(series[0].lengths) > 1:  # it may hold the times too
+    if len(series) == 1:  # it may hold the times too
         check_array_size(series[0].shape)
         table = object_table(series[0].load(), None, options)
+        table.names = [series[0].name] if table.names == [""] else table.names
     else:
-        has_runs = any(len(clock.lengths) > 1 for clock in clocks)
-        table = variables_table([_variable(array, length, has_runs) for array in series], options)
+        vectors = (array for array in series if array.lengths == [length])
+        clock = next(iter(clocks), None) or next(filter(_rises, vectors), None)
+        table = variables_table([_variable(array, length, clock, is_matlab) for array in series], options)
     unread += [array.name for array in arrays if array not in series and math.prod(array.shape) > 1]
     if unread:
         table.notes.append(
@@ -119,12 +126,25 @@ def _archive_table(path: Path, arrays: list[Stored], unread: list[str], options:
     return table
 
 
-def _variable(array: Stored, length: int, has_runs: bool) -> Variable:
-    """Of three axes, NumPy users put the trajectories before the time, and MATLAB users last."""
+def _rises(array: Stored) -> bool:
+    values = array.load().ravel()
+    return values.dtype.kind in "fiuM" and bool((values[1:] > values[:-1]).all())
+
+
+def _variable(array: Stored, length: int, clock: Stored | None, is_matlab: bool) -> Variable:
+    """Beside time and variables, NumPy users put the trajectories first and MATLAB users last."""
     lengths = array.lengths
-    axes = [f"{array.name} {axis}" for axis in range(len(lengths))]
-    along = lengths.index(length)
-    axes[along] = "row"
-    if len(lengths) > 2 or (has_runs and len(lengths) > 1):
-        axes[0 if along else -1] = "run"
-    return Variable(array.name, dict(zip(axes, lengths, strict=True)), lambda: array.load().reshape(lengths))
+    axes = [f"{array.name} axis {axis + 1}" for axis in range(len(lengths))]
+    axes[lengths.index(length)] = "row"
+    others = [axis for axis, name in enumerate(axes) if name != "row"]
+    is_named = names.names_run(array.name.removesuffix("s")) or array.name.casefold() in (
+        "paths",
+        "trajectories",
+    )
+    if others and (len(array.shape) > 2 or is_named or (clock is not None and len(clock.lengths) > 1)):
+        order = others[::-1] if is_matlab and others[0] else others
+        axes[max(order, key=lambda axis: lengths[axis] > MAX_DIMENSION)] = "run"
+    sizes = dict(zip(axes, lengths, strict=True))
+    return Variable(
+        array.name, sizes, lambda: array.load().reshape(lengths), {"axis": "T"} if array is clock else {}
+    )

@@ -8,8 +8,9 @@ from geodrift.readers.cells import MONTHS
 from geodrift.readers.numbers import filled_down, numbers, sample
 from geodrift.readers.table import Cells, Table
 
+_GERMAN = {"mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
 _SPELLINGS = {
-    "year": ("year", "yr", "yyyy", "jahr", "année", "año"),
+    "year": ("year", "yr", "yy", "yyyy", "jahr", "année", "año"),
     "month": ("month", "mon", "mo", "mm", "monat", "mois", "mes"),
     "quarter": ("quarter", "qtr"),
     "day of year": ("doy", "day of year", "day_of_year", "dayofyear", "yday"),
@@ -57,7 +58,13 @@ def packed_dates(values: Array, name: str) -> Cells | None:
         if 1600 * 100**count < low <= high < 2200 * 100**count:
             after = ("month", "day", *_CLOCK)[:count]
             parts = {name: values // 100 ** (count - 1 - at) % 100 for at, name in enumerate(after)}
-            return None if (present % 1).any() else calendar_dates({"year": values // 100**count, **parts})
+            if (present % 1).any():  # a day may have a fraction
+                return (
+                    calendar_dates({"year": values // 10**4, **parts, "hour": values % 1 * 24})
+                    if count == 2
+                    else None
+                )
+            return calendar_dates({"year": values // 100**count, **parts})
     # Decimal years and plain times use all their fractions; these use twelve hundredths, or a few centuries.
     for year, month in [
         (values // 1, np.round(values % 1 * 100, 6)),
@@ -106,7 +113,9 @@ def _named_parts(table: Table, kinds: list[str]) -> dict[str, int]:
         if is_spelt_out and all(map(month_number, sample(table.columns[column]))):
             found["month"] = column
         elif part and kind == "numbers":
-            found.setdefault(part, column)
+            found.setdefault(
+                "minute" if part == "month" and "hour" in found and part in found else part, column
+            )
     chains = [("year", "month", "day", *_CLOCK), ("year", "day of year", *_CLOCK), ("year", "quarter")]
     lengths = [[part in found for part in (*chain, None)].index(False) for chain in chains]
     if "day of year" in found and "day" not in found:
@@ -131,7 +140,16 @@ def _nameless_parts(table: Table, kinds: list[str], decimal: str | None) -> dict
 
 def month_number(name: str) -> int | None:
     """ "Feb" and "february" are 2."""
-    return MONTHS.index(name[:3].lower()) + 1 if name[:3].lower() in MONTHS else None
+    short = _GERMAN.get(name[:3].lower(), name[:3].lower())
+    return MONTHS.index(short) + 1 if short in MONTHS else None
+
+
+def first_month(labels: list[str]) -> int | None:
+    """If the first twelve labels are the months in turn, or three-month seasons about them, the first one's number."""
+    initials = "jfmamjjasond" * 3
+    seasons = {initials[at + 11 : at + 14]: at + 1 for at in range(12)}
+    months = [month_number(label) or seasons.get(label.lower(), 0) for label in labels[:12]]
+    return months[0] if len(months) == 12 and all(months) and (np.diff(months) % 12 == 1).all() else None
 
 
 def _month_numbers(cells: Cells) -> Array:

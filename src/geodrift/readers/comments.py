@@ -5,8 +5,11 @@ import re
 _COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|\S+[!?](?:[\s,;|]|$)|GETTING_DATA)|%|//|!|```|@\s|@TYPE)[#%/!`]*")
 _TRAILING_COMMENT = re.compile(r"^(\s*[-+.\d][^\"#]*?)\s+#(?:\s.*)?$")
 _GRACE = re.compile(r'@\s*(?:([xy])axis\s+label|s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"')
+_CODE = re.compile(
+    r"(?:missing|fill|no[ _]?data)[ _a-z]{0,25}[:= ] *([-+]?(?:9[.9]*9|\d+(?:\.\d+)?e\+?\d\d))\b", re.I
+)
 _PROSE = {"the", "of", "by", "with", "from", "for", "and", "over", "is", "are", "was", "this", "my", "our",
-          "data", "file", "series", "results", "made", "created", "generated", "sampled"}  # fmt: skip
+          "file", "series", "made", "created", "generated", "sampled"}  # fmt: skip
 
 
 def without_comments(lines: list[str]) -> tuple[list[str], list[tuple[int, str]]]:
@@ -41,7 +44,14 @@ def declared_names(comments: list[str], width: int) -> list[str] | None:
 def is_prose(words: list[str]) -> bool:
     """Whether a comment with a word for each column reads as a phrase, and so has that many by chance."""
     is_punctuated = any(word.endswith((":", "!", "=")) or not re.search(r"\w", word) for word in words)
-    is_sentence = (
-        len(words) > 1 and words[0].istitle() and all(re.fullmatch("[a-z]{4,}.?", w) for w in words[1:])
-    )
-    return is_punctuated or is_sentence or any(word.casefold() in _PROSE for word in words)
+    return is_punctuated or any(word.casefold() in _PROSE for word in words)
+
+
+def is_title(words: list[str]) -> bool:
+    """Plain words, such as "Damped pendulum swings". Names may look so too, so this is weak evidence."""
+    return all(re.fullmatch(r"[A-Za-z]{3,}\.?", word) for word in words) and words[0].istitle()
+
+
+def declared_code(comments: list[str]) -> float | None:
+    """The number in a comment such as "missing value = -99.9"."""
+    return next((float(found[1]) for found in map(_CODE.search, comments) if found), None)

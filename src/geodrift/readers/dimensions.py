@@ -4,6 +4,7 @@ The rows run along time, and along each dimension that tells trajectories apart.
 """
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from geodrift.arrays import Indices
 from geodrift.errors import InputError
-from geodrift.observations import check_row_count
+from geodrift.observations import MAX_DIMENSION, check_row_count
 from geodrift.readers import names
 from geodrift.readers.cells import is_value
 from geodrift.readers.table import ReadOptions, Table, check_column_count, check_numeric_count, option
@@ -24,9 +25,9 @@ from geodrift.readers.vectors import add_column
 
 _POSITIONS = {"lon", "lat", "longitude", "latitude", "x", "y", "z", "depth", "altitude", "height",
               "projection_x_coordinate", "projection_y_coordinate"}  # fmt: skip
-_ENSEMBLES = {"number", "ens", "members", "runs", "trajectories", "particles", "drifter"}
+_ENSEMBLES = {"number", "ens", "members", "runs", "trajectories", "particles", "paths", "drifter", "m"}
 _FLAGS = {"flag_values", "flag_masks", "flag_meanings"}
-_RAGGED = {"sample_dimension", "instance_dimension"}
+_LABELS = {"sample_dimension", "instance_dimension", "cf_role"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,8 @@ class Variable:
     @property
     def is_time(self) -> bool:
         is_declared = self.text("axis") == "T" or self.text("standard_name") == "time"
-        return is_declared or " since " in self.text("units") or names.names_time(self.name)
+        is_named = names.names_time(self.name) and self.text("standard_name") != "air_temperature"
+        return is_declared or " since " in self.text("units") or (is_named and self.text("units") != "K")
 
     @property
     def is_position(self) -> bool:
@@ -67,7 +69,7 @@ def variables_table(variables: list[Variable], options: ReadOptions) -> Table:
     instances = _instance_dimensions(variables, sizes, options.get("group"))
     along, clock = _time_dimension(variables, sizes, instances, options.get("time"))
     instances |= set(clock.dimensions if clock else [])
-    series = [v for v in variables if along in v.sizes and not _RAGGED & v.attributes.keys()]
+    series = [v for v in variables if along in v.sizes and not _LABELS & v.attributes.keys()]
     wanted = names.listed(options.get("columns"), [variable.name for variable in series])
     chosen = [v for v in series if any(map(v.is_called, wanted))]
     ancillary = {name for variable in variables for name in variable.text("ancillary_variables").split()}
@@ -89,10 +91,12 @@ def variables_table(variables: list[Variable], options: ReadOptions) -> Table:
     count = sum(math.prod(size for d, size in v.sizes.items() if d not in rows) for v in series)
     check_column_count(count)
     if not wanted:
+        _check_no_field(series, rows)
         check_numeric_count(count, ", ".join(repr(v.name) for v in series[:12] if v not in is_row_label))
     for variable in series:
         first = len(table.columns)
         _add_columns(table, variable, rows, variables)
+        table.arrays[variable.name] = table.names[first:]
         for column in range(first, len(table.columns)):
             if variable in flags:
                 table.left_out[column] = "an error bar or flag"
@@ -146,7 +150,7 @@ def _trajectories(variables: list[Variable], rows: dict[str, int]) -> Indices | 
     if across:
         return np.arange(math.prod(rows.values())) // rows[along]
     for variable in variables:
-        if variable.text("sample_dimension") == along:
+        if variable.text("sample_dimension") == along or variable.name.casefold() in ("rowsize", "row_size"):
             check_row_count(math.prod(variable.sizes.values()))
             ends = np.cumsum(np.nan_to_num(variable.load()))
             if ends[-1] > rows[along]:
@@ -158,7 +162,22 @@ def _trajectories(variables: list[Variable], rows: dict[str, int]) -> Indices | 
             return np.where(numbers < len(ends), numbers, -1)
         if variable.text("instance_dimension") and variable.dimensions == [along]:
             return np.nan_to_num(variable.load().ravel(), nan=-1).astype(np.int64)
+        if variable.text("cf_role") in ("trajectory_id", "timeseries_id") and variable.dimensions == [along]:
+            return pd.factorize(variable.load().ravel())[0]
     return None
+
+
+def _check_no_field(series: list[Variable], rows: dict[str, int]) -> None:
+    for variable in series:
+        others = [dimension for dimension in variable.dimensions if dimension not in rows]
+        if (
+            count := math.prod(variable.sizes[d] for d in others)
+        ) > MAX_DIMENSION + 1 and not variable.is_time:
+            raise InputError(
+                f"{variable.name!r} also runs along {' and '.join(map(repr, others))}, which makes {count} "
+                f"variables, and the limit is {MAX_DIMENSION}. Select or average some first. If a dimension "
+                f"counts trajectories, name it with {option('group', 'NAME')}."
+            )
 
 
 def _note_lacking(table: Table, lacking: list[Variable], chosen: list[Variable], across: list[str]) -> None:
@@ -190,6 +209,7 @@ def _add_columns(table: Table, variable: Variable, rows: dict[str, int], variabl
         if not (label and labelled and alone and not is_value(label)):
             label = f"{variable.name}{' ' if labelled else ''}{label}"
         dates, unit = _dates(values[:, column], variable), variable.text("units")
+        unit += " BP" * bool(unit and re.search(r"before present|\bBP\b", variable.text("long_name"), re.I))
         if dates is None and unit and not others and (names.suggests_time(label) or " since " in unit):
             label = f"{label} ({unit})"
         add_column(table, names.clean(label), values[:, column] if dates is None else dates)

@@ -17,6 +17,7 @@ from geodrift.storage.atomic import PathLike
 _REFUSALS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV.",
     b"MATLAB 7.3": "in MATLAB's format 7.3. Save it with save(..., '-v7'), or as CSV.",
+    b"# Created by Octave": "in Octave's text format. Save it with save('-v7', ...), or as CSV.",
 }
 
 

@@ -13,7 +13,8 @@ Span = tuple[int, int]
 
 def cut_by_place(rows: list[Row], lines: list[str], notes: list[str]) -> list[Row]:
     """`rows` were split at spaces. If they differ in length but line up, they are cut at the gaps all share."""
-    if len({len(row.cells) for row in rows[len(rows) // 10 :]}) < 2:
+    usual = len(rows[len(rows) // 2].cells) if rows else 0
+    if not any(len(row.cells) != usual and _is_data(row) for row in rows):
         return rows
     blocks = [list(block) for is_data, block in groupby(rows, _is_data) if is_data]
     body = max(blocks, key=len, default=[])
@@ -30,7 +31,12 @@ def cut_by_place(rows: list[Row], lines: list[str], notes: list[str]) -> list[Ro
     kept = [
         column
         for column, (start, end) in enumerate(spans)
-        if end - start > 1 or (labels[column] if labels else all(cells[column] for cells in grid))
+        if end - start > 1
+        or (
+            labels[column]
+            if labels
+            else start > spans[column - 1][1] + 1 or all(cells[column] for cells in grid)
+        )
     ]
     if len(kept) < len(spans):
         notes.append(f"Left out {len(spans) - len(kept)} nameless columns of one-character flags.")

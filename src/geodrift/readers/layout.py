@@ -12,8 +12,8 @@ from geodrift.arrays import Array
 from geodrift.errors import InputError
 from geodrift.observations import MAX_DIMENSION, MIN_INTERVALS
 from geodrift.readers import names
-from geodrift.readers.cells import CLOCK, is_date, is_missing, is_value, is_words, readings
-from geodrift.readers.comments import is_prose
+from geodrift.readers.cells import CLOCK, UNCOMPUTED, is_date, is_missing, is_value, is_words, readings
+from geodrift.readers.comments import is_prose, is_title
 from geodrift.readers.table import TRANSPOSED, Table, check_column_count
 from geodrift.readers.times import is_ordered, known_unit
 
@@ -57,6 +57,13 @@ def arrange(
     if labels and len(labels) <= valued[-1]:
         labels, body, width = _mend_short_header(labels, body, width)
     table = _table(labels, body, max(width, len(labels)), positional)
+    if (header is None and width > 1 and _counts_from_zero(rows[start].cells)) or (
+        header and _counts_from_zero(header.cells) and _starts_a_time(rows[titles : titles + 200], valued)
+    ):
+        table.doubts.append(
+            f"Line {rows[titles].line} was taken for {'names' if header else 'data'}, but it may be "
+            f"{'data' if header else 'the names of nameless columns'}. Give the columns names, to be sure."
+        )
     for count, where in [(titles, "above"), (footer, "below")]:
         if count:
             table.notes.append(f"Skipped {count} {'row' if count == 1 else 'rows'} {where} the table.")
@@ -93,6 +100,11 @@ def _header(rows: list[Row], start: int, valued: list[int]) -> tuple[Row | None,
         and len(rows[start - 1].cells) == len(rows[start].cells)
         and _holds_names(rows[start - 1], valued)
     )
+    if start and rows[start - 1].cells == [
+        "",
+        "0",
+    ]:  # a nameless Series; one number is too few to start the data
+        return rows[start - 1], start
     if _is_numbered_header(rows[start : start + 200], valued, is_below_names):
         return rows[start], start + 1
     while (
@@ -130,7 +142,11 @@ def _commented_header(comments: list[Row], data: list[Row], width: int) -> Row |
         timed = [column for column, cell in enumerate(row.cells) if names.suggests_time(cell)]
         if any(is_date(data[0].at([column])[0]) or is_ordered(_values(data, column)) for column in timed):
             return row
-    last = [row for row in candidates if row.line == above[-1].line]
+    # Over a time, a header would have named it.
+    is_timed = is_ordered(_values(data, 0))
+    last = [
+        row for row in candidates if row.line == above[-1].line and not (is_timed and is_title(row.cells))
+    ]
     return next((row for row in last if not any(map(names.suggests_time, row.cells))), None)
 
 
@@ -138,8 +154,12 @@ def _values(rows: list[Row], column: int) -> Array:
     return np.array([next(iter(readings(row.at([column])[0]).values()), np.nan) for row in rows])
 
 
-def _rises(values: Array) -> bool:
-    return bool((values[1:] > values[:-1]).all())
+def _starts_a_time(rows: list[Row], valued: list[int]) -> bool:
+    return any((values[1:] > values[:-1]).all() for values in (_values(rows, column) for column in valued))
+
+
+def _counts_from_zero(cells: list[str]) -> bool:
+    return cells == [str(number) for number in range(len(cells))]
 
 
 def _is_numbered_header(rows: list[Row], valued: list[int], is_below_names: bool) -> bool:
@@ -148,14 +168,13 @@ def _is_numbered_header(rows: list[Row], valued: list[int], is_below_names: bool
     if any(is_words(cell) and names.suggests_time(cell) for cell in rows[0].at(valued)):
         return True
     numbered = cells[1:] if cells[0] == "" else cells
-    if is_below_names or len(cells) < 2 or numbered != [str(number) for number in range(len(numbered))]:
+    if is_below_names or len(cells) < 2 or not _counts_from_zero(numbered):
         return False
     below = [cell for row in rows[1:] for cell in row.cells]
     # A program that writes 2.0 would not have written the 0 and 1 of a first row of data.
     if cells[0] == "" or any(re.fullmatch(r"-?\d+[.,]0+", cell) for cell in below):
         return True
-    starts_a_time = any(_rises(_values(rows, column)) for column in valued)
-    return not starts_a_time and not all(cell.lstrip("-").isdigit() for cell in below)
+    return not _starts_a_time(rows, valued) and not all(cell.lstrip("-").isdigit() for cell in below)
 
 
 def _holds_names(row: Row, valued: list[int]) -> bool:
@@ -193,7 +212,7 @@ def _labels(header: Row | None, below: list[Row]) -> list[str]:
 def _is_footer(row: Row, valued: list[int]) -> bool:
     column, first = next((column, cell) for column, cell in enumerate(row.cells) if cell)
     if not is_words(first):
-        return False
+        return row.at(valued[:1]) == [""] and set(row.cells) == {"", UNCOMPUTED}  # totals with no label
     is_summary = _SUMMARY.fullmatch(first.rstrip(":")) and (column in valued or not all(row.at(valued)))
     return (
         bool(is_summary)

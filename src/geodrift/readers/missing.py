@@ -9,48 +9,50 @@ from numpy.typing import NDArray
 from geodrift.arrays import Array, Mask
 
 # Rows of nines, such as -99.9 and 9999, and the ends of the 16- and 32-bit integers.
-_NINES = [10.0**whole - 10.0**-decimals for whole in range(2, 10) for decimals in range(5)]
-_CODES = np.array([*np.negative(_NINES), *_NINES[5:], -32768, -32767, 32767, 65535, -(2**31), 1 - 2**31])
+_NINES = [10**whole - 10**-decimals for whole in range(1, 10) for decimals in range(max(7 - whole, 1))][1:]
+_CODES = [*(-nines for nines in _NINES), *(nines for nines in _NINES if nines > 99), -999.25, -6999]
+_CODES += [-32768, -32767, 32767, 65535, -(2**31), 1 - 2**31]
 _SINGLE_PRECISION = 1e-7
 _SMALLEST_FILL = 1e19  # programs fill gaps with 1e20, 1e30, 1e36, 9.97e36 or the largest float
 _FILL_RATIO = 1e6  # to the largest true value
 
 
 def coded_as_missing(values: Array) -> Mask:
-    """Codes count only if they lie farther from the column's other values than those are spread."""
+    """Codes count only if they lie well away from the column's other values."""
     size = np.where(np.isfinite(values), np.abs(values), 0.0)
     coded = size >= _SMALLEST_FILL
     if size[coded].min(initial=np.inf) < _FILL_RATIO * size[~coded].max(initial=0):
         coded[:] = False  # the data themselves are that large
-    large = np.flatnonzero(size > 98)
-    for code in _CODES:
-        coded[large] |= np.abs(values[large] - code) <= min(_SINGLE_PRECISION * abs(code), _nearness(code))
+    codes = np.sort(_CODES)
+    nearest = codes[np.searchsorted((codes[1:] + codes[:-1]) / 2, np.nan_to_num(values))]
+    coded |= np.abs(values - nearest) <= np.minimum(_SINGLE_PRECISION * np.abs(nearest), 0.01)
     rest = values[~coded & np.isfinite(values)]
     if not len(rest):
         return np.zeros(len(values), dtype=bool)
-    margin = 2 * np.ptp(rest)
-    return coded & ((values < rest.min() - margin) | (values > rest.max() + margin))
-
-
-def _nearness(code: float) -> float:
-    """9999.9999 is a code, but 10000 is none."""
-    return abs(abs(code) - 10 ** round(np.log10(abs(code)))) / 2
+    distance = np.maximum(rest.min() - values, values - rest.max())
+    # A true value may be -99.9 once by chance, but hardly twice. A pressure of 999 is near others of 1010.
+    margin = np.ptp(rest) * (0.25 if coded.sum() > 1 else 2)
+    is_far = (distance > margin) & (distance > 0.1 * size)
+    return coded & (is_far | ((values <= -99) & (rest.min() >= 0)))
 
 
 def within_valid_range(values: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
     """Unpacked `values`, with NaN outside the range that the CF attributes give."""
-    if values.dtype.kind not in "fiu" or not {"valid_range", "valid_min", "valid_max"} & attributes.keys():
+    if values.dtype.kind not in "fiu":
         return values
-    given = attributes.get("valid_range", [attributes.get("valid_min"), attributes.get("valid_max")])
-    low, high = (_unpacked(end, attributes, side) for end, side in zip(given, (-1, 1), strict=True))
-    return np.where((values < low) | (values > high), np.nan, values)
-
-
-def _unpacked(end: Any, attributes: Mapping[str, Any], side: int) -> float:
-    """CF gives the range of packed integers as integers. Where it is given as floats, it is unpacked."""
-    if np.asarray(end).dtype.kind not in "fiu":
-        return side * np.inf
-    if np.asarray(end).dtype.kind == "f":
-        return float(end)
+    given = np.ravel(attributes.get("valid_range", []))
+    ends: Any = given if len(given) == 2 else [attributes.get("valid_min"), attributes.get("valid_max")]
     scale, offset = float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
-    return (float(end) + side * 0.5 * (scale != 1)) * scale + offset  # half a step allows for rounding
+    for end, side in zip(map(np.ravel, ends), (-1, 1), strict=True):
+        if (
+            end.dtype.kind == "f"
+        ):  # CF asks for packed integers here, but many archives give the unpacked range
+            values = np.where(side * (values - float(end[0])) > 0, np.nan, values)
+        elif end.dtype.kind in "iu":
+            is_unsigned = str(attributes.get("_Unsigned")).lower() == "true"
+            packed = int(end[0]) % 256**end.itemsize if is_unsigned else int(end[0])
+            slack = 0.5 if scale != 1 else 0.0  # for the rounding in unpacking
+            values = np.where(
+                side * ((values.astype(float) - offset) / scale - packed) > slack, np.nan, values
+            )
+    return values

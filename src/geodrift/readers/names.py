@@ -13,9 +13,9 @@ _TIME = {"time", "times", "date", "dates", "datetime", "timestamp", "zeit", "dat
          "tiempo", "tempo", "tijd"}  # fmt: skip
 _TIME_LIKE = {"t", "year", "yr", "month", "week", "day", "hour", "minute", "second", "sec", "quarter",
               "epoch", "elapsed", "age", "frame", "step", "generation", "jahr", "monat", "tag", "mjd",
-              "jd", "yymm", "yymmdd", "yyyymm", "yyyymmdd", "kyr", "b2k"}  # fmt: skip
+              "jd", "yymm", "yymmdd", "yyyymm", "yyyymmdd", "kyr", "b2k", "ka", "bp", "ybp"}  # fmt: skip
 RUN_WORDS = ("trajectory", "traj", "run", "trial", "replicate", "rep", "member", "ensemble", "ens", "subject",
-             "track", "particle", "realization", "realisation")  # fmt: skip
+             "track", "particle", "realization", "realisation", "replica", "simulation", "sim")  # fmt: skip
 _LABEL = {"group", "series", "site", "station", "id"}
 _INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|index|idx|level_0|row|no\.?|nr\.?|#")
 _COMPANION = re.compile(r"(.+?)[ _.-]+(err|error|sd|std|stdev|se|sem|sigma|unc|uncertainty|flag|qc)")
@@ -41,8 +41,12 @@ def bare(name: str) -> str:
     return _BRACKETS.sub("", name).casefold()
 
 
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", bare(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+    return words_of(_BRACKETS.sub("", name))
 
 
 def names_time(name: str) -> bool:
@@ -56,7 +60,7 @@ def suggests_time(name: str) -> bool:
 
 def names_label(name: str) -> bool:
     words = _words(name)
-    return names_run(name) or (bool(words) and words[-1] in _LABEL)
+    return bool(words) and words[-1] in (*RUN_WORDS, *_LABEL)
 
 
 def names_run(name: str) -> bool:

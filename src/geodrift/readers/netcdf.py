@@ -1,13 +1,15 @@
-"""A netCDF file as a table. The netCDF library unpacks the numbers, and masks fills and invalid values."""
+"""A netCDF file as a table."""
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from geodrift.errors import InputError
@@ -17,6 +19,8 @@ from geodrift.readers.missing import within_valid_range
 from geodrift.readers.parts import choose_part
 from geodrift.readers.table import ReadOptions, Table
 
+_ENCODING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+
 
 def read_netcdf(path: Path, options: ReadOptions) -> Table:
     with netCDF4.Dataset(path) as root:
@@ -24,7 +28,8 @@ def read_netcdf(path: Path, options: ReadOptions) -> Table:
             raise InputError(
                 f"{path} is a saved fit, not a data file. Use `geodrift predict` or geodrift.load."
             )
-        groups = {group.path.strip("/") or "/": _variables(group) for group in _groups(root)}
+        filled = [group for group in _groups(root) if group.variables] or [root]
+        groups = {group.path.strip("/") or "/": _variables(group) for group in filled}
         sheet = options.get("sheet")
         wanted = sheet if sheet is None else str(sheet).strip("/") or "/"
         name = choose_part("group", list(groups), wanted, lambda name: _holds_series(groups[name]))
@@ -86,13 +91,21 @@ def _values(stored: netCDF4.Variable) -> NDArray[Any]:
         stored.set_auto_chartostring(False)
         letters = np.ascontiguousarray(np.ma.filled(stored[...], b""))
         return letters.view(f"S{letters.shape[-1]}")[..., 0]
-    # Some archives give packed integers an unpacked range, which the library would hold against the integers.
-    has_unpacked_range = (
-        np.dtype(stored.dtype).kind in "iu" and np.asarray(attributes.get("valid_range", 0)).dtype.kind == "f"
-    )
-    stored.set_auto_mask(not has_unpacked_range)
+    stored.set_auto_maskandscale(False)
+    packed = np.asarray(stored[...])
+    if packed.dtype.kind not in "fiu":
+        return packed
+    encoding = {key: attributes[key] for key in _ENCODING if key in attributes}
+    default = netCDF4.default_fillvals[packed.dtype.str[1:]]  # in what was never written; bytes have none
+    if packed.itemsize > 1 and (packed == packed.dtype.type(default)).any():
+        encoding.setdefault("_FillValue", packed.dtype.type(default))
+    if "missing_value" in encoding and packed.dtype.kind == "f":
+        with (
+            suppress(ValueError),
+            np.errstate(over="ignore"),
+        ):  # often stored in another precision, or as text
+            encoding["missing_value"] = np.asarray(encoding["missing_value"]).astype(packed.dtype)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about attributes of the wrong type, which are then applied below
-        values = stored[...]
-    values = values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
-    return values if "_Unsigned" in attributes else within_valid_range(values, attributes)
+        warnings.simplefilter("ignore")  # about having two marks for a missing value
+        values = xr.decode_cf(xr.Dataset({"v": ("cell", packed.ravel(), encoding)}))["v"].to_numpy()
+    return within_valid_range(values.reshape(packed.shape), attributes)

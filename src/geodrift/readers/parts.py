@@ -20,10 +20,9 @@ def choose_part(kind: str, titles: list[str], wanted: object, holds_data: Callab
     for title in titles:
         if text.casefold() in (title.casefold(), repr(title).casefold()):
             return title
-    # Python counts from 0, so an integer could mean either of two.
-    if isinstance(wanted, str) and text.isdecimal() and 1 <= int(text) <= len(titles):
+    if text.isdecimal() and 1 <= int(text) <= len(titles):
         return titles[int(text) - 1]
     raise InputError(
         f"There is no {kind} {text!r}. The {kind}s are: {', '.join(map(repr, titles))}. "
-        'Give a name, or a position from 1 (in Python as text, such as "1").'
+        "Give a name, or a position from 1."
     )

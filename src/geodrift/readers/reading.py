@@ -71,7 +71,7 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
     check_row_count(len(table))
     if not len(table):
         raise InputError("There are no rows of data. Give one row for each time, with numbers in it.")
-    table, options = with_tracker_roles(lengthened(table, options), options)
+    table, options = with_tracker_roles(*lengthened(table, options))
     notes = list(table.notes)
     groups = group_columns(table, options, notes)
     trajectory = trajectory_numbers(table, groups)

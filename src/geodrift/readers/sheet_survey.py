@@ -19,7 +19,7 @@ class Survey:
 
     columns: set[int] = field(default_factory=set)  # that hold anything
     last_row: int = 0
-    merged: list[tuple[int, int, int]] = field(default_factory=list)  # the column, first row and last row
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # left, top, right, bottom
     uncomputed: set[tuple[int, int]] = field(default_factory=set)  # the row and column of such a formula
 
 
@@ -68,8 +68,7 @@ class _Scan:
             self.finish_cell()
             self._row, self._column = int(float(attributes.get("r", self._row + 1))), 0
         elif tag == "mergeCell":
-            column, first, _, last = range_boundaries(attributes["ref"])
-            self.found.merged.append((column, first, last))
+            self.found.merged.append(range_boundaries(attributes["ref"]))
         elif tag == "extLst":  # after the cells; its rules have formulas too
             self.finish_cell()
             self._column = 0

@@ -55,6 +55,7 @@ class Table:
     written: dict[int, Cells] = field(
         default_factory=dict
     )  # dates as the user knows them, where the cells differ
+    arrays: dict[str, list[str]] = field(default_factory=dict)  # the columns that each array became
     epoch: np.datetime64 = _EXCEL_EPOCH  # from which a spreadsheet's day numbers count
 
     def __len__(self) -> int:

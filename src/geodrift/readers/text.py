@@ -10,8 +10,8 @@ from pathlib import Path
 
 from geodrift.errors import InputError
 from geodrift.observations import check_row_count
-from geodrift.readers.cells import is_value
-from geodrift.readers.comments import declared_names, without_comments
+from geodrift.readers.cells import is_value, readings
+from geodrift.readers.comments import declared_code, declared_names, without_comments
 from geodrift.readers.fixed_width import cut_by_place
 from geodrift.readers.layout import PREAMBLE, Row, arrange
 from geodrift.readers.table import ReadOptions, Table, check_column_count, option
@@ -48,7 +48,7 @@ def read_text(path: Path, options: ReadOptions) -> Table:
     rows = list(_rows(kept, separator))
     if separator == _SPACES:
         _keep_aligned_names_whole(rows, kept)
-        rows = cut_by_place(year_table(rows, notes) or rows, kept, notes)
+        rows = year_table(rows, kept, notes) or cut_by_place(rows, kept, notes)
     comments = comments[:PREAMBLE]
     declared = declared_names([text for _, text in comments], len(rows[0].cells)) if rows else None
     # NumPy and others write the header as a comment, not always with the separator of the data.
@@ -60,6 +60,10 @@ def read_text(path: Path, options: ReadOptions) -> Table:
     ]
     table = arrange(rows, headers, separator != _SPACES, declared)
     table.notes[:0] = notes
+    if (code := declared_code([text for _, text in comments])) is not None:
+        for cells in table.columns:
+            cells[[code in readings(cell).values() for cell in cells]] = ""
+        table.notes.append(f"{code:g} marks a missing value, as a comment says.")
     return table
 
 

@@ -9,8 +9,9 @@ from geodrift.arrays import Array, Indices
 from geodrift.errors import InputError
 from geodrift.observations import checked_step
 from geodrift.readers import names
-from geodrift.readers.ages import Direction, age_direction, without_era
+from geodrift.readers.ages import Age, as_age, without_era
 from geodrift.readers.calendars import dates_in_parts, packed_dates, spreadsheet_dates
+from geodrift.readers.missing import coded_as_missing
 from geodrift.readers.numbers import kind_of, numbers, sample
 from geodrift.readers.table import Cells, ReadOptions, Table, option, positions_within
 from geodrift.readers.times import SECONDS, dates, elapsed_time, is_ordered, known_unit
@@ -43,8 +44,9 @@ def find_timeline(table: Table, kinds: list[str], trajectory: Indices, options: 
     values = _stamps_or_numbers(table, column, options)
     source, name = table.label(column), table.names[column]
     if values.dtype.kind == "f":
-        if (direction := age_direction(name, values, trajectory)) is not None:
-            return _age_timeline(values, column, source, name, direction, unit)
+        values = np.where(coded_as_missing(values), np.nan, values)
+        if age := as_age(name, values):
+            return _age_timeline(values, column, table, age, unit)
         if (stamps := packed_dates(values, name)) is not None:
             values, source = stamps, f"{source}, read as dates"
         elif (stamps := spreadsheet_dates(values, name, table.epoch)) is not None:
@@ -70,18 +72,16 @@ def _timeline(values: Cells, columns: list[int], source: str, stated: str, wante
     return Timeline(values, unit, columns, source + measure)
 
 
-def _age_timeline(
-    ages: Array, column: int, source: str, name: str, direction: Direction, unit: str | None
-) -> Timeline:
-    stated = names.unit_in(without_era(name))
-    if direction == "backwards":
-        timeline = _timeline(0 - ages, [column], f"{source}, which counts backwards", stated, unit)
-        return replace(timeline, is_age=True)
+def _age_timeline(ages: Array, column: int, table: Table, age: Age, unit: str | None) -> Timeline:
+    source, stated = table.label(column), names.unit_in(without_era(table.names[column]))
     doubt = (
-        f"{source} was taken for an age that grows with time. If it counts back from the present, every force "
-        "has the wrong sign: add BP to its name. If not, call it time."
+        f"{source} was taken for an age that {'counts back from the present' if age.is_backwards else 'grows'}. "
+        "If that is wrong, every force has the wrong sign. Add BP to the name of an age that counts back, and call "
+        "one that grows time."
     )
-    return replace(_timeline(ages, [column], source, stated, unit), doubts=(doubt,))
+    values, source = (0 - ages, f"{source}, which counts backwards") if age.is_backwards else (ages, source)
+    timeline = _timeline(values, [column], source, stated, unit)
+    return replace(timeline, is_age=age.is_backwards, doubts=() if age.is_certain else (doubt,))
 
 
 def _stamps_or_numbers(table: Table, column: int, options: ReadOptions) -> Cells:
@@ -103,8 +103,15 @@ def _combined(table: Table, kinds: list[str], options: ReadOptions) -> tuple[Cel
     """A time spread over columns: a date and a time of day, or year, month and so on."""
     dated = [column for column, kind in enumerate(kinds) if kind == "dates"]
     if len(dated) == 2:
-        first, second = (dates(table, column, options.get("date_order")) for column in dated)
-        return (first + second, dated) if {first.dtype.kind, second.dtype.kind} == {"M", "m"} else None
+        read = {column: dates(table, column, options.get("date_order")) for column in dated}
+        day, clock = sorted(dated, key=lambda column: read[column].dtype.kind)
+        if (read[day].dtype.kind, read[clock].dtype.kind) != ("M", "m"):
+            return None
+        # Beside a full stamp, a duration is the time elapsed, and says the same again.
+        is_elapsed = (read[day] > read[day].astype("M8[D]")).any() or (
+            read[clock] > np.timedelta64(1, "D")
+        ).any()
+        return (read[day], [day]) if is_elapsed else (read[day] + read[clock], dated)
     return None if dated else dates_in_parts(table, kinds, options.get("decimal"))
 
 

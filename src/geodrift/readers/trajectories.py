@@ -1,5 +1,7 @@
 """Which rows belong together, and the signs that a table holds several series where one was assumed."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 
@@ -14,19 +16,38 @@ _SHORTEST_RUN = 5  # rows, on average; shorter stretches of rising time are just
 
 
 def group_columns(table: Table, options: ReadOptions, notes: list[str]) -> list[int]:
-    """The column that the user names, or else those with names such as "run" whose labels repeat."""
-    if options.get("group") is not None:
-        groups = [names.find_column(table, options.get("group"), "group")]
+    """The columns that the user names, or else those with names such as "run" that behave as its label."""
+    groups = []
+    if (wanted := options.get("group")) is not None:
+        listed = names.listed(wanted, table.names) if isinstance(wanted, str) else [wanted]
+        groups = [names.find_column(table, name, "group") for name in listed]
     elif options.get("repeats") is None:
         spoken_for = [*names.listed(options.get("columns"), table.names), options.get("time") or ""]
         taken = [column for name in spoken_for for column in names.matching_columns(table, name)]
         named = [c for c, name in enumerate(table.names) if names.names_run(name) and c not in taken]
-        groups = [column for column in named if _holds_labels(table.columns[column])]
-    else:
-        groups = []
+        named = [column for column in named if _holds_labels(table.columns[column])]
+        choices = [named, *([column] for column in named)] if named else []
+        groups = next((choice for choice in choices if _marks_runs(table, choice)), [])
     if groups:
         notes.append(f"The trajectories are told apart by {names.listing(table, groups)}.")
     return groups
+
+
+def _marks_runs(table: Table, columns: list[int]) -> bool:
+    """Runs follow one another, or share their times. A count such as "salmon run" does neither."""
+    numbers = trajectory_numbers(table, columns)
+    labelled = numbers >= 0
+    count = len(np.unique(numbers[labelled]))
+    if 2 * count > labelled.sum():
+        return False
+    if np.count_nonzero(np.diff(numbers[labelled])) < count:
+        return True
+    clocks = [
+        cells for name, cells in zip(table.names, table.columns, strict=True) if names.suggests_time(name)
+    ]
+    return any(
+        2 * pd.Series(cells).duplicated().sum() >= len(cells) * (1 - 1 / count) for cells in clocks[-1:]
+    )
 
 
 def _holds_labels(cells: Cells) -> bool:
@@ -50,12 +71,15 @@ def trajectory_numbers(table: Table, groups: list[int]) -> Indices:
 
 
 def grouping_advice(table: Table, t: Array) -> str:
-    """Names the column whose few labels would make every time unique, if there is one."""
-    for column, cells in enumerate(table.columns):
-        is_label = 1 < len(pd.unique(cells)) <= len(cells) / _SHORTEST_RUN
-        if is_label and not pd.DataFrame({"label": cells, "t": t})[~np.isnan(t)].duplicated().any():
-            name = table.label(column).removeprefix("column ")
-            return f"If they are separate trajectories, use {option('group', name)}."
+    """Names the column, or the two, whose few labels would make every time unique."""
+    few = [
+        c for c, cells in enumerate(table.columns) if 1 < len(pd.unique(cells)) <= len(cells) / _SHORTEST_RUN
+    ]
+    for columns in [*combinations(few, 1), *combinations(few[:4], 2)]:
+        keys = pd.DataFrame({column: table.columns[column] for column in columns}).assign(t=t)
+        if not keys[~np.isnan(t)].duplicated().any():
+            listed = ",".join(table.label(column).removeprefix("column ") for column in columns)
+            return f"If they are separate trajectories, use {option('group', listed)}."
     return (
         f"If they are separate trajectories, name the column that says so with {option('group', 'COLUMN')}."
     )

@@ -14,6 +14,7 @@ from geodrift.readers.table import ReadOptions, Table, option, too_many_variable
 from geodrift.readers.timeline import Timeline, is_counter, is_steady
 from geodrift.readers.times import is_ordered
 
+_MOSTLY_EMPTY = 0.75
 _ROWS_OF_A_LABEL = 20  # on average, at least
 
 
@@ -47,8 +48,10 @@ def _wanted_columns(
     table: Table, kinds: list[str], timeline: Timeline, free: list[int], options: ReadOptions
 ) -> dict[str, int]:
     wanted = names.listed(options.get("columns"), table.names)
+    wanted = [part for name in wanted for part in table.arrays.get(str(name).strip("'"), [name])]
     if not 1 <= len(wanted) <= MAX_DIMENSION:
-        raise InputError(f"{option('columns')} takes 1 to {MAX_DIMENSION} columns, not {len(wanted)}.")
+        given = f": {', '.join(map(repr, wanted[:12]))}" if wanted else ""
+        raise InputError(f"{option('columns')} takes 1 to {MAX_DIMENSION} columns, not {len(wanted)}{given}.")
     printed: dict[str, int] = {}  # the names, such as x2, that a reading with no option makes up
     if not all(names.matching_columns(table, name) for name in wanted):
         usual = [
@@ -98,17 +101,29 @@ def _why_no_variable(
         return "row numbers"
     # Archives put the number of the station before the date.
     is_leading = column < min(timeline.columns, default=0)
-    stays = _ROWS_OF_A_LABEL * np.count_nonzero(np.diff(values)) < len(values)
+    stays = _ROWS_OF_A_LABEL * np.count_nonzero(values[1:] != values[:-1]) < len(values)
     if whole and (names.names_label(name) or (is_leading and stays)):
         return "labels"
     if names.names_error_of(name, table.names):
         return "an error bar or flag"
-    is_clock = names.suggests_time(name) or indexed or (timeline.is_age and names.bare(name) == "depth")
+    is_clock = names.suggests_time(name) or indexed or (timeline.is_age and "depth" in names.words_of(name))
     if is_clock and is_ordered(values) and is_steady(values):
         return "a time"
+    if len(timeline.columns) > 1 and _follows(values, timeline.t):
+        return "a time"
+    if not name and any(table.names) and np.isnan(values).mean() > _MOSTLY_EMPTY:
+        return "a few cells beside the table"
     if whole and names.bare(name) in ("year", "month", "day", "hour", "minute"):
         return "part of a date"
     return None
+
+
+def _follows(values: Array, t: Array) -> bool:
+    """As a decimal year does, beside the year and the month."""
+    known = np.isfinite(values + t)
+    if known.sum() < 3 or not (np.ptp(values[known]) and np.ptp(t[known])):
+        return False
+    return bool(np.corrcoef(values[known], t[known])[0, 1] > 0.99999)
 
 
 def _note_left_out(table: Table, reasons: dict[int, str | None], notes: list[str]) -> None:

@@ -8,60 +8,56 @@ import numpy as np
 from geodrift.arrays import Indices
 from geodrift.observations import check_row_count
 from geodrift.readers import names
-from geodrift.readers.calendars import month_number
+from geodrift.readers.calendars import first_month
 from geodrift.readers.numbers import kind_of, numbers
 from geodrift.readers.table import ReadOptions, Table, option
 
 _REPLICATE = re.compile(
-    rf"(?:(?P<before>.+?)[ _.-]+)?(?P<word>{'|'.join(names.RUN_WORDS)}|sim|path|seed|repeat)"
-    r"[ _.#-]*(?P<label>\d+|(?<=[ _.-])[a-z])(?P<after>(?:[ _.-].*)?)",
+    rf"(?:(?P<before>.+?)(?:[ _.(-]+|(?-i:(?<=[A-Z])(?=[a-z]{{3}})|(?<=[a-z])(?=[A-Z]))))?"
+    rf"(?:(?:{'|'.join(names.RUN_WORDS)}|path|seed|repeat)[ _.#-]*|r(?=\d+i\d))"
+    r"(?P<label>\d+(?:i\d+p\d+(?:f\d+)?)?|(?<=[ _.-])[a-z]|(?-i:(?<=[a-z])[A-Z]))\)?(?P<after>(?:[ _.-].*)?)",
     re.IGNORECASE,
 )
+_LATEST_YEAR_COLUMN = 5
 
 
-def lengthened(table: Table, options: ReadOptions) -> Table:
+def lengthened(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """The table with one row for each time of each trajectory, unless the options pick its columns as they are."""
     wanted = names.listed(options.get("columns"), table.names)
-    if any(names.matching_columns(table, name) for name in wanted):
-        return table
-    if options.get("time") is None and table.times is None and (months := _month_columns(table, options)):
-        return _months_in_turn(table, months)
-    return _replicates_in_turn(table) if options.get("group") is None else table
+    if any(len(names.matching_columns(table, name)) == 1 for name in wanted):
+        return table, options
+    if table.times is None and (found := _year_and_months(table, options)):
+        options = options.copy()
+        options["time"] = None  # it can only have named the year
+        return _months_in_turn(table, *found, options.get("decimal")), options
+    return _replicates_in_turn(table) if options.get("group") is None else table, options
 
 
-def _month_columns(table: Table, options: ReadOptions) -> list[int]:
-    """Twelve columns after a column of years, named after the months, numbered or nameless."""
-    if len(table.names) < 13 or kind_of(table.columns[0]) != "numbers":
-        return []
-    labels = table.names[1:13]
-    is_named = [month_number(label) or label.lstrip("0") for label in labels] in (
-        list(range(1, 13)),
-        list(map(str, range(1, 13))),
-    )
-    if not is_named and (any(table.names) or len(table.names) > 13):
-        return []
-    years = numbers(table, 0, options.get("decimal"))
-    is_yearly = (years % 1 == 0).all() and years.min() > 1000 and years.max() < 3000
-    return list(range(1, 13)) if is_yearly else []
+def _year_and_months(table: Table, options: ReadOptions) -> tuple[int, int] | None:
+    """A column of years before twelve that are named after months, numbered or nameless; and the first month."""
+    for year in range(min(len(table.names) - 12, _LATEST_YEAR_COLUMN)):
+        labels = table.names[year + 1 : year + 13]
+        is_numbered = [label.lstrip("0") for label in labels] == list(map(str, range(1, 13)))
+        month = first_month(labels) or is_numbered or table.names == [""] * 13
+        if month and kind_of(table.columns[year]) == "numbers":
+            years = numbers(table, year, options.get("decimal"))
+            if (years % 1 == 0).all() and years.min() > 1000 and years.max() < 3000:
+                return year, int(month)
+    return None
 
 
-def _months_in_turn(table: Table, months: list[int]) -> Table:
-    count = len(table)
+def _months_in_turn(table: Table, year: int, month: int, decimal: str | None) -> Table:
+    """A year that starts after January, such as a water year, bears the number of the year in which it ends."""
+    count, stacked = len(table), list(range(year + 1, year + 13))
     check_row_count(12 * count)
-    long = table.take(np.repeat(np.arange(count), 12))
-    order = np.arange(12 * count).reshape(12, count).T.ravel()
-    columns = [long.columns[0], np.tile(np.arange(1.0, 13), count), _stacked(table, months)[order]]
-    others = list(range(13, len(table.names)))
-    note = "The twelve columns of months were read as one monthly series."
-    note += f" Left out: {names.listing(table, others)}." if others else ""
-    return replace(
-        long,
-        names=["year", "month", ""],
-        columns=columns,
-        notes=[*table.notes, note],
-        left_out={},
-        written={},
-    )
+    months = (12 * (numbers(table, year, decimal)[:, None] - (month > 1)) + month - 1 + np.arange(12)).ravel()
+    others = [column for column in range(len(table.names)) if column != year and column not in stacked]
+    long = table.take(np.repeat(np.arange(count), 12), others)
+    long.left_out = dict.fromkeys(range(len(others)), "the same in every month")
+    long.names += ["year", "month", ""]
+    long.columns += [months // 12, months % 12 + 1, _stacked(table, stacked).reshape(12, count).T.ravel()]
+    long.notes.append("The twelve columns of months were read as one monthly series.")
+    return long
 
 
 def _replicates_in_turn(table: Table) -> Table:
@@ -72,10 +68,16 @@ def _replicates_in_turn(table: Table) -> Table:
             variable = f"{match['before'] or ''}{match['after']}".strip(" _.-")
             found.setdefault(variable, {})[match["label"].casefold()] = column
     labels = list(next(iter(found.values()), {}))
-    if len(labels) < 2 or any(set(columns) != set(labels) for columns in found.values()):
-        return table
-    check_row_count(len(labels) * len(table))
     stacked = sorted(column for columns in found.values() for column in columns.values())
+    if all(len(columns) < 2 for columns in found.values()):
+        return table
+    if any(set(columns) != set(labels) for columns in found.values()):
+        doubt = (
+            f"{names.listing(table, stacked)} look like replicates, but not of the same variables, and were read "
+            "as variables that act on each other. Keep only the columns of one condition."
+        )
+        return replace(table, doubts=[*table.doubts, doubt])
+    check_row_count(len(labels) * len(table))
     shared = [column for column in range(len(table.names)) if column not in stacked]
     long = table.take(np.tile(np.arange(len(table)), len(labels)), shared)
     long.left_out = dict.fromkeys(range(len(shared)), "the same in every replicate")

@@ -10,7 +10,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from geodrift.readers.cells import UNCOMPUTED, is_value, readings
+from geodrift.readers.cells import UNCOMPUTED, is_value, is_words, readings
 from geodrift.readers.layout import PREAMBLE, Row, arrange
 from geodrift.readers.parts import choose_part
 from geodrift.readers.table import MAX_COLUMNS, Table
@@ -38,6 +38,10 @@ def read_workbook(path: Path, sheet: str | None) -> Table:
     table.epoch = np.datetime64(book.epoch, "us")
     if len(book.sheetnames) > 1:
         table.notes.insert(0, f"Read the sheet {title!r}.")
+    if isinstance(sheet, int) and str(sheet) != title:
+        table.doubts.append(
+            f"Sheet {sheet} is {title!r}: positions count from 1 here, not from 0 as in pandas."
+        )
     return table
 
 
@@ -73,13 +77,30 @@ def _rows(sheet: Any, found: "Survey", epoch: datetime) -> list[Row]:
     for place in range(len(columns)):
         _run_clock_on(grid, place, epoch)
     rows = [Row(line, list(map(_text, values))) for line, values in zip(lines, grid, strict=True)]
-    for column, first, last in found.merged:
-        place = bisect_right(columns, column) - 1
-        if column in found.columns:
-            # In the header a merged name spans the row of units, and must not stand there too.
-            for row in (row for row in rows[first:last] if any(map(is_value, row.cells))):
-                row.cells[place] = rows[first - 1].cells[place]
+    for left, top, right, bottom in found.merged:
+        if left in found.columns:
+            _unmerge(
+                rows[top - 1 : max(bottom, top + 1)],
+                bisect_left(columns, left),
+                bisect_right(columns, right),
+                bottom > top,
+            )
     return [row for row in rows if any(row.cells)]
+
+
+def _unmerge(rows: list[Row], start: int, end: int, is_tall: bool) -> None:
+    """A merged value holds for all its rows of data. A merged caption becomes part of the names below it."""
+    if is_tall:
+        for row in rows[1:]:
+            if any(map(is_value, row.cells)):
+                row.cells[start] = rows[0].cells[start]
+    elif len(rows) == 2 and end - start > 1 and all(map(is_words, rows[1].cells[start:end])):
+        above, below = (row.cells for row in rows)
+        if not any(above[:start]):  # a title
+            return
+        below[start:end] = [f"{above[start]} {name}" for name in below[start:end]]
+        above[start] = ""
+        below[:] = [name or over for name, over in zip(below, above, strict=True)]
 
 
 def _run_clock_on(grid: list[list[Any]], place: int, epoch: datetime) -> None:

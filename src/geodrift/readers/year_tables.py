@@ -2,46 +2,72 @@
 
 import re
 
-from geodrift.readers.calendars import month_number
-from geodrift.readers.cells import is_missing, is_value, readings
+import numpy as np
+
+from geodrift.readers.calendars import first_month
+from geodrift.readers.cells import is_missing, is_value, is_words, readings
 from geodrift.readers.layout import Row
 
-_JOINED = re.compile(r"(?<=\d)(?=-\d+\.\d)")  # -999.9-999.9, where a number fills its width
+_CELL = re.compile(r"-?[^\s-]+|\S+")  # also parts -999.9-999.9, where a number fills its width
 _MOST_ROWS = 3000
 
 
-def year_table(rows: list[Row], notes: list[str]) -> list[Row] | None:
-    """The header, if there is one, and the years, each with all its months. None for any other table."""
+def year_table(rows: list[Row], lines: list[str], notes: list[str]) -> list[Row] | None:
+    """The header, if there is one, and the years, each with its twelve months. None for any other table."""
     if not 1 < len(rows) < _MOST_ROWS:
         return None
-    rows = [Row(line, [part for cell in cells for part in _JOINED.split(cell)]) for line, cells in rows]
-    full = [index for index, row in enumerate(rows) if _year(row) and len(row.cells) >= 13]
-    if len(full) < 2 or any(_year(rows[index]) != _year(rows[full[0]]) + n for n, index in enumerate(full)):
+    dated = [row for line, _ in rows if _is_year(row := Row(line, _CELL.findall(lines[line - 1])))]
+    full = [row for row in dated if len(row.cells) >= 13]
+    if len(full) < 2 or 2 * len({row.cells[0] for row in full}) < len(full):
         return None
-    header = [row for row in rows[: full[0]][-2:] if _names_months(row)]
-    width, end = len(rows[full[0]].cells), full[-1] + 1
-    is_other_header = any(len(row.cells) == width for row in rows[: full[0]][-1:])
-    if not header and (width > 13 or is_other_header):
+    above = [row for row in rows if row.line < full[0].line and any(map(is_words, row.cells))][-2:]
+    header = [
+        Row(line, ["Year", *cells[at:][:12]])
+        for line, cells in above
+        for at in (0, 1)
+        if first_month(cells[at:])
+    ]
+    if not header and (not _is_twelve_months(full[0]) or any(len(row.cells) >= 13 for row in above)):
         return None
-    years = [rows[index] for index in full]
-    if end < len(rows) and _year(rows[end]) == _year(years[-1]) + 1:  # the present year, so far
-        years.append(rows[end])
-        end += 1
-    # NOAA's files state the code for a missing month alone on the next line.
-    code = readings(rows[end].cells[0]) if end < len(rows) and len(rows[end].cells) == 1 else None
-    if skipped := len(rows) - len(header) - len(years):
+    years: dict[str, Row] = {}
+    for row in dated:
+        is_span = row.line < full[0].line and len(row.cells) == 2  # NOAA's first and last year
+        if not is_span and len(row.cells) > 1:
+            years.setdefault(row.cells[0], row)
+    if repeated := len(full) - sum(row in full for row in years.values()):
+        notes.append(f"Of {repeated} years with several lines, the first line was read.")
+    if skipped := len(rows) - len(header) - len(years) - repeated:
         notes.append(f"Skipped {skipped} {'row' if skipped == 1 else 'rows'} round the table.")
-    return [Row(line, cells[:13]) for line, cells in header] + [
-        Row(line, ["" if code and readings(cell) == code else cell for cell in (cells + [""] * 12)[:13]])
-        for line, cells in years
+    # NOAA's files state the code for a missing month on the next line.
+    below = next((row.cells for row in rows if row.line > full[-1].line and row not in dated), [""])
+    code = readings(below[0]) if not any(map(is_value, below[1:])) else {}
+    ends = _ends(lines[full[0].line - 1])
+    body = [Row(line, _placed(cells, lines[line - 1], ends)[:13]) for line, cells in years.values()]
+    return header[:1] + [
+        Row(line, ["" if code and readings(cell) == code else cell for cell in cells]) for line, cells in body
     ]
 
 
-def _year(row: Row) -> int:
-    """0 if the row is no year's."""
+def _is_year(row: Row) -> bool:
     is_numbers = all(is_value(cell) or is_missing(cell) for cell in row.cells)
-    return int(row.cells[0]) if is_numbers and re.fullmatch(r"[12]\d{3}", row.cells[0]) else 0
+    return is_numbers and re.fullmatch(r"[12]\d{3}", row.cells[0]) is not None
 
 
-def _names_months(row: Row) -> bool:
-    return list(map(month_number, row.cells[1:13])) == list(range(1, 13))
+def _is_twelve_months(row: Row) -> bool:
+    """A thirteenth value must be their mean or their sum."""
+    values = np.array([readings(cell).get(".", np.nan) for cell in row.cells[1:]])
+    if len(values) != 13:
+        return len(values) == 12
+    return bool(np.abs(values[:12].sum() / np.array([12, 1]) - values[12]).min() < 0.1 * values[:12].std())
+
+
+def _ends(line: str) -> list[int]:
+    return [cell.end() for cell in _CELL.finditer(line)]
+
+
+def _placed(cells: list[str], line: str, ends: list[int]) -> list[str]:
+    """In a short line that is aligned with the others, a cell's place tells its month. Else they start in January."""
+    own = _ends(line)
+    if len(cells) < len(ends) and set(own) <= set(ends):
+        return [dict(zip(own, cells, strict=True)).get(end, "") for end in ends]
+    return cells + [""] * 12
