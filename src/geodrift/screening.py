@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.observations import MIN_INTERVALS, Observations
@@ -87,7 +86,7 @@ def _beyond_a_gap(values: Array, trajectory: Indices) -> Mask:
         # In a heavy tail wide gaps are usual. Runs that start far away and fall back are relaxing.
         if gap < _GAP_TO_TAIL * np.ptp(tail) or lengths[is_start].sum() > 1:
             continue
-        neighbours = values[binary_dilation(beyond) & ~beyond]
+        neighbours = values[(np.r_[False, beyond[:-1]] | np.r_[beyond[1:], False]) & ~beyond]
         ranges = gap / (ordered[top] - low)
         is_brief = lengths.max() <= _LONGEST_BURST * max(ranges, 1)
         if is_brief and (neighbours.max() < ordered[top] or ranges > _ABSURD_GAP):

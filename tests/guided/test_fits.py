@@ -122,7 +122,6 @@ def test_an_outlier_a_doubled_time_stamp_and_noise_free_data(oscillator):
 
 
 def test_nonsense_times_are_not_trusted(observe):
-    """Nearly equal times with distant states: no path joins them, or else the noise swamps the drift."""
     x = observe("van-der-pol", 0.4, 160, 130, seed=3).x
     warnings = " ".join(geodrift.fit(x, np.geomspace(1e-3, 1e3, len(x))).warnings)
     assert "too long to bridge" in warnings

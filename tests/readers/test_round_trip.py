@@ -49,6 +49,7 @@ def test_tables_round_trip(tmp_path_factory, drawn, encoding, direction, title, 
 
 CELLS = ["t", "x", "date", "year", "month", "1", "2", "2020", "1,5", "-0.5", "", "NA", '"', "#", "2020-01-31",
          "12:30", "1/2/2020", "inf", "1e999", "Total"]  # fmt: skip
+NUMBERS = {1, 2, 2020, 1.5, 5, -0.5}  # all that those cells can mean
 
 
 def outcome(folder, text):
@@ -64,7 +65,7 @@ def outcome(folder, text):
 @given(st.lists(st.lists(st.sampled_from(CELLS), max_size=4), max_size=6), st.sampled_from(",; \t"))
 def test_any_jumble_is_refused_with_a_reason_or_read_without_inventing_a_number(tmp_path_factory, rows, mark):
     if reading := outcome(tmp_path_factory.getbasetemp(), "\n".join(map(mark.join, rows))):
-        assert set(reading.observations.x.ravel()) <= {1, 2, 2020, 1.5, 5, -0.5}
+        assert set(reading.observations.x.ravel()) <= NUMBERS
         assert (np.diff(reading.observations.t) > 0).all()
 
 
@@ -75,5 +76,6 @@ def test_a_jumbled_row_costs_a_table_that_row_at_most(tmp_path, frame):
         if reading := outcome(tmp_path, "\n".join([*lines[:at], jumble, *lines[at:]])):
             data, read = reading.observations, read + 1
             assert data.names == ("x", "y") and len(data.x) <= len(frame) + 1, jumble
-            assert set(frame.itertuples(index=False)) <= set(map(tuple, np.c_[data.t, data.x])), jumble
+            rows, clean = set(map(tuple, np.c_[data.t, data.x])), set(frame.itertuples(index=False))
+            assert clean <= rows and all(set(row) <= NUMBERS for row in rows - clean), jumble
     assert 60 < read < 240

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from geodrift.errors import InputError
 from geodrift.observations import MAX_DIMENSION, check_row_count
 from geodrift.readers import names
-from geodrift.readers.dimensions import Variable, variables_table
+from geodrift.readers.axes import Variable
+from geodrift.readers.dimensions import variables_table
 from geodrift.readers.objects import check_array_size, object_table
 from geodrift.readers.table import ReadOptions, Table
 

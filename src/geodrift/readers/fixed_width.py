@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from geodrift.readers.cells import is_value
-from geodrift.readers.layout import Row
+from geodrift.readers.headers import Row
 
 Span = tuple[int, int]
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from geodrift.observations import check_row_count
 from geodrift.readers import names
-from geodrift.readers.dimensions import Variable, variables_table
+from geodrift.readers.axes import Variable
+from geodrift.readers.dimensions import variables_table
 from geodrift.readers.missing import within_valid_range
 from geodrift.readers.table import ReadOptions, Table, check_column_count
 from geodrift.readers.vectors import add_column

@@ -13,8 +13,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geodrift.errors import InputError
+from geodrift.readers.axes import Variable
 from geodrift.readers.classic_netcdf import promised_size
-from geodrift.readers.dimensions import Variable, variables_table
+from geodrift.readers.dimensions import variables_table
 from geodrift.readers.missing import within_valid_range
 from geodrift.readers.parts import choose_part
 from geodrift.readers.table import ReadOptions, Table

@@ -13,7 +13,8 @@ from geodrift.observations import check_row_count
 from geodrift.readers.cells import is_value, readings
 from geodrift.readers.comments import declared_code, declared_names, without_comments
 from geodrift.readers.fixed_width import cut_by_place
-from geodrift.readers.layout import PREAMBLE, Row, arrange
+from geodrift.readers.headers import Row
+from geodrift.readers.layout import PREAMBLE, arrange
 from geodrift.readers.table import ReadOptions, Table, check_column_count, option
 from geodrift.readers.year_tables import year_table
 

@@ -11,7 +11,8 @@ from zipfile import ZipFile
 import numpy as np
 
 from geodrift.readers.cells import UNCOMPUTED, is_value, is_words, readings
-from geodrift.readers.layout import PREAMBLE, Row, arrange
+from geodrift.readers.headers import Row
+from geodrift.readers.layout import PREAMBLE, arrange
 from geodrift.readers.parts import choose_part
 from geodrift.readers.table import MAX_COLUMNS, Table
 

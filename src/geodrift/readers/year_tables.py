@@ -6,7 +6,7 @@ import numpy as np
 
 from geodrift.readers.calendars import first_month
 from geodrift.readers.cells import is_missing, is_value, is_words, readings
-from geodrift.readers.layout import Row
+from geodrift.readers.headers import Row
 
 _CELL = re.compile(r"-?[^\s-]+|\S+")  # also parts -999.9-999.9, where a number fills its width
 _MOST_ROWS = 3000
