@@ -138,6 +138,8 @@ def fit(
         return replace(model, warnings=model.warnings + [c.warning for c in diagnose(model) if c.warning])
 
     model = interruptible(fit_and_check, progress)
+    if count := len(reading.observations.x) - len(screening.observations.x):
+        reading = replace(reading, notes=(*reading.notes, f"The fit set {count} of these rows aside."))
     return _as_fit(model, str(reading), model.warnings + reading.warnings)
 
 

@@ -29,7 +29,7 @@ def test_wild_readings_are_named_and_have_no_pull(tmp_path):
     table.loc[10, "x"], table.loc[50, "y"] = -87.3, 4000
     table.to_csv(tmp_path / "data.csv", index=False)
     fit = geodrift.fit(tmp_path / "data.csv")
-    assert len(fit.warnings) == 2
+    assert len(fit.warnings) == 2 and "set 2 of these rows aside" in fit.source
     assert "line 12 (2020-01-11)" in fit.warnings[0] and "line 52 (2020-02-20)" in fit.warnings[1]
     np.testing.assert_allclose(fit.drift(fit.observations.x), without.drift(fit.observations.x), atol=1e-6)
 

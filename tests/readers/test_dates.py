@@ -77,6 +77,11 @@ def test_an_elapsed_time_beside_a_stamp_is_not_added_to_it(frame, read_file, ass
     assert_read(read_file(dated(frame, "timestamp,elapsed", cells)), t=np.arange(30))
 
 
+def test_a_decimal_year_beside_year_and_month_is_no_variable(frame, read_file, assert_read):
+    cells = [f"{stamp:%Y,%m},{stamp.year + (stamp.month - 0.5) / 12:.3f}" for stamp in STAMPS["month"]]
+    assert_read(read_file(dated(frame, "year,month,decimal", cells)), t=np.arange(30))
+
+
 def test_year_and_month_need_no_header(frame, read_file, assert_read):
     text = dated(frame, "", STAMPS["month"].strftime("%Y,%m")).partition("\n")[2]
     assert_read(read_file(text), ("x1", "x2"), np.arange(30))

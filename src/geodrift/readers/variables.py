@@ -12,7 +12,7 @@ from geodrift.readers.missing import coded_as_missing
 from geodrift.readers.numbers import numbers
 from geodrift.readers.table import ReadOptions, Table, option, too_many_variables
 from geodrift.readers.timeline import Timeline, is_counter, is_steady
-from geodrift.readers.times import is_ordered
+from geodrift.readers.times import SECONDS, is_ordered
 
 _MOSTLY_EMPTY = 0.75
 _ROWS_OF_A_LABEL = 20  # on average, at least
@@ -109,7 +109,7 @@ def _why_no_variable(
     is_clock = names.suggests_time(name) or indexed or (timeline.is_age and "depth" in names.words_of(name))
     if is_clock and is_ordered(values) and is_steady(values):
         return "a time"
-    if len(timeline.columns) > 1 and _follows(values, timeline.t):
+    if _is_decimal_year(values, timeline):
         return "a time"
     if not name and any(table.names) and np.isnan(values).mean() > _MOSTLY_EMPTY:
         return "a few cells beside the table"
@@ -118,12 +118,12 @@ def _why_no_variable(
     return None
 
 
-def _follows(values: Array, t: Array) -> bool:
-    """As a decimal year does, beside the year and the month."""
-    known = np.isfinite(values + t)
-    if known.sum() < 3 or not (np.ptp(values[known]) and np.ptp(t[known])):
+def _is_decimal_year(values: Array, timeline: Timeline) -> bool:
+    """Whether the values count years in step with a time that came from a year, a month and so on."""
+    if len(timeline.columns) < 2 or timeline.unit not in SECONDS or not np.isfinite(values).all():
         return False
-    return bool(np.corrcoef(values[known], t[known])[0, 1] > 0.99999)
+    offset = values - timeline.t * SECONDS[timeline.unit] / SECONDS["year"]
+    return bool(np.ptp(values) > 1 and np.ptp(offset[np.isfinite(offset)]) < 0.01)
 
 
 def _note_left_out(table: Table, reasons: dict[int, str | None], notes: list[str]) -> None:
