@@ -94,7 +94,7 @@ def ascend(
         if left < milestone / 2:
             rejections, milestone = 0, left
         elif gain < _GREAT_GAIN * interval_count(estimate.batches):
-            sweep.budget.charge_sweep(estimate.batches, sweep.paths)
+            sweep.budget.charge_sweep(estimate.batches, sweep.paths, estimate.expansion.failed > 0)
         if taken == most_steps or rejections == _MOST_REJECTIONS or sweep.budget.is_spent:
             break
         step = solve_regularised(information + damping * metric, gradient)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 from geodrift.bridges.guided.batches import Batch
 
-_STEPS_PER_INTERVAL = 30_000  # of one variable along one path: some ten to thirty sweeps
+_STEPS_PER_INTERVAL = 100_000  # of one variable along one path: some thirty sweeps where the drift is fast
+_MISFIT_COST = 4  # how much less patience a model gets that cannot join some observations at all
 _GUIDE_COST = 12  # settling an interval's guide costs about as much as this many paths
 
 
@@ -20,8 +21,9 @@ class Budget:
     def for_intervals(cls, count: int) -> "Budget":
         return cls(_STEPS_PER_INTERVAL * count)
 
-    def charge_sweep(self, batches: list[Batch], paths: int) -> None:
-        self.left -= sum(batch.mean.size * (paths * batch.effort + _GUIDE_COST) for batch in batches)
+    def charge_sweep(self, batches: list[Batch], paths: int, any_failed: bool) -> None:
+        steps = sum(batch.mean.size * (paths * batch.effort + _GUIDE_COST) for batch in batches)
+        self.left -= steps * (_MISFIT_COST if any_failed else 1)
 
     @property
     def is_spent(self) -> bool:

@@ -86,15 +86,17 @@ def refine(outcome: Outcome, observed: Array) -> Outcome:
     """Choose the lengthscale and the terms."""
     selected = _selected(outcome)
     # Trying lengthscales is costly, and pointless if a remainder only stood in for a monomial.
-    if selected.posterior.prior.remainder_std.any() and _is_worth_refining(selected.estimate, selected.sweep):
+    if selected.posterior.prior.remainder_std.any() and _is_worth_rescaling(
+        selected.estimate, selected.sweep
+    ):
         rescaled = _search_lengthscale(outcome, observed)
         if rescaled is not outcome:
             selected = max(selected, _selected(rescaled), key=lambda option: option.score)
     return selected
 
 
-def _is_worth_refining(estimate: Estimate, sweep: Sweep) -> bool:
-    """Where the ascent has stalled, the evidence is not to be trusted, and every further trial would stall too."""
+def _is_worth_rescaling(estimate: Estimate, sweep: Sweep) -> bool:
+    """Where the ascent has stalled, the evidence favours ever rougher remainders, on which it would stall too."""
     return not (estimate.stalled or sweep.budget.is_spent)
 
 
@@ -129,7 +131,7 @@ def _reconsidered(estimate: Estimate, sweep: Sweep) -> tuple[Estimate, Posterior
         return estimate, present
     for tempering in (1.0, _TEMPERING):
         for _ in range(3):
-            if not _is_worth_refining(estimate, sweep):
+            if sweep.budget.is_spent:
                 break
             choice = reselect_terms(estimate.quadratic.tempered(tempering), present, estimate.least_std)
             if choice.prior.terms in tried:
@@ -153,7 +155,7 @@ def _search_lengthscale(outcome: Outcome, observed: Array) -> Outcome:
     for ratio in (_LENGTHSCALE_RATIO, 1 / _LENGTHSCALE_RATIO):
         for _ in range(4):
             estimate, prior = best.estimate, best.posterior.prior
-            if not _is_worth_refining(estimate, best.sweep):
+            if not _is_worth_rescaling(estimate, best.sweep):
                 break
             basis = make_basis(points, observed, lengthscale_of(prior.basis) * ratio, bool(prior.kept.size))
             prior = Prior.dense(
