@@ -5,6 +5,7 @@ import pstats
 import time
 from collections import Counter
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -20,7 +21,9 @@ def work(task: Record) -> Record:
 
     if task.get("profile"):
         profile = cProfile.Profile(time.process_time)
-        profile.runcall(fit)
+        # The profiler sees one thread, so keep the fit on this one.
+        with patch("geodrift.api.interruptible", lambda work, _: work(lambda *_: None)):
+            profile.runcall(fit)
         return {"modules": _seconds_by_module(profile)}
     result, times = timed(fit)
     return times | {"drifts": {"defaults": result.drift(np.array(task["points"]))}}
