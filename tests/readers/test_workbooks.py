@@ -58,14 +58,19 @@ def test_merged_titles_and_names_stay_where_they_are(book, read_file, assert_rea
     assert_read(read_file(content(book)), ("x (m)", "y (m/s)"))
 
 
-def test_a_merged_caption_joins_the_names_below_it(book, read_file, assert_read):
+def test_a_merged_caption_joins_only_names_that_repeat(book, read_file, assert_read):
     sheet = book.active
     sheet.insert_rows(1)
     sheet["A1"], sheet["B1"] = "t", "Density"
     sheet.merge_cells("A1:A2")
     sheet.merge_cells("B1:C1")
-    sheet["E4"], sheet["F4"] = "mean", 0.3  # a note beside the table
-    assert_read(read_file(content(book)), ("Density x", "Density y"))
+    sheet["G4"], sheet["H4"] = "mean", 0.3  # a note beside the table
+    assert_read(read_file(content(book)))
+    for line in range(2, 33):
+        sheet[f"D{line}"], sheet[f"E{line}"] = sheet[f"B{line}"].value, sheet[f"C{line}"].value
+    sheet["D1"] = "Mass"
+    sheet.merge_cells("D1:E1")
+    assert read_file(content(book)).observations.names == ("Density x", "Density y", "Mass x", "Mass y")
 
 
 @pytest.mark.parametrize("number_format", ["h:mm:ss", "[h]:mm:ss", "yyyy-mm-dd hh:mm"])

@@ -90,7 +90,7 @@ def _rows(sheet: Any, found: "Survey", epoch: datetime) -> list[Row]:
 
 
 def _unmerge(rows: list[Row], start: int, end: int, is_tall: bool) -> None:
-    """A merged value holds for all its rows of data. A merged caption becomes part of the names below it."""
+    """A merged value holds for all its rows of data. A merged caption tells equal names below it apart."""
     if is_tall:
         for row in rows[1:]:
             if any(map(is_value, row.cells)):
@@ -99,7 +99,14 @@ def _unmerge(rows: list[Row], start: int, end: int, is_tall: bool) -> None:
         above, below = (row.cells for row in rows)
         if not any(above[:start]):  # a title
             return
-        below[start:end] = [f"{above[start]} {name}" for name in below[start:end]]
+        names = below[start:end]
+        is_repeated = any(
+            cell == name or cell.endswith(f" {name}")
+            for name in names
+            for cell in below[:start] + below[end:]
+        )
+        if is_repeated:
+            below[start:end] = [f"{above[start]} {name}" for name in names]
         above[start] = ""
         below[:] = [name or over for name, over in zip(below, above, strict=True)]
 
