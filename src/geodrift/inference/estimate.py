@@ -1,6 +1,5 @@
 """One entry to every method: check the options, and hand validated observations to the estimator."""
 
-from collections.abc import Callable
 from numbers import Integral
 
 import numpy as np
@@ -13,7 +12,7 @@ from geodrift.inference.em_settings import EM_METHODS
 from geodrift.inference.guided import GuidedSettings, fit_guided
 from geodrift.inference.model import FittedModel
 from geodrift.observations import Observations
-from geodrift.parallel import available_threads
+from geodrift.parallel import Progress, available_threads
 
 METHODS = (*EM_METHODS, "guided")
 
@@ -28,7 +27,7 @@ def estimate(
     noise: str = "diagonal",
     polynomial: bool = True,
     threads: int | None = None,
-    progress: Callable[[float, str], None] | None = None,
+    progress: Progress | None = None,
 ) -> FittedModel:
     """Fit by `method`. The paper's methods need σ; where it is not given they take the guided estimate of it."""
     if method not in METHODS:

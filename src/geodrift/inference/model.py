@@ -33,9 +33,7 @@ class FittedModel:
     failed_bridges: int
     log_evidence: float  # NaN for methods that do not compute it
     warnings: list[str]
-    threads: int | None = field(
-        default=None, kw_only=True
-    )  # for checks and predictions too; None for all cores
+    threads: int | None = field(default=None, kw_only=True)  # for checks and predictions; None for all cores
 
     def drift(self, points: ArrayLike) -> Array:
         """The posterior mean of f: (n, d) -> (n, d)."""

@@ -26,23 +26,23 @@ def cut_by_place(rows: list[Row], lines: list[str], notes: list[str]) -> list[Ro
     if any(list(filter(None, cells)) != row.cells for cells, row in zip(grid, body, strict=True)):
         return rows
     first = rows.index(body[0])
-    above = [_words(lines[rows[first - 1].line - 1].expandtabs())] if first else []
-    labels = _labels(above[0], spans) if above else None
-    kept = [
-        column
-        for column, (start, end) in enumerate(spans)
-        if end - start > 1
-        or (
-            labels[column]
-            if labels
-            else start > spans[column - 1][1] + 1 or all(cells[column] for cells in grid)
-        )
-    ]
+    labels = _labels(_words(lines[rows[first - 1].line - 1].expandtabs()), spans) if first else None
+    kept = [column for column in range(len(spans)) if not _is_flag(column, spans, labels, grid)]
     if len(kept) < len(spans):
         notes.append(f"Left out {len(spans) - len(kept)} nameless columns of one-character flags.")
     cut = [Row(row.line, [cells[c] for c in kept]) for row, cells in zip(body, grid, strict=True)]
     header = [Row(rows[first - 1].line, [labels[c] for c in kept])] if labels else []
     return rows[: first - len(header)] + header + cut + rows[first + len(body) :]
+
+
+def _is_flag(column: int, spans: list[Span], labels: list[str] | None, grid: list[list[str]]) -> bool:
+    """One character wide and nameless. With no header, it must also follow its value closely, and be optional."""
+    start, end = spans[column]
+    if end - start > 1:
+        return False
+    if labels:
+        return not labels[column]
+    return start <= spans[column - 1][1] + 1 and not all(cells[column] for cells in grid)
 
 
 def _is_data(row: Row) -> bool:

@@ -10,8 +10,8 @@ from geodrift.arrays import Array, Mask
 
 # Rows of nines, such as -99.9 and 9999, and the ends of the 16- and 32-bit integers.
 _NINES = [10**whole - 10**-decimals for whole in range(1, 10) for decimals in range(max(7 - whole, 1))][1:]
-_CODES = [*(-nines for nines in _NINES), *(nines for nines in _NINES if nines > 99), -999.25, -6999]
-_CODES += [-32768, -32767, 32767, 65535, -(2**31), 1 - 2**31]
+_OTHER_CODES = [-999.25, -6999, -32768, -32767, 32767, 65535, -(2**31), 1 - 2**31]
+_CODES = np.sort([*(-nines for nines in _NINES), *(nines for nines in _NINES if nines > 99), *_OTHER_CODES])
 _SINGLE_PRECISION = 1e-7
 _SMALLEST_FILL = 1e19  # programs fill gaps with 1e20, 1e30, 1e36, 9.97e36 or the largest float
 _FILL_RATIO = 1e6  # to the largest true value
@@ -23,8 +23,7 @@ def coded_as_missing(values: Array) -> Mask:
     coded = size >= _SMALLEST_FILL
     if size[coded].min(initial=np.inf) < _FILL_RATIO * size[~coded].max(initial=0):
         coded[:] = False  # the data themselves are that large
-    codes = np.sort(_CODES)
-    nearest = codes[np.searchsorted((codes[1:] + codes[:-1]) / 2, np.nan_to_num(values))]
+    nearest = _CODES[np.searchsorted((_CODES[1:] + _CODES[:-1]) / 2, np.nan_to_num(values))]
     coded |= np.abs(values - nearest) <= np.minimum(_SINGLE_PRECISION * np.abs(nearest), 0.01)
     rest = values[~coded & np.isfinite(values)]
     if not len(rest):
@@ -44,9 +43,8 @@ def within_valid_range(values: NDArray[Any], attributes: Mapping[str, Any]) -> N
     ends: Any = given if len(given) == 2 else [attributes.get("valid_min"), attributes.get("valid_max")]
     scale, offset = float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
     for end, side in zip(map(np.ravel, ends), (-1, 1), strict=True):
-        if (
-            end.dtype.kind == "f"
-        ):  # CF asks for packed integers here, but many archives give the unpacked range
+        # CF asks for packed integers here, but many archives give the unpacked range as floats.
+        if end.dtype.kind == "f":
             values = np.where(side * (values - float(end[0])) > 0, np.nan, values)
         elif end.dtype.kind in "iu":
             is_unsigned = str(attributes.get("_Unsigned")).lower() == "true"

@@ -77,17 +77,17 @@ def _inheritable(group: netCDF4.Dataset, coordinates: set[str]) -> list[Variable
 
 def _variable(stored: netCDF4.Variable, coordinates: set[str]) -> Variable:
     sizes = list(zip(stored.dimensions, stored.shape, strict=True))
+    attributes = {key: stored.getncattr(key) for key in stored.ncattrs()}
     return Variable(
         stored.name,
         dict(sizes[:-1] if stored.dtype == "S1" else sizes),  # the last dimension spells a text
-        partial(_values, stored),
-        {key: stored.getncattr(key) for key in stored.ncattrs()},
+        partial(_values, stored, attributes),
+        attributes,
         stored.name in (*stored.dimensions, *coordinates),
     )
 
 
-def _values(stored: netCDF4.Variable) -> NDArray[Any]:
-    attributes = {key: stored.getncattr(key) for key in stored.ncattrs()}
+def _values(stored: netCDF4.Variable, attributes: dict[str, Any]) -> NDArray[Any]:
     if stored.dtype == "S1":
         stored.set_auto_chartostring(False)
         letters = np.ascontiguousarray(np.ma.filled(stored[...], b""))
@@ -101,10 +101,8 @@ def _values(stored: netCDF4.Variable) -> NDArray[Any]:
     if packed.itemsize > 1 and (packed == packed.dtype.type(default)).any():
         encoding.setdefault("_FillValue", packed.dtype.type(default))
     if "missing_value" in encoding and packed.dtype.kind == "f":
-        with (
-            suppress(ValueError),
-            np.errstate(over="ignore"),
-        ):  # often stored in another precision, or as text
+        # It is often stored in another precision, or as text.
+        with suppress(ValueError), np.errstate(over="ignore"):
             encoding["missing_value"] = np.asarray(encoding["missing_value"]).astype(packed.dtype)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about having two marks for a missing value

@@ -49,12 +49,8 @@ class Table:
     doubts: list[str] = field(default_factory=list)  # notes that a fit repeats among its warnings
     times: Cells | None = None  # where they were given apart from the columns
     trajectory: Indices | None = None  # likewise
-    left_out: dict[int, str] = field(
-        default_factory=dict
-    )  # columns that the source marks as no variable, and why
-    written: dict[int, Cells] = field(
-        default_factory=dict
-    )  # dates as the user knows them, where the cells differ
+    left_out: dict[int, str] = field(default_factory=dict)  # why the source marks a column as no variable
+    written: dict[int, Cells] = field(default_factory=dict)  # the user's own dates, where the cells differ
     arrays: dict[str, list[str]] = field(default_factory=dict)  # the columns that each array became
     epoch: np.datetime64 = _EXCEL_EPOCH  # from which a spreadsheet's day numbers count
 

@@ -108,9 +108,8 @@ def _combined(table: Table, kinds: list[str], options: ReadOptions) -> tuple[Cel
         if (read[day].dtype.kind, read[clock].dtype.kind) != ("M", "m"):
             return None
         # Beside a full stamp, a duration is the time elapsed, and says the same again.
-        is_elapsed = (read[day] > read[day].astype("M8[D]")).any() or (
-            read[clock] > np.timedelta64(1, "D")
-        ).any()
+        has_clock = (read[day] > read[day].astype("M8[D]")).any()
+        is_elapsed = has_clock or (read[clock] > np.timedelta64(1, "D")).any()
         return (read[day], [day]) if is_elapsed else (read[day] + read[clock], dated)
     return None if dated else dates_in_parts(table, kinds, options.get("decimal"))
 
@@ -126,7 +125,8 @@ def _evident_column(table: Table, kinds: list[str], trajectory: Indices, options
     if named and not dated:
         # Out of order, "t" may be a temperature, and another column the time.
         hinted = [column for column in usable if names.suggests_time(table.names[column])]
-        ordered = [c for c in hinted if is_ordered(_run_after_run(table, c, trajectory, options))]
+        values = {column: numbers(table, column, options.get("decimal")) for column in hinted}
+        ordered = [column for column in hinted if is_ordered(_run_after_run(values[column], trajectory))]
         candidates = [column for column in named if column in ordered] or sorted(named + ordered)
     candidates = candidates or _ordered_columns(table, usable, trajectory, options)
     if len(candidates) == 1:
@@ -152,9 +152,8 @@ def _check_no_unreadable_time(table: Table, kinds: list[str]) -> None:
             )
 
 
-def _run_after_run(table: Table, column: int, trajectory: Indices, options: ReadOptions) -> Array:
+def _run_after_run(values: Array, trajectory: Indices) -> Array:
     """The column with each trajectory going on from where the last one ended, so that only its steps count."""
-    values = numbers(table, column, options.get("decimal"))
     if not np.ptp(trajectory):
         return values
     rows = np.argsort(trajectory, kind="stable")
@@ -170,7 +169,7 @@ def _ordered_columns(table: Table, usable: list[int], trajectory: Indices, optio
     values = {
         c: numbers(table, c, options.get("decimal")) for c in (suggested + leading if has_header else usable)
     }
-    joined = {column: _run_after_run(table, column, trajectory, options) for column in values}
+    joined = {column: _run_after_run(values[column], trajectory) for column in values}
     if timed := [c for c in suggested if is_ordered(joined[c]) or _is_grid(values[c])]:
         return [column for column in timed if not is_counter(values[column])] or timed[:1]
     rising = [column for column in values if is_ordered(joined[column]) and is_steady(joined[column])]

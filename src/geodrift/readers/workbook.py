@@ -68,16 +68,13 @@ def _rows(sheet: Any, found: "Survey", epoch: datetime) -> list[Row]:
     if not found.columns:
         return []
     columns = sorted(found.columns)
-    lines, grid = [], []
     stream = sheet.iter_rows(1, found.last_row, columns[0], columns[-1], values_only=True)
-    for line, values in enumerate(stream, 1):
-        lines.append(line)
-        grid.append([values[column - columns[0]] for column in columns])
+    grid = [[values[column - columns[0]] for column in columns] for values in stream]
     for line, column in found.uncomputed:
         grid[line - 1][bisect_left(columns, column)] = UNCOMPUTED
     for place in range(len(columns)):
         _run_clock_on(grid, place, epoch)
-    rows = [Row(line, list(map(_text, values))) for line, values in zip(lines, grid, strict=True)]
+    rows = [Row(line, list(map(_text, values))) for line, values in enumerate(grid, 1)]
     for left, top, right, bottom in found.merged:
         if left in found.columns:
             _unmerge(
