@@ -43,6 +43,13 @@ def test_a_row_for_each_year_is_one_monthly_series(form, read_file):
     np.testing.assert_array_equal(np.c_[data.t, data.x], np.c_[np.arange(count), VALUES.ravel()[:count]])
 
 
+def test_the_time_of_a_table_of_years_may_be_named_but_not_misnamed(read_file):
+    text = YEARLY["CSV with a mean"][0]
+    assert read_file(text, time="Year").observations.time_unit == "month"
+    with pytest.raises(InputError, match="no column 'Yaer'"):
+        read_file(text, time="Yaer")
+
+
 def test_a_month_that_is_named_stays_a_yearly_variable(read_file):
     data = read_file(YEARLY["CSV with a mean"][0], columns="March").observations
     np.testing.assert_array_equal(data.x[:, 0], VALUES[:, 2])

@@ -27,8 +27,13 @@ def lengthened(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     if any(len(names.matching_columns(table, name)) == 1 for name in wanted):
         return table, options
     if table.times is None and (found := _year_and_months(table, options)):
+        if (
+            options.get("time") is not None
+            and names.find_column(table, options.get("time"), "time") != found[0]
+        ):
+            return table, options
         options = options.copy()
-        options["time"] = None  # it can only have named the year
+        options["time"] = None  # it named the year, which the month now joins
         return _months_in_turn(table, *found, options.get("decimal")), options
     return _replicates_in_turn(table) if options.get("group") is None else table, options
 
