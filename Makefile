@@ -37,10 +37,10 @@ report: setup ## bring STUDY up to date and write results/STUDY/report.html
 	$(SNAKEMAKE) --configfile $(CONFIG) --report results/$(STUDY)/report.html $(ARGS)
 
 reference: figures ablation systems ## bring the three studies up to date and copy them to results/reference
-	$(BIN)/python -m geodrift.study.reference save
+	$(BIN)/python -m geodrift_study.reference save
 
 compare: $(INSTALLED) ## compare your run of STUDY with results/reference
-	$(BIN)/python -m geodrift.study.reference compare --study $(STUDY)
+	$(BIN)/python -m geodrift_study.reference compare --study $(STUDY)
 
 test: $(INSTALLED) ## the tests
 	$(BIN)/python -m pytest
@@ -70,5 +70,5 @@ $(INSTALLED): pyproject.toml envs/requirements.txt
 	touch $@
 
 $(COMPILED): $(INSTALLED)
-	$(BIN)/python -m geodrift.study.warm
+	$(BIN)/python -m geodrift_study.warm
 	touch $@

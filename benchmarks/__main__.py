@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import bridges, costs, peers, series
+from benchmarks import bridges, costs, peers, series, study, tuning
 from benchmarks.processes import ROOT
-from geodrift.storage.atomic import write_text
+from geodrift.output.storage.atomic import write_text
 
-_PARTS = ("bridges", "peers", "cold", "threads", "scaling", "profile")
+_PARTS = ("bridges", "peers", "cold", "threads", "scaling", "profile", "fork-server", "tuning")
 _MOST_PRINTED_ROWS = 40
 
 
@@ -37,6 +37,8 @@ def main() -> None:
         "threads": costs.threads,
         "scaling": costs.scaling,
         "profile": costs.profile,
+        "fork-server": study.fork_server,
+        "tuning": tuning.tuning,
     }
     arguments.out.mkdir(parents=True, exist_ok=True)
     _report({"machine": _machine()}, arguments.out)

@@ -13,7 +13,7 @@ import pandas as pd
 from benchmarks.processes import run_worker
 from benchmarks.series import SYSTEM, Series, simulated
 from benchmarks.workers.protocol import Record
-from geodrift.evaluation.accuracy import EvaluationGrid, evaluation_grid, wrmse
+from geodrift.analysis.accuracy import EvaluationGrid, evaluation_grid, wrmse
 
 _WORKERS = {"guided": "fit_geodrift", "SFI": "fit_sfi", "PySINDy": "fit_pysindy"}
 # SFI's own estimate of σ collapses on sparse data, where a fixed guess does better.

@@ -40,6 +40,11 @@ def test_held_out_dates_take_the_fits_unit_and_dropped_rows_are_a_warning():
     np.testing.assert_allclose(np.diff(fit.residuals(series[::4]).t), 24)
 
 
+def test_changing_the_residuals_that_one_got_does_not_change_the_fit(example_fit):
+    example_fit.residuals().raw[:] = 0
+    assert example_fit.residuals().raw.all()
+
+
 def test_options_that_would_be_ignored_are_refused(frame):
     with pytest.raises(TypeError, match="no option 'colums'"):
         geodrift.fit(frame, colums="x")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-HEADER = "from geodrift.compiled import jit\n"
+HEADER = "from geodrift._numerics.compiled import jit\n"
 CALLEE = HEADER + "@jit\ndef scale(x):\n    return {factor} * x\n"
 CALLER = HEADER + "from callee import scale\n@jit\ndef outer(x):\n    return scale(x) + 1\n"
 PROGRAM = """
@@ -156,7 +156,7 @@ def test_a_change_in_numbas_private_classes_costs_at_most_a_compilation(package,
 def test_without_compilation_the_loops_run_as_plain_python(tmp_path):
     code = f"""
 import inspect, geodrift
-from geodrift.compiled import exp_negative
+from geodrift._numerics.compiled import exp_negative
 
 print(inspect.isfunction(exp_negative), *geodrift.load({str(SAVED_FIT)!r}).drift([[1.0, 0.0]])[0])
 """

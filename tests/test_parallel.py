@@ -7,14 +7,14 @@ from concurrent.futures import CancelledError
 import pytest
 
 import geodrift
-from geodrift.parallel import interruptible, ordered_map
+from geodrift._numerics.parallel import interruptible, ordered_map
 
 DEADLINE = 120  # seconds; only a broken run gets there
 
 
 def test_one_thread_means_one_also_in_the_checks_and_the_report(monkeypatch, tmp_path):
-    monkeypatch.setattr("geodrift.inference.model.available_threads", lambda: 4)
-    monkeypatch.setattr("geodrift.parallel.ThreadPoolExecutor", None)
+    monkeypatch.setattr("geodrift.analysis.fitted.available_threads", lambda: 4)
+    monkeypatch.setattr("geodrift._numerics.parallel.ThreadPoolExecutor", None)
     geodrift.fit(geodrift.example_path(), threads=1).report(tmp_path / "report.html")
     assert "Residual checks" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

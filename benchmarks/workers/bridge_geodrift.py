@@ -3,10 +3,10 @@
 import numpy as np
 
 from benchmarks.workers.protocol import Record, serve, timed
-from geodrift.bridges.base import BridgeProblem, ExactEnd
-from geodrift.bridges.particle_flow import ParticleFlowBridge
-from geodrift.drift.field import features_at, radial_field
-from geodrift.drift.table import DriftTable, tabulate
+from geodrift.methods.paper.bridges.base import BridgeProblem, ExactEnd
+from geodrift.methods.paper.bridges.particle_flow import ParticleFlowBridge
+from geodrift.methods.paper.bridges.table import DriftTable, tabulate
+from geodrift.model.drift.field import features_at, radial_field
 from geodrift.systems import SYSTEMS
 
 

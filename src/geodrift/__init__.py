@@ -5,21 +5,25 @@
 >>> print(fit.equations())  # doctest: +SKIP
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from geodrift._moved import Forwarder
 from geodrift.errors import InputError
 from geodrift.version import __version__
 
 __all__ = ["Fit", "InputError", "__version__", "example_path", "fit", "load", "read"]
 
+sys.meta_path.insert(0, Forwarder())
+
 # Imported on first use, so that a process that needs one submodule does not pay for all the others.
-_HOMES = {"Fit": "api", "fit": "api", "load": "api", "read": "readers.sources", "example_path": "data"}
+_HOMES = {"Fit": "api", "fit": "api", "load": "api", "read": "data.readers.sources", "example_path": "data"}
 
 if TYPE_CHECKING:
     from geodrift.api import Fit, fit, load
     from geodrift.data import example_path
-    from geodrift.readers.sources import read
+    from geodrift.data.readers.sources import read
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,33 +1,37 @@
 """The public functions: fit a model, and load a saved one."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from geodrift._numerics.parallel import Progress, interruptible
+from geodrift.analysis.checks.diagnosis import Diagnosis, diagnose
+from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.prediction import Residuals
 from geodrift.arrays import Array
+from geodrift.data.observations import Observations
+from geodrift.data.readers.reading import Reading
+from geodrift.data.readers.sources import read, read_like, read_points
+from geodrift.data.readers.table import ReadOptions
+from geodrift.data.screening import screen
 from geodrift.errors import InputError
-from geodrift.evaluation.diagnostics import diagnose
-from geodrift.inference.em_settings import EM_METHODS
-from geodrift.inference.estimate import estimate
-from geodrift.inference.model import FittedModel
-from geodrift.inference.prediction import Residuals
-from geodrift.observations import Observations
-from geodrift.optional import require
-from geodrift.parallel import Progress, interruptible
-from geodrift.readers.reading import Reading
-from geodrift.readers.sources import read, read_like, read_points
-from geodrift.readers.table import ReadOptions
-from geodrift.report.summary import summary
-from geodrift.screening import screen
-from geodrift.storage.atomic import PathLike, write_text
-from geodrift.storage.fits import read_fit, write_fit
+from geodrift.methods.estimate import estimate
+from geodrift.methods.paper.optional import require
+from geodrift.methods.paper.settings import em_methods
+from geodrift.output.report.summary import summary
+from geodrift.output.storage.atomic import PathLike, write_text
+from geodrift.output.storage.fits import read_fit, write_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,15 +66,19 @@ class Fit(FittedModel):
 
     def plot(self, ax: "Axes | None" = None, variables: Sequence[str] | None = None) -> "Axes":
         """Draw the drift over the data. `variables` names the two to show; by default the first two."""
-        from geodrift.plots.drift import plot_drift  # matplotlib is slow to import
+        from geodrift.output.plots.drift import plot_drift  # matplotlib is slow to import
 
         return plot_drift(self, ax, variables)
 
     def report(self, path: PathLike, title: str = "Drift fit") -> None:
         """Write one self-contained HTML page with the figures, equations, checks and warnings."""
-        from geodrift.report.page import render
+        from geodrift.output.report.page import render
 
-        write_text(path, interruptible(lambda _: render(self, self.source, title)))
+        write_text(path, interruptible(lambda _: render(self, self._diagnosis, self.source, title)))
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        return diagnose(self)
 
     def _held_out(self, x: Any, t: Any, options: ReadOptions) -> Observations | None:
         return x if x is None or isinstance(x, Observations) else read_like(self.observations, x, t, options)
@@ -118,11 +126,14 @@ def fit(
     if isinstance(x, Reading) and (t is not None or options):
         raise InputError("These data have been read already. Give t and the options to `geodrift.read`.")
     reading = x if isinstance(x, Reading) else read(x, t, **options)
-    if method in EM_METHODS:
+    if method in em_methods():
         require("gpflow")  # now, not after the noise has been estimated
     screening = screen(reading.observations)
+    if count := len(reading.observations.x) - len(screening.observations.x):
+        logger.info("set %d rows aside, as wild or frozen readings", count)
+        reading = replace(reading, notes=(*reading.notes, f"The fit set {count} of these rows aside."))
 
-    def fit_and_check(report: Progress) -> FittedModel:
+    def fit_and_check(report: Progress) -> Fit:
         model = estimate(
             screening.observations,
             sigma,
@@ -134,22 +145,21 @@ def fit(
             threads=threads,
             progress=report,
         )
-        model = replace(model, warnings=screening.warnings + model.warnings, threads=threads)
-        return replace(model, warnings=model.warnings + [c.warning for c in diagnose(model) if c.warning])
+        result = _as_fit(
+            replace(model, warnings=screening.warnings + model.warnings, threads=threads), str(reading)
+        )
+        result.warnings.extend(
+            result._diagnosis.warnings + reading.warnings
+        )  # in place, to keep the diagnosis
+        return result
 
-    model = interruptible(fit_and_check, progress)
-    if count := len(reading.observations.x) - len(screening.observations.x):
-        reading = replace(reading, notes=(*reading.notes, f"The fit set {count} of these rows aside."))
-    return _as_fit(model, str(reading), model.warnings + reading.warnings)
+    return interruptible(fit_and_check, progress)
 
 
 def load(path: PathLike) -> Fit:
     """Read a file written by `Fit.save`, or the folder written by `geodrift fit`."""
-    model, source = read_fit(Path(path) / "fit.nc" if Path(path).is_dir() else path)
-    return _as_fit(model, source, model.warnings)
+    return _as_fit(*read_fit(Path(path) / "fit.nc" if Path(path).is_dir() else path))
 
 
-def _as_fit(model: FittedModel, source: str, warnings: list[str]) -> Fit:
-    members = {field.name: getattr(model, field.name) for field in fields(model)}
-    members.update(source=source, warnings=warnings)
-    return Fit(**members)
+def _as_fit(model: FittedModel, source: str) -> Fit:
+    return Fit(**{field.name: getattr(model, field.name) for field in fields(model)}, source=source)

@@ -2,19 +2,20 @@
 
 import csv
 import io
+import re
 import shlex
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import geodrift
-from geodrift.cli import arguments
-from geodrift.inference.estimate import METHODS
+from geodrift.analysis import prediction
 
 
 @pytest.fixture
@@ -150,21 +151,42 @@ def test_a_late_failure_keeps_both_earlier_files(step, fault, expected, command,
 
     before = contents(folder)
     monkeypatch.setattr("geodrift.api.fit", lambda *_, **__: geodrift.load("result"))
-    monkeypatch.setattr("geodrift.report.page.render", lambda *_: "new")
+    monkeypatch.setattr("geodrift.output.report.page.render", lambda *_: "new")
     monkeypatch.setattr(geodrift.Fit, step, fail)
     assert command("fit data.csv --out result")[0] == expected
     assert contents(folder) == before
 
 
 def test_a_method_that_needs_the_extra_says_so_before_any_fitting(command, folder, monkeypatch):
-    monkeypatch.setattr("geodrift.optional.find_spec", lambda name: None)
+    monkeypatch.setattr("geodrift.methods.paper.optional.find_spec", lambda name: None)
     monkeypatch.setattr("geodrift.api.estimate", None)
     status, _, err = command("fit data.csv --out result --method geometric")
     assert status == 2 and "geodrift[study]" in err
 
 
-def test_the_command_offers_every_method():
-    assert set(arguments.METHODS) == set(METHODS)
+def test_verbose_shows_the_starts_steps_and_decisions_and_changes_nothing_else(command, monkeypatch):
+    monkeypatch.setattr("geodrift.output.report.page.render", lambda *_: "")
+    command("example data.csv")
+    (_, told, log), (_, plain, silence) = (command(f"fit data.csv {flag}") for flag in ("-v", ""))
+    assert (told, silence) == (plain, "")
+    assert all(re.match(r" *\d+\.\d\d  ", line) for line in log.splitlines())
+    in_order = [
+        r"start 1: geodesics, with a period of 6\.",
+        "start 2: a winding",
+        r"start 1: step 1 taken: gain \d",
+        "start 2: .* dropped, as it is over .* nats behind",
+        "== choosing terms",
+        r"start 1: .* σ 0\.3\d* 0\.3\d*, .* 4 monomials, 0 remainders",
+        r"Are successive residuals independent\? Passed",
+    ]
+    assert re.search("(?s:.*)".join(in_order), log), log
+
+
+def test_a_fit_and_its_report_compute_the_checks_and_the_residuals_once(command):
+    command("example data.csv")
+    with patch.object(prediction, "residuals", wraps=prediction.residuals) as residuals:
+        status, _, log = command("fit data.csv -v")
+    assert (status, residuals.call_count, log.count("checking the fit")) == (0, 1, 1)
 
 
 def test_help_and_version_need_no_slow_import():

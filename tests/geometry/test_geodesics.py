@@ -6,11 +6,11 @@ from scipy.integrate import solve_bvp
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
+from geodrift.data.observations import Intervals
 from geodrift.geometry.energy import curve_energy, minimise_energy
 from geodrift.geometry.geodesics import GeodesicSettings, geodesics, resample
 from geodrift.geometry.graph import _distances_to_last, neighbour_graph
 from geodrift.geometry.metric import learn_metric, metric_at
-from geodrift.observations import Intervals
 
 quick = settings(max_examples=15, deadline=None, derandomize=True, database=None)
 

@@ -7,10 +7,10 @@ import pytest
 from scipy.linalg import expm
 
 import geodrift
+from geodrift.analysis.accuracy import relative_error
+from geodrift.data.observations import Observations
 from geodrift.errors import InputError
-from geodrift.evaluation.accuracy import relative_error
-from geodrift.inference.estimate import estimate
-from geodrift.observations import Observations
+from geodrift.methods.estimate import estimate
 from geodrift.systems import SYSTEMS
 
 VAN_DER_POL = SYSTEMS["van-der-pol"]

@@ -11,8 +11,8 @@ import xarray as xr
 
 import geodrift
 from geodrift import InputError
-from geodrift.drift.kernel import KernelDrift
-from geodrift.storage.atomic import atomic_path
+from geodrift.model.drift.kernel import KernelDrift
+from geodrift.output.storage.atomic import atomic_path
 
 FORMAT_1 = Path(__file__).with_name("fit-format-1.nc")  # never write it again: old files must stay readable
 POINTS = [[1.0, 0.0], [-1.5, 2.0]]

@@ -110,6 +110,7 @@ def project():
 
 @pytest.fixture
 def source(tmp_path):
-    """A copy of the package that a test may edit."""
-    copy = tmp_path / "source/geodrift"
-    return Path(shutil.copytree(PROJECT / "src/geodrift", copy, ignore=shutil.ignore_patterns("__pycache__")))
+    """A copy of both packages that a test may edit."""
+    return Path(
+        shutil.copytree(PROJECT / "src", tmp_path / "source", ignore=shutil.ignore_patterns("__pycache__"))
+    )

@@ -7,12 +7,12 @@ from snakemake.utils import update_config
 
 from geodrift.cli.arguments import parse
 from geodrift.errors import InputError
-from geodrift.inference.em_settings import EMSettings
-from geodrift.inference.guided import GuidedSettings
-from geodrift.study.claims import CLAIMS
-from geodrift.study.config import checked
-from geodrift.study.plan import Study
-from geodrift.study.published import published_wrmse
+from geodrift.methods.guided.settings import GuidedSettings
+from geodrift.methods.paper.settings import EMSettings
+from geodrift_study.claims import CLAIMS
+from geodrift_study.config import checked
+from geodrift_study.plan import Study
+from geodrift_study.published import published_wrmse
 
 SCHEMA = "workflow/schemas/config.schema.yaml"
 CELL = {"sigma": [0.5], "tau": [100], "T": [50]}
@@ -90,6 +90,8 @@ def test_the_cluster_profile_groups_every_rule_of_a_run(project, read):
         ({"system": ["vanderpol"]}, "Did you mean 'van-der-pol'?"),
         ({"figures": ["figure4"]}, "config.figures[0] cannot be 'figure4'"),
         ({"variants": {"mine": {"method": "guided", "beta": 1}}}, "unknown key 'beta'"),
+        ({"variants": {"mine": {"method": "brownain"}}}, "Did you mean 'brownian'?"),
+        ({"variants": {"mine": {"method": "guided", "noise": "ful"}}}, "Did you mean 'full'?"),
         ({"variants": {"ou": {"method": "ou"}}}, "a method's own name"),
         ({"systems": {"mine": {"equations": {"x": "-y"}, "initial": [0]}}}, "config.systems.mine"),
         ({"study": "../elsewhere"}, "cannot be a name"),

@@ -2,16 +2,17 @@
 
 import fcntl
 import json
-from dataclasses import asdict
 from types import SimpleNamespace
 
 import pandas as pd
+import pytest
 import xarray as xr
 
 from geodrift.errors import InputError
-from geodrift.study.execution import Execution
-from geodrift.study.job import execute
-from geodrift.systems import named_system
+from geodrift.model.systems import MODELS, definition
+from geodrift_study.command import as_words
+from geodrift_study.execution import Execution
+from geodrift_study.job import execute
 
 
 def assert_same_rows(table, finished):
@@ -52,20 +53,34 @@ def test_an_estimator_that_gives_up_is_a_row_of_the_table(finished, tmp_path, mo
         raise InputError("Too little data.")
 
     def job(stage, output, *inputs, **settings):
-        made = xr.load_dataset(run / "guided/drift.nc").attrs["settings"]
-        text = json.dumps(json.loads(made) | {"stage": f"stages.{stage}"} | settings)
-        assert execute([text, "--output", str(tmp_path / output), *map(str, inputs)]) == 0
+        made = json.loads(xr.load_dataset(run / "guided/drift.nc").attrs["settings"])
+        words = [f"stages.{stage}", *as_words(made | settings), "--output", tmp_path / output, *inputs]
+        assert execute([str(word) for word in words]) == 0
 
-    monkeypatch.setattr("geodrift.study.stages.guided.fit_guided", give_up)
+    monkeypatch.setattr("geodrift_study.stages.guided.fit_guided", give_up)
     run = finished.results / "runs/van-der-pol/sigma0.5_tau100_T30_seed1"
     observed = ("--observations", run / "observations.nc")
     job("guided", "drift.nc", *observed)
-    scoring = {"system": asdict(named_system("van-der-pol")), "fits": [["guided", None]]}
+    scoring = {**definition(MODELS["van-der-pol"]), "fits": [["guided", None]]}
     job("score", "scores.nc", *observed, "--drifts", tmp_path / "drift.nc", **scoring)
     job("tables", "fits.csv", "--scores", tmp_path / "scores.nc", "--distances", ours=["guided"])
 
     assert pd.read_csv(tmp_path / "fits.csv").wrmse.isna().tolist() == [True]
     assert "seed 1: Too little data." in Execution(SimpleNamespace(folder=tmp_path)).succeed()
+
+
+@pytest.mark.parametrize(
+    ("last", "cause"),
+    [
+        ("", "stopped before it ended"),
+        ("   0.52  == choosing terms\n", "stopped before it ended"),
+        ("Why.\n", "Why."),
+    ],
+)
+def test_neither_the_command_nor_its_progress_is_named_as_the_cause(last, cause, tmp_path):
+    (tmp_path / "wrmse.log").write_text(f"python -m geodrift_study stages.tables\n{last}")
+    study = SimpleNamespace(folder=tmp_path, runs=[], config={"datasets": {}})
+    assert f"wrmse.log: {cause}\n" in Execution(study).fail()
 
 
 def test_a_second_snakemake_in_the_same_study_is_refused(workspace):

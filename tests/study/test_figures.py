@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from geodrift.study.job import execute
-from geodrift.study.published import published_wrmse
+from geodrift_study.job import execute
+from geodrift_study.published import published_wrmse
 
 PANELS = {
     **{"figure1": 1, "figure2": 5, "figure3": 6, "published": 4},
@@ -23,8 +23,8 @@ PANELS = {
 def jobs(finished):
     """For each figure, the arguments with which the workflow draws it."""
     printed = finished.run("--dry-run", "--printshellcmds", "--forcerun", "draw")
-    commands = re.findall(r"python -m geodrift\.study (.*) > .*/figures/(\w+)\.log", printed)
-    return {name: shlex.split(arguments) for arguments, name in commands}
+    commands = re.findall(r"/figures/(\w+)\.log .* python -m geodrift_study (.*)", printed)
+    return {name: shlex.split(arguments) for name, arguments in commands}
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from geodrift.study.versions import versions
+from geodrift_study.versions import versions
 
 FIT = "runs/van-der-pol/sigma0.5_tau100_T30_seed1/geometric/drift1.nc"
 NOTICE = "Other versions made"

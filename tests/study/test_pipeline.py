@@ -3,13 +3,17 @@
 import json
 import os
 import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import geodrift
-from geodrift.evaluation.accuracy import evaluation_grid, wrmse
+from geodrift.analysis.accuracy import evaluation_grid, wrmse
 from geodrift.systems import named_system
 
 FIRST_RUN = "runs/van-der-pol/sigma0.5_tau100_T30_seed1"
@@ -40,8 +44,27 @@ def test_the_workflow_and_the_library_give_the_same_fit(finished):
 def test_a_stage_file_says_how_it_was_made(finished):
     attrs = xr.load_dataset(finished.results / FIRST_RUN / "geometric/bridges2.nc").attrs
     assert (attrs["sigma"], attrs["tau"], attrs["seed"]) == (0.5, 100, 1)
-    assert json.loads(attrs["settings"])["em"]["particles"] == 30
+    assert json.loads(attrs["settings"])["particles"] == 30
     assert json.loads(attrs["versions"])["numpy"] == np.__version__
+
+
+@pytest.mark.parametrize(
+    ("output", "variable"),
+    [
+        ("paths/spring/sigma0.5_T30_seed1.nc", "x"),
+        (f"{FIRST_RUN}/guided/drift.nc", "drift_coefficients"),
+        ("datasets/mine/fit.nc", "drift_coefficients"),
+    ],
+)
+def test_the_first_line_of_a_log_runs_its_job_by_hand(finished, tmp_path, output, variable):
+    folder = shutil.copytree(finished.folder, tmp_path / "copy")
+    made = folder / "results/tiny" / output
+    command = made.with_suffix(".log").read_text(encoding="utf-8").splitlines()[0]
+    made.unlink()
+    activated = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run(["bash", "-c", command], cwd=folder, env=activated, check=True, timeout=600)
+    again, first = (xr.load_dataset(file)[variable] for file in (made, finished.results / output))
+    np.testing.assert_allclose(again, first, atol=1e-9)
 
 
 def test_no_fitting_job_is_told_the_true_drift(finished):
@@ -98,9 +121,9 @@ def test_a_changed_setting_reruns_what_depends_on_it(finished):
 
 
 def test_edits_to_guided_and_to_a_figure_rerun_no_other_fit(finished, source):
-    for file in ("inference/guided/ascent.py", "study/figures/style.py"):
+    for file in ("geodrift/optimise/ascent.py", "geodrift_study/figures/style.py"):
         with (source / file).open("a") as module:
             module.write("\nassert True\n")
-    pending = finished.pending(environment=os.environ | {"PYTHONPATH": str(source.parent)})
+    pending = finished.pending(environment=os.environ | {"PYTHONPATH": str(source)})
     assert fitting(pending) == {"guided": 3, "score": 3, "fit_dataset": 1}
     assert pending["draw"] == len(finished.config["figures"])

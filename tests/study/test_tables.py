@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from geodrift.study import reference
-from geodrift.study.claims import CLAIMS, claims_table
-from geodrift.study.summaries import against_published, summary
-from geodrift.study.tables import CELL, FIT_COLUMNS, RUN, write_table
+from geodrift_study import reference
+from geodrift_study.claims import CLAIMS, claims_table
+from geodrift_study.summaries import against_published, summary
+from geodrift_study.tables import CELL, FIT_COLUMNS, RUN, write_table
 
 NO_BRIDGES = pd.DataFrame(columns=[*RUN, "bridge", "distance"])
 

@@ -1,21 +1,23 @@
-# The study that the config describes, and the functions that turn a job's wildcards into its settings.
+# The study that the config describes, and the functions that turn a job's wildcards into its input files.
 
-import hashlib
-import json
 import os
 import sys
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
-from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
+PROJECT = Path(workflow.basedir)
+if find_spec("geodrift_study") is None:  # the library's wheel lacks it; `make setup` installs the checkout
+    sys.path.insert(0, str(PROJECT / "src"))
+    os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")])))
+
 from geodrift.errors import InputError
-from geodrift.study.code_hash import code_hash
-from geodrift.study.config import checked
-from geodrift.study.plan import GEODESIC_KEYS, GEODESIC_METHODS, PATH_STEM, RUN_FOLDER, Run, Study
-from geodrift.study.execution import Execution
-from geodrift.study.outdated import version_notice
+from geodrift_study.config import checked
+from geodrift_study.execution import Execution
+from geodrift_study.outdated import version_notice
+from geodrift_study.plan import GEODESIC_METHODS, PATH_STEM, RUN_FOLDER, Run, Study
 
 
 @contextmanager
@@ -26,7 +28,6 @@ def plain_errors():
         sys.exit(f"Error: {error}")
 
 
-PROJECT = Path(workflow.basedir)
 with plain_errors():
     STUDY = Study(checked(config, PROJECT / "workflow/schemas/config.schema.yaml"))
     DATASETS = {name: STUDY.dataset_file(name, PROJECT) for name in STUDY.config["datasets"]}
@@ -64,6 +65,11 @@ wildcard_constraints:
     iteration=r"[1-9]\d*",
 
 
+def logged(command):
+    """Send the output to the log, whose first line is then the command itself."""
+    return f"exec > {{log:q}} 2>&1; PS4=; set -x; {command}"
+
+
 def jobs_share_this_environment():
     return workflow.local_exec and not USES_CONDA
 
@@ -75,80 +81,6 @@ def labels_of(wildcards):
 
 def run_of(wildcards):
     return Run(**labels_of(wildcards))
-
-
-def job(stage, settings=lambda wildcards: {}):
-    """A rule's one parameter: the module to run, the hash of the code it uses, and its settings.
-
-    Snakemake reruns a job when this text changes.
-    """
-
-    def as_text(wildcards):
-        fixed = {"stage": stage, "code": code_hash(f"study.{stage}"), "run": labels_of(wildcards)}
-        return json.dumps({**fixed, **settings(wildcards)})
-
-    return as_text
-
-
-def system_settings(wildcards):
-    return {"system": STUDY.definition(wildcards.system)}
-
-
-def noise_settings(wildcards):
-    return {"sigma_factor": STUDY.variants[wildcards.method].get("sigma_factor", 1)}
-
-
-def geodesic_settings(wildcards):
-    return {"em": STUDY.em(*GEODESIC_KEYS)}
-
-
-def gaussian_settings(wildcards):
-    return {**noise_settings(wildcards), "em": STUDY.em("gaussian_inducing")}
-
-
-def augment_settings(wildcards):
-    em = STUDY.bridge_settings(wildcards.method)
-    return {**noise_settings(wildcards), "em": em, "iteration": int(wildcards.iteration)}
-
-
-def full_path_settings(wildcards):
-    return {"em": STUDY.em("drift_inducing", "lengthscale")}
-
-
-def guided_settings(wildcards):
-    variant = STUDY.variants[wildcards.method]
-    own = {
-        key: variant[key] for key in ("noise", "polynomial", "period", "start", "windings") if key in variant
-    }
-    return {
-        **noise_settings(wildcards),
-        "estimate_sigma": variant.get("estimate_sigma", False),
-        "guided": own,
-    }
-
-
-def score_settings(wildcards):
-    fits = [[fit.method, fit.iteration] for fit in STUDY.run_fits(run_of(wildcards))]
-    return {**system_settings(wildcards), "fits": fits}
-
-
-def distance_settings(wildcards):
-    bridges = {name: STUDY.bridge_settings(name) for name in STUDY.bridges[run_of(wildcards)]}
-    return {**system_settings(wildcards), "bridges": bridges, "intervals": STUDY.config["bridge_intervals"]}
-
-
-def example_settings(wildcards):
-    bridges = {name: STUDY.bridge_settings(name) for name in ("brownian", "ou", "geometric")}
-    bridges["geometric"]["beta"] = 1.0  # as in the paper's Figure 2
-    return {**system_settings(wildcards), "bridges": bridges}
-
-
-def table_settings(wildcards):
-    return {"ours": [name for name, variant in STUDY.variants.items() if variant["method"] == "guided"]}
-
-
-def claim_settings(wildcards):
-    return {"claims": STUDY.config["claims"]}
 
 
 def series_for_method(wildcards):
@@ -170,15 +102,6 @@ def geodesics_for_method(wildcards):
 def drifts_of_run(wildcards):
     run = run_of(wildcards)
     return [STUDY.file(run, fit.file) for fit in STUDY.run_fits(run)]
-
-
-def dataset_code_hash(wildcards):
-    return code_hash("cli.fit")
-
-
-def dataset_content_hash(wildcards):
-    with DATASETS[wildcards.name].open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def figure_names():
@@ -220,13 +143,3 @@ def figure_files(wildcards):
         files["example"] = STUDY.file(run, "observations.nc")
         files["drifts"] = [STUDY.file(run, fit.file) for fit in figure_fits(wildcards)]
     return files
-
-
-def figure_job(wildcards):
-    kind = wildcards.figure.partition("-")[0]
-    settings = {"methods": {name: variant["method"] for name, variant in STUDY.variants.items()}}
-    if kind in ("figure3", "guided"):
-        run = figure_example(wildcards)
-        fits = [[fit.method, fit.iteration] for fit in figure_fits(wildcards)]
-        settings.update(run=run._asdict(), system=STUDY.definition(run.system), fits=fits)
-    return job(f"figures.{kind}", lambda _: settings)(wildcards)

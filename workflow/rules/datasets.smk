@@ -23,11 +23,13 @@ rule fit_dataset:
     params:
         flags=lambda wildcards: STUDY.dataset_flags(wildcards.name),
         folder=subpath(output.fit, parent=True),
-        code=dataset_code_hash,
+        code=lambda wildcards: code_hash("geodrift.cli.fit"),
         content=dataset_content_hash,
     shell:
-        "python -m geodrift fit {params.flags:q} --out {params.folder:q} -- {input:q} > {log:q} 2>&1"
-        " && python -m geodrift.study.versions > {output.versions:q} 2>> {log:q}"
+        logged(
+            "python -m geodrift fit --verbose {params.flags:q} --out {params.folder:q} -- {input:q};"
+            " python -m geodrift_study.versions > {output.versions:q}"
+        )
 
 
 rule datasets:

@@ -13,10 +13,15 @@ rule geodesics:
         mem_mb=scaled(600, 100),
         runtime=scaled(2, 1),
     params:
-        job=job("stages.geodesics", geodesic_settings),
+        run=run_labels,
+        metric=from_em("metric_bandwidth", "metric_epsilon", "exclusion_radius"),
+        code=code_of("stages.geodesics"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --observations {input.observations:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.geodesics {params.run:q} {params.metric:q}"
+            " {params.code:q}"
+            " --observations {input.observations:q} --output {output:q}"
+        )
 
 
 rule gaussian:
@@ -34,10 +39,16 @@ rule gaussian:
         mem_mb=scaled(1500, 1000),
         runtime=scaled(2, 2),
     params:
-        job=job("stages.gaussian", gaussian_settings),
+        run=run_labels,
+        noise=from_method("sigma_factor"),
+        kernel=from_em("gaussian_inducing"),
+        code=code_of("stages.gaussian"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --observations {input.observations:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.gaussian {params.run:q} {params.noise:q}"
+            " {params.kernel:q} {params.code:q}"
+            " --observations {input.observations:q} --output {output:q}"
+        )
 
 
 rule augment:
@@ -57,10 +68,17 @@ rule augment:
         mem_mb=scaled(800, 100),
         runtime=scaled(3, 3),
     params:
-        job=job("stages.augment", augment_settings),
+        run=run_labels,
+        noise=from_method("sigma_factor"),
+        bridge=from_method(*BRIDGE_KEYS),
+        code=code_of("stages.augment"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --observations {input.observations:q} --drift {input.drift:q} --geodesics {input.geodesics:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.augment {params.run:q} {params.noise:q}"
+            " {params.bridge:q} iteration={wildcards.iteration} {params.code:q}"
+            " --observations {input.observations:q} --drift {input.drift:q}"
+            " --geodesics {input.geodesics:q} --output {output:q}"
+        )
 
 
 rule maximise:
@@ -79,10 +97,16 @@ rule maximise:
         mem_mb=scaled(500),
         runtime=scaled(1),
     params:
-        job=job("stages.maximise", noise_settings),
+        run=run_labels,
+        noise=from_method("sigma_factor"),
+        code=code_of("stages.maximise"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --observations {input.observations:q} --bridges {input.bridges:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.maximise {params.run:q} {params.noise:q}"
+            " {params.code:q}"
+            " --observations {input.observations:q} --bridges {input.bridges:q}"
+            " --output {output:q}"
+        )
 
 
 rule full_path:
@@ -100,6 +124,12 @@ rule full_path:
         mem_mb=scaled(600, 100),
         runtime=scaled(1, 1),
     params:
-        job=job("stages.full_path", full_path_settings),
+        run=run_labels,
+        kernel=from_em("drift_inducing", "lengthscale"),
+        code=code_of("stages.full_path"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}" " --path {input.path:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.full_path {params.run:q} {params.kernel:q}"
+            " {params.code:q}"
+            " --path {input.path:q} --output {output:q}"
+        )

@@ -19,10 +19,17 @@ rule draw:
         mem_mb=scaled(1000),
         runtime=scaled(2),
     params:
-        job=figure_job,
+        stage=figure_stage,
+        methods=method_of_each_variant(),
+        example=figure_example_settings,
+        code=lambda wildcards: code_of(figure_stage(wildcards))(wildcards),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --table {input.table:q} --example {input.example:q} --drifts {input.drifts:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study {params.stage:q} {params.methods:q} {params.example:q}"
+            " {params.code:q}"
+            " --table {input.table:q} --example {input.example:q} --drifts {input.drifts:q}"
+            " --output {output:q}"
+        )
 
 
 rule figures:

@@ -13,7 +13,13 @@ rule guided:
         mem_mb=scaled(800, 400),
         runtime=scaled(4, 3),
     params:
-        job=job("stages.guided", guided_settings),
+        run=run_labels,
+        noise=from_method("sigma_factor", "estimate_sigma", "noise"),
+        options=from_method("polynomial", "period", "start", "windings"),
+        code=code_of("stages.guided"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --observations {input.observations:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.guided {params.run:q} {params.noise:q}"
+            " {params.options:q} {params.code:q}"
+            " --observations {input.observations:q} --output {output:q}"
+        )

@@ -14,10 +14,16 @@ rule score:
         mem_mb=scaled(600, 200),
         runtime=scaled(1, 1),
     params:
-        job=job("stages.score", score_settings),
+        run=run_labels,
+        system=true_system,
+        fits=fits_of_run,
+        code=code_of("stages.score"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --observations {input.observations:q} --drifts {input.drifts:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.score {params.run:q} {params.system:q}"
+            " {params.fits:q} {params.code:q}"
+            " --observations {input.observations:q} --drifts {input.drifts:q} --output {output:q}"
+        )
 
 
 rule distances:
@@ -37,10 +43,18 @@ rule distances:
         mem_mb=scaled(1000),
         runtime=scaled(5),
     params:
-        job=job("stages.distances", distance_settings),
+        run=run_labels,
+        system=true_system,
+        bridges=bridges_of_run,
+        intervals=from_config("bridge_intervals"),
+        code=code_of("stages.distances"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --observations {input.observations:q} --drift {input.drift:q} --geodesics {input.geodesics:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.distances {params.run:q} {params.system:q}"
+            " {params.bridges:q} {params.intervals:q} {params.code:q}"
+            " --observations {input.observations:q} --drift {input.drift:q}"
+            " --geodesics {input.geodesics:q} --output {output:q}"
+        )
 
 
 rule example:
@@ -61,7 +75,14 @@ rule example:
         mem_mb=scaled(1000),
         runtime=scaled(3),
     params:
-        job=job("stages.example", example_settings),
+        run=run_labels,
+        system=true_system,
+        bridges=example_bridges(),
+        code=code_of("stages.example"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --path {input.path:q} --observations {input.observations:q} --drift {input.drift:q} --geodesics {input.geodesics:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.example {params.run:q} {params.system:q}"
+            " {params.bridges:q} {params.code:q}"
+            " --path {input.path:q} --observations {input.observations:q} --drift {input.drift:q}"
+            " --geodesics {input.geodesics:q} --output {output:q}"
+        )

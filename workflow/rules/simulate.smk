@@ -12,9 +12,15 @@ rule simulate:
         mem_mb=scaled(400, 100),
         runtime=scaled(1, 1),
     params:
-        job=job("stages.simulate", system_settings),
+        run=run_labels,
+        system=true_system,
+        code=code_of("stages.simulate"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.simulate {params.run:q} {params.system:q}"
+            " {params.code:q}"
+            " --output {output:q}"
+        )
 
 
 rule observe:
@@ -32,6 +38,10 @@ rule observe:
         mem_mb=scaled(400, 20),
         runtime=scaled(1),
     params:
-        job=job("stages.observe", system_settings),
+        run=run_labels,
+        code=code_of("stages.observe"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}" " --path {input.path:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.observe {params.run:q} {params.code:q}"
+            " --path {input.path:q} --output {output:q}"
+        )

@@ -25,10 +25,13 @@ rule aggregate:
         mem_mb=scaled(600),
         runtime=scaled(5),
     params:
-        job=job("stages.tables", table_settings),
+        ours=our_variants(),
+        code=code_of("stages.tables"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --scores {input.scores:q} --distances {input.distances:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.tables {params.ours:q} {params.code:q}"
+            " --scores {input.scores:q} --distances {input.distances:q} --output {output:q}"
+        )
 
 
 rule claims:
@@ -52,10 +55,13 @@ rule claims:
         mem_mb=scaled(600),
         runtime=scaled(1),
     params:
-        job=job("stages.claims", claim_settings),
+        claims=from_config("claims"),
+        code=code_of("stages.claims"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q}"
-        " --wrmse {input.wrmse:q} --bridges {input.bridges:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.claims {params.claims:q} {params.code:q}"
+            " --wrmse {input.wrmse:q} --bridges {input.bridges:q} --output {output:q}"
+        )
 
 
 rule pages:
@@ -81,9 +87,11 @@ rule pages:
         mem_mb=scaled(600),
         runtime=scaled(1),
     params:
-        job=job("stages.pages"),
+        code=code_of("stages.pages"),
     shell:
-        "python -m geodrift.study {params.job:q} --output {output:q} --tables {input:q} > {log:q} 2>&1"
+        logged(
+            "python -m geodrift_study stages.pages {params.code:q}" " --tables {input:q} --output {output:q}"
+        )
 
 
 rule tables:

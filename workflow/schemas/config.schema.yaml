@@ -46,8 +46,7 @@ properties:
       type: object
       required: [method]
       properties:
-        method: &method
-          enum: [gaussian, brownian, ou, geometric, geometric-script, guided]
+        method: {$ref: "#/$defs/method"}
       allOf:
         - if: {required: [method], properties: {method: {const: gaussian}}}
           then:
@@ -55,7 +54,7 @@ properties:
             properties:
               method: true
               sigma_factor: {$ref: "#/$defs/positive"}
-        - if: {required: [method], properties: {method: {enum: [brownian, ou, geometric, geometric-script]}}}
+        - if: {required: [method], properties: {method: {$ref: "#/$defs/method", not: {enum: [gaussian, guided]}}}}
           then:
             additionalProperties: false
             properties:
@@ -70,7 +69,7 @@ properties:
               sigma_factor: {$ref: "#/$defs/positive"}
               fully_observed: {type: boolean}
               estimate_sigma: {type: boolean}
-              noise: {enum: [diagonal, full]}
+              noise: {$ref: "#/$defs/noise"}
               polynomial: {type: boolean}
               period: {$ref: "#/$defs/positive"}
               start: {enum: [geodesic, straight]}
@@ -104,10 +103,10 @@ properties:
         columns: {type: array, minItems: 1, items: {type: [string, integer]}}
         group: {type: [string, integer]}
         sigma: {type: [number, array], exclusiveMinimum: 0, items: {$ref: "#/$defs/positive"}}
-        method: *method
+        method: {$ref: "#/$defs/method"}
         period: {$ref: "#/$defs/positive"}
         seed: {type: integer, minimum: 0}
-        noise: {enum: [diagonal, full]}
+        noise: {$ref: "#/$defs/noise"}
         polynomial: {type: boolean}
         step: {$ref: "#/$defs/positive"}
         time_unit: {type: string}
@@ -147,6 +146,9 @@ properties:
         - any-method-fails-at-320
 
 $defs:
+  # geodrift_study.config narrows these two to the names that the library knows.
+  method: {type: string}
+  noise: {type: string}
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}
   names: {type: array, items: {$ref: "#/$defs/name"}}
   some_names: {$ref: "#/$defs/names", minItems: 1}

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from geodrift.cli.arguments import parse
+from geodrift.cli.verbose import log_shown
 from geodrift.errors import InputError
 
 
@@ -17,7 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # not every console can show σ
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
-        import_module(f"geodrift.cli.{arguments.command}").run(arguments)
+        with log_shown(getattr(arguments, "verbose", False)):
+            import_module(f"geodrift.cli.{arguments.command}").run(arguments)
         sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), 2)

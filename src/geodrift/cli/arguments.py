@@ -6,11 +6,11 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from geodrift.observations import MAX_DIMENSION, MAX_ROWS
-from geodrift.systems import SYSTEMS
+from geodrift.data.observations import MAX_DIMENSION, MAX_ROWS
+from geodrift.methods.paper.settings import em_methods
+from geodrift.model.noise import NOISE_FORMS
+from geodrift.model.systems import MODELS
 from geodrift.version import __version__
-
-METHODS = ("guided", "gaussian", "brownian", "ou", "geometric", "geometric-script")
 
 _EXAMPLES = """\
 examples:
@@ -65,14 +65,17 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="folder for fit.nc and report.html (default: data-fit for data.csv)",
     )
+    parser.add_argument(
+        "-v", "--verbose", action="store_true", help="show the starts, steps and decisions, on standard error"
+    )
     add = parser.add_argument_group("the model").add_argument
     add("--sigma", type=_noise, metavar="S", help="the noise: a number, one per variable as 0.5,0.2, "
         "or a matrix as '0.5,0;0.1,0.2' (default: estimated)")  # fmt: skip
-    add("--method", choices=METHODS, default="guided", metavar="NAME",
-        help=f"guided (default), or with the study extra: {', '.join(METHODS[1:])}")  # fmt: skip
+    add("--method", choices=("guided", *em_methods()), default="guided", metavar="NAME",
+        help=f"guided (default), or with the study extra: {', '.join(em_methods())}")  # fmt: skip
     add("--period", type=_positive, metavar="P", help="a rough period, in the unit of the times; "
         "it settles how far the system turns between observations")  # fmt: skip
-    add("--noise", choices=("diagonal", "full"), default="diagonal", help="the form of an estimated noise "
+    add("--noise", choices=tuple(NOISE_FORMS), default="diagonal", help="the form of an estimated noise "
         "covariance (default: diagonal)")  # fmt: skip
     add("--no-polynomial", dest="polynomial", action="store_false", help="fit a purely nonparametric drift")
     add("--threads", type=_whole, metavar="N", help="default: all available cores")
@@ -116,7 +119,7 @@ def _spelling(parser: argparse.ArgumentParser) -> None:
 
 def _simulate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("source", metavar="SOURCE", help=f"a saved fit, its folder, or one of: {', '.join(SYSTEMS)}")
+    add("source", metavar="SOURCE", help=f"a saved fit, its folder, or one of: {', '.join(MODELS)}")
     add("--out", type=Path, metavar="FILE", help=_TABLE)
     add(
         "--duration", type=_positive, metavar="T", help="default: 500, or for a fit as many steps as its data"

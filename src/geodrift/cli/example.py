@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from geodrift.data import example_path
 from geodrift.errors import InputError
-from geodrift.storage.atomic import write_text
+from geodrift.output.storage.atomic import write_text
 
 
 def run(arguments: Namespace) -> None:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import cast
 
 from geodrift.arrays import Array
+from geodrift.data.readers.names import defused
+from geodrift.data.readers.table import ReadOptions
 from geodrift.errors import InputError
-from geodrift.readers.names import defused
-from geodrift.readers.table import ReadOptions
-from geodrift.storage.atomic import write_text
+from geodrift.output.storage.atomic import write_text
 
 
 def read_options(arguments: Namespace) -> ReadOptions:

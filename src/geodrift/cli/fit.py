@@ -7,10 +7,10 @@ from pathlib import Path
 from tqdm import tqdm
 
 from geodrift.cli.files import check_not_input, read_options
+from geodrift.data.readers.names import clean
+from geodrift.data.readers.sources import read
 from geodrift.errors import InputError
-from geodrift.readers.names import clean
-from geodrift.readers.sources import read
-from geodrift.storage.atomic import atomic_path
+from geodrift.output.storage.atomic import atomic_path
 
 _SHARE_OF_FIT = 0.85  # of the progress bar; the rest is the report
 
@@ -25,11 +25,15 @@ def run(arguments: Namespace) -> None:
     print(reading, flush=True)
 
     from geodrift.api import fit  # only now, so that a faulty file is refused at once
-    from geodrift.report.summary import summary
+    from geodrift.output.report.summary import summary
 
     layout = "{desc:<28} {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(
-        total=1.0, desc="starting (slow the first time)", bar_format=layout, leave=False, disable=None
+        total=1.0,
+        desc="starting (slow the first time)",
+        bar_format=layout,
+        leave=False,
+        disable=arguments.verbose or None,
     ) as bar:
 
         def advance(fraction: float, stage: str) -> None:

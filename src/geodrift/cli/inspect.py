@@ -3,10 +3,10 @@
 from argparse import Namespace
 
 from geodrift.cli.files import read_options
+from geodrift.data.fittable import check_fittable
+from geodrift.data.readers.sources import read
+from geodrift.data.screening import screen
 from geodrift.errors import InputError
-from geodrift.fittable import check_fittable
-from geodrift.readers.sources import read
-from geodrift.screening import screen
 
 
 def run(arguments: Namespace) -> None:

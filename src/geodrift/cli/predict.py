@@ -7,8 +7,8 @@ import numpy as np
 
 from geodrift.api import load
 from geodrift.cli.files import check_not_input, read_options, write_table
+from geodrift.data.readers.sources import read_points
 from geodrift.errors import InputError
-from geodrift.readers.sources import read_points
 
 
 def run(arguments: Namespace) -> None:

@@ -9,15 +9,18 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.cli.files import check_not_input, write_table
+from geodrift.data.observations import MAX_ROWS
 from geodrift.errors import InputError
-from geodrift.observations import MAX_ROWS
-from geodrift.systems import STEP, SYSTEMS
+from geodrift.model.euler import STEP, EulerMaruyama
+from geodrift.model.laws import InitialLaw
+from geodrift.model.noise import Noise
+from geodrift.model.systems import MODELS
 
 _MOST_STEPS = 10_000_000  # of a built-in system, whose whole path is held in memory
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.source in SYSTEMS:
+    if arguments.source in MODELS:
         names, t, x = _from_system(arguments)
     elif Path(arguments.source).exists():
         check_not_input(arguments.out, Path(arguments.source))
@@ -25,7 +28,7 @@ def run(arguments: Namespace) -> None:
     else:
         raise InputError(
             f"{arguments.source!r} is neither a saved fit nor a built-in system. "
-            f"The systems are: {', '.join(SYSTEMS)}."
+            f"The systems are: {', '.join(MODELS)}."
         )
     write_table(arguments.out, names, np.column_stack([t, x]))
 
@@ -45,17 +48,18 @@ def _check_start(start: list[float] | None, names: tuple[str, ...]) -> None:
 
 
 def _from_system(arguments: Namespace) -> tuple[list[str], Array, Array]:
-    system = SYSTEMS[arguments.source]
-    _check_start(arguments.start, system.names)
+    model = MODELS[arguments.source]
+    names = model.drift.names
+    _check_start(arguments.start, names)
     sigma, step = 0.5 if arguments.sigma is None else arguments.sigma, arguments.step or 1.0
     if not isinstance(sigma, float) or sigma < 0:
         raise InputError("For a built-in system, --sigma is one number, not below zero.")
     t = _times(arguments.duration or 500.0, step)
     if t[-1] > _MOST_STEPS * STEP:
         raise InputError(f"For a built-in system, --duration is at most {_MOST_STEPS * STEP:g}.")
-    every = math.ceil(step / STEP - 1e-9)
-    system = replace(system, initial=tuple(arguments.start or system.initial))
-    return ["t", *system.names], t, system.simulate(sigma, t[-1], arguments.seed, step / every)[::every]
+    initial = InitialLaw.known(arguments.start) if arguments.start else model.initial
+    model = replace(model, noise=Noise(sigma * np.eye(len(names))), initial=initial)
+    return ["t", *names], t, model.simulate(np.full(len(t) - 1, step), EulerMaruyama(), arguments.seed)
 
 
 def _from_fit(arguments: Namespace) -> tuple[list[str], Array, Array]:

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from geodrift._numerics.compiled import jit
 from geodrift.arrays import Array
-from geodrift.compiled import jit
 from geodrift.geometry.metric import Metric, metric_at
 
 _MEMORY = 8
@@ -20,7 +20,10 @@ _TOLERANCE = 1e-7  # stop when a step promises less than this share of the energ
 
 @jit
 def curve_energy(metric: Metric, curve: Array) -> tuple[float, Array, Array]:
-    """(n, d) -> the energy, its gradient (n, d), zero at the ends, and the stiffnesses (n − 1, d)."""
+    """(n, d) -> the energy, its gradient (n, d), zero at the ends, and the stiffnesses k (n − 1, d).
+
+    energy = ½ Σ_sa k_sa (γ_{s+1,a} − γ_sa)²,      k_sa = (n − 1) (H_aa(left) + 4 H_aa(middle) + H_aa(right)) / 6.
+    """
     segments, dimension = len(curve) - 1, curve.shape[1]
     samples = np.empty((2 * segments + 1, dimension))  # nodes and midpoints in turn
     for row in range(len(samples)):
@@ -49,7 +52,7 @@ def curve_energy(metric: Metric, curve: Array) -> tuple[float, Array, Array]:
 
 @jit
 def minimise_energy(metric: Metric, curve: Array, iterations: int) -> Array:
-    """(n, d) -> (n, d), the local minimiser that descent from `curve` reaches."""
+    """γ ← γ − size · step, backtracking to Armijo's condition, until `curve` (n, d) is a local minimiser."""
     energy, gradient, stiffness = curve_energy(metric, curve)
     moves = np.zeros((_MEMORY, curve.shape[0], curve.shape[1]))
     changes = np.zeros(moves.shape)
@@ -84,7 +87,10 @@ def minimise_energy(metric: Metric, curve: Array, iterations: int) -> Array:
 
 @jit
 def _quasi_newton_step(gradient: Array, stiffness: Array, moves: Array, changes: Array, stored: int) -> Array:
-    """The two-loop recursion of L-BFGS over the last moves and the changes of gradient that they caused."""
+    """step = B gradient, by the two-loop recursion of L-BFGS over the last moves s and changes of gradient y.
+
+    From the inverse of the springs' matrix, each pair takes B ← (I − ρ s yᵀ) B (I − ρ y sᵀ) + ρ s sᵀ, ρ = 1 / sᵀy.
+    """
     step, shares = gradient.copy(), np.zeros(_MEMORY)
     oldest = max(0, stored - _MEMORY)
     for index in range(stored - 1, oldest - 1, -1):
@@ -102,7 +108,10 @@ def _quasi_newton_step(gradient: Array, stiffness: Array, moves: Array, changes:
 
 @jit
 def _solve_springs(stiffness: Array, force: Array) -> None:
-    """Replace the forces on a chain of springs with fixed ends by its displacements (Thomas's algorithm)."""
+    """Replace the forces on a chain of springs with fixed ends by its displacements u (Thomas's algorithm).
+
+    k_{i−1} (u_i − u_{i−1}) + k_i (u_i − u_{i+1}) = force_i.
+    """
     segments = len(stiffness)
     carried = np.zeros(segments)
     for a in range(force.shape[1]):
@@ -116,6 +125,7 @@ def _solve_springs(stiffness: Array, force: Array) -> None:
 
 @jit
 def _inner(first: Array, second: Array) -> float:
+    """total = Σ first · second."""
     left, right, total = first.ravel(), second.ravel(), 0.0
     for i in range(len(left)):
         total += left[i] * right[i]
@@ -124,6 +134,7 @@ def _inner(first: Array, second: Array) -> float:
 
 @jit
 def _add(target: Array, factor: float, values: Array) -> None:
+    """target ← target + factor · values."""
     left, right = target.ravel(), values.ravel()
     for i in range(len(left)):
         left[i] += factor * right[i]

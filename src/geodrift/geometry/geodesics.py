@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geodrift._numerics.parallel import ordered_map
 from geodrift.arrays import Array
+from geodrift.data.observations import Intervals
 from geodrift.geometry.energy import minimise_energy
 from geodrift.geometry.graph import graph_curve, measured_graph, neighbour_graph
 from geodrift.geometry.metric import learn_metric, without_ball
-from geodrift.observations import Intervals
-from geodrift.parallel import ordered_map
 
 _CURVES_PER_TASK = 32
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
+from geodrift._numerics.compiled import jit
 from geodrift.arrays import Array, Indices
-from geodrift.compiled import jit
 from geodrift.geometry.metric import Metric, segment_lengths
 
 _NEIGHBOURS = 8
@@ -72,7 +72,7 @@ def _nearest(points: Array, nodes: Array, count: int) -> Indices:
 
 @jit
 def _distances_to_last(size: int, edges: Indices, lengths: Array) -> tuple[Array, Indices]:
-    """Each node's distance from the last, and its next node on the way there (Bellman-Ford).
+    """distance_i = min_j (length_ij + distance_j) from the last node, and the best j for each i (Bellman-Ford).
 
     On graphs this small, calling SciPy's search would cost more than the search.
     """

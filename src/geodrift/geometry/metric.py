@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geodrift._numerics.compiled import exp_negative, jit
 from geodrift.arrays import Array
-from geodrift.compiled import exp_negative, jit
 
 _REACH = 7.0  # bandwidths; an observation further away has a weight below 3e-11
 
@@ -37,6 +37,7 @@ def without_ball(metric: Metric, centre: Array, radius: float) -> Metric:
 
 @jit
 def _count_below(ordered: Array, value: float) -> int:
+    """count = Σ_i [ordered_i < value], by bisection."""
     low, high = 0, len(ordered)
     while low < high:
         middle = (low + high) // 2
@@ -49,7 +50,9 @@ def _count_below(ordered: Array, value: float) -> int:
 
 @jit
 def metric_at(metric: Metric, x: Array, with_slopes: np.bool_) -> tuple[Array, Array]:
-    """(m, d) -> the diagonals (m, d) and, if asked for, their slopes (m, d, d): [·, a, b] = ∂H_aa/∂x_b.
+    """H_aa = 1 / v_a at x (m, d), as (m, d), and if asked for its slopes (m, d, d). With δ_i = x_i − x,
+
+        v_a = Σ_i w_i δ_ia² + ε,      ∂H_aa/∂x_b = (2 [a = b] Σ_i w_i δ_ia − Σ_i w_i δ_ia² δ_ib / σ_M²) / v_a².
 
     The flag is NumPy's, since Numba would compile a literal True and a literal False separately.
     """
@@ -86,7 +89,7 @@ def metric_at(metric: Metric, x: Array, with_slopes: np.bool_) -> tuple[Array, A
 
 @jit
 def segment_lengths(metric: Metric, starts: Array, ends: Array) -> Array:
-    """(m, d) twice -> (m,) Riemannian lengths of straight segments, sampled about once per bandwidth."""
+    """length = ∫ √(δᵀ H(start + s δ) δ) ds for each δ = end − start (m, d), sampled about once per bandwidth."""
     count, dimension = starts.shape
     first = np.zeros(count + 1, dtype=np.int64)  # where each segment's samples begin
     for m in range(count):

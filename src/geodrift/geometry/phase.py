@@ -8,9 +8,7 @@ from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 
 from geodrift.arrays import Array
-
-_MOST_LANDMARKS = 400
-_HARMONICS = 6
+from geodrift.tuning import Tuning
 
 
 @dataclass(frozen=True)
@@ -27,48 +25,55 @@ class Ring:
     bandwidth: float
     angles: Array  # (L,) sorted
     harmonics: Array  # (2 · harmonics + 1, d) Fourier coefficients of the curve
+    tuning: Tuning
 
     @classmethod
-    def through(cls, points: Array) -> Self:
+    def through(cls, points: Array, tuning: Tuning) -> Self:
         """`points` (n, d) are standardised, d ≥ 2."""
-        landmarks = points[np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_LANDMARKS])]
+        landmarks = points[
+            np.sort(np.random.default_rng(0).permutation(len(points))[: tuning.ring_landmarks])
+        ]
         distances = cdist(landmarks, landmarks)
-        neighbours = max(3, len(landmarks) // 20)
-        bandwidth = max(float(np.median(np.sort(distances, axis=1)[:, neighbours])), 0.1)
-        # Tails heavier than a Gaussian's keep an outlier from becoming a slow mode of its own.
-        kernel = _affinity(distances, bandwidth)
+        neighbours = max(3, int(tuning.ring_neighbours * len(landmarks)))
+        bandwidth = max(
+            float(np.median(np.sort(distances, axis=1)[:, neighbours])), tuning.least_ring_bandwidth
+        )
+        kernel = _affinity(distances, bandwidth, tuning)
         kernel /= np.outer(kernel.sum(axis=1), kernel.sum(axis=1)) ** 0.5
         root_degree = np.sqrt(kernel.sum(axis=1))
         slowest = [len(landmarks) - 3, len(landmarks) - 2]
         vectors = eigh(kernel / np.outer(root_degree, root_degree), subset_by_index=slowest)[1]
         modes = vectors / root_degree[:, None]
         modes = (modes - modes.mean(axis=0)) / modes.std(axis=0) * np.where(modes[0] < 0, -1, 1)
-        angles = np.sort(_angle(landmarks, landmarks, modes, bandwidth))
-        bare = cls(landmarks, modes, bandwidth, angles, np.zeros(0))
-        waves = _waves(bare.phase(landmarks))
-        roughness = np.diag(np.append(0, np.tile(np.arange(1, _HARMONICS + 1), 2)) ** 2 * 0.3)
+        angles = np.sort(_angle(landmarks, landmarks, modes, bandwidth, tuning))
+        bare = cls(landmarks, modes, bandwidth, angles, np.zeros(0), tuning)
+        waves = _waves(bare.phase(landmarks), tuning.ring_harmonics)
+        roughness = np.diag(
+            np.append(0, np.tile(np.arange(1, tuning.ring_harmonics + 1), 2)) ** 2 * tuning.ring_roughness
+        )
         harmonics = np.linalg.solve(waves.T @ waves + roughness, waves.T @ landmarks)
-        return cls(landmarks, modes, bandwidth, angles, harmonics)
+        return cls(landmarks, modes, bandwidth, angles, harmonics, tuning)
 
     def phase(self, points: Array) -> Array:
         """(n, d) -> (n,) in turns, between 0 and 1."""
-        angles = _angle(points, self.landmarks, self.modes, self.bandwidth)
+        angles = _angle(points, self.landmarks, self.modes, self.bandwidth, self.tuning)
         return np.interp(angles, self.angles, (np.arange(len(self.angles)) + 0.5) / len(self.angles))
 
     def at(self, phase: Array) -> Array:
         """(...) turns -> (..., d)."""
-        return _waves(phase) @ self.harmonics
+        return _waves(phase, len(self.harmonics) // 2) @ self.harmonics
 
 
-def _affinity(distances: Array, bandwidth: float) -> Array:
-    return (1 + (distances / bandwidth) ** 2 / 8) ** -6.0
+def _affinity(distances: Array, bandwidth: float, tuning: Tuning) -> Array:
+    """Student's t. Tails heavier than a Gaussian's keep an outlier from becoming a slow mode of its own."""
+    return (1 + (distances / bandwidth) ** 2 / tuning.ring_width) ** -tuning.ring_tail
 
 
-def _angle(points: Array, landmarks: Array, modes: Array, bandwidth: float) -> Array:
-    smoothed = _affinity(cdist(points, landmarks), bandwidth) @ modes
+def _angle(points: Array, landmarks: Array, modes: Array, bandwidth: float, tuning: Tuning) -> Array:
+    smoothed = _affinity(cdist(points, landmarks), bandwidth, tuning) @ modes
     return np.arctan2(smoothed[:, 1], smoothed[:, 0])
 
 
-def _waves(phase: Array) -> Array:
-    angles = 2 * np.pi * phase[..., None] * np.arange(1, _HARMONICS + 1)
+def _waves(phase: Array, count: int) -> Array:
+    angles = 2 * np.pi * phase[..., None] * np.arange(1, count + 1)
     return np.concatenate([np.ones((*phase.shape, 1)), np.cos(angles), np.sin(angles)], axis=-1)

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from geodrift.arrays import Array
+from geodrift.data.observations import Intervals
 from geodrift.geometry.phase import Ring
-from geodrift.observations import Intervals
+from geodrift.tuning import Tuning
 
-_MOST_TURNS = 0.85  # in a usual interval, unless a period is given
-_PERIOD_TOLERANCE = 0.25  # in the logarithm
-_MOST_WINDINGS = 3
+_FEWEST_INTERVALS = 8  # to place a ring
+_TRIALS, _TRIALS_NEAR_A_PERIOD = 681, 201  # frequencies
 
 
 @dataclass(frozen=True)
@@ -24,16 +24,16 @@ class Winding:
     curves: Array  # (K, nodes, d)
 
 
-def find_windings(intervals: Intervals, nodes: int, period: float | None = None) -> list[Winding]:
+def find_windings(intervals: Intervals, period: float | None, tuning: Tuning) -> list[Winding]:
     """Steady rotations that match the phases, best first; none where nothing rotates. States are standardised."""
-    if intervals.dimension < 2 or len(intervals) < 8:
+    if intervals.dimension < 2 or len(intervals) < _FEWEST_INTERVALS:
         return []
-    ring = Ring.through(intervals.start)
+    ring = Ring.through(intervals.start, tuning)
     first = ring.phase(intervals.start)
     advance = ring.phase(intervals.end) - first
-    fractions = np.linspace(0, 1, nodes)
+    fractions = np.linspace(0, 1, tuning.start_nodes)
     windings = []
-    for frequency in _frequencies(advance, intervals.duration, period):
+    for frequency in _frequencies(advance, intervals.duration, period, tuning):
         turns = advance + np.round(frequency * intervals.duration - advance)
         curves = ring.at(first[:, None] + turns[:, None] * fractions)
         off_start, off_end = intervals.start - curves[:, 0], intervals.end - curves[:, -1]
@@ -42,19 +42,23 @@ def find_windings(intervals: Intervals, nodes: int, period: float | None = None)
     return windings
 
 
-def _frequencies(advance: Array, duration: Array, period: float | None) -> Array:
+def _frequencies(advance: Array, duration: Array, period: float | None, tuning: Tuning) -> Array:
     """Peaks of the coherence, mean cos 2π(advance − frequency · duration)."""
     if period is None:
-        trials = np.linspace(-_MOST_TURNS, _MOST_TURNS, 681) / np.median(duration)
+        trials = np.linspace(-tuning.most_turns, tuning.most_turns, _TRIALS) / np.median(duration)
     else:
-        speeds = np.exp(np.linspace(-_PERIOD_TOLERANCE, _PERIOD_TOLERANCE, 201)) / period
+        speeds = (
+            np.exp(np.linspace(-tuning.period_tolerance, tuning.period_tolerance, _TRIALS_NEAR_A_PERIOD))
+            / period
+        )
         trials = np.concatenate([-speeds[::-1], speeds])
     coherence = np.cos(2 * np.pi * (advance - trials[:, None] * duration)).mean(axis=1)
     # By chance alone the coherence has a standard deviation of 1/√(2K).
-    peaks = find_peaks(coherence, height=max(0.6 * coherence.max(), 3 / np.sqrt(2 * len(advance))))[0]
+    beyond_chance = tuning.coherence_significance / np.sqrt(2 * len(advance))
+    peaks = find_peaks(coherence, height=max(tuning.least_coherence * coherence.max(), beyond_chance))[0]
     if period is not None:
-        peaks = peaks[np.abs(np.log(np.abs(trials[peaks]) * period)) < 0.99 * _PERIOD_TOLERANCE]
+        peaks = peaks[np.abs(trials[peaks]) > speeds[0]]  # where the two directions meet is no peak
         if not len(peaks):
             return np.array([1, -1]) / period
     order = np.lexsort((np.abs(trials[peaks]), -coherence[peaks].round(2)))
-    return trials[peaks[order[:_MOST_WINDINGS]]]
+    return trials[peaks[order[: tuning.most_windings]]]

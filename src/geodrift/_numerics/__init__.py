@@ -1,0 +1,1 @@
+"""Plumbing for speed: compiling and its cache, threads, and linear algebra on stacks of small matrices."""

@@ -1,0 +1,31 @@
+"""Compilation of the hot loops."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+
+from geodrift._numerics.code_cache import cache_on_disk
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# Everything in fast-math except the assumption that numbers are finite: failed bridges must stay detectable.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+def jit(function: Function) -> Function:
+    """Compile with Numba: cached on disk, and free of the interpreter lock so that threads run in parallel."""
+    compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    cache_on_disk(compiled)
+    return cast(Function, compiled)
+
+
+@jit
+def exp_negative(x: float) -> float:
+    """exp(−x) = (Σ_{j ≤ 9} (−x/64)ʲ / j!)⁶⁴ for x ≥ 0, to 1e-13 absolute. Unlike the C library's, it vectorises."""
+    y = -min(x, 48.0) / 64.0
+    series = 1 / 720 + y * (1 / 5040 + y * (1 / 40320 + y / 362880))
+    value = 1.0 + y * (1.0 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * series)))))
+    for _ in range(6):
+        value *= value
+    return value

@@ -1,0 +1,1 @@
+"""What a fitted model tells: predictions, equations, the checks behind its warnings, and its accuracy."""

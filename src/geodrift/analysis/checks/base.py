@@ -1,0 +1,36 @@
+"""What the checks of a fit share.
+
+Each warns only of a departure that is both larger than chance allows and large enough to matter, so long records do
+not raise warnings over trifles.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geodrift.arrays import Array, Mask
+from geodrift.data.observations import Observations
+
+CHANCE = 1e-3  # the false-alarm rate of each test
+TINY = 1e-300  # keeps 0 / 0 at 0
+
+
+@dataclass(frozen=True)
+class Check:
+    question: str
+    measured: str
+    warning: str | None  # None if the check passed
+
+
+def listed(data: Observations, which: Mask) -> str:
+    return ", ".join(repr(name) for name, chosen in zip(data.names, which, strict=True) if chosen)
+
+
+def explained(regressors: Array, target: Array) -> float:
+    """The share of the target's sum of squares that least squares removes."""
+    fitted = regressors @ np.linalg.lstsq(regressors, target, rcond=None)[0]
+    return float(np.clip(fitted @ fitted / (target @ target + TINY), 0, 1 - 1e-12))
+
+
+def standard(values: Array) -> Array:
+    return (values - values.mean(axis=0)) / np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1)

@@ -1,0 +1,124 @@
+"""Whether the data can reveal a drift at all."""
+
+from math import comb
+
+import numpy as np
+from scipy.special import chdtrc
+
+from geodrift.analysis.checks.base import CHANCE, TINY, Check, explained, listed, standard
+from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.prediction import Residuals
+from geodrift.arrays import Array, Mask
+from geodrift.data.observations import Observations
+
+_RELAXING_CHANCE = 0.01  # below it, the time tells more than the state does
+_LEVELLED = 0.25  # of the whole slope, in the later half
+
+
+def length(data: Observations) -> Check:
+    count, wanted = len(data.interval_rows), max(50, 20 * data.dimension)
+    warning = (
+        f"Too few rows: only {count} pairs of consecutive observations. With fewer than {wanted}, the "
+        "equations and error bars are unreliable, and the other checks can miss a fault."
+    )
+    return Check("Are there enough observations?", f"{count} intervals", warning if count < wanted else None)
+
+
+def memory(data: Observations, residuals: Residuals) -> Check:
+    """Does one observation say anything about the next, linearly or through the fitted model?"""
+    before, after = data.x[residuals.rows - 1], data.x[residuals.rows]
+    count, dimension = after.shape
+    linear = np.array([explained(standard(before), target) for target in standard(after).T])
+    modelled = np.nan_to_num(1 - np.mean(residuals.raw**2, axis=0) / (after.var(axis=0) + TINY))
+    # The model was fitted to these data, so it is charged for every cubic term that it could have used.
+    chance = np.minimum(
+        chdtrc(dimension, -count * np.log1p(-linear)),
+        chdtrc(comb(dimension + 3, 3) + 6, -count * np.log1p(-np.clip(modelled, 0, 1 - 1e-12))),
+    )
+    share = np.maximum(linear, modelled)
+    blind = (chance > CHANCE) | (share < 0.02)
+    warning = (
+        f"One observation says almost nothing about the next value of {listed(data, blind)}. "
+        "Either this is white noise, or the sampling is too sparse to tell its dynamics. "
+        "Do not trust the fitted drift or noise."
+    )
+    measured = f"at least {share.min():.0%} of each variable's variance"
+    return Check("Does one observation predict the next?", measured, warning if blind.any() else None)
+
+
+def restoring_force(data: Observations) -> Check:
+    """A unit-root test: do increments depend on the state, linearly or as a cubic in their own variable?"""
+    intervals = data.intervals()
+    root = np.sqrt(intervals.duration)[:, None]
+    state = standard(intervals.start)
+    # A long gap's increment is no larger than the data's range, so it must not dominate the regression.
+    weight = np.minimum(root, np.median(root) ** 2 / root)
+    linear = weight * np.column_stack([np.ones(len(state)), state])
+    shares = [
+        [explained(regressors, increments) for regressors in (linear, np.c_[linear, weight * own ** [2, 3]])]
+        for increments, own in zip(
+            ((intervals.end - intervals.start) / root).T, state.T[..., None], strict=True
+        )
+    ]
+    # Under a random walk the likelihood ratios are not χ². These are near their simulated quantiles, 99.5%
+    # and 99.9%: stricter ones would take many slowly relaxing series for walks.
+    bounds = np.array([11.0, 20.5]) + 3.5 * data.dimension
+    strength = np.max(-len(state) * np.log1p(-np.array(shares)) / bounds, axis=1)
+    wandering = strength < 1
+    warning = (
+        f"No drift is detectable in {listed(data, wandering)}: it cannot be told from a random walk. "
+        "Any force in the fit may be chance; a longer record would tell."
+    )
+    measured = f"the evidence is {strength.min():.1f} times what a walk may show"
+    return Check("Is it more than a random walk?", measured, warning if wandering.any() else None)
+
+
+def trend(data: Observations) -> Check:
+    """A straight line in time, common to all trajectories, against the scatter and memory about it."""
+    _, first, group = np.unique(data.trajectory, return_index=True, return_inverse=True)
+    elapsed = standard(data.t - data.t[first][group])
+    x = standard(data.x)
+    slope = elapsed @ x / len(x)
+    share = np.minimum(slope**2, 1 - 1e-12)
+    rest, rows = standard(x - np.outer(elapsed, slope)), data.interval_rows
+    memory = np.clip(np.mean(rest[rows] * rest[rows + 1], axis=0), 0, 0.999)
+    independent = len(x) * (1 - memory) / (1 + memory)
+    significant = chdtrc(1, independent * share / (1 - share)) < CHANCE / data.dimension
+    trending = ((share > 0.6) | (significant & (share > 0.1))) & ~_only_relaxes(data, x, elapsed, slope)
+    warning = (
+        f"There is a trend in {listed(data, trending)}: a straight line in time explains up to "
+        f"{share.max():.0%} of the variance. The model's drift does not change with time. Unless the system "
+        "is only settling from its start, remove the trend and fit again."
+    )
+    measured = f"a line explains at most {share.max():.0%} of the variance"
+    return Check("Is the series free of a trend?", measured, warning if trending.any() else None)
+
+
+def _only_relaxes(data: Observations, x: Array, elapsed: Array, slope: Array) -> Mask:
+    """(d,) whether the state alone tells each step, and other runs or a final level bear that out."""
+    rows = data.interval_rows
+    duration = data.t[rows + 1] - data.t[rows]
+    reach = np.minimum(duration, 2 * np.median(duration))[:, None]  # a longer step has lost its course
+    is_timeless = np.empty(data.dimension, dtype=bool)
+    for axis in range(data.dimension):
+        state = reach * np.column_stack([x[rows], x[rows, axis, None] ** [0, 2, 3]])
+        both = np.column_stack([reach[:, 0] * elapsed[rows], x[rows + 1, axis] - x[rows, axis]])
+        products = np.prod(both - state @ np.linalg.lstsq(state, both, rcond=None)[0], axis=1)
+        is_timeless[axis] = chdtrc(1, products.sum() ** 2 / (products @ products + TINY)) > _RELAXING_CHANCE
+    if len(rows) + 1 < len(x):
+        return is_timeless
+    late = elapsed >= np.median(elapsed)
+    return is_timeless & (np.abs(np.polyfit(elapsed[late], x[late], 1)[0]) < _LEVELLED * np.abs(slope))
+
+
+def precision(model: FittedModel, data: Observations, is_suspect: bool) -> Check:
+    """More data help only a model that nothing else speaks against."""
+    spread = model.observations.x.std(axis=0)
+    error = np.linalg.norm(model.drift_std(data.x) / spread)
+    size = np.linalg.norm(model.drift(data.x) / spread)
+    question = "Is the drift larger than its error?"
+    if error > 0.5 * size:
+        warning = "The drift is poorly determined: its standard error is over half its size."
+        warning += "" if is_suspect else " More data are needed."
+        return Check(question, "the error is over 50% of the drift", warning)
+    return Check(question, f"the error is {error / (size + TINY):.0%} of the drift", None)

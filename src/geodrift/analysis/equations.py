@@ -1,0 +1,154 @@
+"""A fitted drift written out as equations, in the user's variables and units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices
+from geodrift.model.drift.field import Basis, features_at
+from geodrift.model.drift.kernel import KernelDrift
+from geodrift.model.drift.laplace import LaplaceDrift
+from geodrift.model.drift.polynomials import expansion_matrix
+
+_SIGNIFICANT = 3.0  # standard errors
+_NEGLIGIBLE = 0.15  # of the component's RMS drift
+_FAR = 10.0  # standard deviations from zero: beyond, the powers of a variable all but cancel
+_MOST_POINTS = 5000
+
+
+@dataclass(frozen=True)
+class Term:
+    monomial: str  # such as "x^2·y"; "1" for the constant
+    powers: tuple[int, ...]
+    coefficient: float
+    standard_error: float
+
+    def __str__(self) -> str:
+        # Far from the origin large terms cancel, so print each at least to the precision at which it is known.
+        digits = int(np.clip(np.log10(abs(self.coefficient) / self.standard_error + 1) + 2, 3, 12))
+        factor = "" if self.monomial == "1" else f"·{self.monomial}"
+        return f"({self.coefficient:.{digits}g} ± {self.standard_error:.2g}){factor}"
+
+
+@dataclass(frozen=True)
+class Equation:
+    """The drift of one variable: the sum of `terms`, `negligible` and the remainder.
+
+    `centred` is `terms` about the point `Equations.centre`, as it is printed.
+    """
+
+    variable: str
+    terms: tuple[Term, ...]
+    negligible: tuple[Term, ...]  # small, and not distinguishable from zero
+    remainder_share: (
+        float  # of the drift at the observations: RMS remainder / (RMS remainder + RMS polynomial)
+    )
+    centred: tuple[Term, ...] = ()
+
+    def __str__(self) -> str:
+        parts = [str(term) for term in self.centred]
+        if self.remainder_share > 0:
+            parts.append(f"remainder ({self.remainder_share:.0%} of the drift)")
+        return f"d{self.variable}/dt = {' + '.join(parts) or '0'}"
+
+
+@dataclass(frozen=True)
+class Equations:
+    components: tuple[Equation, ...]
+    centre: tuple[float, ...] = ()  # near the mean for a variable that lies far from zero, else 0
+
+    def __str__(self) -> str:
+        lines = [str(equation) for equation in self.components]
+        if not any(equation.remainder_share for equation in self.components):
+            lines.append("The nonparametric remainder carries 0% of the drift.")
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+def read_equations(drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str, ...]) -> Equations:
+    """Shares and sizes are measured at `points` (n, d)."""
+    if isinstance(drift, KernelDrift) or not len(drift.field.basis.powers):
+        return Equations(tuple(Equation(name, (), (), 1.0) for name in names), (0.0,) * len(names))
+    points = points[:: 1 + len(points) // _MOST_POINTS]
+    basis, count = drift.field.basis, len(drift.field.basis.powers)
+    values, centre = features_at(basis, points), _centre(points)
+    equations = []
+    for name, weights, root in zip(names, drift.field.coefficients, drift.covariance_root, strict=True):
+        polynomial = _Polynomial(weights[:count], _kept_error(weights[:count], root[:count], values, basis))
+        size = float(_rms(values @ weights))
+        terms, negligible = _terms(polynomial, basis, 0 * centre, points, size, names)
+        centred = _terms(polynomial, basis, centre, points, size, names)[0]
+        carried, remainder = (
+            _rms(values[:, :count] @ weights[:count]),
+            _rms(values[:, count:] @ weights[count:]),
+        )
+        share = float(remainder / (remainder + carried)) if remainder else 0.0
+        equations.append(Equation(name, terms, negligible, share, centred))
+    return Equations(tuple(equations), tuple(centre.tolist()))
+
+
+class _Polynomial(NamedTuple):
+    """In the basis's own coordinates."""
+
+    weights: Array  # (T,)
+    root: Array  # (T, R) of their covariance
+
+
+def _centre(points: Array) -> Array:
+    """(d,) the mean, to a digit that is worth a hundredth to a tenth of the spread."""
+    centre = np.zeros(points.shape[1])
+    for axis, (mean, spread) in enumerate(zip(points.mean(axis=0), points.std(axis=0), strict=True)):
+        if abs(mean) > _FAR * spread > 0:
+            centre[axis] = round(float(mean), 1 - int(np.floor(np.log10(spread))))
+    return centre
+
+
+def _kept_error(weights: Array, root: Array, values: Array, basis: Basis) -> Array:
+    """The error of the kept terms alone. A dropped term counts by what it would add to them over the data.
+
+    Expanded about a distant zero instead, the mere chance of a cubic term would swamp the error of a slope.
+    """
+    kept = (basis.powers[:, None] <= basis.powers[weights != 0]).all(axis=2).any(axis=1)
+    monomials, projected = values[:, : len(kept)], np.zeros(root.shape)
+    projected[kept] = root[kept]
+    projected[kept] += np.linalg.lstsq(monomials[:, kept], monomials[:, ~kept], rcond=None)[0] @ root[~kept]
+    return projected
+
+
+def _terms(
+    polynomial: _Polynomial, basis: Basis, centre: Array, points: Array, size: float, names: tuple[str, ...]
+) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
+    """The terms in x − `centre` that matter, and the others. `size` is that of the whole drift."""
+    expansion = expansion_matrix(basis.powers, basis.origin - centre) / np.prod(
+        basis.scale**basis.powers, axis=1
+    )
+    coefficients, errors = expansion @ polynomial.weights, np.linalg.norm(expansion @ polynomial.root, axis=1)
+    monomial_size = _rms(np.prod((points - centre)[:, None] ** basis.powers, axis=2))
+    small = np.abs(coefficients) * monomial_size <= _NEGLIGIBLE * size
+    negligible = small & (np.abs(coefficients) < _SIGNIFICANT * errors)
+    factors = tuple(
+        f"({name} {offset_text(at)})" if at else name for name, at in zip(names, centre, strict=True)
+    )
+    terms = {
+        i: Term(_monomial(powers, factors), tuple(powers.tolist()), float(coefficients[i]), float(errors[i]))
+        for i, powers in enumerate(basis.powers)
+        if coefficients[i] != 0
+    }
+    return tuple(terms[i] for i in terms if not negligible[i]), tuple(
+        terms[i] for i in terms if negligible[i]
+    )
+
+
+def offset_text(centre: float) -> str:
+    return f"{'-' if centre > 0 else '+'} {abs(centre):.15g}"
+
+
+def _rms(values: Array) -> Array:
+    return np.sqrt(np.mean(values**2, axis=0))
+
+
+def _monomial(powers: Indices, names: tuple[str, ...]) -> str:
+    factors = [name if p == 1 else f"{name}^{p}" for name, p in zip(names, powers, strict=True) if p]
+    return "·".join(factors) or "1"

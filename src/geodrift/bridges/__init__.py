@@ -1,1 +1,0 @@
-"""Diffusion bridges: the hidden path between two observations."""

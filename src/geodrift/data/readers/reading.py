@@ -1,0 +1,113 @@
+"""From a table to observations, with an account of every decision."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geodrift.data.observations import ConflictingReadings, Observations, check_row_count, tidy
+from geodrift.data.places import Places
+from geodrift.data.readers import names
+from geodrift.data.readers.numbers import kind_of
+from geodrift.data.readers.table import GIVEN_TIMES, ReadOptions, Table, check_numeric_count, option
+from geodrift.data.readers.timeline import Timeline, find_timeline
+from geodrift.data.readers.trackers import with_tracker_roles
+from geodrift.data.readers.trajectories import (
+    check_not_interleaved,
+    group_columns,
+    grouping_advice,
+    trajectory_numbers,
+)
+from geodrift.data.readers.variables import find_variables
+from geodrift.data.readers.wide import lengthened
+from geodrift.errors import InputError
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Observations, and how they were found in their source. Printing it gives that account."""
+
+    observations: Observations
+    time: str  # where the times came from
+    rows: int  # in the source
+    incomplete: int  # rows dropped for a missing value
+    repeated: int  # rows dropped or merged for repeating a time
+    notes: tuple[str, ...]
+    doubts: tuple[str, ...]  # choices between two plausible readings
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a fit repeats, for users who never print this account."""
+        dropped = f"Dropped {self.incomplete} of {self.rows} rows for a missing value."
+        return [*self.doubts, dropped] if self.incomplete else list(self.doubts)
+
+    def account(self) -> list[tuple[str, str]]:
+        """(heading, text) pairs."""
+        data = self.observations
+        causes = {"with a missing value": self.incomplete, "repeating a time": self.repeated}
+        why = ", ".join(f"{count} {cause}" for cause, count in causes.items() if count)
+        rows = f"{len(data.x)} used, {self.rows - len(data.x)} dropped" + (f" ({why})" if why else "")
+        steps = data.intervals().duration
+        lines = [
+            ("Variables", ", ".join(data.names)),
+            ("Time", f"{self.time}; the drift is per {data.time_unit or 'unit of this time'}"),
+            ("Rows", rows),
+        ]
+        if len(steps):
+            spread = (
+                f" (from {steps.min():.6g} to {steps.max():.6g})"
+                if np.ptp(steps) > 1e-6 * steps.min()
+                else ""
+            )
+            lines.append(("Step", f"{np.median(steps):.6g}{spread}"))
+        if len(steps) + 1 < len(data.x):
+            lines.append(("Trajectories", str(len(data.x) - len(steps))))
+        return lines + [("Note", note) for note in self.notes + self.doubts]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{heading + ':':<13} {text}" for heading, text in self.account())
+
+
+def interpret(table: Table, options: ReadOptions) -> Reading:
+    check_row_count(len(table))
+    if not len(table):
+        raise InputError("There are no rows of data. Give one row for each time, with numbers in it.")
+    table, options = with_tracker_roles(*lengthened(table, options))
+    notes = list(table.notes)
+    groups = group_columns(table, options, notes)
+    trajectory = trajectory_numbers(table, groups)
+    kinds = ["group" if c in groups else kind_of(cells) for c, cells in enumerate(table.columns)]
+    if options.get("columns") is None:
+        numeric = [c for c, kind in enumerate(kinds) if kind == "numbers" and c not in table.left_out]
+        check_numeric_count(len(numeric), names.listing(table, numeric))
+    timeline = find_timeline(table, kinds, trajectory, options)
+    variables = find_variables(table, kinds, timeline, options, notes)
+    t = np.where(trajectory < 0, np.nan, timeline.t)
+    x, places = np.stack(list(variables.values()), axis=1), _places(table, kinds, timeline)
+    raw = Observations(x, t, trajectory, tuple(variables), timeline.unit, places)
+    try:
+        observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
+    except ConflictingReadings as conflict:
+        first, second = conflict.rows
+        raise InputError(
+            f"There are two different readings at one time ({places.when(first)}), in {places.where(first)} "
+            f"and {places.where(second)}. {grouping_advice(table, t)} If they are different variables, give "
+            f"each a column. To average duplicate times, use {option('repeats', 'mean')}."
+        ) from None
+    if done.reordered:
+        if options.get("repeats") is None:
+            check_not_interleaved(table, t, trajectory)
+        notes.append("The rows were put in order of time.")
+    counts = len(table), done.incomplete, done.repeated
+    doubts = (*table.doubts, *timeline.doubts)
+    return Reading(observations, timeline.description, *counts, tuple(notes), doubts)
+
+
+def _places(table: Table, kinds: list[str], timeline: Timeline) -> Places:
+    times = [
+        ("" if kinds[c] == "dates" else table.names[c] or "time", table.written.get(c, table.columns[c]))
+        for c in timeline.columns
+    ]
+    if table.times is not None:
+        name = "time" if table.times.dtype.kind == "f" else ""
+        times = [(name, table.written.get(GIVEN_TIMES, table.times))]
+    return replace(table.places(), times=tuple(times))

@@ -1,0 +1,79 @@
+"""One entrance for every kind of source."""
+
+import io
+import os
+from datetime import timedelta
+from typing import Any, Unpack
+
+import numpy as np
+
+from geodrift.arrays import Array
+from geodrift.data.observations import Observations
+from geodrift.data.readers import names
+from geodrift.data.readers.files import file_table
+from geodrift.data.readers.numbers import kind_of, numbers
+from geodrift.data.readers.objects import object_table, with_times
+from geodrift.data.readers.reading import Reading, interpret
+from geodrift.data.readers.table import ReadOptions, Table, check_options
+from geodrift.data.readers.times import elapsed_time
+from geodrift.data.readers.vectors import cells_of
+from geodrift.errors import InputError
+
+
+def read(source: Any, t: Any = None, **options: Unpack[ReadOptions]) -> Reading:
+    """Read observations without fitting them. Print the result to see how they were understood.
+
+    `source` is the path of a file, an array, a pandas or xarray object, or a list of trajectories. `t` is the
+    times, one step, or the name of the time column; without it the time column is looked for.
+    """
+    return interpret(*_table(source, t, options))
+
+
+def read_like(fitted: Observations, source: Any, t: Any, options: ReadOptions) -> Observations:
+    """Held-out data, in the order of variables and the time unit of the fitted data."""
+    table, options = _table(source, t, options)
+    if options.get("columns") is None and _is_matched_by_name(table, fitted):
+        options["columns"] = fitted.names
+    options["time_unit"] = options.get("time_unit") or fitted.time_unit
+    return interpret(table, options).observations
+
+
+def read_points(fitted: Observations, source: Any, options: ReadOptions) -> Array:
+    """(n, d) states from a table that needs no time column; NaN where a value is missing."""
+    table, options = _table(source, None, options)
+    if _is_matched_by_name(table, fitted):
+        columns = [names.find_column(table, name, None) for name in fitted.names]
+    else:
+        columns = [column for column, cells in enumerate(table.columns) if kind_of(cells) == "numbers"]
+    if len(columns) != fitted.dimension:
+        raise InputError(
+            f"The points need one column for each of {', '.join(fitted.names)}, not {names.listing(table)}."
+        )
+    return np.stack([numbers(table, column, options.get("decimal")) for column in columns], axis=1)
+
+
+def _is_matched_by_name(table: Table, fitted: Observations) -> bool:
+    """Columns go by position only where one side has no names of its own."""
+    made_up = {"", *(f"x{axis + 1}" for axis in range(fitted.dimension))}
+    both_named = not (made_up.issuperset(fitted.names) or made_up.issuperset(table.names))
+    return both_named or set(fitted.names) <= set(table.names)
+
+
+def _table(source: Any, t: Any, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    options = options.copy()
+    if t is not None and (options.get("time") is not None or options.get("step") is not None):
+        raise InputError("Give only one of t, time= and step=.")
+    if isinstance(t, np.timedelta64 | timedelta):
+        step, options["time_unit"], _ = elapsed_time(cells_of([0 * t, t]), options.get("time_unit"))
+        t = step[1]
+    if isinstance(source, io.IOBase):
+        raise InputError("Give the path of the file instead of an open file, or load it with pandas.")
+    if isinstance(t, str):
+        options["time"], t = t, None
+    elif np.isscalar(t) or getattr(t, "ndim", None) == 0:
+        options["step"], t = float(t), None
+    check_options(options)
+    if not isinstance(source, str | os.PathLike):
+        return object_table(source, t, options), options
+    table = file_table(source, options)
+    return (table if t is None else with_times(table, t)), options

@@ -1,0 +1,178 @@
+"""A text file as rows of cells: its encoding, its comments and its separator."""
+
+import codecs
+import csv
+import gzip
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from geodrift.data.observations import check_row_count
+from geodrift.data.readers.cells import is_value, readings
+from geodrift.data.readers.comments import declared_code, declared_names, without_comments
+from geodrift.data.readers.fixed_width import cut_by_place
+from geodrift.data.readers.headers import Row
+from geodrift.data.readers.layout import PREAMBLE, arrange
+from geodrift.data.readers.table import ReadOptions, Table, check_column_count, option
+from geodrift.data.readers.year_tables import year_table
+from geodrift.errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_SPACES = " "
+_SEPARATORS = ("\t", ";", ",", "|", _SPACES)
+_QUOTED_LINE = re.compile(r'"(?:[^"]|"")*"')
+_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\d()\[\]][^()\[\]]*[)\]])?)')  # a unit stays with its name
+
+
+def read_text(path: Path, options: ReadOptions) -> Table:
+    notes: list[str] = []
+    lines = _decode(_content(path), options.get("encoding"), notes).replace("\0", "").replace("\ufeff", "")
+    kept, comments = without_comments(
+        lines.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
+    )
+    filled = [line for line in kept if line.strip()]
+    # Before the slow part. Lines that start like a number are data; of the others a preamble's worth are not.
+    check_row_count(max(len(filled) - PREAMBLE, sum(line[0] in "-0123456789" for line in filled) - 1))
+    if all(map(_QUOTED_LINE.fullmatch, filled)) and not any(is_value(line[1:-1]) for line in filled):
+        kept = [line[1:-1].replace('""', '"') for line in kept]  # a spreadsheet took each line for one cell
+        filled = [line for line in kept if line.strip()]
+    separator = _separator(
+        filled[:PREAMBLE:4] + filled[-20:], filled[0] if filled else "", options.get("decimal")
+    )
+    rows = list(_rows(kept, separator))
+    if separator == _SPACES:
+        _keep_aligned_names_whole(rows, kept)
+        rows = year_table(rows, kept, notes) or cut_by_place(rows, kept, notes)
+    comments = comments[:PREAMBLE]
+    declared = declared_names([text for _, text in comments], len(rows[0].cells)) if rows else None
+    # NumPy and others write the header as a comment, not always with the separator of the data.
+    headers = [
+        Row(number, row.cells)
+        for number, text in comments
+        for mark in dict.fromkeys([_SPACES, ",", separator])
+        for row in _rows([text.replace('"', "")], mark)
+    ]
+    table = arrange(rows, headers, separator != _SPACES, declared)
+    table.notes[:0] = notes
+    if (code := declared_code([text for _, text in comments])) is not None:
+        for cells in table.columns:
+            cells[[code in readings(cell).values() for cell in cells]] = ""
+        table.notes.append(f"{code:g} marks a missing value, as a comment says.")
+    return table
+
+
+def _content(path: Path) -> bytes:
+    """The bytes, but without reading much more of a file than the row limit allows."""
+    with path.open("rb") as file:
+        compressed = file.read(2) == b"\x1f\x8b"
+    chunks, breaks = [], 0
+    with gzip.open(path) if compressed else path.open("rb") as stream:
+        while chunk := stream.read(1 << 22):
+            chunks.append(chunk)
+            breaks += max(chunk.count(b"\n"), chunk.count(b"\r"))
+            check_row_count(breaks // 2 - PREAMBLE)  # every other line may be empty
+    return b"".join(chunks)
+
+
+def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    head = content[:2000]
+    for name, high_bytes in [("utf-16-le", head[1::2]), ("utf-16-be", head[::2])]:
+        if encoding is None and 4 * high_bytes.count(0) > len(head):
+            encoding = name
+    try:
+        text = content.decode(encoding) if encoding else content.decode("utf-8", "surrogateescape")
+    except (LookupError, UnicodeError) as error:
+        raise InputError(
+            f"Cannot decode the file ({error}). Name its encoding with {option('encoding')}."
+        ) from None
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 10:
+        raise InputError(
+            "This is not a text, xlsx, netCDF, Parquet, NumPy or MATLAB file. Save it as CSV or xlsx."
+        )
+    if re.match(r'\s*(\[\s*[\[{]|\{\s*"|<(table|html|\?xml|!doctype))', text, re.IGNORECASE):
+        raise InputError(
+            "This is JSON, HTML or XML. Save it as CSV, or load it with pandas and pass the frame."
+        )
+    if not text.isascii() and re.search("[\udc80-\udcff]", text):
+        notes.append(
+            "The file is not UTF-8 and was read as Windows-1252. "
+            f"If a name looks wrong, use {option('encoding')}."
+        )
+        return text.translate(_WINDOWS_LETTERS)
+    return text
+
+
+def _separator(sample: list[str], first: str, decimal: str | None) -> str:
+    """The one under which most of the text falls into numbers and dates, in rows of one length."""
+    scores = {}
+    for separator in _SEPARATORS:
+        rows = [_split(line, separator) for line in sample]
+        widths = Counter(map(len, rows))
+        width = max(widths, key=lambda width: (widths[width], width), default=0)
+        if width > 1:
+            check_column_count(width)
+            cells = (cell.strip() for row in rows if len(row) == width for cell in row)
+            scores[separator] = sum(len(cell) for cell in cells if is_value(cell))
+    if any(
+        score and _is_header(first, sample[-1], mark) for mark, score in scores.items() if mark != _SPACES
+    ):
+        scores.pop(_SPACES, None)  # the spaces lie inside cells
+    best = max(scores, key=lambda separator: scores[separator], default="\t")
+    one_column = all(is_value(line) for line in sample if "," in line)
+    if best == "," and one_column and (decimal == "," or not ("," in first or is_value(first))):
+        return "\t" if decimal == "," or all(is_value(line) for line in sample[1:]) else best
+    return best
+
+
+def _is_header(first: str, last: str, separator: str) -> bool:
+    cells = _split(first, separator)
+    is_names = not any(re.match(r"\W*\d", cell) for cell in cells)
+    return is_names and len(cells) == len(_split(last, separator)) > 1
+
+
+def _keep_aligned_names_whole(rows: list[Row], lines: list[str]) -> None:
+    """In "time   sea level   air temp" only the wider gaps part the names."""
+    width = len(rows[len(rows) // 2].cells) if rows else 0
+    for index, row in enumerate(rows[:PREAMBLE]):
+        cells = re.split(r"\s{2,}", lines[row.line - 1].strip())
+        if len(row.cells) > len(cells) == width and not any(map(is_value, cells)):
+            rows[index] = Row(row.line, cells)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator != _SPACES:
+        return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
+    if '"' in line or "(" in line or "[" in line:
+        return [quoted or word for quoted, word in _WORD.findall(line)]
+    return line.split()
+
+
+def _rows(lines: list[str], separator: str) -> Iterator[Row]:
+    """The rows that hold anything."""
+    if separator == _SPACES:
+        yield from (
+            Row(number, _split(line, separator)) for number, line in enumerate(lines, 1) if line.strip()
+        )
+        return
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    start = 0
+    try:
+        for cells in reader:
+            if reader.line_num > start + 1 and "".join(lines[start : reader.line_num]).count('"') % 2:
+                raise csv.Error
+            cells = list(map(str.strip, cells))
+            if any(cells):
+                yield Row(start + 1, cells)
+            start = reader.line_num
+    except csv.Error:
+        raise InputError(
+            f"A quotation mark in line {start + 1} is never closed. Close or remove it."
+        ) from None

@@ -1,0 +1,103 @@
+"""Which rows belong together, and the signs that a table holds several series where one was assumed."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from geodrift.arrays import Array, Indices
+from geodrift.data.readers import names
+from geodrift.data.readers.cells import readings
+from geodrift.data.readers.numbers import check_computed, filled_down
+from geodrift.data.readers.table import Cells, ReadOptions, Table, option
+from geodrift.errors import InputError
+
+_SHORTEST_RUN = 5  # rows, on average; shorter stretches of rising time are just rows out of order
+
+
+def group_columns(table: Table, options: ReadOptions, notes: list[str]) -> list[int]:
+    """The columns that the user names, or else those with names such as "run" that behave as its label."""
+    groups = []
+    if (wanted := options.get("group")) is not None:
+        listed = names.listed(wanted, table.names) if isinstance(wanted, str) else [wanted]
+        groups = [names.find_column(table, name, "group") for name in listed]
+    elif options.get("repeats") is None:
+        spoken_for = [*names.listed(options.get("columns"), table.names), options.get("time") or ""]
+        taken = [column for name in spoken_for for column in names.matching_columns(table, name)]
+        named = [c for c, name in enumerate(table.names) if names.names_run(name) and c not in taken]
+        named = [column for column in named if _holds_labels(table.columns[column])]
+        choices = [named, *([column] for column in named)] if named else []
+        groups = next((choice for choice in choices if _marks_runs(table, choice)), [])
+    if groups:
+        notes.append(f"The trajectories are told apart by {names.listing(table, groups)}.")
+    return groups
+
+
+def _marks_runs(table: Table, columns: list[int]) -> bool:
+    """Runs follow one another, or share their times. A count such as "salmon run" does neither."""
+    numbers = trajectory_numbers(table, columns)
+    labelled = numbers >= 0
+    count = len(np.unique(numbers[labelled]))
+    if 2 * count > labelled.sum():
+        return False
+    if np.count_nonzero(np.diff(numbers[labelled])) < count:
+        return True
+    clocks = [
+        cells for name, cells in zip(table.names, table.columns, strict=True) if names.suggests_time(name)
+    ]
+    return any(
+        2 * pd.Series(cells).duplicated().sum() >= len(cells) * (1 - 1 / count) for cells in clocks[-1:]
+    )
+
+
+def _holds_labels(cells: Cells) -> bool:
+    labels = [label for label in pd.unique(cells) if label == label and label != ""]
+    is_whole = all(readings(str(label)).get(".", 0.0).is_integer() for label in labels[:100])
+    return 1 < len(labels) <= len(cells) / 2 and is_whole
+
+
+def trajectory_numbers(table: Table, groups: list[int]) -> Indices:
+    """(n,) numbers in order of first appearance; −1 where a label is missing."""
+    numbers = np.zeros(len(table), dtype=np.int64) if table.trajectory is None else table.trajectory
+    for group in groups:
+        check_computed(table, group)
+        codes, labels = pd.factorize(table.columns[group])
+        if labels.dtype.kind == "O":  # "NA" may well be a label; only an empty cell is none
+            cleaned = pd.factorize(np.array([names.clean(label) or None for label in labels]))[0]
+            codes = np.where(codes < 0, -1, cleaned[codes])
+        codes = np.nan_to_num(filled_down(np.where(codes < 0, np.nan, codes)), nan=-1).astype(np.int64)
+        numbers = np.where((codes < 0) | (numbers < 0), -1, numbers * len(labels) + codes)
+    return numbers
+
+
+def grouping_advice(table: Table, t: Array) -> str:
+    """Names the column, or the two, whose few labels would make every time unique."""
+    few = [
+        c for c, cells in enumerate(table.columns) if 1 < len(pd.unique(cells)) <= len(cells) / _SHORTEST_RUN
+    ]
+    for columns in [*combinations(few, 1), *combinations(few[:4], 2)]:
+        keys = pd.DataFrame({column: table.columns[column] for column in columns}).assign(t=t)
+        if not keys[~np.isnan(t)].duplicated().any():
+            listed = ",".join(table.label(column).removeprefix("column ") for column in columns)
+            return f"If they are separate trajectories, use {option('group', listed)}."
+    return (
+        f"If they are separate trajectories, name the column that says so with {option('group', 'COLUMN')}."
+    )
+
+
+def check_not_interleaved(table: Table, t: Array, trajectory: Indices) -> None:
+    """Sorting several runs into one series would make nonsense of them, even where no time repeats."""
+    rows = np.flatnonzero(~np.isnan(t))
+    steps, continues = np.diff(t[rows]), np.diff(trajectory[rows]) == 0
+    restarts = continues & (steps * np.median(steps) < 0)
+    if not 0 < restarts.sum() <= len(rows) / _SHORTEST_RUN:
+        return
+    order = np.lexsort((t[rows], trajectory[rows]))
+    run = np.r_[0, np.cumsum(restarts)][order]
+    switches = (np.diff(run) != 0) & (np.diff(t[rows][order]) > 0)
+    # A misplaced row or block changes run a few times when sorted; overlapping runs do so all along.
+    if switches.sum() > max(3 * restarts.sum(), len(rows) / 4):
+        raise InputError(
+            f"The time starts again in {table.place(rows[restarts.argmax() + 1])}, so the rows seem to hold "
+            f"several series. {grouping_advice(table, t)} If they are one, sort the rows by time."
+        )

@@ -1,0 +1,132 @@
+"""Faults of the instrument that show before any fit: wild readings, frozen stretches, floors and ceilings.
+
+A fit would bend to explain them, slowly and wrongly. Rows that are no readings at all are set aside, so that the
+interval from the row before to the row after takes their place.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices, Mask
+from geodrift.data.observations import MIN_INTERVALS, Observations
+
+_MOST_WILD = 0.1  # of the rows, on each side
+_LONGEST_BURST = 3  # rows, for each range that they lie away; a longer stay is part of the dynamics
+_GAP_TO_RANGE, _GAP_TO_TAIL = 0.5, 4.0  # wild values lie beyond a gap that is wide by both measures
+_TAIL = 6  # the highest of the other values, whose span measures the tail
+_ABSURD_GAP = 20.0  # ranges of the other values: beyond it, no rise of the neighbours excuses a value
+_PEAK, _ANNOUNCED_PEAK = 2.0, 8.0  # ranges; a real burst raises the rows next to it too
+_SHORTEST_FREEZE = 8  # rows
+_CHANCE = 1e-6
+_FEWEST_VISITS, _PILE_UP = 4, 4.0  # to a limit; and its count over that of any value next to it
+
+
+class Screening(NamedTuple):
+    observations: Observations  # without the rows set aside
+    warnings: list[str]
+
+
+def screen(data: Observations) -> Screening:
+    if len(data.interval_rows) < MIN_INTERVALS:
+        return Screening(data, [])
+    warnings, unusable = [], np.zeros(len(data.x), dtype=bool)
+    later = data.interval_rows + 1  # runs may well all start from one value
+    for name, values in zip(data.names, data.x.T, strict=True):
+        wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
+        rest = np.where(wild, np.median(values), values)
+        wild[later] |= _lone_peaks(rest)[later] | _lone_peaks(-rest)[later]
+        if wild.any():
+            warnings.append(
+                f"{name!r} is far from all its other values at {data.list_places(np.flatnonzero(wild))}. "
+                "The fit leaves such rows out, as outliers. Correct them, or remove them."
+            )
+        limits = dict(_limits(values[later[~wild[later]]]))
+        for side, limit in limits.items():
+            warnings.append(
+                f"{name!r} has a {side} at {limit:.10g}: {np.mean(values == limit):.0%} of the rows have exactly "
+                "that value, and none lies beyond it, as at a limit of detection. The model takes them for "
+                "true readings, so its drift is wrong, above all near there."
+            )
+        frozen = _frozen(
+            np.where(wild | np.isin(values, list(limits.values())), np.nan, values), data.trajectory
+        )
+        for first, end in frozen:
+            unusable[first + 1 : end] = True
+        if frozen:
+            first, end = max(frozen, key=lambda stretch: stretch[1] - stretch[0])
+            others = f", and in {len(frozen) - 1} shorter stretches" * (len(frozen) > 1)
+            warnings.append(
+                f"{name!r} is frozen at {values[first]:.10g} for {end - first} rows, from {data.place(first)} "
+                f"to {data.place(end - 1)}{others}, as a stuck sensor or a filled gap would be. "
+                "The fit leaves those rows out."
+            )
+        unusable |= wild
+    return Screening(data.take(~unusable) if unusable.any() else data, warnings)
+
+
+def _stretches(continues: Mask) -> tuple[Indices, Indices]:
+    """The first rows and the ends of the stretches, given whether each row after the first continues one."""
+    firsts = np.flatnonzero(np.r_[True, ~continues])
+    return firsts, np.append(firsts[1:], len(continues) + 1)
+
+
+def _beyond_a_gap(values: Array, trajectory: Indices) -> Mask:
+    """The highest values, if a wide gap parts them from the rest and the series only leaps there and back."""
+    ordered, count = np.sort(values), len(values)
+    low, opens = ordered[int(_MOST_WILD * count)], np.r_[True, np.diff(trajectory) != 0]
+    tops = np.arange(count - max(2, int(_MOST_WILD * count)), count) - 1  # of the rest, for each place to cut
+    gaps, reach = ordered[tops + 1] - ordered[tops], ordered[tops] - low
+    for top in tops[(gaps > _GAP_TO_RANGE * reach) & (reach > 0)]:
+        gap, tail = ordered[top + 1] - ordered[top], np.unique(ordered[: top + 1])[-_TAIL:]
+        beyond = values > ordered[top]
+        firsts, ends = _stretches((beyond[1:] == beyond[:-1]) & ~opens[1:])
+        lengths, is_start = (ends - firsts)[beyond[firsts]], opens[firsts[beyond[firsts]]]
+        # In a heavy tail wide gaps are usual. Runs that start far away and fall back are relaxing.
+        if gap < _GAP_TO_TAIL * np.ptp(tail) or lengths[is_start].sum() > 1:
+            continue
+        neighbours = values[(np.r_[False, beyond[:-1]] | np.r_[beyond[1:], False]) & ~beyond]
+        ranges = gap / (ordered[top] - low)
+        is_brief = lengths.max() <= _LONGEST_BURST * max(ranges, 1)
+        if is_brief and (neighbours.max() < ordered[top] or ranges > _ABSURD_GAP):
+            return beyond
+    return np.zeros(count, dtype=bool)
+
+
+def _lone_peaks(values: Array) -> Mask:
+    """Spikes of all sizes leave no gap. But they rise far above any level that two rows in turn have reached."""
+    low, usual = np.quantile(values, [_MOST_WILD, 1 - _MOST_WILD])
+    high = max(usual, np.minimum(values[1:], values[:-1]).max())
+    is_announced = np.maximum(np.r_[low, values[:-1]], np.r_[values[1:], low]) > usual
+    return (values > high + np.where(is_announced, _ANNOUNCED_PEAK, _PEAK) * (high - low)) & (high > low)
+
+
+def _limits(values: Array) -> Iterator[tuple[str, float]]:
+    """An extreme value at which the rows pile up, on several separate visits."""
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) < 10:
+        return
+    for side, limit, (count, *neighbours) in [
+        ("floor", levels[0], counts[:6]),
+        ("ceiling", levels[-1], counts[:-7:-1]),
+    ]:
+        visits = np.count_nonzero(np.diff(values == limit, prepend=False)) // 2
+        if visits >= _FEWEST_VISITS and count >= max(_PILE_UP * max(neighbours), 0.02 * len(values), 8):
+            yield side, float(limit)
+
+
+def _frozen(values: Array, trajectory: Indices) -> list[tuple[int, int]]:
+    """Stretches of one value that the repeats elsewhere, as rounding makes them, cannot explain."""
+    steps, continues = np.abs(np.diff(values)), np.diff(trajectory) == 0
+    firsts, ends = _stretches((steps == 0) & continues)
+    lengths = ends - firsts
+    short = lengths < _SHORTEST_FREEZE
+    if short.all() or not (steps > 0).any():
+        return []
+    repeats = ((lengths[short] - 1).sum() + 1) / (lengths[short].sum() + 1)
+    # A series that comes to rest moves by a last digit before it does; a sensor sticks in full motion.
+    edges = np.r_[0, np.where(continues, np.nan_to_num(steps), 0), 0]
+    abrupt = np.maximum(edges[firsts], edges[ends]) > 1.5 * steps[steps > 0].min()
+    frozen = ~short & abrupt & (repeats < 0.5) & (len(values) * repeats ** (lengths - 1.0) < _CHANCE)
+    return list(zip(firsts[frozen].tolist(), ends[frozen].tolist(), strict=True))

@@ -1,1 +1,0 @@
-"""Judging a fit, with the true drift or without it."""

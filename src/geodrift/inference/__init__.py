@@ -1,1 +1,0 @@
-"""Estimators: from observations to a fitted model."""

@@ -1,0 +1,1 @@
+"""The likelihood of a model for a series. `series` is what each must give, and `bridges` is the one in use."""

@@ -1,0 +1,42 @@
+"""More paths where they are needed.
+
+Most bridges are nearly Gaussian, and a few antithetic pairs pin them down. The few that pass an unstable region have
+uneven weights, and would supply nearly all the Monte Carlo error of a gradient.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geodrift.likelihood.bridges.batches import Batch
+from geodrift.likelihood.bridges.guide import Ends
+from geodrift.model.drift.field import Field
+from geodrift.model.sde import Model
+from geodrift.tuning import Tuning
+
+
+def set_hard_bridges_apart(
+    pool: list[Batch], model: Model[Field], paths: int, seed: int, tuning: Tuning
+) -> list[Batch]:
+    """The batches of `pool` without their hardest bridges, then a batch of those, with more paths."""
+    with np.errstate(all="ignore"):
+        # Unlike the effective sample size, this does not hang on whether a rare heavy path was drawn.
+        variances = [batch.sample(model, paths, seed).proposals.energy.var(axis=0) for batch in pool]
+    variances = [np.where(np.isfinite(variance), variance, 0.0) for variance in variances]
+    threshold = max(np.quantile(np.concatenate(variances), 1 - tuning.hard_share), tuning.even_weights)
+    marked = [(batch, variance > threshold) for batch, variance in zip(pool, variances, strict=True)]
+    easy = [batch[~is_hard] for batch, is_hard in marked if not is_hard.all()]
+    hard = [batch[is_hard] for batch, is_hard in marked if is_hard.any()]
+    return (
+        [*easy, replace(_joined(hard).settled(model, tuning.guide_rounds, tuning), effort=tuning.hard_effort)]
+        if hard
+        else easy
+    )
+
+
+def _joined(batches: list[Batch]) -> Batch:
+    steps = max(batch.steps for batch in batches)
+    batches = [batch.along(batch.curves(), steps) for batch in batches]
+    parts = [(batch.rows, batch.duration, batch.mean, batch.spread, *batch.ends[:2]) for batch in batches]
+    rows, duration, mean, spread, start, end = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
+    return Batch(rows, Ends(start, end, batches[0].ends.end_covariance), duration, mean, spread)

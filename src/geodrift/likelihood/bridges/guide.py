@@ -1,0 +1,131 @@
+"""The linear guide: a Gaussian approximation of each bridge, which steers the proposals to their target.
+
+Replace each step of flow by an affine map, m(z) ≈ F_t z + c_t. Then the end point y, given z_t, is Gaussian,
+N(Ψ_t z_t + e_t, S_{t+1}), by a recursion backwards in time, and conditioning a step's noise on y is exact algebra
+(Schauer, van der Meulen and van Zanten 2017). F_t and c_t average the flow over the approximation's own marginals,
+by cubature, so the two are found together by iteration: this is posterior linearisation.
+
+Arrays are stacks over the B intervals of a batch; see `stacks`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift._numerics.compiled import jit
+from geodrift._numerics.stacks import (
+    add,
+    assign,
+    cholesky,
+    identity,
+    product,
+    repeated,
+    scaled,
+    solve_lower,
+    transposed,
+)
+from geodrift.arrays import Array
+from geodrift.model.drift.field import Field
+from geodrift.model.splitting import linearised_flow
+
+
+class Ends(NamedTuple):
+    """What B bridges are conditioned on."""
+
+    start: Array  # (d, 1, B)
+    end: Array  # (d, 1, B)
+    end_covariance: Array  # (d, d) of the error with which `end` was observed; zero pins the bridge
+
+
+class Guide(NamedTuple):
+    """The proposal z_t = shrink_t m + offset_t + root_t ε, where m is the flow from the point before."""
+
+    shrink: Array  # (n, d, d, B)
+    offset: Array  # (n, d, 1, B)
+    root: Array  # (n, d, d, B)
+    slopes: Array  # (n, d, d, B) F
+    reach: Array  # (n, d, d, B) how y responds to a change of the drift during step t
+    prediction_root: Array  # (d, d, B) Cholesky factor of the covariance of y, given the start
+    residual: Array  # (d, 1, B) y less its prediction, whitened by that factor
+
+
+@jit
+def linearise_steps(field: Field, mean: Array, spread: Array, step: Array) -> tuple[Array, Array]:
+    """F (n, d, d, B) and c (n, d, 1, B), as means over z ~ N(mean_t, spread_t spread_tᵀ) by 2d cubature points.
+
+    F_t = E[∇m(z)],      c_t = E[m(z)] − F_t mean_t.
+    """
+    steps, dimension, _, count = mean.shape
+    nodes = 2 * dimension
+    pattern = np.zeros((dimension, nodes))
+    for axis in range(dimension):
+        pattern[axis, 2 * axis] = math.sqrt(dimension)
+        pattern[axis, 2 * axis + 1] = -math.sqrt(dimension)
+    cubature = repeated(pattern, count)
+    average = repeated(np.full((nodes, 1), 1.0 / nodes), count)
+    slopes, intercepts = np.empty(spread.shape), np.empty(mean.shape)
+    for t in range(steps):
+        moved, _, slope = linearised_flow(field, add(product(spread[t], cubature), mean[t], 1.0), step)
+        slope = product(slope.reshape(dimension**2, nodes, count), average)
+        assign(slopes[t], slope.reshape(dimension, dimension, count))
+        assign(intercepts[t], add(product(moved, average), product(slopes[t], mean[t]), -1.0))
+    return slopes, intercepts
+
+
+@jit
+def build_guide(slopes: Array, intercepts: Array, covariance: Array, step: Array, ends: Ends) -> Guide:
+    """The backward recursion, for the noise covariance D = `covariance` (d, d).
+
+    Q_t = h D is the covariance of the noise η_t; the first and the last have half that. From Ψ_n = I, e_n = 0 and
+    S_n = R + Q_n, where R is that of the end's error:
+
+        Ψ_t = Ψ_{t+1} F_t,      e_t = e_{t+1} + Ψ_{t+1} c_t,      S_t = S_{t+1} + Ψ_t Q_t Ψ_tᵀ,
+        G_t = Q_t Ψ_tᵀ S_t⁻¹,   shrink_t = I − G_t Ψ_t,           offset_t = G_t (y − e_t),
+        root_t root_tᵀ = shrink_t Q_t,                            reach_t = ½h (Ψ_t + Ψ_{t+1}).
+    """
+    steps, dimension, _, count = slopes.shape
+    shrink, root, reach = np.empty(slopes.shape), np.empty(slopes.shape), np.empty(slopes.shape)
+    offset = np.empty(intercepts.shape)
+    unit, nothing = identity(dimension, count), np.zeros((dimension, dimension, count))
+    noise = scaled(repeated(covariance, count), step)
+    response, target = unit, ends.end  # Ψ, and y − e
+    variance = add(repeated(ends.end_covariance, count), noise, 0.5)  # S
+    variance_root = variance
+    for t in range(steps - 1, -1, -1):
+        target = add(target, product(response, intercepts[t]), -1.0)
+        earlier = product(response, slopes[t])
+        assign(reach[t], scaled(add(add(nothing, response, 0.5), earlier, 0.5), step))
+        response = earlier
+        if t == 0:
+            noise = add(nothing, noise, 0.5)
+        coupling = product(response, noise)
+        variance = add(variance, product(coupling, transposed(response)), 1.0)
+        variance_root = cholesky(variance)
+        whitened = solve_lower(variance_root, coupling)
+        gain = transposed(whitened)
+        assign(shrink[t], add(unit, product(gain, solve_lower(variance_root, response)), -1.0))
+        assign(offset[t], product(gain, solve_lower(variance_root, target)))
+        assign(root[t], cholesky(add(noise, product(gain, whitened), -1.0)))
+    residual = solve_lower(variance_root, add(target, product(response, ends.start), -1.0))
+    return Guide(shrink, offset, root, slopes, reach, variance_root, residual)
+
+
+@jit
+def marginals(guide: Guide, intercepts: Array, start: Array) -> tuple[Array, Array]:
+    """Mean μ (n, d, 1, B) and the Cholesky factor of Σ (n, d, d, B), of each z_t under the linear approximation.
+
+    μ_t = shrink_t (F_{t−1} μ_{t−1} + c_{t−1}) + offset_t,
+    Σ_t = shrink_t F_{t−1} Σ_{t−1} F_{t−1}ᵀ shrink_tᵀ + root_t root_tᵀ;      for t = 0 the flow is the start itself.
+    """
+    slopes = guide.slopes
+    mean, spread = np.empty(intercepts.shape), np.empty(slopes.shape)
+    moved, carried = start, np.zeros(slopes[0].shape)
+    for t in range(len(slopes)):
+        assign(mean[t], add(product(guide.shrink[t], moved), guide.offset[t], 1.0))
+        carried = product(guide.shrink[t], carried)
+        fresh = product(guide.root[t], transposed(guide.root[t]))
+        assign(spread[t], cholesky(add(fresh, product(carried, transposed(carried)), 1.0)))
+        moved = add(product(slopes[t], mean[t]), intercepts[t], 1.0)
+        carried = product(slopes[t], spread[t])
+    return mean, spread

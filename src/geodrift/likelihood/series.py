@@ -1,0 +1,100 @@
+"""The likelihood of a model for a standardised series: the product of its transition densities.
+
+It is an `optimise.protocol.Likelihood` in `model.parameters`. A closed form needs `expand` alone. One that imputes
+the hidden paths overrides the methods at the end, by which a fit steers them.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from geodrift.arrays import Array, Indices, Mask
+from geodrift.data.observations import Intervals
+from geodrift.model.drift.field import Field, drift_rate, features_at
+from geodrift.model.sde import Model
+from geodrift.optimise.protocol import Quadratic
+from geodrift.tuning import Tuning
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesLikelihood(ABC):
+    model: Model[Field]  # at the parameters of the last expansion
+    intervals: Intervals
+    paths: int  # for each interval
+    step_times_rate: float  # the integration step, as a share of the drift's time scale
+    seed: int
+    threads: int
+    tuning: Tuning
+    failed: Indices = field(
+        default_factory=lambda: np.empty(0, dtype=int)
+    )  # intervals left out as impossible
+
+    @abstractmethod
+    def expand(self, parameters: Array) -> tuple[Self, Quadratic]:
+        """The log-likelihood about `parameters`, and this likelihood with `model.at(parameters)`."""
+
+    def complete_information(self) -> Array:
+        """∫ D⁻¹ ⊗ Φ Φᵀ dt for the coefficients of the features Φ, and 2K for each parameter of the noise."""
+        values = features_at(self.model.drift.basis, self.path_points())
+        precision = np.linalg.inv(self.model.noise.covariance)
+        drift = np.kron(precision, values.T @ values * self.intervals.total_time / len(values))
+        return block_diag(drift, 2 * self.count * np.eye(len(self.model.noise.parameters)))
+
+    def restricted(self, kept: Mask) -> Self:
+        drift = self.model.drift.restricted(kept.reshape(self.intervals.dimension, -1)[0])
+        return replace(self, model=replace(self.model, drift=drift))
+
+    @property
+    def count(self) -> int:
+        return len(self.intervals)
+
+    def rate(self) -> float:
+        """One over the drift's time scale along the paths."""
+        return bounded_rate(self.model.drift, self.path_points(), self.intervals, self.tuning)
+
+    @property
+    def sampling_error(self) -> float:
+        return 0.0
+
+    @property
+    def cost(self) -> float:
+        """In updates of one variable along one path."""
+        return self.intervals.start.size
+
+    def path_points(self) -> Array:
+        """(n, d) points spread evenly in time over the hidden paths."""
+        return self.intervals.start
+
+    def along(self, curves: Array) -> Self:
+        """Take `curves` (K, nodes, d) as a first guess at the hidden paths."""
+        return self
+
+    def regridded(self) -> Self:
+        """Put the paths on the grid that `step_times_rate` and the model's rate call for."""
+        return self
+
+    def rerouted(self) -> Self:
+        """Likewise, and let each path leave a poor route for a likelier one."""
+        return self
+
+    def with_enough_paths(self) -> Self:
+        """Sample more where the last expansion showed that it is needed."""
+        return self
+
+    @property
+    def needs_rerouting(self) -> bool:
+        return False
+
+
+def bounded_rate(drift: Field, points: Array, intervals: Intervals, tuning: Tuning) -> float:
+    rate = drift_rate(drift, points, drift.basis.scale)
+    return float(np.clip(rate, 1 / intervals.total_time, tuning.highest_rate))
+
+
+def bridgeable(durations: Array, usual_duration: float, rate: float, tuning: Tuning) -> Mask:
+    """A gap is too long to bridge if it is unusual and the drift acts over it so often that its course is lost."""
+    is_usual = durations <= tuning.long_gap_intervals * usual_duration
+    return is_usual | (durations * rate <= tuning.long_gap_time_scales)

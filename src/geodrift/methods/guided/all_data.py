@@ -1,0 +1,80 @@
+"""Step 3: the survivors move to a fine grid, the given noise if there is one, and every interval."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geodrift.likelihood.series import bridgeable
+from geodrift.methods.guided.problem import Problem
+from geodrift.methods.guided.rivals import Climb, Rival, survivors, tuned
+from geodrift.model.noise import Noise, estimated_noise
+from geodrift.optimise.ascent import ascend, ascend_under
+from geodrift.optimise.estimate import Budget
+
+logger = logging.getLogger(__name__)
+
+
+def fit_all_data(problem: Problem, rivals: list[Rival]) -> list[Rival]:
+    finalists = []
+    for rival in rivals:
+        budget = Budget(problem.tuning.budget * len(problem.intervals))
+        finalists.append(on_all_data(rival, problem.tuning.step, budget))
+        if finalists[0].is_hopeless:
+            logger.info("%s has spent its budget of work, so no start that it beat is tried", rival.name)
+            break
+    return survivors(finalists, problem.tuning.final_margin)
+
+
+def on_all_data(raced: Rival, step_times_rate: float, budget: Budget) -> Rival:
+    problem, tuning = raced.problem, raced.problem.tuning
+    rows = np.flatnonzero(bridgeable(problem.intervals.duration, 1.0, raced.model.drift.restoring, tuning))
+    first, *narrower = _noises(raced)
+    model = replace(raced.model, noise=first)
+    fine: dict[str, Any] = {
+        "model": model,
+        "paths": tuning.paths,
+        "step_times_rate": step_times_rate,
+        "threads": problem.threads,
+    }
+    if len(raced.rows) == len(problem.intervals):
+        likelihood = replace(raced.estimate.likelihood, **fine).regridded()
+    else:
+        intervals = problem.intervals[rows]
+        likelihood = problem.likelihood(
+            intervals=intervals, seed=problem.seed, tuning=tuning, **fine
+        ).rerouted()
+    noise_prior = problem.noise_prior(first, tuning.least_noise, len(rows))
+    estimate = raced.estimate.moved(
+        first.parameters, likelihood=likelihood, nuisance_prior=noise_prior, budget=budget
+    )
+    for noise in narrower:
+        logger.info("%s: narrowing the noise towards the given one", raced.name)
+        estimate = _with_noise(ascend(estimate, tuning.rough_tolerance, tuning.narrowing_steps), noise)
+
+    estimate = replace(estimate, likelihood=estimate.likelihood.with_enough_paths())
+    # This only has to come near enough for the quadratic to hold, and on a long series a nat is a tiny distance.
+    tolerance = max(tuning.dense_tolerance, tuning.tolerance_per_interval * len(problem.intervals))
+    estimate = ascend_under(tuned(estimate), estimate, tolerance, tuning.dense_steps)
+    dense = replace(raced, estimate=estimate, posterior=tuned(estimate), rows=rows, raced=raced)
+    return replace(dense, dense_score=dense.score_of_terms)
+
+
+def _noises(raced: Rival) -> list[Noise]:
+    """Narrowing the noise at once, far below the present misfit, would turn every observation into an outlier."""
+    present, given, ratio = (
+        raced.model.noise.root,
+        raced.problem.given_noise,
+        raced.problem.tuning.noise_ratio,
+    )
+    if given is None:
+        return [estimated_noise(raced.problem.settings.noise, present)]
+    excess = np.min(np.diag(present) / np.diag(given.root))
+    stages = max(int(np.log(excess) / np.log(ratio)), 0)
+    return [Noise(given.root * ratio**stage) for stage in range(stages, -1, -1)]
+
+
+def _with_noise(estimate: Climb, noise: Noise) -> Climb:
+    likelihood = estimate.likelihood
+    return estimate.moved(likelihood=replace(likelihood, model=replace(likelihood.model, noise=noise)))

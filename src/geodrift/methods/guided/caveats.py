@@ -1,0 +1,65 @@
+"""What the course of a fit gives cause to warn of. The checks of its result are in `analysis.checks`."""
+
+import numpy as np
+
+from geodrift.arrays import Indices
+from geodrift.data.observations import Observations
+from geodrift.methods.guided.problem import Problem
+from geodrift.methods.guided.rivals import Rival, lead
+
+
+def caveats(problem: Problem, ranking: list[Rival]) -> list[str]:
+    best, data = ranking[0], problem.observations
+    estimate, failed = best.estimate, best.rows[best.estimate.likelihood.failed]
+    warnings, bridged, intervals = [], len(best.rows), len(problem.intervals)
+    if not estimate.converged:
+        warnings.append(
+            f"The fit has not converged, so the drift and its error bars are provisional. It was stopped after "
+            f"{estimate.iterations} iterations: {_why_stopped(best)}"
+        )
+    if (gap := lead(ranking)) < problem.tuning.close_call:
+        periods = [f"{rival.period * problem.scaling.time:.3g}" for rival in ranking[:2] if rival.period]
+        detail = f" (periods near {periods[0]}, reported here, and {periods[1]})" if len(periods) == 2 else ""
+        remedy = (
+            "The given period does not tell them apart"
+            if problem.given_period
+            else "Give the period, with period= or --period"
+        )
+        warnings.append(
+            f"The direction or winding of the motion is ambiguous: two different drifts{detail} explain the data about "
+            f"equally well, a lead of {gap:.1f} nats, and the error bars cover only one. "
+            f"{remedy}; or observe more often, or at uneven times."
+        )
+    if len(failed):
+        warnings.append(
+            f"{len(failed)} of {bridged} bridges failed: the model finds no plausible path to "
+            f"{data.list_places(_failed_ends(data, failed))}, "
+            "and the fit leaves those steps out. Look for outliers, jumps, or a given σ that is too small."
+        )
+    if bridged < intervals:
+        warnings.append(
+            f"{intervals - bridged} of {intervals} gaps are too long to bridge. The series was split there; "
+            "the observations on either side are still used."
+        )
+    return warnings
+
+
+def _failed_ends(data: Observations, failed: Indices) -> Indices:
+    """The rows at which these intervals end. A wild row fails the step from it too, which is no fault of the next."""
+    ends = data.interval_rows[failed] + 1
+    return ends[np.diff(ends, prepend=-1) > 1]
+
+
+def _why_stopped(rival: Rival) -> str:
+    noise = "the same noise everywhere" if len(rival.model.noise.parameters) else "the given σ"
+    if rival.model.drift.restoring >= rival.problem.tuning.highest_rate:
+        return (
+            "the drift that it needs acts many times within one interval. Either the sampling is too sparse, "
+            "or a variable jumps, or is a function of the others."
+        )
+    if rival.estimate.stalled:
+        return (
+            f"its steps had ceased to help. Either no smooth drift with {noise} explains the data, or the noise "
+            "is too strong for so sparse a sampling."
+        )
+    return "it had used the work allowed for a series of this size. The model may not suit the data."

@@ -1,0 +1,53 @@
+"""The guided estimator from end to end. docs/guided.md has the same steps as a table."""
+
+from threadpoolctl import threadpool_limits
+
+from geodrift._numerics.parallel import Progress
+from geodrift.analysis.fitted import FittedModel
+from geodrift.arrays import Array
+from geodrift.data.observations import Observations
+from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
+from geodrift.likelihood.series import SeriesLikelihood
+from geodrift.methods.guided.all_data import fit_all_data
+from geodrift.methods.guided.convergence import converge
+from geodrift.methods.guided.problem import Problem
+from geodrift.methods.guided.race import race
+from geodrift.methods.guided.result import fitted_model
+from geodrift.methods.guided.settings import GuidedSettings
+from geodrift.methods.guided.starts import find_starts
+from geodrift.methods.guided.terms import choose_terms
+from geodrift.tuning import TUNING, Tuning
+
+
+def fit_guided(
+    observations: Observations,
+    noise_covariance: Array | None,
+    settings: GuidedSettings,
+    seed: int,
+    threads: int,
+    progress: Progress | None = None,
+    *,
+    likelihood: type[SeriesLikelihood] = BridgeLikelihood,
+    tuning: Tuning = TUNING,
+) -> FittedModel:
+    """The posterior of the drift; the noise is estimated too if `noise_covariance` (d, d) is None."""
+    problem = Problem(observations, noise_covariance, settings, likelihood, tuning, seed, threads, progress)
+    # The threads share out intervals; more inside each small matrix product would only compete with them.
+    with threadpool_limits(1):
+        problem.announce(0.0, "finding starts")
+        rivals = find_starts(problem)
+
+        problem.announce(0.1, "comparing starts")
+        rivals = race(problem, rivals)
+
+        problem.announce(0.45, "fitting all intervals")
+        rivals = fit_all_data(problem, rivals)
+
+        problem.announce(0.7, "choosing terms")
+        rivals = choose_terms(problem, rivals)
+
+        problem.announce(0.85, "converging")
+        rivals = converge(problem, rivals)
+
+        problem.announce(1.0, "done")
+        return fitted_model(problem, rivals)

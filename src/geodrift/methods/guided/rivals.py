@@ -1,0 +1,150 @@
+"""Rival drifts, found from different starts: which is likeliest, and whether that is a close call.
+
+At a regular interval a turn of 0.3 forwards and one of 0.7 backwards lead to the same place. On a symmetric cycle
+such aliases fit exactly alike, and the evidence differs only by the luck of which terms each one could drop. So a
+rival is judged by the mean of its evidence with all terms and with its own few, and by a prior that favours slowness.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices
+from geodrift.likelihood.series import SeriesLikelihood
+from geodrift.methods.guided.problem import Problem
+from geodrift.model.drift.field import Field
+from geodrift.model.drift.radial import lengthscale_of
+from geodrift.model.sde import Model
+from geodrift.optimise.estimate import Estimate
+from geodrift.optimise.evidence import Posterior, tune_amplitudes
+
+logger = logging.getLogger(__name__)
+
+Climb = Estimate[SeriesLikelihood]
+
+
+@dataclass(frozen=True)
+class Rival:
+    problem: Problem
+    estimate: Climb
+    posterior: Posterior  # under the best prior that is known, on the estimate's profile
+    rows: Indices  # the intervals that it is fitted to
+    period: float | None  # of the winding that it started from
+    settled: bool = False  # racing further would gain little
+    raced: "Rival | None" = None  # where the race left it
+    dense_score: float | None = None  # on all the data, before terms were dropped
+
+    @property
+    def name(self) -> str:
+        return self.estimate.name
+
+    @property
+    def model(self) -> Model[Field]:
+        return self.estimate.likelihood.model
+
+    @property
+    def is_hopeless(self) -> bool:
+        return self.estimate.budget.is_spent and not self.estimate.converged
+
+    @property
+    def is_noise_free(self) -> bool:
+        """The noise is down to the integrator's error, so the likelihood no longer tells one exact fit from another."""
+        tuning, noise = self.problem.tuning, self.model.noise
+        least = (tuning.least_noise if self.raced else tuning.race_least_noise) * self.problem.driftless_noise
+        return bool(len(noise.parameters) and (np.diag(noise.root) < tuning.noise_free * least).all())
+
+    @cached_property
+    def velocities(self) -> Array:
+        """(n, d) its drift at the starts of the race's intervals."""
+        return self.model.drift(self.problem.race_intervals.start)
+
+    @property
+    def score_of_terms(self) -> float:
+        """The log posterior probability of its terms and its lengthscale, up to a constant."""
+        if not self.posterior.prior.group_std.any():
+            return self.posterior.score
+        tuning = self.problem.tuning
+        distance = np.log(lengthscale_of(self.model.drift.basis) / tuning.usual_lengthscale)
+        return self.posterior.score - 0.5 * float(distance / tuning.lengthscale_log_std) ** 2
+
+    @property
+    def evidence(self) -> float:
+        return (
+            self.score_of_terms if self.dense_score is None else (self.score_of_terms + self.dense_score) / 2
+        )
+
+    @property
+    def log_prior(self) -> float:
+        """Of its winding."""
+        given, tuning = self.problem.given_period, self.problem.tuning
+        if given and self.period:
+            return -0.5 * float(np.log(self.period / given) / tuning.period_log_std) ** 2
+        return -tuning.nats_per_speed * float(np.linalg.norm(self.velocities, axis=1).mean())
+
+    @property
+    def score(self) -> float:
+        return self.evidence + self.log_prior
+
+    def __str__(self) -> str:
+        prior, failed = self.posterior.prior, len(self.estimate.likelihood.failed)
+        sigma = np.linalg.norm(self.model.noise.root * self.problem.scaling.noise_scale, axis=1)
+        return (
+            f"{self.name}: score {self.score:.1f}, σ {' '.join(f'{value:.3g}' for value in sigma)}, "
+            f"time scale {self.problem.scaling.time / self.model.drift.restoring:.3g}, "
+            f"{prior.kept.sum()} monomials, {np.count_nonzero(prior.group_std)} remainders"
+        ) + (f", {failed} failed bridges" if failed else "")
+
+
+def least_std(model: Model[Field]) -> float:
+    """A drift of about σ² is what holds standardised data together against the noise."""
+    return float(np.mean(np.diag(model.noise.covariance)))
+
+
+def tuned(estimate: Climb) -> Posterior:
+    prior = replace(estimate.prior, least_std=least_std(estimate.likelihood.model))
+    return tune_amplitudes(estimate.profile, prior)
+
+
+def rerouted(estimate: Climb) -> Climb:
+    """Fit the grid to the drift, and let every interval leave a poor route for a likelier one."""
+    likelihood = estimate.likelihood
+    model = replace(likelihood.model, drift=likelihood.model.drift._replace(restoring=likelihood.rate()))
+    return estimate.moved(likelihood=replace(likelihood, model=model).rerouted())
+
+
+def survivors(rivals: list[Rival], margin: float) -> list[Rival]:
+    """Best first, without those more than `margin` nats behind and those that found a better one's drift."""
+    least_score = max(rival.score for rival in rivals) - margin
+    exact = sorted((rival for rival in rivals if rival.is_noise_free), key=lambda rival: -rival.log_prior)
+    others = sorted((rival for rival in rivals if not rival.is_noise_free), key=lambda rival: -rival.score)
+    kept: list[Rival] = []
+    for rival in exact + others:
+        distances = [_relative_distance(rival.velocities, better.velocities) for better in kept]
+        if min(distances, default=np.inf) < rival.problem.tuning.same_drift:
+            twin = int(np.argmin(distances))
+            kept[twin] = replace(kept[twin], period=kept[twin].period or rival.period)
+            logger.info("%s; dropped, as it has the drift of %s", rival, kept[twin].name)
+        elif not kept or rival.is_noise_free or rival.score > least_score:
+            kept.append(rival)
+            logger.info("%s", rival)
+        else:
+            logger.info("%s; dropped, as it is over %.0f nats behind", rival, margin)
+    return kept
+
+
+def lead(ranking: list[Rival]) -> float:
+    """By how many nats the first is ahead. Only a period that the user gave may widen the lead of the evidence."""
+    if len(ranking) == 1:
+        return np.inf
+    best, second = ranking[:2]
+    if best.problem.given_period:
+        return best.score - second.score
+    if second.is_noise_free:
+        return 0.0
+    return max(min(best.score - second.score, best.evidence - second.evidence), 0.0)
+
+
+def _relative_distance(drift: Array, other: Array) -> float:
+    return float(np.linalg.norm(drift - other) / (np.linalg.norm(other) + 1e-300))

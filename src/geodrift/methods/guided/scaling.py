@@ -1,0 +1,46 @@
+"""Standardised coordinates, in which the estimator works so that no result depends on a unit or an origin."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from geodrift.arrays import Array
+from geodrift.data.observations import Intervals, Observations
+from geodrift.model.drift.field import Field
+from geodrift.model.drift.laplace import LaplaceDrift
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Each variable gets mean 0 and variance 1, and the median interval lasts one unit of time."""
+
+    origin: Array  # (d,)
+    scale: Array  # (d,)
+    time: float
+
+    @classmethod
+    def of(cls, observations: Observations) -> Self:
+        time = float(np.median(observations.intervals().duration))
+        return cls(observations.x.mean(axis=0), observations.x.std(axis=0), time)
+
+    @property
+    def noise_scale(self) -> Array:
+        """(d, 1): a standardised noise root times this is the user's."""
+        return self.scale[:, None] / np.sqrt(self.time)
+
+    def standardise(self, intervals: Intervals) -> Intervals:
+        # Rounding removes the last bits, in which the same data in other units differ and which could break a tie.
+        start, end = (((x - self.origin) / self.scale).round(10) for x in (intervals.start, intervals.end))
+        mantissa, exponent = np.frexp(intervals.duration / self.time)
+        return Intervals(start, end, np.ldexp(mantissa.round(8), exponent))
+
+    def restore(self, drift: LaplaceDrift) -> LaplaceDrift:
+        basis, coefficients, restoring = drift.field
+        low, high = (self.origin + self.scale * corner for corner in (basis.low, basis.high))
+        basis = basis._replace(origin=self.origin, scale=self.scale, low=low, high=high)
+        speed = self.scale / self.time
+        field = Field(basis, np.ascontiguousarray(coefficients * speed[:, None]), restoring / self.time)
+        return LaplaceDrift(
+            field, drift.covariance_root * speed[:, None, None], drift.remainder_std * speed[:, None]
+        )

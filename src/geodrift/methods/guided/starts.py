@@ -1,0 +1,105 @@
+"""Step 1: first guesses at the hidden paths, and the first drift that each one gives."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift._numerics.parallel import ordered_map
+from geodrift.arrays import Array
+from geodrift.geometry.geodesics import GeodesicSettings, geodesics
+from geodrift.geometry.windings import find_windings
+from geodrift.likelihood.series import bounded_rate
+from geodrift.methods.guided.problem import Problem
+from geodrift.methods.guided.rivals import Rival, tuned
+from geodrift.model.drift.field import Field
+from geodrift.model.drift.prior import DriftPrior, make_basis, regress
+from geodrift.model.noise import DiagonalNoise
+from geodrift.model.sde import Model
+from geodrift.optimise.estimate import Estimate
+
+logger = logging.getLogger(__name__)
+
+
+class _Start(NamedTuple):
+    kind: str
+    curves: Array  # (K, nodes, d)
+    period: float | None  # of the steady rotation that the curves follow, if they do
+
+
+def find_starts(problem: Problem) -> list[Rival]:
+    starts = _guess_paths(problem)
+    for number, (kind, _, period) in enumerate(starts, 1):
+        turning = f", with a period of {period * problem.scaling.time:.3g}" if period else ""
+        logger.info("start %d: %s%s", number, kind, turning)
+    # Several rivals have a thread each. A single one has them all.
+    threads = problem.threads if len(starts) == 1 else 1
+
+    def enter(index: int) -> Rival:
+        return _first_fit(problem, starts[index], f"start {index + 1}", threads)
+
+    return list(ordered_map(enter, range(len(starts)), problem.threads))
+
+
+def _guess_paths(problem: Problem) -> list[_Start]:
+    """The geodesics (or straight lines) first, then every winding that differs from them."""
+    intervals, tuning, period = problem.race_intervals, problem.tuning, problem.given_period
+    kind, curves = "straight lines", np.linspace(intervals.start, intervals.end, tuning.start_nodes, axis=1)
+    if problem.settings.start == "geodesic" and intervals.dimension > 1:
+        metric = GeodesicSettings(
+            bandwidth=tuning.metric_bandwidth * np.sqrt(intervals.dimension),
+            nodes=tuning.start_nodes,
+            iterations=tuning.geodesic_iterations,
+            max_points=tuning.metric_points,
+            graph_nodes=tuning.graph_nodes,
+        )
+        kind, curves = "geodesics", geodesics(intervals.start, intervals, metric)
+    windings = find_windings(intervals, period, tuning) if problem.settings.windings or period else []
+    starts = [
+        _Start("a winding", winding.curves, 1 / max(abs(winding.frequency), 1e-9)) for winding in windings
+    ]
+    if period and starts:
+        return starts
+    for i, start in enumerate(starts):
+        distances = np.linalg.norm(start.curves - curves, axis=2).max(axis=1)
+        if np.mean(distances < tuning.same_way_distance) > 1 - tuning.same_way_exceptions:
+            return [_Start(kind, curves, start.period), *starts[:i], *starts[i + 1 :]]
+    return [_Start(kind, curves, None), *starts]
+
+
+def _first_fit(problem: Problem, start: _Start, name: str, threads: int) -> Rival:
+    """Regress the curves' velocities on their positions, with noise wide enough to cover the misfit."""
+    intervals, tuning, polynomial = problem.race_intervals, problem.tuning, problem.settings.polynomial
+    curves, dimension, segments = start.curves, intervals.dimension, tuning.start_nodes - 1
+    points = ((curves[:, 1:] + curves[:, :-1]) / 2).reshape(-1, dimension)
+    steps = np.repeat(intervals.duration / segments, segments)
+    moves = np.diff(curves, axis=1).reshape(-1, dimension)
+    basis = make_basis(
+        points[:: tuning.first_centre_stride], problem.observed, tuning.first_lengthscale, polynomial, tuning
+    )
+    speed = float(np.sqrt((moves**2).sum() / (steps**2).sum() / dimension)) + 1e-6
+    remainder = tuning.first_remainder if polynomial else tuning.first_remainder_alone
+    prior = DriftPrior.dense(basis, speed, speed * remainder, 0.0, tuning)
+
+    variance = problem.driftless_noise**2
+    precision = steps / (tuning.first_noise * variance.mean())
+    weights = regress(prior, basis, points, moves / steps[:, None], precision)
+    drift = Field(basis, prior.coefficients(weights).reshape(prior.shape), 0.0)
+    drift = drift._replace(restoring=bounded_rate(drift, points, intervals, tuning))
+    unexplained = (moves - steps[:, None] * drift(points)).reshape(-1, segments, dimension).sum(axis=1)
+    variance = (unexplained**2).sum(axis=0) / intervals.total_time + tuning.least_first_noise * variance
+
+    # The noise is free at first even if it is given: a wide noise forgives a poor drift, and narrows as that improves.
+    noise = DiagonalNoise(np.diag(np.sqrt(variance)))
+    likelihood = problem.likelihood(
+        model=Model.observed_exactly(drift, noise, problem.intervals.start[0]),
+        intervals=intervals,
+        paths=tuning.race_paths,
+        step_times_rate=tuning.race_step,
+        seed=problem.seed,
+        threads=threads,
+        tuning=tuning,
+    )
+    noise_prior = problem.noise_prior(noise, tuning.race_least_noise, len(intervals))
+    estimate = Estimate.first(name, likelihood.along(curves), prior, noise_prior, weights, noise.parameters)
+    return Rival(problem, estimate, tuned(estimate), problem.race_rows, start.period)

@@ -1,0 +1,220 @@
+"""The vector field that every fitted drift reduces to, in the form that compiled loops take.
+
+With u = (clip(x, low, high) − origin) / scale,
+
+    f(x) = coefficients · [monomials of u, exp(−½ Σ sharpness (u − centre)²)] − restoring · (x − clip(x)).
+
+Outside the box the features freeze and a linear force pulls back, so no simulation can explode.
+Compiled functions take points as columns, (d, n), so that their inner loops run over points and vectorise.
+"""
+
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift._numerics.compiled import exp_negative, jit
+from geodrift.arrays import Array, Indices, Mask
+
+_CHUNK = 512  # points at a time: their features stay in the processor's cache
+_MOST_POINTS = 2000  # for a mean over the data
+
+
+class Basis(NamedTuple):
+    """P = T + M features: T monomials, then M radial functions."""
+
+    powers: Indices  # (T, d), from `monomial_powers`
+    centres: Array  # (M, d), in units of u
+    sharpness: Array  # (M, d): 1 / lengthscale², or zero along an axis that the function ignores
+    origin: Array  # (d,)
+    scale: Array  # (d,)
+    low: Array  # (d,)
+    high: Array  # (d,)
+
+
+class Field(NamedTuple):
+    basis: Basis
+    coefficients: Array  # (d, P), C-contiguous
+    restoring: float  # a fit sets it to the drift's rate, one over its time scale
+
+    def __call__(self, points: Array) -> Array:
+        """(n, d) -> (n, d)."""
+        return drift_at(self, points)
+
+    @property
+    def parameters(self) -> Array:
+        return self.coefficients.ravel()
+
+    def at(self, parameters: Array) -> "Field":
+        return self._replace(coefficients=np.array(parameters.reshape(self.coefficients.shape), order="C"))
+
+    def restricted(self, kept: Mask) -> "Field":
+        """With every monomial, and those radial functions that `kept` (P,) marks."""
+        basis, radial = self.basis, kept[len(self.basis.powers) :]
+        basis = basis._replace(centres=basis.centres[radial], sharpness=basis.sharpness[radial])
+        return Field(basis, np.ascontiguousarray(self.coefficients[:, kept]), self.restoring)
+
+
+@cache
+def monomial_powers(dimension: int, degree: int) -> Indices:
+    """(T, d) exponents of all monomials up to `degree`, lowest degree first; none for degree −1."""
+    powers = [
+        np.bincount(np.array(axes, dtype=np.int64), minlength=dimension)
+        for order in range(degree + 1)
+        for axes in combinations_with_replacement(range(dimension), order)
+    ]
+    return np.array(powers, dtype=np.int64).reshape(-1, dimension)
+
+
+def radial_field(centres: Array, lengthscales: Array, weights: Array) -> Field:
+    """Σ_m weights[:, m] exp(−½‖(x − centres[m]) / lengthscales‖²); shapes (M, d), (d,) and (d, M)."""
+    dimension = centres.shape[1]
+    unbounded = np.full(dimension, np.inf)
+    scaled = np.ascontiguousarray(centres / lengthscales)
+    scale = np.array(lengthscales, dtype=float)
+    powers, origin = monomial_powers(dimension, -1), np.zeros(dimension)
+    basis = Basis(powers, scaled, np.ones(scaled.shape), origin, scale, -unbounded, unbounded)
+    return Field(basis, np.array(weights, dtype=float, order="C"), 0.0)
+
+
+def features_at(basis: Basis, points: Array) -> Array:
+    """(n, d) -> (n, P)."""
+    return features(basis, np.array(points.T, dtype=float, order="C")).T
+
+
+def drift_at(field: Field, points: Array) -> Array:
+    """(n, d) -> (n, d)."""
+    return np.concatenate([evaluate(field, chunk).T for chunk in _column_chunks(points)])
+
+
+def jacobian_at(field: Field, points: Array) -> Array:
+    """(n, d) -> (n, d, d), with [n, a, b] = ∂f_a/∂x_b."""
+    return np.concatenate([linearise(field, chunk)[1].transpose(2, 0, 1) for chunk in _column_chunks(points)])
+
+
+def drift_rate(field: Field, points: Array, scale: Array) -> float:
+    """One over the drift's time scale: the RMS singular value of ∇f at `points` (n, d), axes in units of `scale`."""
+    jacobians = jacobian_at(field, points[:: 1 + len(points) // _MOST_POINTS]) * scale / scale[:, None]
+    return float(np.sqrt(np.mean(jacobians**2) * len(scale)))
+
+
+def _column_chunks(points: Array) -> list[Array]:
+    starts = range(0, max(len(points), 1), _CHUNK)
+    return [np.array(points[first : first + _CHUNK].T, dtype=float, order="C") for first in starts]
+
+
+@jit
+def _coordinates(basis: Basis, x: Array) -> Array:
+    """u = (clip(x, low, high) − origin) / scale."""
+    u = np.empty(x.shape)
+    for axis in range(len(x)):
+        low, high, origin, scale = basis.low[axis], basis.high[axis], basis.origin[axis], basis.scale[axis]
+        for i in range(x.shape[1]):
+            u[axis, i] = (min(max(x[axis, i], low), high) - origin) / scale
+    return u
+
+
+@jit
+def features(basis: Basis, x: Array) -> Array:
+    """Φ(x) = [Π_a u_a^powers_a, exp(−½ Σ_a sharpness_a (u_a − centre_a)²)], as (d, n) -> (P, n)."""
+    dimension, count = x.shape
+    terms = len(basis.powers)
+    u = _coordinates(basis, x)
+    values = np.empty((terms + len(basis.centres), count))
+    for term in range(terms):
+        row = values[term]
+        for i in range(count):
+            row[i] = 1.0
+        for axis in range(dimension):
+            for _ in range(basis.powers[term, axis]):
+                for i in range(count):
+                    row[i] *= u[axis, i]
+    for m in range(len(basis.centres)):
+        row = values[terms + m]
+        centre, rate = basis.centres[m, 0], 0.5 * basis.sharpness[m, 0]
+        for i in range(count):
+            row[i] = rate * (u[0, i] - centre) ** 2
+        for axis in range(1, dimension):
+            centre, rate = basis.centres[m, axis], 0.5 * basis.sharpness[m, axis]
+            if rate > 0:
+                for i in range(count):
+                    row[i] += rate * (u[axis, i] - centre) ** 2
+        for i in range(count):
+            row[i] = exp_negative(row[i])
+    return values
+
+
+@jit
+def _add_restoring_force(field: Field, x: Array, drift: Array) -> None:
+    """drift ← drift − restoring · (x − clip(x))."""
+    for axis in range(len(x)):
+        low, high = field.basis.low[axis], field.basis.high[axis]
+        for i in range(x.shape[1]):
+            drift[axis, i] -= field.restoring * (x[axis, i] - min(max(x[axis, i], low), high))
+
+
+@jit
+def evaluate(field: Field, x: Array) -> Array:
+    """f(x) = coefficients · Φ(x) − restoring · (x − clip(x)), as (d, n) -> (d, n)."""
+    drift = np.dot(field.coefficients, features(field.basis, x))
+    _add_restoring_force(field, x, drift)
+    return drift
+
+
+@jit
+def _derivative_coefficients(field: Field) -> Array:
+    """(d, 2d + 1, P): for each component the coefficients of f, then of each p and q in ∂f/∂u_b = p_b − u_b q_b.
+
+    All are combinations of the features themselves, so one matrix product gives the Jacobian too.
+    """
+    basis, coefficients = field.basis, field.coefficients
+    terms, dimension = basis.powers.shape
+    table = np.zeros((dimension, 2 * dimension + 1, coefficients.shape[1]))
+    for a in range(dimension):
+        for p in range(coefficients.shape[1]):
+            table[a, 0, p] = coefficients[a, p]
+        for m in range(len(basis.centres)):
+            for b in range(dimension):
+                slope = coefficients[a, terms + m] * basis.sharpness[m, b]
+                table[a, 1 + b, terms + m] = slope * basis.centres[m, b]
+                table[a, 1 + dimension + b, terms + m] = slope
+    for term in range(terms):
+        for lower in range(term):
+            distance, b = 0, 0
+            for axis in range(dimension):
+                difference = basis.powers[term, axis] - basis.powers[lower, axis]
+                distance += abs(difference)
+                if difference == 1:
+                    b = axis
+            if distance == 1:
+                for a in range(dimension):
+                    table[a, 1 + b, lower] = basis.powers[term, b] * coefficients[a, term]
+    return table
+
+
+@jit
+def linearise(field: Field, x: Array) -> tuple[Array, Array]:
+    """f(x) (d, n) and its Jacobian (d, d, n), at x (d, n).
+
+    ∂f_a/∂x_b = (p_ab − u_b q_ab) / scale_b where x_b is inside the box, and −restoring · δ_ab where it is not.
+    """
+    basis = field.basis
+    dimension, count = x.shape
+    rows = 2 * dimension + 1
+    table = _derivative_coefficients(field).reshape(dimension * rows, field.coefficients.shape[1])
+    sums = np.dot(table, features(basis, x))
+    u = _coordinates(basis, x)
+    drift, jacobian = np.empty((dimension, count)), np.empty((dimension, dimension, count))
+    for a in range(dimension):
+        first = a * rows
+        for i in range(count):
+            drift[a, i] = sums[first, i]
+        for b in range(dimension):
+            low, high, scale = basis.low[b], basis.high[b], basis.scale[b]
+            outside = -field.restoring if a == b else 0.0
+            for i in range(count):
+                slope = (sums[first + 1 + b, i] - u[b, i] * sums[first + 1 + dimension + b, i]) / scale
+                jacobian[a, b, i] = slope if low <= x[b, i] <= high else outside
+    _add_restoring_force(field, x, drift)
+    return drift, jacobian

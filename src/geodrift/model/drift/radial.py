@@ -1,0 +1,68 @@
+"""The radial features, which stand for a sum of Gaussian processes: one of the whole state, and one of each variable.
+
+Many forces act through one variable at a time, as a saturating response does. A process of that variable alone learns
+such a force from far fewer observations than a process of the whole state could.
+"""
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from geodrift.arrays import Array, Indices
+from geodrift.model.drift.field import Basis
+from geodrift.tuning import Tuning
+
+_JITTER = 1e-6
+
+
+def radial_layout(points: Array, lengthscale: float, tuning: Tuning) -> tuple[Array, Array]:
+    """Centres and sharpness, both (M, d), for paths through `points` (n, d).
+
+    `lengthscale` is that of one variable. Distances in the whole state grow as √d, and so does its lengthscale.
+    """
+    dimension = points.shape[1]
+    kernels = [np.full(dimension, 1 / dimension), *np.eye(dimension)] if dimension > 1 else [np.ones(1)]
+    centres, sharpness = [], []
+    for kernel in kernels:
+        chosen = _choose_centres(points * np.sqrt(kernel) / lengthscale, tuning)
+        centres.append(points[chosen])
+        sharpness.append(np.tile(kernel / lengthscale**2, (len(chosen), 1)))
+    return np.concatenate(centres), np.concatenate(sharpness)
+
+
+def lengthscale_of(basis: Basis) -> float:
+    """The one that `radial_layout` was given."""
+    return float(basis.sharpness.max() ** -0.5)
+
+
+def kernel_of_centres(basis: Basis) -> Indices:
+    """(M,) which process each radial function belongs to: one begins wherever the sharpness changes."""
+    return np.cumsum((basis.sharpness != np.vstack([basis.sharpness[:1], basis.sharpness[:-1]])).any(axis=1))
+
+
+def centre_whitening(basis: Basis) -> Array:
+    """(M, M) W such that radial coefficients Wξ, ξ ~ N(0, I), approximate unit Gaussian processes (Nyström)."""
+    unit = np.eye(len(basis.centres))
+    if not len(unit):
+        return unit
+    kernel = kernel_of_centres(basis)
+    squares = (basis.sharpness * (basis.centres[:, None] - basis.centres) ** 2).sum(axis=2)
+    gram = np.exp(-0.5 * squares) * (kernel[:, None] == kernel)
+    return solve_triangular(cholesky(gram + _JITTER * unit), unit)
+
+
+def _choose_centres(points: Array, tuning: Tuning) -> list[int]:
+    """Pivoted Cholesky: add the point that the centres so far represent worst, until all are represented well."""
+    factor = np.zeros(
+        (min(tuning.most_centres, tuning.most_radial_coefficients // points.shape[1]), len(points))
+    )
+    unrepresented = np.ones(len(points))
+    chosen = [int(np.argmin((points**2).sum(axis=1)))]
+    for row in factor:
+        pivot = chosen[-1]
+        kernel = np.exp(-0.5 * ((points - points[pivot]) ** 2).sum(axis=1))
+        row[:] = (kernel - factor[:, pivot] @ factor) / np.sqrt(unrepresented[pivot])
+        unrepresented -= row**2
+        if unrepresented.max() < tuning.unrepresented_variance or len(chosen) == len(factor):
+            break
+        chosen.append(int(np.argmax(unrepresented.round(7))))  # far points tie at 1, up to rounding
+    return chosen

@@ -1,0 +1,79 @@
+"""The model: a drift, a noise, an observation law and an initial law.
+
+    X(0) ~ initial,      dX = f(X) dt + σ dW,      Y_k = X(t_k) + ε_k.
+
+The same object is simulated, handed to a likelihood, and asked for forecasts. Its parts are plain data, and its free
+parameters θ are one flat array: the drift's, then the noise's.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Generic, Protocol, Self, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from geodrift.arrays import Array
+from geodrift.model.laws import InitialLaw, ObservationLaw
+from geodrift.model.noise import Noise
+
+
+class Drift(Protocol):
+    def __call__(self, points: Array) -> Array:
+        """(n, d) -> (n, d)."""
+
+    @property
+    def parameters(self) -> Array: ...
+
+    def at(self, parameters: Array) -> Self: ...
+
+
+AnyDrift = TypeVar("AnyDrift", bound=Drift)
+Solvable = TypeVar("Solvable", bound=Drift, contravariant=True)
+
+
+class Solver(Protocol[Solvable]):
+    """A discretisation of dX = f(X) dt + σ dW. It cuts each duration into steps of its own."""
+
+    def path(self, drift: Solvable, root: Array, start: Array, durations: Array, random: Generator) -> Array:
+        """(K + 1, d): `start` (d,), then the state after each of `durations` (K,) in turn."""
+
+    def ends(self, drift: Solvable, root: Array, starts: Array, durations: Array, random: Generator) -> Array:
+        """(B, N, d): where `starts` (B, N, d) are after their `durations` (B,)."""
+
+
+@dataclass(frozen=True)
+class Model(Generic[AnyDrift]):
+    drift: AnyDrift
+    noise: Noise
+    observation: ObservationLaw
+    initial: InitialLaw
+
+    @classmethod
+    def observed_exactly(cls, drift: AnyDrift, noise: Noise, start: Array) -> Self:
+        """The paper's case: the state is read without error, so the first one is known."""
+        return cls(drift, noise, ObservationLaw.exact(len(start)), InitialLaw.known(start))
+
+    @property
+    def parameters(self) -> Array:
+        return np.append(self.drift.parameters, self.noise.parameters)
+
+    def at(self, parameters: Array) -> Self:
+        of_drift, of_noise = np.split(parameters, [len(self.drift.parameters)])
+        return replace(self, drift=self.drift.at(of_drift), noise=self.noise.at(of_noise))
+
+    def simulate(self, durations: Array, solver: Solver[AnyDrift], seed: int) -> Array:
+        """(K + 1, d) readings, `durations` (K,) apart. For one seed the hidden path is the same however it is read."""
+        random = np.random.default_rng(seed)
+        for_start, for_errors = random.spawn(2)
+        states = solver.path(self.drift, self.noise.root, self.initial.draw(for_start), durations, random)
+        return self.observation.read(states, for_errors)
+
+    def forecast(
+        self, starts: Array, durations: Array, paths: int, solver: Solver[AnyDrift], random: Generator
+    ) -> tuple[Array, Array]:
+        """The mean (B, d) and covariance (B, d, d) of the readings `durations` (B,) after `starts` (B, d)."""
+        repeated = np.repeat(starts[:, None], paths, axis=1)
+        ends = solver.ends(self.drift, self.noise.root, repeated, durations, random)
+        deviations = ends - ends.mean(axis=1, keepdims=True)
+        covariance = deviations.transpose(0, 2, 1) @ deviations / (paths - 1)
+        return ends.mean(axis=1), covariance + self.observation.covariance

@@ -1,0 +1,97 @@
+"""The discretisation of dX = f(X) dt + σ dW that the guided estimator fits and simulates.
+
+Strang splitting: half a step of noise, then steps of noise-free flow m(z) = z + h f(z + ½h f(z)) and of noise in
+turn, and half a step of noise to end. Its weak order is two, so a continuous process is matched with few steps.
+Over n steps from x to y there are n free points:
+
+    z_0 = x + √(h/2) σ ε,      z_t = m(z_{t−1}) + √h σ ε,      y = m(z_{n−1}) + √(h/2) σ ε.
+
+The midpoint z_t + ½h f(z_t) has had flow and noise for the same time, (t + ½)h: it is the sample of the path.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from geodrift._numerics.compiled import jit
+from geodrift._numerics.stacks import add, assign, identity, product, scaled
+from geodrift.arrays import Array
+from geodrift.model.drift.field import Field, evaluate, linearise
+
+_STEPS_AT_ONCE = 100_000  # between two such calls Python can handle a signal
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """A `Solver` for fields. Its bias goes as the square of the step."""
+
+    longest_step: float
+
+    def path(self, drift: Field, root: Array, start: Array, durations: Array, random: Generator) -> Array:
+        states = [start.reshape(-1, 1, 1)]
+        for duration in durations[:, None]:
+            state, remaining = states[-1], step_count(duration, self.longest_step)
+            step = duration / remaining
+            while remaining:
+                steps = min(remaining, _STEPS_AT_ONCE)
+                state = integrate(drift, state, step, _draw_kicks(root, step, steps, 1, random))[-1].copy()
+                remaining -= steps
+            states.append(state)
+        return np.array(states)[:, :, 0, 0]
+
+    def ends(self, drift: Field, root: Array, starts: Array, durations: Array, random: Generator) -> Array:
+        steps = step_count(durations, self.longest_step)
+        kicks = _draw_kicks(root, durations / steps, steps, starts.shape[1], random)
+        return integrate(drift, np.array(starts.T, order="C"), durations / steps, kicks)[-1].T.copy()
+
+
+def step_count(durations: Array, longest_step: float, fewest: int = 1) -> int:
+    """How many steps the longest of `durations` needs."""
+    return max(fewest, int(np.ceil(durations.max() / longest_step - 1e-6)))
+
+
+@jit
+def linearised_flow(field: Field, z: Array, step: Array) -> tuple[Array, Array, Array]:
+    """m(z), the midpoints x, and ∇m as (d, d, N·B), for N points in each of B intervals, (d, N, B).
+
+    x = z + ½h f(z),      m(z) = z + h f(x),      ∇m = I + h ∇f(x) (I + ½h ∇f(z)).
+    """
+    dimension, paths, count = z.shape
+    points = paths * count
+    drift, jacobian = linearise(field, z.reshape(dimension, points))
+    middle = add(z, scaled(drift.reshape(z.shape), step), 0.5)
+    first = scaled(jacobian.reshape(dimension**2, paths, count), step).reshape(jacobian.shape)
+    drift, jacobian = linearise(field, middle.reshape(dimension, points))
+    second = scaled(jacobian.reshape(dimension**2, paths, count), step).reshape(jacobian.shape)
+    unit = identity(dimension, points)
+    slope = add(unit, product(second, add(unit, first, 0.5)), 1.0)
+    return add(z, scaled(drift.reshape(z.shape), step), 1.0), middle, slope
+
+
+@jit
+def integrate(field: Field, start: Array, step: Array, kicks: Array) -> Array:
+    """z_0 = start + η_0 and z_t = m(z_{t−1}) + η_t, for `start` (d, N, B) and the `kicks` η (n + 1, d, N, B).
+
+    Returns every z, in the shape of `kicks`.
+    """
+    dimension, paths, count = start.shape
+    states = np.empty(kicks.shape)
+    assign(states[0], add(start, kicks[0], 1.0))
+    for t in range(1, len(kicks)):
+        z = states[t - 1]
+        drift = evaluate(field, z.reshape(dimension, paths * count))
+        middle = add(z, scaled(drift.reshape(z.shape), step), 0.5)
+        drift = evaluate(field, middle.reshape(dimension, paths * count))
+        assign(states[t], add(add(z, scaled(drift.reshape(z.shape), step), 1.0), kicks[t], 1.0))
+    return states
+
+
+def _draw_kicks(noise_root: Array, step: Array, steps: int, paths: int, random: Generator) -> Array:
+    """The noise of `steps` steps, (steps + 1, d, N, B), for intervals with the steps `step` (B,)."""
+    dimension = len(noise_root)
+    normals = random.standard_normal((steps + 1, dimension, paths * len(step)))
+    kicks = (noise_root @ normals).reshape(steps + 1, dimension, paths, len(step))
+    kicks *= np.sqrt(step)
+    kicks[[0, -1]] *= np.sqrt(0.5)
+    return kicks

@@ -1,0 +1,118 @@
+"""Safeguarded Gauss-Newton ascent of the posterior. With its gradient g and the likelihood's curvature H,
+
+    step = (I + H + damping · H_complete)⁻¹ g,
+
+in the weights ξ and the nuisance parameters. This is Levenberg's trust region in the metric of the complete data's
+information: a large damping makes the step an EM step, slow and safe; none makes it Gauss-Newton's.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from geodrift.arrays import Array, Mask
+from geodrift.optimise.estimate import AnyLikelihood, Estimate
+from geodrift.optimise.evidence import Posterior, covariance_root, solve_regularised
+
+logger = logging.getLogger(__name__)
+
+
+def ascend(
+    estimate: Estimate[AnyLikelihood], tolerance: float, most_steps: int, damping: float = 0.0
+) -> Estimate[AnyLikelihood]:
+    """Step until a full step would gain under `tolerance` nats, or the steps lead nowhere."""
+    prior, budget, tuning = estimate.prior, estimate.budget, estimate.prior.tuning
+    count, sampling_error = estimate.likelihood.count, estimate.likelihood.sampling_error
+    metric = prior.whitened(estimate.log_likelihood.gradient, estimate.likelihood.complete_information())[1]
+    slope, information = _in_weights(estimate)
+    rejections, milestone, gain = 0, np.inf, np.inf
+    for taken in range(most_steps + 1):
+        bonus = _restricted_likelihood_gradient(information, estimate.nuisance_prior.log_scales)
+        gradient = slope + bonus
+        left = float(gradient @ solve_regularised(information, gradient)) / 2
+        if left < tolerance:
+            return replace(estimate, converged=True, stalled=False)
+        if left < milestone / 2:
+            rejections, milestone = 0, left
+        elif gain < tuning.great_gain * count:
+            budget.left -= estimate.likelihood.cost
+        if taken == most_steps or rejections == tuning.most_rejections or budget.is_spent:
+            break
+
+        step = solve_regularised(information + damping * metric, gradient)
+        longest = tuning.largest_nuisance_step
+        step *= longest / np.abs(step[len(prior.active) :]).max(initial=longest)
+        trial = _stepped(estimate, step)
+        trial_slope, trial_information = _in_weights(trial)
+        curvature = step @ (information @ step + step)
+        expected = step @ gradient - curvature / 2
+        gain = trial.log_posterior - estimate.log_posterior + float(bonus @ step)
+        # Near the top the gain drowns in Monte Carlo error; the gradients at both ends measure it better.
+        if abs(gain) < sampling_error:
+            gain = float(step @ ((slope + trial_slope) / 2 + bonus))
+        logger.debug(
+            "%s: step %d %s: gain %.3g of %.3g nats expected, damping %.2g",
+            *(estimate.name, trial.iterations, "taken" if gain > 0 else "refused", gain, expected, damping),
+        )
+
+        if gain > 0:
+            estimate, slope, information = trial, trial_slope, trial_information
+        else:
+            estimate, rejections = replace(estimate, iterations=trial.iterations), rejections + 1
+        if gain > tuning.good_step * expected:
+            damping /= tuning.damping_fall
+        elif not gain > tuning.poor_step * expected:
+            damping = max(tuning.damping_rise * damping, curvature / (step @ metric @ step))
+    stalled = rejections >= tuning.stalled_rejections
+    reason = "its budget of work is spent" if budget.is_spent else "stalled" if stalled else "out of steps"
+    logger.debug("%s: stopped %.3g nats below the top: %s", estimate.name, left, reason)
+    return replace(estimate, converged=False, stalled=stalled)
+
+
+def ascend_under(
+    posterior: Posterior, estimate: Estimate[AnyLikelihood], tolerance: float, most_steps: int
+) -> Estimate[AnyLikelihood]:
+    """Take the prior of `posterior`, which was found on the estimate's profile, and ascend from its mean."""
+    prior, remains = posterior.prior.without_unused_groups()
+    likelihood = estimate.likelihood.restricted(remains)
+
+    def moved_to(start: Posterior) -> Estimate[AnyLikelihood]:
+        weights = np.delete(start.mean, np.flatnonzero(~remains))
+        return estimate.moved(likelihood=likelihood, prior=prior, weights=weights)
+
+    trial, point = moved_to(posterior), posterior.prior.coefficients(posterior.mean)
+    if trial.with_nuisance_prior.value < estimate.profile.at(point) - prior.tuning.overshoot:
+        # The jump to the predicted mode overshot. Start instead from the nearest point that the new prior allows.
+        nearest = Posterior.of(replace(estimate.profile, gradient=np.zeros(len(point))), posterior.prior)
+        trial = max(trial, moved_to(nearest), key=lambda option: option.log_posterior)
+    return ascend(trial, tolerance, most_steps)
+
+
+def _in_weights(estimate: Estimate[AnyLikelihood]) -> tuple[Array, Array]:
+    """g and H."""
+    prior, expansion = estimate.prior, estimate.with_nuisance_prior
+    gradient, information = prior.whitened(expansion.gradient, expansion.information)
+    gradient[: len(prior.active)] -= estimate.weights[prior.active]
+    return gradient, information
+
+
+def _stepped(estimate: Estimate[AnyLikelihood], step: Array) -> Estimate[AnyLikelihood]:
+    weights, active = estimate.weights.copy(), estimate.prior.active
+    weights[active] += step[: len(active)]
+    return estimate.moved(estimate.nuisance + step[len(active) :], weights=weights)
+
+
+def _restricted_likelihood_gradient(information: Array, log_scales: Mask) -> Array:
+    """What integrating the coefficients out adds to the gradient.
+
+    It is the n − p of a regression, p being the number of parameters that the data determine. Without it the
+    coefficients absorb some of the spread, which comes out low. Each scale takes its share of the information about
+    changing them all.
+    """
+    size = len(information) - len(log_scales)
+    if not log_scales.any():
+        return np.zeros(len(information))
+    determined = size - (covariance_root(information[:size, :size]) ** 2).sum()
+    shares = log_scales * np.maximum(information[size:, size:] @ log_scales, 1e-9)
+    return np.append(np.zeros(size), determined * shares / shares.sum())

@@ -1,0 +1,112 @@
+"""The posterior of the weights and the evidence for a prior, on a quadratic expansion of the log-likelihood.
+
+With coefficients that are linear in ξ ~ N(0, I), the posterior of ξ is Gaussian with precision I + H, and
+
+    log evidence = log-likelihood at the mode − ½‖ξ‖² − ½ ln det(I + H).
+
+The likelihood is not asked again, so every candidate prior costs one small Cholesky factorisation.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, cholesky
+from scipy.linalg.lapack import dtrtri
+
+from geodrift.arrays import Array, Indices
+from geodrift.optimise.prior import Prior
+from geodrift.optimise.protocol import Quadratic
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Of ξ."""
+
+    prior: Prior
+    mean: Array  # (R,)
+    root: Array  # (R, R): the covariance is root rootᵀ
+    log_evidence: float
+
+    @classmethod
+    def of(cls, quadratic: Quadratic, prior: Prior) -> "Posterior":
+        return _Projection(quadratic, prior).posterior(prior)
+
+    @property
+    def determined(self) -> Array:
+        """(R,) how far the data rather than the prior fix each entry, from 0 to 1."""
+        return 1 - (self.root**2).sum(axis=1)
+
+    @property
+    def score(self) -> float:
+        """Log evidence plus the log prior of the choice of terms."""
+        return self.log_evidence - self.prior.cost
+
+    def gain_by_dropping(self, columns: Indices) -> float:
+        """In log evidence: the posterior density of these entries at zero, over their prior density."""
+        mean, covariance = self.mean[columns], self.root[columns] @ self.root[columns].T
+        return -float(np.linalg.slogdet(covariance)[1] + mean @ np.linalg.solve(covariance, mean)) / 2
+
+
+class _Projection:
+    """A quadratic along a prior's directions; it serves every prior that differs in its amplitudes alone."""
+
+    def __init__(self, quadratic: Quadratic, prior: Prior) -> None:
+        self.active = prior.active
+        self.value = quadratic.at(prior.offset)
+        self.gradient = prior.along(quadratic.gradient_at(prior.offset))
+        self.information = prior.along(prior.along(quadratic.information).T)
+
+    def posterior(self, prior: Prior) -> Posterior:
+        std = prior.std[self.active]
+        inverse_factor = covariance_root(np.outer(std, std) * self.information)
+        whitened = (std * self.gradient) @ inverse_factor
+        mean, root = np.zeros(len(prior.std)), np.eye(len(prior.std))
+        mean[self.active], root[np.ix_(self.active, self.active)] = inverse_factor @ whitened, inverse_factor
+        log_evidence = self.value + whitened @ whitened / 2 + np.log(np.diag(inverse_factor)).sum()
+        return Posterior(prior, mean, root, float(log_evidence))
+
+
+def regularised(information: Array) -> Array:
+    """I + H, with jitter for the rounding error in a very large H."""
+    return information + (1 + 1e-11 * np.abs(np.diag(information)).max()) * np.eye(len(information))
+
+
+def covariance_root(information: Array) -> Array:
+    """The upper triangular root of (I + H)⁻¹."""
+    return dtrtri(cholesky(regularised(information), check_finite=False))[0]
+
+
+def solve_regularised(information: Array, gradient: Array) -> Array:
+    return cho_solve(cho_factor(regularised(information)), gradient)
+
+
+def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
+    """MacKay's fixed point for the terms' standard deviation and each group's: std² ← std² ‖ξ‖² / Σ determined."""
+    projection, tuning = _Projection(quadratic, prior), prior.tuning
+    posterior = projection.posterior(prior)
+    active = prior.group_std > 0
+    parts = [prior.term_columns[prior.kept], *(prior.group_columns(a, g) for a, g in np.argwhere(active))]
+    alone = (active.sum(axis=1) == 1) & ~prior.kept.any(axis=1)
+    least_group_std = prior.least_std * np.where(alone, 1.0, tuning.least_group_share)[:, None]
+    for _ in range(tuning.amplitude_rounds):
+        squares, determined = posterior.mean**2, posterior.determined
+        ratios = np.sqrt([squares[part].sum() / max(determined[part].sum(), 1e-9) for part in parts])
+        group_std = prior.group_std.copy()
+        group_std[active] *= ratios[1:]
+        prior = replace(
+            prior,
+            term_std=float(np.clip(prior.term_std * ratios[0], prior.least_std, tuning.largest_std)),
+            group_std=np.where(active, np.clip(group_std, least_group_std, tuning.largest_std), 0.0),
+        )
+        before, posterior = posterior, projection.posterior(prior)
+        if abs(posterior.log_evidence - before.log_evidence) < tuning.amplitude_tolerance:
+            break
+    return posterior
+
+
+def relinearise(quadratic: Quadratic, prior: Prior) -> Posterior:
+    """The posterior, with the prior's directions taken at its own mode."""
+    posterior = Posterior.of(quadratic, prior)
+    for _ in range(prior.tuning.pivot_rounds):
+        posterior = Posterior.of(quadratic, posterior.prior.relinearised(posterior.mean))
+    return posterior

@@ -1,0 +1,50 @@
+"""Choosing terms on the likelihood itself. A quadratic is true only near its own point, so it only proposes."""
+
+import logging
+
+from geodrift.optimise.ascent import ascend_under
+from geodrift.optimise.estimate import AnyLikelihood, Estimate
+from geodrift.optimise.evidence import Posterior, relinearise, tune_amplitudes
+from geodrift.optimise.prior import Prior
+from geodrift.optimise.selection import reselect_terms, select_terms
+
+logger = logging.getLogger(__name__)
+
+
+def search_terms(
+    estimate: Estimate[AnyLikelihood], dense: Prior
+) -> tuple[Estimate[AnyLikelihood], Posterior]:
+    """From an estimate near the mode under `dense`, which keeps everything, to the best choice that is found."""
+    tuning = dense.tuning
+    choice = select_terms(estimate.profile, dense)
+    estimate = ascend_under(choice, estimate, tuning.term_tolerance, tuning.term_steps)
+    present = relinearise(estimate.profile, estimate.prior)
+    logger.info("%s: first choice: %s", estimate.name, _described(present))
+    if present.prior.kept.all():
+        return estimate, present
+    tried = {present.prior.choice}
+    # A likelihood with a curved ridge falls more slowly than its quadratic, so a flattened one proposes too.
+    for tempering in (1.0, tuning.tempering):
+        for _ in range(tuning.trials):
+            if estimate.budget.is_spent:
+                break
+            choice = reselect_terms(estimate.profile.tempered(tempering), present)
+            if choice.prior.choice in tried:
+                break
+            tried.add(choice.prior.choice)
+            choice = tune_amplitudes(estimate.profile, choice.prior)
+            if choice.score < present.score - tuning.hopeless_terms:
+                break
+            trial = ascend_under(choice, estimate, tuning.term_tolerance, tuning.trial_steps)
+            found = relinearise(trial.profile, trial.prior)
+            is_better = found.score > present.score
+            logger.info("%s: %s %s", estimate.name, "took" if is_better else "rejected", _described(found))
+            if not is_better:
+                break
+            estimate, present = trial, found
+    return estimate, present
+
+
+def _described(posterior: Posterior) -> str:
+    terms, groups = posterior.prior.kept.sum(), (posterior.prior.group_std > 0).sum()
+    return f"{terms} terms and {groups} groups, score {posterior.score:.1f}"

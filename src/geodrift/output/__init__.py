@@ -1,0 +1,1 @@
+"""What leaves the library: saved files, plots and the report."""

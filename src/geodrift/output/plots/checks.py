@@ -1,0 +1,84 @@
+"""The fit against the data: residuals, and simulated against observed states."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from geodrift.analysis.checks.diagnosis import Diagnosis
+from geodrift.analysis.checks.of_residuals import lagged_correlation
+from geodrift.analysis.fitted import FittedModel
+from geodrift.arrays import Array
+from geodrift.output.plots.style import (
+    DATA,
+    GUIDE,
+    LOW_PANEL_LETTERS,
+    MODEL,
+    MOST_POINTS,
+    WIDTH,
+    draw_observations,
+    label,
+    panels,
+    time_label,
+)
+
+_LAGS = np.arange(1, 11)
+_MOST_RUNS = 100
+
+
+def residual_figure(diagnosis: Diagnosis) -> Figure:
+    data, residuals = diagnosis.data, diagnosis.residuals
+    correlations = np.array([np.diag(lagged_correlation(residuals, lag)[0]) for lag in _LAGS])
+    figure = Figure(figsize=(WIDTH, 0.6 + 1.7 * data.dimension), layout="constrained")
+    grid = figure.subplots(data.dimension, 3, squeeze=False, sharex="col", width_ratios=[2, 1, 1])
+    bell, band = np.linspace(-4, 4, 100), 2 / np.sqrt(len(residuals.t))
+    for axis, (series, histogram, lags) in enumerate(grid):
+        values = residuals.standardised[:, axis]
+        series.axhspan(-2, 2, color=GUIDE, alpha=0.2, linewidth=0)
+        series.plot(residuals.t, values, ".", color=DATA, markersize=3, rasterized=True)
+        label(series, y=data.names[axis], letters=LOW_PANEL_LETTERS)
+        histogram.hist(np.clip(values, -4.9, 4.9), np.linspace(-5, 5, 26), density=True, color=GUIDE)
+        histogram.plot(bell, np.exp(-(bell**2) / 2) / np.sqrt(2 * np.pi), color=MODEL)
+        label(histogram, y="density")
+        lags.axhspan(-band, band, color=GUIDE, alpha=0.3, linewidth=0)
+        lags.bar(_LAGS, correlations[:, axis], width=0.5, color=DATA)
+        lags.set_xticks(_LAGS[::3])
+        label(lags, y="correlation")
+    for ax, text in zip(grid[-1], [time_label(data), "residual", "lag (observations)"], strict=True):
+        label(ax, text)
+    return figure
+
+
+def density_figure(model: FittedModel) -> Figure:
+    data, simulated = model.observations, _simulated_states(model)
+    figure, axes = panels(data.dimension + (data.dimension > 1), height=3.0, width=7.0)
+    for axis, name in enumerate(data.names):
+        observed = data.x[:, axis]
+        low, high = np.quantile(simulated[:, axis], [0.005, 0.995])
+        count = int(np.clip(1.5 * np.sqrt(len(observed)), 10, 50))
+        bins = np.linspace(min(low, observed.min()), max(high, observed.max()), count).tolist()
+        axes[axis].hist(observed, bins, density=True, color=GUIDE, label="observed")
+        axes[axis].hist(
+            simulated[:, axis], bins, density=True, histtype="step", color=MODEL, lw=1.6, label="simulated"
+        )
+        label(axes[axis], name, "density")
+    if data.dimension > 1:
+        x, y = simulated[:, :2].T
+        axes[-1].scatter(x, y, s=3, color=MODEL, alpha=0.25, linewidths=0, rasterized=True)
+        draw_observations(axes[-1], data, (0, 1))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def _simulated_states(model: FittedModel) -> Array:
+    """Runs from the data's own starts and over their spans, so that a transient meets a transient."""
+    data = model.observations.excerpt(MOST_POINTS)
+    longest = 10 * np.median(data.intervals().duration)
+    runs: list[Array] = []
+    for trajectory in cycle(np.unique(data.trajectory)):
+        rows = data.trajectory == trajectory
+        t = np.r_[0, np.cumsum(np.minimum(np.diff(data.t[rows]), longest))]
+        runs.append(model.simulate(t, data.x[rows][0], seed=len(runs)))
+        if sum(map(len, runs)) >= MOST_POINTS or len(runs) == _MOST_RUNS:
+            break
+    return np.concatenate(runs)

@@ -1,0 +1,79 @@
+"""The report: one HTML page that needs no other file, no script and no network."""
+
+import base64
+import io
+import logging
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import jinja2
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from geodrift.analysis.checks.diagnosis import Diagnosis
+from geodrift.analysis.equations import Term, offset_text
+from geodrift.analysis.fitted import FittedModel
+from geodrift.output.plots.checks import density_figure, residual_figure
+from geodrift.output.plots.drift import drift_figure, uncertainty_figure
+from geodrift.output.plots.paths import path_figure
+from geodrift.output.plots.style import STYLE
+from geodrift.output.report.summary import outcome
+from geodrift.version import __version__
+
+logger = logging.getLogger(__name__)
+
+
+def render(model: FittedModel, diagnosis: Diagnosis, source: str, title: str) -> str:
+    """`source` is the account of how the data were read, in lines of the form "Heading: text"."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,  # names come from the user's file
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters["signed_coefficient"] = _signed_coefficient
+    equations = model.equations()
+    sigma = np.sqrt(np.diag(model.noise_covariance))
+    correlation = model.noise_covariance / np.outer(sigma, sigma)
+    figures = {
+        "drift": partial(drift_figure, model),
+        "paths": partial(path_figure, model),
+        "uncertainty": partial(uncertainty_figure, model),
+        "residuals": partial(residual_figure, diagnosis),
+        "density": partial(density_figure, model),
+    }
+    return environment.get_template("page.html").render(
+        title=title,
+        version=__version__,
+        model=model,
+        data=model.observations,
+        outcome=outcome(model),
+        source=[line.split(":", 1) for line in source.splitlines()],
+        equations=equations.components,
+        offsets=[offset_text(at).replace("-", "−", 1) if at else "" for at in equations.centre],
+        sigma=sigma,
+        correlation=None if np.allclose(correlation, np.eye(len(sigma))) else correlation,
+        checks=diagnosis.checks,
+        images={name: _image(name, draw) for name, draw in figures.items()},
+    )
+
+
+def _signed_coefficient(term: Term, is_first: bool) -> str:
+    sign = "− " if term.coefficient < 0 else "" if is_first else "+ "
+    return sign + str(replace(term, monomial="1", coefficient=abs(term.coefficient)))
+
+
+def _image(name: str, draw: Callable[[], Figure]) -> str:
+    """An SVG data URL. Its text stays text, so the browser's fonts show names in any script."""
+    logger.info("report: drawing the %s", name)
+    buffer = io.BytesIO()
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        draw().savefig(
+            buffer, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
+        )
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,0 +1,84 @@
+"""A fitted model as a netCDF file. docs/file-format.md describes it."""
+
+import hashlib
+import json
+
+import numpy as np
+import xarray as xr
+
+from geodrift.analysis.fitted import FittedModel
+from geodrift.errors import InputError
+from geodrift.output.storage.atomic import PathLike
+from geodrift.output.storage.drifts import drift_from_dataset, drift_to_dataset
+from geodrift.output.storage.netcdf import read_dataset, write_dataset
+from geodrift.output.storage.series import observations_from_dataset, observations_to_dataset
+
+_KIND = "fit"
+_ATTRIBUTES = ("method", "status", "seed", "iterations", "failed_bridges", "noise_estimated", "warnings",
+               "source", "drift_type")  # fmt: skip
+
+
+def write_fit(path: PathLike, model: FittedModel, source: str) -> None:
+    """`source` is the account of how the data were read."""
+    drift = drift_to_dataset(model.posterior)
+    dataset = observations_to_dataset(model.observations).assign(drift.data_vars)
+    dataset = dataset.assign(
+        noise_covariance=(("variable", "other_variable"), model.noise_covariance),
+        log_evidence=float(model.log_evidence),
+    )
+    dataset.attrs = drift.attrs | {
+        "method": model.method,
+        "status": model.status,
+        "seed": str(model.seed),  # a seed may exceed every integer type
+        "iterations": int(model.iterations),
+        "failed_bridges": int(model.failed_bridges),
+        "noise_estimated": int(model.noise_estimated),
+        "warnings": json.dumps(model.warnings),
+        "source": source,
+    }
+    write_dataset(path, dataset.assign_attrs(sha256=_digest(dataset)), _KIND)
+
+
+def read_fit(path: PathLike) -> tuple[FittedModel, str]:
+    dataset = read_dataset(path, _KIND)
+    if str(dataset.attrs.get("sha256")) != _digest(dataset):
+        raise InputError(
+            f"{path} is damaged: its content does not match its checksum. "
+            "Restore it from a copy, or fit again."
+        )
+    try:
+        posterior = drift_from_dataset(dataset)
+    except KeyError:
+        raise InputError(
+            f"{path} holds a kind of drift that this release does not know. Upgrade geodrift, or fit again."
+        ) from None
+    model = FittedModel(
+        method=dataset.attrs["method"],
+        observations=observations_from_dataset(dataset),
+        posterior=posterior,
+        noise_covariance=dataset["noise_covariance"].to_numpy(),
+        noise_estimated=bool(dataset.attrs["noise_estimated"]),
+        seed=int(dataset.attrs["seed"]),
+        status=dataset.attrs["status"],
+        iterations=int(dataset.attrs["iterations"]),
+        failed_bridges=int(dataset.attrs["failed_bridges"]),
+        log_evidence=float(dataset["log_evidence"]),
+        warnings=json.loads(dataset.attrs["warnings"]),
+    )
+    return model, dataset.attrs["source"]
+
+
+def _digest(dataset: xr.Dataset) -> str:
+    """Covers the text too, which netCDF's own checksums do not."""
+    texts = [str(dataset.attrs.get(name)) for name in _ATTRIBUTES]
+    digest = hashlib.sha256()
+    for name in sorted(map(str, dataset.variables)):
+        variable = dataset.variables[name]
+        texts += [name, str(variable.shape), str(variable.attrs.get("time_unit"))]
+        if variable.dtype.kind in "fiu":
+            values = np.nan_to_num(variable.to_numpy().astype("<f8"))  # NaN has many bit patterns
+            digest.update(values.tobytes())
+        else:
+            texts += [str(text) for text in variable.to_numpy().ravel()]
+    digest.update(json.dumps(texts).encode())
+    return digest.hexdigest()

@@ -1,0 +1,173 @@
+"""From a checked config to the runs of a study, the fits in each run, and where their files lie."""
+
+import math
+from collections.abc import Iterable
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from geodrift.errors import InputError
+from geodrift.methods.paper.bridges import BRIDGES
+from geodrift.model.drift.written import WrittenDrift
+from geodrift.model.euler import STEP
+from geodrift.model.sde import Model
+from geodrift.model.systems import MODELS, written_model
+from geodrift_study.config import Config, suggestion
+
+Settings = dict[str, Any]
+
+GEODESIC_METHODS = ("geometric", "geometric-script")
+_UNUSED_BY_LINEAR_BRIDGES = ("beta", "score_inducing")
+_FEWEST_INTERVALS = 4  # wRMSE's cross-validation needs five observations
+
+# Inside the study's folder. All τ share one path.
+PATH_STEM = "paths/{system}/sigma{sigma}_T{T}_seed{seed}"
+RUN_FOLDER = "runs/{system}/sigma{sigma}_tau{tau}_T{T}_seed{seed}"
+
+
+class Run(NamedTuple):
+    """One simulated series, to which all of its methods are fitted."""
+
+    system: str
+    sigma: float
+    tau: int
+    T: float
+    seed: int
+
+    def fill(self, pattern: str) -> str:
+        return pattern.format(**{key: _shortest(value) for key, value in self._asdict().items()})
+
+
+class Fit(NamedTuple):
+    method: str  # a method's name or a variant's
+    iteration: int | None  # None where the fit itself decides
+    file: str  # inside the run's folder
+
+
+class Study:
+    def __init__(self, config: Config) -> None:
+        if config["study"].lower() == "reference":
+            raise InputError(
+                "config.study cannot be 'reference', the committed snapshot. Choose another name."
+            )
+        self.config = config
+        self.folder = f"results/{config['study']}"
+        self.systems = {**MODELS, **{name: _system(name, own) for name, own in config["systems"].items()}}
+        self.variants = _variants(config["variants"])
+        self.methods: dict[Run, list[str]] = {}
+        self.bridges: dict[Run, list[str]] = {}
+        for index, block in enumerate(config["grid"]):
+            self._add_block({**config, **block}, f"config.grid[{index}]")
+        _require_known([config["example"]["system"]], self.systems, "config.example", "system")
+
+    @property
+    def runs(self) -> list[Run]:
+        return list(self.methods)
+
+    def file(self, run: Run, name: str) -> str:
+        return f"{self.folder}/{run.fill(RUN_FOLDER)}/{name}"
+
+    def path_file(self, run: Run) -> str:
+        return f"{self.folder}/{run.fill(PATH_STEM)}.nc"
+
+    def settings(self, name: str, keys: Iterable[str]) -> Settings:
+        """Of a method or variant: those of `keys` that it sets or that `em` has, and that it makes use of."""
+        settings = {**self.config["em"], **self.variants[name]}
+        unused = _UNUSED_BY_LINEAR_BRIDGES if settings["method"] in ("brownian", "ou") else ()
+        return {key: settings[key] for key in keys if key in settings and key not in unused}
+
+    def drift_file(self, name: str, iteration: int) -> str:
+        """Methods that are told the true σ share their Gaussian fit, which is iteration 0."""
+        shared = iteration == 0 and self.variants[name].get("sigma_factor", 1) == 1
+        return f"{'gaussian' if shared else name}/drift{iteration}.nc"
+
+    def fits(self, name: str) -> list[Fit]:
+        variant = self.variants[name]
+        if variant["method"] == "guided":
+            return [Fit(name, None, f"{name}/drift.nc")]
+        if name == "full-path":
+            return [Fit(name, 1, "full-path.nc")]
+        iterated = variant["method"] in BRIDGES
+        last = {**self.config["em"], **variant}["iterations"] if iterated else 0
+        return [Fit(name, iteration, self.drift_file(name, iteration)) for iteration in range(last + 1)]
+
+    def run_fits(self, run: Run) -> list[Fit]:
+        return [fit for name in self.methods[run] for fit in self.fits(name)]
+
+    def examples(self) -> dict[str, Run]:
+        """For each system, its `geometric` run nearest to the config's example, whose system is first."""
+        wanted = self.config["example"]
+
+        def remoteness(run: Run) -> tuple[bool, float, int]:
+            distance = sum(abs(math.log(getattr(run, key) / wanted[key])) for key in ("sigma", "tau", "T"))
+            return run.system != wanted["system"], distance, run.seed
+
+        nearest: dict[str, Run] = {}
+        for run in sorted((run for run in self.runs if "geometric" in self.methods[run]), key=remoteness):
+            nearest.setdefault(run.system, run)
+        return nearest
+
+    def dataset_file(self, name: str, project: Path) -> Path:
+        """A relative path is looked up in the working directory, then in the project's."""
+        given = Path(self.config["datasets"][name]["file"]).expanduser()
+        for file in (given, project / given):
+            if file.is_file():
+                return file
+        raise InputError(f"config.datasets.{name}.file: there is no file {given}. Check the path.")
+
+    def dataset_flags(self, name: str) -> list[str]:
+        """The entry as options of `geodrift fit`."""
+        entry = dict(self.config["datasets"][name])
+        del entry["file"]
+        flags = [] if entry.pop("polynomial", True) else ["--no-polynomial"]
+        for key, value in entry.items():
+            text = ",".join(map(str, value)) if isinstance(value, list) else value
+            flags.append(f"--{key.replace('_', '-')}={text}")
+        return flags
+
+    def _add_block(self, block: Config, place: str) -> None:
+        iterated = [name for name, variant in self.variants.items() if variant["method"] in BRIDGES]
+        _require_known(block["system"], self.systems, place, "system")
+        _require_known(block["methods"], self.variants, place, "method")
+        _require_known(block["bridges"], iterated, place, "bridge")
+        if _FEWEST_INTERVALS * max(block["tau"]) > round(min(block["T"]) / STEP):
+            raise InputError(
+                f"{place}: tau = {max(block['tau'])} steps of {STEP} leaves fewer than {_FEWEST_INTERVALS} "
+                f"intervals in T = {min(block['T'])}. Lower tau or raise T."
+            )
+        for system, sigma, tau, duration, seed in product(
+            *(block[key] for key in (*Run._fields[:4], "seeds"))
+        ):
+            run = Run(system, float(sigma), tau, float(duration), seed)
+            self.methods[run] = list(dict.fromkeys([*self.methods.get(run, []), *block["methods"]]))
+            if block["bridges"]:
+                self.bridges[run] = list(dict.fromkeys([*self.bridges.get(run, []), *block["bridges"]]))
+
+
+def _shortest(value: object) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _system(name: str, entry: Config) -> Model[WrittenDrift]:
+    try:
+        return written_model(**entry)
+    except InputError as error:
+        raise InputError(f"config.systems.{name}: {error}") from None
+
+
+def _variants(own: dict[str, Settings]) -> dict[str, Settings]:
+    plain = {name: {"method": name} for name in ("gaussian", *BRIDGES, "guided", "full-path")}
+    for name, variant in own.items():
+        if name in plain:
+            raise InputError(
+                f"config.variants.{name}: that is a method's own name. Give the variant another."
+            )
+        if variant.get("estimate_sigma") and "sigma_factor" in variant:
+            raise InputError(f"config.variants.{name}: set estimate_sigma or sigma_factor, not both.")
+    return {**plain, **own}
+
+
+def _require_known(names: list[str], known: dict[str, Any] | list[str], place: str, what: str) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{place} would use the unknown {what} {name!r}. {suggestion(name, known)}")

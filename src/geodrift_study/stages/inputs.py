@@ -1,0 +1,52 @@
+"""What several stages take from their job."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geodrift.arrays import Array
+from geodrift.data.observations import Observations
+from geodrift.model.drift.kernel import KernelDrift
+from geodrift.model.drift.written import WrittenDrift
+from geodrift.model.euler import EulerMaruyama
+from geodrift.model.noise import Noise
+from geodrift.model.sde import Model
+from geodrift.model.systems import MODELS, written_model
+from geodrift.output.storage.drifts import drift_from_dataset
+from geodrift.output.storage.series import observations_from_dataset
+from geodrift_study.job import Job
+
+
+def true_model(job: Job) -> Model[WrittenDrift]:
+    """For simulating and scoring. The jobs that fit are not given it."""
+    return written_model(*(job.settings[key] for key in ("equations", "initial", "parameters", "sigma")))
+
+
+def observations(job: Job, name: str = "observations") -> Observations:
+    return observations_from_dataset(job.read(name))
+
+
+def kernel_drift(job: Job) -> KernelDrift:
+    drift = drift_from_dataset(job.read("drift"))
+    assert isinstance(drift, KernelDrift)
+    return drift
+
+
+def noise_covariance(job: Job, series: Observations) -> Array:
+    """(d, d), as the method is told it."""
+    sigma = job.settings["sigma"] * job.settings.get("sigma_factor", 1)
+    return sigma**2 * np.eye(series.dimension)
+
+
+def warm_up_series() -> tuple[Observations, Array]:
+    """A short series and its noise covariance: a fit to it compiles what the real fits need."""
+    oscillator = replace(MODELS["van-der-pol"], noise=Noise(0.5 * np.eye(2)))
+    states = oscillator.simulate(np.ones(40), EulerMaruyama(), seed=0)
+    return Observations.from_arrays(states, 1.0), oscillator.noise.covariance
+
+
+def zero_drift() -> KernelDrift:
+    """A drift to warm up with, made without TensorFlow."""
+    return KernelDrift(
+        np.zeros((1, 2)), np.ones(2), np.zeros((2, 1)), np.ones(2), np.ones((1, 1)), np.zeros((2, 1))
+    )

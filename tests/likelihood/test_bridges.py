@@ -1,0 +1,180 @@
+"""Guided bridges, their likelihood and its gradient, against closed forms and a Fokker-Planck solution."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.stats import multivariate_normal
+
+from geodrift.data.observations import Intervals
+from geodrift.likelihood.bridges.batches import find_bridges, make_batch
+from geodrift.likelihood.bridges.derivatives import derivatives
+from geodrift.likelihood.bridges.effort import set_hard_bridges_apart
+from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
+from geodrift.likelihood.bridges.paths import sample_paths
+from geodrift.model.drift.prior import make_basis
+from geodrift.model.laws import ObservationLaw
+from geodrift.model.noise import Noise, estimated_noise
+from geodrift.model.sde import Model
+from geodrift.tuning import TUNING
+
+A = np.array([[-0.3, -1.0], [1.2, -0.5]])
+ROOT = np.array([[0.5, 0.0], [0.2, 0.3]])
+INTERVALS = Intervals(
+    np.array([[1.0, 0.0], [-0.5, 0.8], [0.2, -1.0]]),
+    np.array([[-0.4, 0.6], [-0.3, -0.7], [0.9, 0.4]]),
+    np.array([2.0, 1.3, 1.7]),
+)
+
+
+def transition(matrix, root, duration):
+    """The flow and the covariance of a linear SDE, by Van Loan's block exponential."""
+    block = expm(np.block([[-matrix, root @ root.T], [np.zeros((2, 2)), matrix.T]]) * duration)
+    return block[2:, 2:].T, block[2:, 2:].T @ block[:2, 2:]
+
+
+def exact_log_density(matrix, root, end_covariance=0.0):
+    steps = [transition(matrix, root, duration) for duration in INTERVALS.duration]
+    return np.array(
+        [
+            multivariate_normal(flow @ start, covariance + end_covariance).logpdf(end)
+            for (flow, covariance), start, end in zip(steps, INTERVALS.start, INTERVALS.end, strict=True)
+        ]
+    )
+
+
+def model_of(field, root):
+    return Model.observed_exactly(field, Noise(root), np.zeros(len(root)))
+
+
+def settled_batch(model, intervals, steps):
+    batch = make_batch(intervals, np.arange(len(intervals)), model.observation)
+    return find_bridges(batch.along(batch.curves(), steps), model, 0, TUNING).settled(model, 3, TUNING)
+
+
+@pytest.fixture
+def linear(polynomial_field):
+    return model_of(polynomial_field(*({(1, 0): a, (0, 1): b} for a, b in A)), ROOT)
+
+
+@pytest.fixture
+def van_der_pol(polynomial_field):
+    return model_of(polynomial_field({(1, 0): 1, (0, 1): -1, (3, 0): -1 / 3}, {(1, 0): 1}), ROOT)
+
+
+@pytest.mark.parametrize("error", [0.0, 0.05])
+def test_linear_likelihood_and_bridges_match_the_closed_form(linear, error):
+    end_covariance = error * np.eye(2)
+    model = replace(linear, observation=ObservationLaw(np.sqrt(end_covariance)))
+    paths = sample_paths(model, INTERVALS, 101, 4000, seed=1)
+    np.testing.assert_allclose(paths.log_density, exact_log_density(A, ROOT, end_covariance), atol=2e-3)
+    np.testing.assert_allclose(paths.weights, 1 / 4000, rtol=1e-6)
+    mean, std = paths.moments(np.array([0.5]))
+    for k, duration in enumerate(INTERVALS.duration):
+        flow, half = transition(A, ROOT, duration / 2)
+        gain = half @ flow.T @ np.linalg.inv(flow @ half @ flow.T + half + end_covariance)
+        middle = flow @ INTERVALS.start[k]
+        np.testing.assert_allclose(mean[k, 0], middle + gain @ (INTERVALS.end[k] - flow @ middle), atol=1e-3)
+        np.testing.assert_allclose(std[k, 0], np.sqrt(np.diag(half - gain @ flow @ half)), rtol=0.06)
+
+
+def test_the_scheme_is_of_second_order(linear):
+    errors = [
+        np.abs(sample_paths(linear, INTERVALS, steps, 2, 0).log_density - exact_log_density(A, ROOT)).max()
+        for steps in (20, 40, 80)
+    ]
+    np.testing.assert_allclose(-np.diff(np.log2(errors)), 2, atol=0.15)
+
+
+def test_double_well_density_matches_fokker_planck(polynomial_field):
+    sigma, duration, x = 0.7, 1.5, np.linspace(-3, 3, 601)
+    dx, drift = x[1] - x[0], x - x**3
+    up, down = (sigma**2 / 2 / dx**2 + sign * drift / 2 / dx for sign in (1, -1))
+    generator = np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
+    starts, ends = [400, 400, 300, 220], [390, 200, 380, 310]
+    expected = np.log(expm(generator * duration)[starts, ends] / dx)
+
+    model = model_of(polynomial_field({(1,): 1, (3,): -1}), np.array([[sigma]]))
+    intervals = Intervals(x[starts, None], x[ends, None], np.full(4, duration))
+    np.testing.assert_allclose(sample_paths(model, intervals, 60, 8000, 0).log_density, expected, atol=0.03)
+
+
+def test_linear_gradient_matches_finite_differences_of_the_closed_form(linear):
+    batch = settled_batch(linear, INTERVALS, 200)
+    found = derivatives(batch.sample(linear, 2, 0), linear, batch.step)
+    for a, b in np.ndindex(2, 2):
+        change = 1e-6 * np.outer(np.eye(2)[a], np.eye(2)[b])
+        in_drift = (exact_log_density(A + change, ROOT) - exact_log_density(A - change, ROOT)) / 2e-6
+        in_noise = exact_log_density(A, ROOT + change @ ROOT) - exact_log_density(A, ROOT - change @ ROOT)
+        # One antithetic pair is enough: on a linear drift the control variate leaves no Monte Carlo error.
+        np.testing.assert_allclose(found.drift[10 * a + 1 + b], in_drift, atol=3e-3)
+        np.testing.assert_allclose(found.noise[a, b], in_noise / 2e-6, atol=3e-3)
+
+
+def likelihood_of(model):
+    return BridgeLikelihood(
+        model=model, intervals=INTERVALS, paths=2, step_times_rate=0.005, seed=0, threads=1, tuning=TUNING
+    )
+
+
+@pytest.mark.parametrize("form", ["diagonal", "full"])
+def test_the_likelihood_is_the_closed_form_in_the_models_parameters_and_holds_no_prior(linear, form):
+    model = replace(linear, drift=linear.drift._replace(restoring=1.0), noise=estimated_noise(form, 2 * ROOT))
+
+    def exact(parameters):
+        at = model.at(parameters)
+        return exact_log_density(at.drift.coefficients[:, 1:3], at.noise.root).sum()
+
+    expansion = likelihood_of(model).rerouted().expand(model.parameters)[1]
+    assert expansion.value == pytest.approx(exact(model.parameters), abs=3e-3)
+    linear_or_noise = [1, 2, 11, 12, *range(20, len(model.parameters))]
+    nudges = 1e-6 * np.eye(len(model.parameters))[linear_or_noise]
+    slopes = [(exact(model.parameters + nudge) - exact(model.parameters - nudge)) / 2e-6 for nudge in nudges]
+    np.testing.assert_allclose(expansion.gradient[linear_or_noise], slopes, atol=0.02)
+
+
+def test_the_likelihood_refuses_a_model_whose_readings_have_errors(linear):
+    with pytest.raises(ValueError, match="exactly"):
+        likelihood_of(replace(linear, observation=ObservationLaw(0.1 * np.eye(2))))
+
+
+def test_nonlinear_gradient_matches_finite_differences(van_der_pol):
+    random = np.random.default_rng(0)
+    basis = make_basis(random.normal(size=(30, 2)), np.array([[-9.0, -9], [9, 9]]), 1.5, True, TUNING)
+    coefficients = np.hstack(
+        [van_der_pol.drift.coefficients, 0.05 * random.normal(size=(2, len(basis.centres)))]
+    )
+    field = van_der_pol.drift._replace(basis=basis, coefficients=coefficients)
+    intervals = Intervals(INTERVALS.start, np.array([[1.0, 1.1], [-1.6, -0.2], [1.8, 0.2]]), np.ones(3))
+    batch = settled_batch(model_of(field, ROOT), intervals, 40)
+    found = derivatives(batch.sample(model_of(field, ROOT), 2000, 0), model_of(field, ROOT), batch.step)
+
+    def log_density(in_drift, in_noise):
+        moved = model_of(field._replace(coefficients=coefficients + in_drift), ROOT + in_noise @ ROOT)
+        return batch.sample(moved, 2000, 0).log_density
+
+    no_drift, no_noise = np.zeros(coefficients.shape), np.zeros((2, 2))
+    radial = random.normal(size=coefficients.shape) * (np.arange(coefficients.shape[1]) >= 10)
+    directions = [(radial, no_noise), (random.normal(size=radial.shape) * (radial == 0), no_noise)]
+    directions += [(no_drift, np.diag([1.0, 0])), (no_drift, np.array([[0, 0], [1.0, 1]]))]
+    for in_drift, in_noise in directions:
+        numerical = log_density(1e-5 * in_drift, 1e-5 * in_noise) - log_density(
+            -1e-5 * in_drift, -1e-5 * in_noise
+        )
+        analytic = in_drift.ravel() @ found.drift + np.einsum("ab,abk->k", in_noise, found.noise)
+        np.testing.assert_allclose(analytic, numerical / 2e-5, rtol=0.02, atol=0.05)
+
+
+def test_hard_bridges_get_more_paths_and_none_is_lost(van_der_pol, observe):
+    model, intervals = (
+        replace(van_der_pol, noise=Noise(np.eye(2))),
+        observe("van-der-pol", 1.0, 240).intervals(),
+    )
+    easy, hard = set_hard_bridges_apart([settled_batch(model, intervals, 30)], model, 16, 0, TUNING)
+    assert sorted([*easy.rows, *hard.rows]) == list(range(len(intervals)))
+    np.testing.assert_array_equal(hard.ends.end[:, 0].T, intervals.end[hard.rows])
+    samples = [batch.sample(model, 64, 1) for batch in (easy, hard)]
+    assert len(samples[1].weights) > len(samples[0].weights)
+    unevenness = [np.median(np.log(sample.weights).var(axis=0)) for sample in samples]
+    assert unevenness[1] > 2 * unevenness[0]
