@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 from tqdm import tqdm
 
@@ -57,9 +58,18 @@ def unsuited() -> Case:
     return Case(Observations.from_arrays(x, 1.0), None)
 
 
+def not_rotating() -> Case:
+    """Two independent linear relaxations, sampled exactly."""
+    x = lfilter([1], [1, -0.6], np.random.default_rng(1).standard_normal((100, 2)), axis=0)
+    return Case(Observations.from_arrays(x, 1.0), np.log(0.6) * x)
+
+
 def noise_free() -> Case:
-    t = 1.6 * np.arange(40)
-    return Case(Observations.from_arrays(np.c_[np.cos(t), np.sin(t)], t), np.c_[-np.sin(t), np.cos(t)])
+    drift, t = SYSTEMS["van-der-pol"].drift, 1.2 * np.arange(40)
+    x = solve_ivp(
+        lambda _, state: drift(state[None])[0], t[[0, -1]], [0.5, -0.4], t_eval=t, rtol=1e-9, atol=1e-9
+    ).y.T
+    return Case(Observations.from_arrays(x, t), drift(x))
 
 
 @cache
@@ -72,6 +82,7 @@ def cases() -> dict[str, Case]:
         "saturating": simulated("wilson-cowan", 0.4, 100, 120),
         "three variables": simulated("repressilator", 0.4, 50, 80),
         "strong noise": simulated("double-well", 0.9, 100, 400),
+        "not rotating": not_rotating(),
         "untidy": untidy(),
         "noise-free": noise_free(),
         "unsuited": unsuited(),

@@ -1,6 +1,8 @@
-"""Every number that was chosen, rather than derived, for the guided estimator.
+"""Every number of the guided estimator that was chosen rather than derived, with the reason for it.
 
-They apply to standardised data: each variable has variance 1, and the usual interval lasts one unit of time.
+They apply to standardised data: each variable has variance 1, and the usual interval lasts one unit of time. Margins
+and tolerances are in nats. `python -m benchmarks tuning` halves and doubles each. The class sits below the modules
+that it tunes, so that none of them has to import the method.
 """
 
 from dataclasses import dataclass
@@ -8,133 +10,111 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    start_nodes: int = 9
-    metric_bandwidth: float = 0.1
-    metric_points: int = 300
-    graph_nodes: int = 40
-    geodesic_iterations: int = 6
-    ring_landmarks: int = 400
-    ring_neighbours: float = 0.05
-    least_ring_bandwidth: float = 0.1
-    ring_tail: float = 6.0
-    ring_width: float = 8.0
-    ring_harmonics: int = 6
-    ring_roughness: float = 0.3
-    most_turns: float = 0.85
-    period_tolerance: float = 0.25
-    most_windings: int = 3
-    least_coherence: float = 0.6
-    coherence_significance: float = 3.0
-    same_way_exceptions: float = 0.05
-    same_way_distance: float = 1.0
-    first_lengthscale: float = 0.7
-    first_remainder: float = 0.2
-    first_remainder_alone: float = 0.7
-    first_noise: float = 0.1
-    least_first_noise: float = 0.02
-    first_centre_stride: int = 3
+    # ---- Starts
+    start_nodes: int = 9  # of a guessed path: about one for each tenth of a turn
+    metric_bandwidth: float = 0.1  # times √d: in the plane, near the paper's own in these units
+    geodesic_iterations: int = 6  # a start has only to go the right way round
+    ring_neighbours: float = 0.05  # the share of the points that sets the diffusion map's bandwidth
+    least_ring_bandwidth: float = 0.1  # rounded data repeat their states, which would make it zero
+    ring_tail: float = 6.0  # the affinity's power: a Gaussian would make an outlier a slow mode of its own
+    ring_harmonics: int = 6  # enough for the corners of a relaxation cycle
+    ring_roughness: float = 0.3  # the penalty on high harmonics, which a few points cannot fix
+    most_turns: float = 0.85  # in a usual interval; nearer a whole turn, motion looks like rest
+    period_tolerance: float = 0.25  # in the logarithm: how wrong a rough period may be
+    most_windings: int = 3  # each costs a race; uneven times can show many peaks
+    least_coherence: float = 0.6  # of the best winding's: lower peaks are its side lobes
+    coherence_significance: float = 3.0  # standard errors; without it, data that do not rotate get windings
+    same_way: float = 0.6  # a winding this near the geodesics (RMS) would only repeat their fit
+    first_lengthscale: float = 0.7  # on the short side, so that the first remainders can follow any drift
+    first_remainder: float = 0.2  # of the drift's size: the polynomial is to explain what it can
+    first_noise: float = 0.1  # of the increments' variance: guessed paths deserve little trust
+    least_first_noise: float = 0.02  # likewise: smooth guesses fit too well, and leave no room
 
-    race_intervals: int = 300
-    race_longest_interval: float = 2.5
-    race_paths: int = 4
-    race_step: float = 0.3
-    race_least_noise: float = 0.02
-    race_steps: int = 4
-    race_rounds: int = 3
-    race_margin: float = 80.0
-    last_race_margin: float = 22.0
-    rough_tolerance: float = 1.0
-    first_damping: float = 0.02
-    settled_gain: float = 3.0
-    same_drift: float = 0.5
-    nats_per_speed: float = 1.5
-    period_log_std: float = 0.04
-    close_call: float = 5.0
-    final_margin: float = 15.0
-    noise_free: float = 2.0
+    # ---- Race
+    race_intervals: int = 300  # enough to tell windings apart, at a cost that does not grow with the data
+    race_paths: int = 4  # two antithetic pairs: enough to rank starts, and an interval's routes
+    race_step: float = 0.3  # of the drift's time scale: its bias is small beside the gaps between starts
+    race_least_noise: float = 0.02  # of the driftless σ: about the error of that step
+    race_steps: int = 4  # in the first lap, and one more in each later one; paths are rerouted between laps
+    race_laps: int = 3  # by then most starts have come to rest
+    first_margin: float = 80.0  # a slow starter can be this far behind after one lap, and still win
+    last_margin: float = 22.0  # a little over `hopeless`, since the race sees a part of the data, roughly
+    rough_tolerance: float = 1.0  # near enough to the top for the quadratic to hold
+    first_damping: float = 0.02  # the first estimate is far off, and an undamped step from it overshoots
 
-    step: float = 0.12
-    least_noise: float = 3e-4
-    paths: int = 12
-    effective_paths: float = 9.0
-    most_paths: int = 64
-    noise_ratio: float = 4.0
-    narrowing_steps: int = 3
-    dense_tolerance: float = 0.5
-    tolerance_per_interval: float = 1e-4
-    dense_steps: int = 10
-    long_gap_intervals: float = 4.0
-    long_gap_time_scales: float = 20.0
+    # ---- Ranking
+    same_drift: float = 0.5  # relative distance; two windings differ by more than the drift's own size
+    nats_per_speed: float = 1.5  # favours the slower alias; a whole turn in an interval is a speed of about 9
+    period_log_std: float = 0.04  # how exact a given period is taken to be: enough to part close aliases
+    close_call: float = 5.0  # a smaller lead draws a warning: the evidence is hardly known better
+    hopeless: float = 15.0  # three close calls behind, a rival or a choice of terms is not pursued
+    noise_free: float = 2.0  # times the least noise: on exact data the prior's barrier holds σ just over it
 
-    term_tolerance: float = 0.1
-    term_steps: int = 8
-    trial_steps: int = 5
-    trials: int = 3
-    tempering: float = 0.3
-    hopeless_terms: float = 15.0
-    overshoot: float = 3.0
-    finer_step: float = 0.05
-    lengthscale_ratio: float = 1.4
-    lengthscale_rungs: int = 4
-    lengthscale_steps: int = 3
-    revived_remainder: float = 0.05
-    transfer_precision: float = 10.0
-    usual_lengthscale: float = 0.85
-    lengthscale_log_std: float = 0.4
-    visits_to_choose: int = 8
-    visits_to_average: int = 80
-    most_neighbours: int = 24
-    amplitude_rounds: int = 12
-    amplitude_tolerance: float = 0.1
-    least_group_share: float = 1e-3
-    largest_std: float = 30.0
-    pivot_rounds: int = 2
+    # ---- All data
+    step: float = 0.12  # of the drift's time scale: the bias goes as its square, the cost as its inverse
+    least_noise: float = 3e-4  # of the driftless σ: about the error of that step
+    paths: int = 12  # in each interval: the control variate leaves little for more to do
+    noise_ratio: float = 4.0  # σ narrows by at most this at once, or every observation would be an outlier
+    long_gap_intervals: float = 4.0  # up to this, a gap is the usual unevenness of sampling
+    long_gap_time_scales: float = 20.0  # beyond this, a bridge no longer knows how often it went round
 
-    tolerance: float = 0.03
-    final_steps: int = 20
-    final_paths: int = 24
-    grid_slack: float = 0.3
+    # ---- Terms
+    term_tolerance: float = 0.1  # small beside the cost of a term
+    trial_steps: int = 5  # a trial that needs more is seldom the better one
+    tempering: float = 0.3  # flattens the quadratic enough to cross a curved ridge
+    overshoot: float = 3.0  # a jump to new terms that falls this short has left the quadratic's reach
+    finer_step: float = 0.05  # for a second try: a sixth of the bias, at 2.4 times the cost
+    lengthscale_ratio: float = 1.4  # about one standard deviation of its prior
+    visits_to_choose: int = 8  # subsets, after the greedy choice: enough to undo a wrong drop or two
+    visits_to_average: int = 80  # subsets, for the error bars: those that hold most of the probability
+    amplitude_tolerance: float = 0.1  # small beside the cost of a remainder
+    amplitude_rounds: int = 12  # an amplitude that is on its way to zero never settles
 
-    largest_nuisance_step: float = 0.7
-    most_rejections: int = 4
-    stalled_rejections: int = 3
-    great_gain: float = 0.1
-    sampling_error: float = 0.3
-    good_step: float = 0.5
-    poor_step: float = 0.25
-    damping_fall: float = 5.0
-    damping_rise: float = 4.0
-    budget: float = 100_000.0
-    misfit_cost: float = 4.0
-    guide_cost: float = 12.0
+    # ---- Convergence
+    tolerance: float = 0.03  # the last step is then under a quarter of a standard error
+    final_paths: int = 24  # the curvature, which gives the error bars, is noisier than the gradient
+    grid_slack: float = 0.35  # a grid this near is kept: a new one loses the bridges' spread
 
-    monomial_cost: float = 1.5
-    any_group_cost: float = 3.0
-    group_cost: float = 0.5
-    shrink_per_degree: float = 0.65
-    pivot_std: float = 0.5
-    box_margin: float = 0.3
-    unrepresented_variance: float = 0.01
-    most_centres: int = 80
-    most_radial_coefficients: int = 200
-    noise_split: float = 0.25
+    # ---- Ascent
+    most_steps: int = 20  # on exact data σ must shrink a hundredfold, by a factor of 2 a step at best
+    largest_nuisance_step: float = 0.7  # that factor, in log σ: further, its quadratic fails
+    most_rejections: int = 4  # while the gain that is left does not halve: the step is then tiny
+    stalled_rejections: int = 3  # an ascent that ends with so many is not worth other lengthscales
+    sampling_error: float = 0.3  # times √(intervals / paths): about the Monte Carlo error of a gain
+    good_step: float = 0.5  # of the expected gain: over it the damping falls (Levenberg's rule)
+    poor_step: float = 0.25  # and under which it rises
+    damping_fall: float = 5.0  # near the top, Gauss-Newton steps are wanted soon
+    damping_rise: float = 4.0  # not the same factor, or the damping could cycle
+    budget: float = 60_000.0  # wasted updates per interval; less cuts off sound fits past half a turn
+    misfit_cost: float = 4.0  # while bridges fail the model is likely wrong, and gets this much less patience
+    great_gain: float = 0.1  # per interval: no waste even far from the top, as while σ shrinks
 
-    outlier_rate: float = 1e-4
-    outlier_std: float = 2.0
-    wild_score: float = 1e4
-    longest_move: float = 0.5
-    short_move: float = 0.15
-    spread_relaxation: float = 0.7
-    guide_rounds: int = 2
-    route_rounds: int = 6
-    route_paths: int = 4
-    hard_pool: int = 8
-    hard_share: float = 0.12
-    even_weights: float = 0.25
-    hard_effort: int = 6
-    spare_steps: float = 0.4
-    highest_rate: float = 15.0
-    path_points: int = 2000
+    # ---- Prior
+    monomial_cost: float = 1.5  # odds of about 1 in 4 for keeping one; a linear term is free
+    any_remainder_cost: float = 3.0  # without it, polynomial drifts keep remainders that only fit the noise
+    group_cost: float = 0.5  # each further remainder is little less likely, once there is one
+    shrink_per_degree: float = 0.65  # about the inverse of how the powers of a standard normal variable grow
+    pivot_std: float = 0.5  # a centre of symmetry lies well inside the data
+    usual_lengthscale: float = 0.85  # the evidence alone tends to choose too short a one
+    lengthscale_log_std: float = 0.4  # half or twice the usual one is still within two standard deviations
+    box_margin: float = 0.3  # of the data's range: hidden paths reach further than the observations
+    unrepresented_variance: float = 0.01  # centres are added until they carry all of a remainder but this
+    most_radial_coefficients: int = 200  # of one remainder in all components: the cost grows as their cube
+    noise_split: float = 0.25  # the scale of the Cauchy prior that ties the log σ together
+
+    # ---- Bridges
+    outlier_rate: float = 1e-4  # without it, one bridge that misses its target would outweigh all the others
+    outlier_std: float = 2.0  # so wide that an outlier is less likely than any ordinary observation
+    longest_move: float = 0.5  # of a guide's mean in one round: about as far as its linearisation holds
+    short_move: float = 0.15  # convergence is quadratic, so what is left after such a move does not matter
+    spread_relaxation: float = 0.7  # undamped, a guide's spread oscillates where the drift is unstable
+    guide_rounds: int = 2  # for each step of the ascent; with one, the guides lag behind the drift
+    route_rounds: int = 6  # for a guide that starts afresh: enough longest moves to cross the data
+    even_weights: float = 0.25  # under this variance of its log weights, a bridge needs no more paths
+    hard_share: float = 0.12  # at most so many get more, which bounds the cost
+    hard_effort: int = 6  # times the paths: the hard ones then cost about as much as all the others
+    highest_rate: float = 15.0  # of the drift: it bounds the steps where the data show no memory
+    path_points: int = 2000  # stand for the hidden paths, in the drift's rate and the choice of centres
 
 
 TUNING = Tuning()

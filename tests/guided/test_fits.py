@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import geodrift
@@ -119,6 +120,23 @@ def test_an_outlier_a_doubled_time_stamp_and_noise_free_data(oscillator):
     t = 1.6 * np.arange(40)
     circle = estimate(Observations.from_arrays(np.c_[np.cos(t), np.sin(t)], t))
     assert error(circle, lambda x: x[:, ::-1] * [-1, 1]) < 0.01
+
+
+@pytest.mark.parametrize(("step", "rows"), [(1.22, 60), (1.77, 50), (1.99, 40)])
+def test_an_exact_circle_survives_a_change_of_grid(step, rows):
+    """Its fit takes in the integrator's error, so on another grid every observation would be an outlier."""
+    t = step * np.arange(rows)
+    fit = estimate(Observations.from_arrays(np.c_[np.cos(t), np.sin(t)], t))
+    assert fit.failed_bridges == 0
+    assert error(fit, lambda x: x[:, ::-1] * [-1, 1]) < 0.05
+
+
+def test_a_given_noise_far_below_the_first_misfit_is_reached_in_stages():
+    t = 1.6 * np.arange(80)
+    path = solve_ivp(
+        lambda _, x: VAN_DER_POL.drift(x[None])[0], t[[0, -1]], [0.5, -0.4], t_eval=t, rtol=1e-9, atol=1e-11
+    )
+    assert error(estimate(Observations.from_arrays(path.y.T, t), 3e-4)) < 0.02
 
 
 def test_nonsense_times_are_not_trusted(observe):

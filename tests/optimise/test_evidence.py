@@ -72,8 +72,8 @@ def test_the_search_agrees_with_enumeration():
 
     regression = Regression(x.T @ x + np.eye(6), y @ x, np.ones(6))
     assert (
-        regression.search(regression.drop_greedily(), 4, 24)[0].kept.tolist()
+        regression.search(regression.drop_greedily(), 4)[0].kept.tolist()
         == subsets[np.argmax(scores)].tolist()
     )
-    found = regression.search(np.zeros(6, dtype=bool), 64, 24)
+    found = regression.search(np.zeros(6, dtype=bool), 64)
     np.testing.assert_allclose(second_moment(found, np.zeros(6)), expected, atol=1e-9)

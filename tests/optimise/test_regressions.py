@@ -80,6 +80,7 @@ def independent_prior(terms, std, groups=()):
         term_costs=np.full(terms, 2.0),
         plain_terms=np.arange(terms) == 0,
         groups=np.array(groups, dtype=int),
+        any_group_cost=1.0,
         shared=np.empty((size, 0)),
         shared_std=np.empty(0),
         offset=np.zeros(size),

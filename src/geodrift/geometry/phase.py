@@ -28,11 +28,8 @@ class Ring:
     tuning: Tuning
 
     @classmethod
-    def through(cls, points: Array, tuning: Tuning) -> Self:
-        """`points` (n, d) are standardised, d ≥ 2."""
-        landmarks = points[
-            np.sort(np.random.default_rng(0).permutation(len(points))[: tuning.ring_landmarks])
-        ]
+    def through(cls, landmarks: Array, tuning: Tuning) -> Self:
+        """`landmarks` (L, d) are standardised, d ≥ 2. The cost grows as L³, so give a few hundred."""
         distances = cdist(landmarks, landmarks)
         neighbours = max(3, int(tuning.ring_neighbours * len(landmarks)))
         bandwidth = max(
@@ -65,8 +62,8 @@ class Ring:
 
 
 def _affinity(distances: Array, bandwidth: float, tuning: Tuning) -> Array:
-    """Student's t. Tails heavier than a Gaussian's keep an outlier from becoming a slow mode of its own."""
-    return (1 + (distances / bandwidth) ** 2 / tuning.ring_width) ** -tuning.ring_tail
+    """Student's t, with tails heavier than a Gaussian's."""
+    return (1 + (distances / bandwidth) ** 2 / (tuning.ring_tail + 2)) ** -tuning.ring_tail
 
 
 def _angle(points: Array, landmarks: Array, modes: Array, bandwidth: float, tuning: Tuning) -> Array:

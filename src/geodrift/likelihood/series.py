@@ -81,7 +81,7 @@ class SeriesLikelihood(ABC):
         return self
 
     def with_enough_paths(self) -> Self:
-        """Sample more where the last expansion showed that it is needed."""
+        """Sample more in the intervals whose paths have uneven weights."""
         return self
 
     @property

@@ -87,7 +87,7 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
     active = prior.group_std > 0
     parts = [prior.term_columns[prior.kept], *(prior.group_columns(a, g) for a, g in np.argwhere(active))]
     alone = (active.sum(axis=1) == 1) & ~prior.kept.any(axis=1)
-    least_group_std = prior.least_std * np.where(alone, 1.0, tuning.least_group_share)[:, None]
+    least_group_std = prior.least_std * np.where(alone, 1.0, 1e-6)[:, None]  # zero would drop the group
     for _ in range(tuning.amplitude_rounds):
         squares, determined = posterior.mean**2, posterior.determined
         ratios = np.sqrt([squares[part].sum() / max(determined[part].sum(), 1e-9) for part in parts])
@@ -95,8 +95,8 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
         group_std[active] *= ratios[1:]
         prior = replace(
             prior,
-            term_std=float(np.clip(prior.term_std * ratios[0], prior.least_std, tuning.largest_std)),
-            group_std=np.where(active, np.clip(group_std, least_group_std, tuning.largest_std), 0.0),
+            term_std=max(float(prior.term_std * ratios[0]), prior.least_std),
+            group_std=np.where(active, np.maximum(group_std, least_group_std), 0.0),
         )
         before, posterior = posterior, projection.posterior(prior)
         if abs(posterior.log_evidence - before.log_evidence) < tuning.amplitude_tolerance:
@@ -107,6 +107,4 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
 def relinearise(quadratic: Quadratic, prior: Prior) -> Posterior:
     """The posterior, with the prior's directions taken at its own mode."""
     posterior = Posterior.of(quadratic, prior)
-    for _ in range(prior.tuning.pivot_rounds):
-        posterior = Posterior.of(quadratic, posterior.prior.relinearised(posterior.mean))
-    return posterior
+    return Posterior.of(quadratic, prior.relinearised(posterior.mean))

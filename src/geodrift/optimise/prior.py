@@ -26,6 +26,7 @@ class Prior:
     term_costs: Array  # (T,) minus the log prior odds of keeping each
     plain_terms: Mask  # (T,) those of an output in which the search finds nothing
     groups: Indices  # (M,) the group of each further direction, in order
+    any_group_cost: float  # minus the log prior odds of keeping any group at all
     shared: Array  # (d·P, S)
     shared_std: Array  # (S,)
     offset: Array  # (d·P,)
@@ -92,7 +93,7 @@ class Prior:
         Half of all problems are taken to be sparse, each term being kept at its odds, and half to need all terms.
         """
         groups = np.count_nonzero(self.group_std)
-        group_cost = self.tuning.any_group_cost + self.tuning.group_cost * groups if groups else 0.0
+        group_cost = self.any_group_cost + self.tuning.group_cost * groups if groups else 0.0
         if self.kept.all():
             return group_cost
         costs = np.broadcast_to(self.term_costs, self.kept.shape)

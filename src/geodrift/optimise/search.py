@@ -17,7 +17,7 @@ def search_terms(
     """From an estimate near the mode under `dense`, which keeps everything, to the best choice that is found."""
     tuning = dense.tuning
     choice = select_terms(estimate.profile, dense)
-    estimate = ascend_under(choice, estimate, tuning.term_tolerance, tuning.term_steps)
+    estimate = ascend_under(choice, estimate, tuning.term_tolerance, tuning.most_steps)
     present = relinearise(estimate.profile, estimate.prior)
     logger.info("%s: first choice: %s", estimate.name, _described(present))
     if present.prior.kept.all():
@@ -25,15 +25,13 @@ def search_terms(
     tried = {present.prior.choice}
     # A likelihood with a curved ridge falls more slowly than its quadratic, so a flattened one proposes too.
     for tempering in (1.0, tuning.tempering):
-        for _ in range(tuning.trials):
-            if estimate.budget.is_spent:
-                break
+        while not estimate.budget.is_spent:
             choice = reselect_terms(estimate.profile.tempered(tempering), present)
             if choice.prior.choice in tried:
                 break
             tried.add(choice.prior.choice)
             choice = tune_amplitudes(estimate.profile, choice.prior)
-            if choice.score < present.score - tuning.hopeless_terms:
+            if choice.score < present.score - tuning.hopeless:
                 break
             trial = ascend_under(choice, estimate, tuning.term_tolerance, tuning.trial_steps)
             found = relinearise(trial.profile, trial.prior)

@@ -39,7 +39,7 @@ def error_root(quadratic: Quadratic, prior: Prior, weights: Array) -> Array:
     """(d·P, R) root of the mean square error of the coefficients at ξ = `weights`, whichever terms are right."""
     problem = _TermProblem.of(quadratic, prior)
     visits = 1 if prior.kept.all() else prior.tuning.visits_to_average
-    subsets = problem.regression.search(prior.kept.ravel(), visits, prior.tuning.most_neighbours)
+    subsets = problem.regression.search(prior.kept.ravel(), visits)
     variances, axes = np.linalg.eigh(second_moment(subsets, weights[problem.terms] * prior.kept.ravel()))
     term_root = axes * np.sqrt(np.maximum(variances, 0))
     root = block_diag(term_root, solve_triangular(problem.factor, np.eye(len(problem.others))))
@@ -86,9 +86,7 @@ def _prune_terms(quadratic: Quadratic, posterior: Posterior) -> Posterior:
     """Choose anew among all terms, with the directions, amplitudes and groups of `posterior`."""
     prior = posterior.prior.relinearised(posterior.mean)
     regression = _TermProblem.of(quadratic, prior).regression
-    best = regression.search(
-        regression.drop_greedily(), prior.tuning.visits_to_choose, prior.tuning.most_neighbours
-    )[0]
+    best = regression.search(regression.drop_greedily(), prior.tuning.visits_to_choose)[0]
     kept = best.kept.reshape(prior.kept.shape).copy()
     # An output with nothing at all would be zero with certainty. Its plain terms give it error bars.
     kept[~kept.any(axis=1) & ~prior.group_std.any(axis=1)] = prior.plain_terms

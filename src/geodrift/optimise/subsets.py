@@ -46,7 +46,7 @@ class Regression:
             mean, covariance = mean - slope * mean[term], covariance - np.outer(slope, covariance[term])
         return kept
 
-    def search(self, start: Mask, visits: int, most_neighbours: int) -> list[Subset]:
+    def search(self, start: Mask, visits: int) -> list[Subset]:
         """The subsets visited, best first."""
         visited: dict[bytes, Subset] = {}
         frontier = [(0.0, start.tobytes())]
@@ -56,7 +56,7 @@ class Regression:
                 continue
             subset = visited[key] = self._subset(np.frombuffer(key, dtype=bool))
             scores = subset.score + self._gain_by_flipping(subset)
-            for term in np.argsort(-scores)[: min(visits - len(visited) + 1, most_neighbours)]:
+            for term in np.argsort(-scores)[: visits - len(visited) + 1]:
                 neighbour = subset.kept.copy()
                 neighbour[term] = not neighbour[term]
                 heapq.heappush(frontier, (-scores[term], neighbour.tobytes()))

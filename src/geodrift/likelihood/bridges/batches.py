@@ -151,4 +151,4 @@ def find_bridges(batch: Batch, model: Model[Field], seed: int, tuning: Tuning) -
     present, flow = (
         start.settled(model, tuning.route_rounds, tuning) for start in (batch, batch.along_flow(model.drift))
     )
-    return present.likeliest([flow], model, tuning.route_paths, seed)
+    return present.likeliest([flow], model, tuning.race_paths, seed)

@@ -17,13 +17,13 @@ from geodrift.optimise.protocol import Quadratic
 
 logger = logging.getLogger(__name__)
 
+_POOL = 8  # batches, whose hard bridges together fill about one
 _BATCHES_FOR_POINTS = 32  # more would only be thrown away
 
 
 @dataclass(frozen=True, kw_only=True)
 class BridgeLikelihood(SeriesLikelihood):
     batches: list[Batch] = field(default_factory=list)
-    effective_share: float = 1.0  # the median effective sample size, over the number of paths
 
     def __post_init__(self) -> None:
         if self.model.observation.root.any():
@@ -43,7 +43,6 @@ class BridgeLikelihood(SeriesLikelihood):
             model=model,
             batches=found.batches,
             failed=found.failed,
-            effective_share=found.effective_share,
         )
         return successor, Quadratic(found.log_likelihood, parameters, found.gradient, found.information)
 
@@ -53,11 +52,8 @@ class BridgeLikelihood(SeriesLikelihood):
 
     @property
     def cost(self) -> float:
-        tuning = self.tuning
-        updates = sum(
-            batch.mean.size * (self.paths * batch.effort + tuning.guide_cost) for batch in self.batches
-        )
-        return updates * (tuning.misfit_cost if len(self.failed) else 1)
+        updates = sum(batch.mean.size * self.paths * batch.effort for batch in self.batches)
+        return updates * (self.tuning.misfit_cost if len(self.failed) else 1)
 
     def path_points(self) -> Array:
         curves = [
@@ -89,21 +85,19 @@ class BridgeLikelihood(SeriesLikelihood):
         tuning = self.tuning
 
         def regroup(first: int) -> list[Batch]:
-            pool = self.batches[first : first + tuning.hard_pool]
+            pool = self.batches[first : first + _POOL]
             return set_hard_bridges_apart(pool, self.model, self.paths, self.seed, tuning)
 
-        pools = ordered_map(regroup, range(0, len(self.batches), tuning.hard_pool), self.threads)
+        pools = ordered_map(regroup, range(0, len(self.batches), _POOL), self.threads)
         batches = [batch for pool in pools for batch in pool]
-        wanted = tuning.effective_paths / max(self.effective_share, 1 / tuning.most_paths)
-        paths = min(max(4 * int(np.ceil(wanted / 4)), self.paths), tuning.most_paths)
         logger.debug(
             "%d paths of up to %d steps in each interval; %d hard intervals get %d times as many",
-            paths,
+            self.paths,
             max(batch.steps for batch in batches),
             sum(len(batch.rows) for batch in batches if batch.effort > 1),
             tuning.hard_effort,
         )
-        return replace(self, batches=batches, paths=paths)
+        return replace(self, batches=batches)
 
     @property
     def needs_rerouting(self) -> bool:
@@ -118,5 +112,5 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def _on_grid(self, batch: Batch, step_times_rate: float) -> Batch:
         steps = self._steps(batch, step_times_rate)
-        is_on_grid = steps <= batch.steps <= (1 + self.tuning.spare_steps) * steps
+        is_on_grid = steps <= batch.steps <= (1 + self.tuning.grid_slack) * steps
         return batch if is_on_grid else batch.along(batch.curves(), steps)

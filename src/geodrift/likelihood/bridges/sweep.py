@@ -30,7 +30,6 @@ class Sweep:
     gradient: Array  # (d·P + q,)
     information: Array  # (d·P + q, d·P + q)
     failed: Indices  # the bridges that were not finite, or so unlikely as to count as outliers
-    effective_share: float  # median effective sample size, over the number of paths
 
 
 @dataclass
@@ -41,7 +40,6 @@ class _Sums:
     shape_information: Array
     squared_residuals: float
     inliers: Array  # (B,) π
-    effective_shares: Array  # (B,)
 
 
 def sweep(
@@ -53,11 +51,10 @@ def sweep(
 
     results = ordered_map(work, batches, threads)
     first, total = next(results)
-    moved, inliers, effective_shares = [first], [total.inliers], [total.effective_shares]
+    moved, inliers = [first], [total.inliers]
     for batch, sums in results:
         moved.append(batch)
         inliers.append(sums.inliers)
-        effective_shares.append(sums.effective_shares)
         total.log_likelihood += sums.log_likelihood
         total.gradient += sums.gradient
         total.mean_information += sums.mean_information
@@ -69,9 +66,8 @@ def sweep(
     information = total.shape_information / misfit**2
     size = len(total.mean_information)
     information[:size, :size] += total.mean_information
-    share = float(np.median(np.concatenate(effective_shares)))
     failed = np.sort(np.concatenate([batch.rows for batch in moved])[inlier < 0.5])
-    return Sweep(moved, total.log_likelihood, total.gradient, information, failed, share)
+    return Sweep(moved, total.log_likelihood, total.gradient, information, failed)
 
 
 def _sums(batch: Batch, sample: Sample, model: Model[Field], tuning: Tuning) -> _Sums:
@@ -80,9 +76,7 @@ def _sums(batch: Batch, sample: Sample, model: Model[Field], tuning: Tuning) -> 
         score, noise_score, response = derivatives(sample, model, batch.step)
         score = np.concatenate([score, np.tensordot(model.noise.tangents, noise_score)])
         broken = ~np.isfinite(score.sum(axis=0) + sample.log_density)
-        effective_shares = np.where(broken, 0.0, 1 / (sample.weights**2).sum(axis=0) / len(sample.weights))
-    useless = broken | (np.abs(noise_score).max(axis=(0, 1)) > tuning.wild_score)
-    score[:, useless], response[:, :, useless], residual[:, useless] = 0.0, 0.0, 0.0
+    score[:, broken], response[:, :, broken], residual[:, broken] = 0.0, 0.0, 0.0
 
     log_density = np.where(broken, -np.inf, sample.log_density)
     log_outlier = np.log(tuning.outlier_rate) - len(residual) * np.log(
@@ -100,5 +94,4 @@ def _sums(batch: Batch, sample: Sample, model: Model[Field], tuning: Tuning) -> 
         score @ score.T,
         float((residual**2).sum(axis=0) @ inliers),
         inliers,
-        effective_shares,
     )

@@ -24,7 +24,7 @@ def fit_all_data(problem: Problem, rivals: list[Rival]) -> list[Rival]:
         if finalists[0].is_hopeless:
             logger.info("%s has spent its budget of work, so no start that it beat is tried", rival.name)
             break
-    return survivors(finalists, problem.tuning.final_margin)
+    return survivors(finalists, problem.tuning.hopeless)
 
 
 def on_all_data(raced: Rival, step_times_rate: float, budget: Budget) -> Rival:
@@ -51,14 +51,12 @@ def on_all_data(raced: Rival, step_times_rate: float, budget: Budget) -> Rival:
     )
     for noise in narrower:
         logger.info("%s: narrowing the noise towards the given one", raced.name)
-        estimate = _with_noise(ascend(estimate, tuning.rough_tolerance, tuning.narrowing_steps), noise)
+        estimate = _with_noise(ascend(estimate, tuning.rough_tolerance, tuning.most_steps), noise)
 
     estimate = replace(estimate, likelihood=estimate.likelihood.with_enough_paths())
-    # This only has to come near enough for the quadratic to hold, and on a long series a nat is a tiny distance.
-    tolerance = max(tuning.dense_tolerance, tuning.tolerance_per_interval * len(problem.intervals))
-    estimate = ascend_under(tuned(estimate), estimate, tolerance, tuning.dense_steps)
+    estimate = ascend_under(tuned(estimate), estimate, tuning.rough_tolerance, tuning.most_steps)
     dense = replace(raced, estimate=estimate, posterior=tuned(estimate), rows=rows, raced=raced)
-    return replace(dense, dense_score=dense.score_of_terms)
+    return replace(dense, dense_score=dense.posterior.score)
 
 
 def _noises(raced: Rival) -> list[Noise]:

@@ -25,5 +25,5 @@ def _converged(rival: Rival) -> Rival:
         if not estimate.converged or likelihood.needs_rerouting:
             estimate = rerouted(estimate)
         start = relinearise(estimate.profile, estimate.prior)
-        estimate = ascend_under(start, estimate, tuning.tolerance, tuning.final_steps)
+        estimate = ascend_under(start, estimate, tuning.tolerance, tuning.most_steps)
     return replace(rival, estimate=estimate, posterior=Posterior.of(estimate.profile, estimate.prior))

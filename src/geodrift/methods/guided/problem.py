@@ -41,7 +41,7 @@ class Problem:
     @cached_property
     def race_rows(self) -> Indices:
         """Long intervals wait until the drift is known well enough to say which way they went."""
-        short = np.flatnonzero(self.intervals.duration <= self.tuning.race_longest_interval)
+        short = np.flatnonzero(self.intervals.duration <= self.tuning.long_gap_intervals)
         return np.sort(np.random.default_rng(0).permutation(short)[: self.tuning.race_intervals])
 
     @cached_property

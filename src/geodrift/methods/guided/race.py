@@ -13,7 +13,7 @@ from geodrift.optimise.ascent import ascend
 
 def race(problem: Problem, rivals: list[Rival]) -> list[Rival]:
     tuning = problem.tuning
-    margins = np.geomspace(tuning.race_margin, tuning.last_race_margin, tuning.race_rounds)
+    margins = np.geomspace(tuning.first_margin, tuning.last_margin, tuning.race_laps)
     for lap, margin in enumerate(margins):
         advance = partial(_advanced, steps=tuning.race_steps + lap)
         rivals = survivors(list(ordered_map(advance, rivals, problem.threads)), margin)
@@ -27,5 +27,4 @@ def _advanced(rival: Rival, steps: int) -> Rival:
     damping = tuning.first_damping * (not rival.estimate.iterations)
     climbed = ascend(rival.estimate, tuning.rough_tolerance, steps, damping)
     estimate = rerouted(climbed)
-    settled = climbed.converged and estimate.log_posterior < climbed.log_posterior + tuning.settled_gain
-    return replace(rival, estimate=estimate, posterior=tuned(estimate), settled=settled)
+    return replace(rival, estimate=estimate, posterior=tuned(estimate), settled=climbed.converged)

@@ -15,7 +15,6 @@ from geodrift.arrays import Array, Indices
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.problem import Problem
 from geodrift.model.drift.field import Field
-from geodrift.model.drift.radial import lengthscale_of
 from geodrift.model.sde import Model
 from geodrift.optimise.estimate import Estimate
 from geodrift.optimise.evidence import Posterior, tune_amplitudes
@@ -61,19 +60,9 @@ class Rival:
         return self.model.drift(self.problem.race_intervals.start)
 
     @property
-    def score_of_terms(self) -> float:
-        """The log posterior probability of its terms and its lengthscale, up to a constant."""
-        if not self.posterior.prior.group_std.any():
-            return self.posterior.score
-        tuning = self.problem.tuning
-        distance = np.log(lengthscale_of(self.model.drift.basis) / tuning.usual_lengthscale)
-        return self.posterior.score - 0.5 * float(distance / tuning.lengthscale_log_std) ** 2
-
-    @property
     def evidence(self) -> float:
-        return (
-            self.score_of_terms if self.dense_score is None else (self.score_of_terms + self.dense_score) / 2
-        )
+        score = self.posterior.score
+        return score if self.dense_score is None else (score + self.dense_score) / 2
 
     @property
     def log_prior(self) -> float:
@@ -97,21 +86,24 @@ class Rival:
         ) + (f", {failed} failed bridges" if failed else "")
 
 
-def least_std(model: Model[Field]) -> float:
-    """A drift of about σ² is what holds standardised data together against the noise."""
-    return float(np.mean(np.diag(model.noise.covariance)))
-
-
 def tuned(estimate: Climb) -> Posterior:
-    prior = replace(estimate.prior, least_std=least_std(estimate.likelihood.model))
-    return tune_amplitudes(estimate.profile, prior)
+    """With the best amplitudes. A drift of at least about σ² holds standardised data together against the noise."""
+    least_std = float(np.mean(np.diag(estimate.likelihood.model.noise.covariance)))
+    return tune_amplitudes(estimate.profile, replace(estimate.prior, least_std=least_std))
 
 
 def rerouted(estimate: Climb) -> Climb:
-    """Fit the grid to the drift, and let every interval leave a poor route for a likelier one."""
+    """Fit the grid to the drift, and let every interval leave a poor route for a likelier one.
+
+    A drift with next to no noise has fitted its grid's error too, and on another grid would reach no observation.
+    """
     likelihood = estimate.likelihood
     model = replace(likelihood.model, drift=likelihood.model.drift._replace(restoring=likelihood.rate()))
-    return estimate.moved(likelihood=replace(likelihood, model=model).rerouted())
+    moved = estimate.moved(likelihood=replace(likelihood, model=model).rerouted())
+    if len(moved.likelihood.failed) > len(likelihood.failed) + likelihood.count / 2:
+        logger.info("%s: most bridges fail on a new grid, so it keeps the old one", estimate.name)
+        return replace(estimate, iterations=moved.iterations)
+    return moved
 
 
 def survivors(rivals: list[Rival], margin: float) -> list[Rival]:
@@ -123,9 +115,12 @@ def survivors(rivals: list[Rival], margin: float) -> list[Rival]:
     for rival in exact + others:
         distances = [_relative_distance(rival.velocities, better.velocities) for better in kept]
         if min(distances, default=np.inf) < rival.problem.tuning.same_drift:
-            twin = int(np.argmin(distances))
-            kept[twin] = replace(kept[twin], period=kept[twin].period or rival.period)
-            logger.info("%s; dropped, as it has the drift of %s", rival, kept[twin].name)
+            # Within one winding the luck of the dense fits does not count: the better choice of terms stays.
+            place = int(np.argmin(distances))
+            twin = kept[place]
+            better, worse = sorted([twin, rival], key=lambda option: -option.posterior.score)
+            kept[place] = replace(better, period=twin.period or rival.period, dense_score=twin.dense_score)
+            logger.info("%s; dropped, as it has the drift of %s", worse, better.name)
         elif not kept or rival.is_noise_free or rival.score > least_score:
             kept.append(rival)
             logger.info("%s", rival)

@@ -10,6 +10,9 @@ from geodrift.data.observations import Intervals, Observations
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.laplace import LaplaceDrift
 
+# Rounding removes the last bits, in which the same data in other units differ and which could break a tie.
+_STATE_DIGITS, _TIME_DIGITS = 10, 8
+
 
 @dataclass(frozen=True)
 class Scaling:
@@ -30,10 +33,11 @@ class Scaling:
         return self.scale[:, None] / np.sqrt(self.time)
 
     def standardise(self, intervals: Intervals) -> Intervals:
-        # Rounding removes the last bits, in which the same data in other units differ and which could break a tie.
-        start, end = (((x - self.origin) / self.scale).round(10) for x in (intervals.start, intervals.end))
+        start, end = (
+            ((x - self.origin) / self.scale).round(_STATE_DIGITS) for x in (intervals.start, intervals.end)
+        )
         mantissa, exponent = np.frexp(intervals.duration / self.time)
-        return Intervals(start, end, np.ldexp(mantissa.round(8), exponent))
+        return Intervals(start, end, np.ldexp(mantissa.round(_TIME_DIGITS), exponent))
 
     def restore(self, drift: LaplaceDrift) -> LaplaceDrift:
         basis, coefficients, restoring = drift.field

@@ -50,8 +50,6 @@ def _guess_paths(problem: Problem) -> list[_Start]:
             bandwidth=tuning.metric_bandwidth * np.sqrt(intervals.dimension),
             nodes=tuning.start_nodes,
             iterations=tuning.geodesic_iterations,
-            max_points=tuning.metric_points,
-            graph_nodes=tuning.graph_nodes,
         )
         kind, curves = "geodesics", geodesics(intervals.start, intervals, metric)
     windings = find_windings(intervals, period, tuning) if problem.settings.windings or period else []
@@ -62,7 +60,7 @@ def _guess_paths(problem: Problem) -> list[_Start]:
         return starts
     for i, start in enumerate(starts):
         distances = np.linalg.norm(start.curves - curves, axis=2).max(axis=1)
-        if np.mean(distances < tuning.same_way_distance) > 1 - tuning.same_way_exceptions:
+        if np.sqrt(np.mean(distances**2)) < tuning.same_way:
             return [_Start(kind, curves, start.period), *starts[:i], *starts[i + 1 :]]
     return [_Start(kind, curves, None), *starts]
 
@@ -74,12 +72,9 @@ def _first_fit(problem: Problem, start: _Start, name: str, threads: int) -> Riva
     points = ((curves[:, 1:] + curves[:, :-1]) / 2).reshape(-1, dimension)
     steps = np.repeat(intervals.duration / segments, segments)
     moves = np.diff(curves, axis=1).reshape(-1, dimension)
-    basis = make_basis(
-        points[:: tuning.first_centre_stride], problem.observed, tuning.first_lengthscale, polynomial, tuning
-    )
+    basis = make_basis(points, problem.observed, tuning.first_lengthscale, polynomial, tuning)
     speed = float(np.sqrt((moves**2).sum() / (steps**2).sum() / dimension)) + 1e-6
-    remainder = tuning.first_remainder if polynomial else tuning.first_remainder_alone
-    prior = DriftPrior.dense(basis, speed, speed * remainder, 0.0, tuning)
+    prior = DriftPrior.dense(basis, speed, speed * tuning.first_remainder, 0.0, tuning)
 
     variance = problem.driftless_noise**2
     precision = steps / (tuning.first_noise * variance.mean())

@@ -8,7 +8,7 @@ import numpy as np
 from geodrift.arrays import Array
 from geodrift.methods.guided.all_data import on_all_data
 from geodrift.methods.guided.problem import Problem
-from geodrift.methods.guided.rivals import Rival, least_std, survivors, tuned
+from geodrift.methods.guided.rivals import Rival, survivors, tuned
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.prior import DriftPrior, make_basis, regress
 from geodrift.model.drift.radial import lengthscale_of
@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 def choose_terms(problem: Problem, rivals: list[Rival]) -> list[Rival]:
     chosen = [_on_finer_grid_if_stuck(_with_best_terms(rival)) for rival in rivals]
-    return survivors(chosen, problem.tuning.final_margin)
+    return survivors(chosen, problem.tuning.hopeless)
 
 
 def _with_best_terms(dense: Rival) -> Rival:
@@ -29,7 +29,7 @@ def _with_best_terms(dense: Rival) -> Rival:
     if sparse.posterior.prior.group_std.any() and _is_worth_rescaling(sparse):
         rescaled = _with_best_lengthscale(dense)
         if rescaled is not dense:
-            return max(sparse, _searched(rescaled), key=lambda option: option.score_of_terms)
+            return max(sparse, _searched(rescaled), key=lambda option: option.posterior.score)
     return sparse
 
 
@@ -57,14 +57,12 @@ def _with_best_lengthscale(dense: Rival) -> Rival:
     tuning, best = dense.problem.tuning, dense
     points = dense.estimate.likelihood.path_points()
     for ratio in (tuning.lengthscale_ratio, 1 / tuning.lengthscale_ratio):
-        for _ in range(tuning.lengthscale_rungs):
-            if not _is_worth_rescaling(best):
-                break
+        while _is_worth_rescaling(best):
             lengthscale = lengthscale_of(best.model.drift.basis) * ratio
             trial = _with_lengthscale(best, lengthscale, points)
-            gain = trial.score_of_terms - best.score_of_terms
+            gain = trial.posterior.score - best.posterior.score
             logger.info("%s: a lengthscale of %.2g gains %.1f nats", dense.name, lengthscale, gain)
-            if gain <= 0:
+            if not gain > 0:
                 break
             best = trial
         if best is not dense:
@@ -76,15 +74,12 @@ def _with_lengthscale(dense: Rival, lengthscale: float, points: Array) -> Rival:
     """Carry the drift over to other radial functions, by regression at `points` (n, d), and ascend from there."""
     problem, tuning, old = dense.problem, dense.problem.tuning, dense.posterior.prior
     basis = make_basis(points, problem.observed, lengthscale, problem.settings.polynomial, tuning)
-    remainder_std = np.maximum(old.group_std, tuning.revived_remainder * old.term_std)
-    prior = DriftPrior.dense(basis, old.term_std, remainder_std, old.least_std, tuning)
+    prior = DriftPrior.dense(basis, old.term_std, old.group_std, old.least_std, tuning)
     likelihood = dense.estimate.likelihood
-    precision = (
-        tuning.transfer_precision * likelihood.intervals.total_time / len(points) / least_std(dense.model)
-    )
+    precision = likelihood.intervals.total_time / len(points) / old.least_std  # as if the paths had been seen
     weights = regress(prior, basis, points, dense.model.drift(points), np.full(len(points), precision))
     drift = Field(basis, prior.coefficients(weights).reshape(prior.shape), dense.model.drift.restoring)
     likelihood = replace(likelihood, model=replace(dense.model, drift=drift))
     estimate = dense.estimate.moved(likelihood=likelihood, prior=prior, weights=weights)
-    estimate = ascend_under(tuned(estimate), estimate, tuning.dense_tolerance, tuning.lengthscale_steps)
+    estimate = ascend_under(tuned(estimate), estimate, tuning.rough_tolerance, tuning.trial_steps)
     return replace(dense, estimate=estimate, posterior=tuned(estimate))

@@ -17,7 +17,7 @@ from scipy.linalg import block_diag
 from geodrift.arrays import Array, Indices
 from geodrift.model.drift.field import Basis, features_at, monomial_powers
 from geodrift.model.drift.polynomials import derivative_matrices, expansion_matrix
-from geodrift.model.drift.radial import centre_whitening, kernel_of_centres, radial_layout
+from geodrift.model.drift.radial import centre_whitening, kernel_of_centres, lengthscale_of, radial_layout
 from geodrift.optimise.evidence import solve_regularised
 from geodrift.optimise.prior import Prior
 from geodrift.tuning import Tuning
@@ -57,6 +57,7 @@ class DriftPrior(Prior):
         """Every term, expanded about the data's mean. `polynomial_std` is that of a constant."""
         dimension, degrees, kernels = len(basis.origin), basis.powers.sum(axis=1), kernel_of_centres(basis)
         size = dimension * (len(degrees) + len(kernels))
+        unusual = np.log(lengthscale_of(basis) / tuning.usual_lengthscale) / tuning.lengthscale_log_std
         return cls(
             powers=basis.powers,
             directions=block_diag(np.eye(len(degrees)), centre_whitening(basis)),
@@ -64,6 +65,7 @@ class DriftPrior(Prior):
             term_costs=np.where(degrees == 1, 0.0, tuning.monomial_cost),
             plain_terms=degrees <= 1,
             groups=kernels,
+            any_group_cost=tuning.any_remainder_cost + float(unusual) ** 2 / 2,
             shared=np.zeros((size, dimension)),
             shared_std=np.full(dimension, tuning.pivot_std),
             offset=np.zeros(size),

@@ -30,7 +30,7 @@ def radial_layout(points: Array, lengthscale: float, tuning: Tuning) -> tuple[Ar
 
 
 def lengthscale_of(basis: Basis) -> float:
-    """The one that `radial_layout` was given."""
+    """The one that `radial_layout` was given, as long as the basis has all its processes."""
     return float(basis.sharpness.max() ** -0.5)
 
 
@@ -52,9 +52,7 @@ def centre_whitening(basis: Basis) -> Array:
 
 def _choose_centres(points: Array, tuning: Tuning) -> list[int]:
     """Pivoted Cholesky: add the point that the centres so far represent worst, until all are represented well."""
-    factor = np.zeros(
-        (min(tuning.most_centres, tuning.most_radial_coefficients // points.shape[1]), len(points))
-    )
+    factor = np.zeros((tuning.most_radial_coefficients // points.shape[1], len(points)))
     unrepresented = np.ones(len(points))
     chosen = [int(np.argmin((points**2).sum(axis=1)))]
     for row in factor:
