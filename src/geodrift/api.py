@@ -145,12 +145,9 @@ def fit(
             threads=threads,
             progress=report,
         )
-        result = _as_fit(
-            replace(model, warnings=screening.warnings + model.warnings, threads=threads), str(reading)
-        )
-        result.warnings.extend(
-            result._diagnosis.warnings + reading.warnings
-        )  # in place, to keep the diagnosis
+        model = replace(model, warnings=screening.warnings + model.warnings, threads=threads)
+        result = _as_fit(model, str(reading))
+        result.warnings.extend(result._diagnosis.warnings + reading.warnings)  # a copy would diagnose again
         return result
 
     return interruptible(fit_and_check, progress)

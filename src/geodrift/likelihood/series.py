@@ -19,7 +19,7 @@ from geodrift.optimise.protocol import Quadratic
 from geodrift.tuning import Tuning
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class SeriesLikelihood(ABC):
     model: Model[Field]  # at the parameters of the last expansion
     intervals: Intervals

@@ -42,10 +42,7 @@ def estimate(
     settings = GuidedSettings(polynomial=polynomial, noise=noise, period=period)
     covariance = None if sigma is None else noise_covariance_of(sigma, observations.dimension)
     seed, threads = int(seed), int(threads or available_threads())
-    logger.info(
-        "fitting %d intervals of %d variables by %s; threads: %d",
-        *(len(observations.interval_rows), observations.dimension, method, threads),
-    )
+    logger.info("fitting %d rows of %d variables by %s; threads: %d", *observations.x.shape, method, threads)
     if method == "guided":
         return fit_guided(observations, covariance, settings, seed, threads, progress)
 

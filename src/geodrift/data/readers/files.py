@@ -1,5 +1,6 @@
 """Any supported file as a table. Its first bytes tell the format, so the extension does not matter."""
 
+import logging
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,8 @@ from geodrift.data.readers.table import ReadOptions, Table, check_column_count
 from geodrift.data.readers.text import read_text
 from geodrift.data.readers.workbook import read_workbook
 from geodrift.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 _REFUSALS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV.",
@@ -35,6 +38,7 @@ def file_table(path: str | PathLike[str], options: ReadOptions) -> Table:
         if start.startswith(signature):
             raise InputError(f"{path} is {refusal}")
     kind, read = next(known for signature, known in _FORMATS.items() if start.startswith(signature))
+    logger.info("reading the file as %s", kind)
     try:
         return read(file, options)
     except (InputError, MemoryError):

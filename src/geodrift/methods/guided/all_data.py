@@ -2,11 +2,11 @@
 
 import logging
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from geodrift.likelihood.series import bridgeable
+from geodrift.arrays import Indices
+from geodrift.likelihood.series import SeriesLikelihood, bridgeable
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Climb, Rival, survivors, tuned
 from geodrift.model.noise import Noise, estimated_noise
@@ -31,20 +31,7 @@ def on_all_data(raced: Rival, step_times_rate: float, budget: Budget) -> Rival:
     problem, tuning = raced.problem, raced.problem.tuning
     rows = np.flatnonzero(bridgeable(problem.intervals.duration, 1.0, raced.model.drift.restoring, tuning))
     first, *narrower = _noises(raced)
-    model = replace(raced.model, noise=first)
-    fine: dict[str, Any] = {
-        "model": model,
-        "paths": tuning.paths,
-        "step_times_rate": step_times_rate,
-        "threads": problem.threads,
-    }
-    if len(raced.rows) == len(problem.intervals):
-        likelihood = replace(raced.estimate.likelihood, **fine).regridded()
-    else:
-        intervals = problem.intervals[rows]
-        likelihood = problem.likelihood(
-            intervals=intervals, seed=problem.seed, tuning=tuning, **fine
-        ).rerouted()
+    likelihood = _on_fine_grid(raced, rows, first, step_times_rate)
     noise_prior = problem.noise_prior(first, tuning.least_noise, len(rows))
     estimate = raced.estimate.moved(
         first.parameters, likelihood=likelihood, nuisance_prior=noise_prior, budget=budget
@@ -59,16 +46,23 @@ def on_all_data(raced: Rival, step_times_rate: float, budget: Budget) -> Rival:
     return replace(dense, dense_score=dense.posterior.score)
 
 
+def _on_fine_grid(raced: Rival, rows: Indices, noise: Noise, step_times_rate: float) -> SeriesLikelihood:
+    """The race's hidden paths serve if it saw every interval. Otherwise all are found anew."""
+    problem, model = raced.problem, replace(raced.model, noise=noise)
+    paths, threads = problem.tuning.paths, problem.threads
+    if len(raced.rows) < len(problem.intervals):
+        return problem.likelihood_of(model, rows, paths, step_times_rate, threads).rerouted()
+    present = raced.estimate.likelihood
+    fine = replace(present, model=model, paths=paths, step_times_rate=step_times_rate, threads=threads)
+    return fine.regridded()
+
+
 def _noises(raced: Rival) -> list[Noise]:
     """Narrowing the noise at once, far below the present misfit, would turn every observation into an outlier."""
-    present, given, ratio = (
-        raced.model.noise.root,
-        raced.problem.given_noise,
-        raced.problem.tuning.noise_ratio,
-    )
+    present, given = raced.model.noise.root, raced.problem.given_noise
     if given is None:
         return [estimated_noise(raced.problem.settings.noise, present)]
-    excess = np.min(np.diag(present) / np.diag(given.root))
+    excess, ratio = np.min(np.diag(present) / np.diag(given.root)), raced.problem.tuning.noise_ratio
     stages = max(int(np.log(excess) / np.log(ratio)), 0)
     return [Noise(given.root * ratio**stage) for stage in range(stages, -1, -1)]
 

@@ -12,8 +12,10 @@ from geodrift.data.observations import Intervals, Observations
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.scaling import Scaling
 from geodrift.methods.guided.settings import GuidedSettings
+from geodrift.model.drift.field import Field
 from geodrift.model.noise import Noise
 from geodrift.model.noise_prior import NoisePrior
+from geodrift.model.sde import Model
 from geodrift.tuning import Tuning
 
 logger = logging.getLogger(__name__)
@@ -68,6 +70,13 @@ class Problem:
     @property
     def given_period(self) -> float | None:
         return self.settings.period and self.settings.period / self.scaling.time
+
+    def likelihood_of(
+        self, model: Model[Field], rows: Indices, paths: int, step_times_rate: float, threads: int
+    ) -> SeriesLikelihood:
+        return self.likelihood(
+            model, self.intervals[rows], paths, step_times_rate, self.seed, threads, self.tuning
+        )
 
     def noise_prior(self, form: Noise, least_share: float, intervals: int) -> NoisePrior:
         return NoisePrior(form, least_share * self.driftless_noise, intervals, self.tuning.noise_split)

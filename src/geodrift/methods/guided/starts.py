@@ -86,15 +86,8 @@ def _first_fit(problem: Problem, start: _Start, name: str, threads: int) -> Riva
 
     # The noise is free at first even if it is given: a wide noise forgives a poor drift, and narrows as that improves.
     noise = DiagonalNoise(np.diag(np.sqrt(variance)))
-    likelihood = problem.likelihood(
-        model=Model.observed_exactly(drift, noise, problem.intervals.start[0]),
-        intervals=intervals,
-        paths=tuning.race_paths,
-        step_times_rate=tuning.race_step,
-        seed=problem.seed,
-        threads=threads,
-        tuning=tuning,
-    )
+    model = Model.observed_exactly(drift, noise, problem.intervals.start[0])
+    likelihood = problem.likelihood_of(model, problem.race_rows, tuning.race_paths, tuning.race_step, threads)
     noise_prior = problem.noise_prior(noise, tuning.race_least_noise, len(intervals))
     estimate = Estimate.first(name, likelihood.along(curves), prior, noise_prior, weights, noise.parameters)
     return Rival(problem, estimate, tuned(estimate), problem.race_rows, start.period)

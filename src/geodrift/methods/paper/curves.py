@@ -1,5 +1,7 @@
 """The geometric constraints: the curves Γ of the path cost U(x, t) = ½ β ‖x − Γ_t‖²."""
 
+import logging
+
 import numpy as np
 
 from geodrift.arrays import Array
@@ -7,6 +9,8 @@ from geodrift.data.observations import Observations
 from geodrift.geometry.geodesics import GeodesicSettings, geodesics
 from geodrift.methods.paper.settings import EMSettings
 from geodrift.methods.paper.units import working_units
+
+logger = logging.getLogger(__name__)
 
 
 def reference_curves(observations: Observations, settings: EMSettings, threads: int = 1) -> Array:
@@ -19,6 +23,7 @@ def reference_curves(observations: Observations, settings: EMSettings, threads: 
         exclusion_radius=settings.exclusion_radius,
     )
     rows = working.interval_rows
+    logger.info("finding %d geodesics", len(rows))
     previous = np.where(np.isin(rows - 1, rows)[:, None], working.x[rows - 1], np.nan)
     blocked = previous if settings.exclusion_radius > 0 else None
     return geodesics(working.x, working.intervals(), geometry, blocked, threads) * units.length
