@@ -150,6 +150,12 @@ def test_strong_noise_on_a_long_series_does_not_lead_the_fit_astray(observe):
     assert error(estimate(observe("double-well", 0.7, 100, 2000, seed=1)), SYSTEMS["double-well"].drift) < 0.4
 
 
+@pytest.mark.parametrize("seed", [6, 9, 16])
+def test_a_last_ascent_that_strong_noise_leads_past_the_top_is_made_again_on_a_finer_grid(observe, seed):
+    fit = estimate(observe("double-well", 0.7, 120, seed=seed), seed=seed)
+    assert error(fit, SYSTEMS["double-well"].drift) < 0.6  # astray, it is 0.7 to 1.3
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
