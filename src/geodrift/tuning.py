@@ -13,6 +13,7 @@ class Tuning:
     # ---- Starts
     start_nodes: int = 9  # of a guessed path: about one for each tenth of a turn
     metric_bandwidth: float = 0.1  # times √d: in the plane, near the paper's own in these units
+    graph_nodes: int = 40  # of the graph that first routes a geodesic: about one to a bandwidth round a ring
     geodesic_iterations: int = 6  # a start has only to go the right way round
     ring_neighbours: float = 0.05  # the share of the points that sets the diffusion map's bandwidth
     least_ring_bandwidth: float = 0.1  # rounded data repeat their states, which would make it zero
@@ -27,6 +28,8 @@ class Tuning:
     same_way: float = 0.6  # a winding this near the geodesics (RMS) would only repeat their fit
     first_lengthscale: float = 0.7  # on the short side, so that the first remainders can follow any drift
     first_remainder: float = 0.2  # of the drift's size: the polynomial is to explain what it can
+    first_remainder_alone: float = 0.7  # likewise, where there is no polynomial to carry the rest
+    centre_stride: int = 3  # one guessed point in so many may be a centre: its neighbours add little
     first_noise: float = 0.1  # of the increments' variance: guessed paths deserve little trust
     least_first_noise: float = 0.02  # likewise: smooth guesses fit too well, and leave no room
 
@@ -39,7 +42,7 @@ class Tuning:
     race_laps: int = 3  # by then most starts have come to rest
     first_margin: float = 80.0  # a slow starter can be this far behind after one lap, and still win
     last_margin: float = 22.0  # a little over `hopeless`, since the race sees a part of the data, roughly
-    rough_tolerance: float = 1.0  # near enough to the top for the quadratic to hold
+    rough_tolerance: float = 1.0  # small beside the margins
     first_damping: float = 0.02  # the first estimate is far off, and an undamped step from it overshoots
 
     # ---- Ranking
@@ -59,6 +62,8 @@ class Tuning:
     long_gap_time_scales: float = 20.0  # beyond this, a bridge no longer knows how often it went round
 
     # ---- Terms
+    dense_tolerance: float = 0.5  # near enough to the top for the quadratic to propose terms
+    pivot_rounds: int = 2  # the second linearisation moves the pivot very little
     term_tolerance: float = 0.1  # small beside the cost of a term
     trial_steps: int = 5  # a trial that needs more is seldom the better one
     tempering: float = 0.3  # flattens the quadratic enough to cross a curved ridge

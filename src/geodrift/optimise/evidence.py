@@ -107,4 +107,6 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
 def relinearise(quadratic: Quadratic, prior: Prior) -> Posterior:
     """The posterior, with the prior's directions taken at its own mode."""
     posterior = Posterior.of(quadratic, prior)
-    return Posterior.of(quadratic, prior.relinearised(posterior.mean))
+    for _ in range(prior.tuning.pivot_rounds):
+        posterior = Posterior.of(quadratic, posterior.prior.relinearised(posterior.mean))
+    return posterior

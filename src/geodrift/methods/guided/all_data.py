@@ -41,7 +41,7 @@ def on_all_data(raced: Rival, step_times_rate: float, budget: Budget) -> Rival:
         estimate = _with_noise(ascend(estimate, tuning.rough_tolerance, tuning.most_steps), noise)
 
     estimate = replace(estimate, likelihood=estimate.likelihood.with_enough_paths())
-    estimate = ascend_under(tuned(estimate), estimate, tuning.rough_tolerance, tuning.most_steps)
+    estimate = ascend_under(tuned(estimate), estimate, tuning.dense_tolerance, tuning.most_steps)
     dense = replace(raced, estimate=estimate, posterior=tuned(estimate), rows=rows, raced=raced)
     return replace(dense, dense_score=dense.posterior.score)
 

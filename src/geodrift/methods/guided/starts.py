@@ -50,6 +50,7 @@ def _guess_paths(problem: Problem) -> list[_Start]:
             bandwidth=tuning.metric_bandwidth * np.sqrt(intervals.dimension),
             nodes=tuning.start_nodes,
             iterations=tuning.geodesic_iterations,
+            graph_nodes=tuning.graph_nodes,
         )
         kind, curves = "geodesics", geodesics(intervals.start, intervals, metric)
     windings = find_windings(intervals, period, tuning) if problem.settings.windings or period else []
@@ -72,9 +73,11 @@ def _first_fit(problem: Problem, start: _Start, name: str, threads: int) -> Riva
     points = ((curves[:, 1:] + curves[:, :-1]) / 2).reshape(-1, dimension)
     steps = np.repeat(intervals.duration / segments, segments)
     moves = np.diff(curves, axis=1).reshape(-1, dimension)
-    basis = make_basis(points, problem.observed, tuning.first_lengthscale, polynomial, tuning)
+    candidates = points[:: tuning.centre_stride]
+    basis = make_basis(candidates, problem.observed, tuning.first_lengthscale, polynomial, tuning)
     speed = float(np.sqrt((moves**2).sum() / (steps**2).sum() / dimension)) + 1e-6
-    prior = DriftPrior.dense(basis, speed, speed * tuning.first_remainder, 0.0, tuning)
+    remainder = tuning.first_remainder if polynomial else tuning.first_remainder_alone
+    prior = DriftPrior.dense(basis, speed, speed * remainder, 0.0, tuning)
 
     variance = problem.driftless_noise**2
     precision = steps / (tuning.first_noise * variance.mean())

@@ -81,5 +81,5 @@ def _with_lengthscale(dense: Rival, lengthscale: float, points: Array) -> Rival:
     drift = Field(basis, prior.coefficients(weights).reshape(prior.shape), dense.model.drift.restoring)
     likelihood = replace(likelihood, model=replace(dense.model, drift=drift))
     estimate = dense.estimate.moved(likelihood=likelihood, prior=prior, weights=weights)
-    estimate = ascend_under(tuned(estimate), estimate, tuning.rough_tolerance, tuning.trial_steps)
+    estimate = ascend_under(tuned(estimate), estimate, tuning.dense_tolerance, tuning.trial_steps)
     return replace(dense, estimate=estimate, posterior=tuned(estimate))
