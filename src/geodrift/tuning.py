@@ -65,6 +65,7 @@ class Tuning:
     dense_tolerance: float = 0.5  # near enough to the top for the quadratic to propose terms
     pivot_rounds: int = 2  # the second linearisation moves the pivot very little
     term_tolerance: float = 0.1  # small beside the cost of a term
+    term_steps: int = 8  # an ascent that needs more is crawling on too coarse a grid, and gets a finer one
     trial_steps: int = 5  # a trial that needs more is seldom the better one
     tempering: float = 0.3  # flattens the quadratic enough to cross a curved ridge
     overshoot: float = 3.0  # a jump to new terms that falls this short has left the quadratic's reach

@@ -17,7 +17,7 @@ def search_terms(
     """From an estimate near the mode under `dense`, which keeps everything, to the best choice that is found."""
     tuning = dense.tuning
     choice = select_terms(estimate.profile, dense)
-    estimate = ascend_under(choice, estimate, tuning.term_tolerance, tuning.most_steps)
+    estimate = ascend_under(choice, estimate, tuning.term_tolerance, tuning.term_steps)
     present = relinearise(estimate.profile, estimate.prior)
     logger.info("%s: first choice: %s", estimate.name, _described(present))
     if present.prior.kept.all():
