@@ -130,7 +130,7 @@ def fit(
         require("gpflow")  # now, not after the noise has been estimated
     screening = screen(reading.observations)
     if count := len(reading.observations.x) - len(screening.observations.x):
-        logger.info("set %d rows aside, as wild or frozen readings", count)
+        logger.info("rows set aside, as wild or frozen readings: %d", count)
         reading = replace(reading, notes=(*reading.notes, f"The fit set {count} of these rows aside."))
 
     def fit_and_check(report: Progress) -> Fit:

@@ -17,6 +17,8 @@ def race(problem: Problem, rivals: list[Rival]) -> list[Rival]:
     for lap, margin in enumerate(margins):
         advance = partial(_advanced, steps=tuning.race_steps + lap)
         rivals = survivors(list(ordered_map(advance, rivals, problem.threads)), margin)
+        if len(rivals) == 1 and rivals[0].settled:
+            break
     return rivals
 
 
