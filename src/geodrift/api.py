@@ -1,19 +1,19 @@
 """The public functions: fit a model, and load a saved one."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import Progress, interruptible
 from geodrift.analysis.checks.diagnosis import Diagnosis, diagnose
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.prediction import Residuals
+from geodrift.analysis.residuals import Residuals
 from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.data.readers.reading import Reading
@@ -30,8 +30,6 @@ from geodrift.output.storage.fits import read_fit, write_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,11 +51,11 @@ class Fit(FittedModel):
         return f"{self.source}\n{summary(self)}"
 
     def residuals(self, x: Any = None, t: Any = None, **options: Unpack[ReadOptions]) -> Residuals:
-        """Each observation against its prediction from the one before: on held-out or the fitted data."""
+        """Each observation against its prediction from those before: on held-out or the fitted data."""
         return super().residuals(self._held_out(x, t, options))
 
     def log_likelihood(self, x: Any = None, t: Any = None, **options: Unpack[ReadOptions]) -> float:
-        """The log density of each observation given the one before, summed over held-out or fitted data."""
+        """The log density of each observation given those before, summed over held-out or fitted data."""
         return super().log_likelihood(self._held_out(x, t, options))
 
     def save(self, path: PathLike) -> None:
@@ -95,6 +93,7 @@ def fit(
     method: str = "guided",
     seed: int = 0,
     *,
+    measurement_error: ArrayLike | None = None,
     period: float | None = None,
     noise: str = "diagonal",
     polynomial: bool = True,
@@ -106,12 +105,14 @@ def fit(
 
     Args:
         x: An (n, d) array, a DataFrame, an xarray object, a list of these (one for each trajectory), the path
-            of a file, or the result of `geodrift.read`.
+            of a file, or the result of `geodrift.read`. A NaN is a missing cell; the rest of its row counts.
         t: The (n,) times, one step, or the name of the time column; for a list, also one entry for each
             trajectory. Tables that have an evident time column or index need none.
-        sigma: The noise, as a number, a (d,) vector or a (d, d) matrix. Estimated if None.
+        sigma: The noise, as a number, a (d,) vector or a (d, d) matrix. Estimated if None; 0 for none.
         method: "guided", or one of the paper's methods, which need the `study` extra.
         seed: The same seed gives the same result.
+        measurement_error: Its standard deviation, as a number or a (d,) vector; 0 for none, or "estimate". If None,
+            a column such as `x_err` gives it row by row, and for the other variables the evidence decides.
         period: A rough period of the oscillation, in the unit of the times. It settles how far the system
             turns between observations.
         noise: Whether an estimated noise covariance is "diagonal" or "full".
@@ -129,16 +130,14 @@ def fit(
     if method in em_methods():
         require("gpflow")  # now, not after the noise has been estimated
     screening = screen(reading.observations)
-    if count := len(reading.observations.x) - len(screening.observations.x):
-        logger.info("rows set aside, as wild or frozen readings: %d", count)
-        reading = replace(reading, notes=(*reading.notes, f"The fit set {count} of these rows aside."))
 
     def fit_and_check(report: Progress) -> Fit:
         model = estimate(
-            screening.observations,
+            reading.observations.without(screening.unusable),
             sigma,
             method,
             seed,
+            measurement_error=measurement_error,
             period=period,
             noise=noise,
             polynomial=polynomial,
@@ -146,7 +145,9 @@ def fit(
             progress=report,
         )
         model = replace(model, warnings=screening.warnings + model.warnings, threads=threads)
-        result = _as_fit(model, str(reading))
+        count = np.isfinite(reading.observations.x).sum() - np.isfinite(model.observations.x).sum()
+        notes = [f"The fit set {count} of these readings aside."] if count else []
+        result = _as_fit(model, str(replace(reading, notes=(*reading.notes, *notes))))
         result.warnings.extend(result._diagnosis.warnings + reading.warnings)  # a copy would diagnose again
         return result
 

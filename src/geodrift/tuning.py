@@ -32,8 +32,13 @@ class Tuning:
     centre_stride: int = 3  # one guessed point in so many may be a centre: its neighbours add little
     first_noise: float = 0.1  # of the increments' variance: guessed paths deserve little trust
     least_first_noise: float = 0.02  # likewise: smooth guesses fit too well, and leave no room
+    start_intervals: int = 40  # with all their cells: fewer are worse than missing cells filled in
+    most_smoothed: float = 0.8  # readings that scatter more about their trend are too sparse to have one
+    least_first_error: float = 0.1  # of the first σ: from less, an error's logarithm has no slope to climb
 
     # ---- Race
+    race_run: int = 4  # consecutive intervals: error shows between neighbours, and a ring needs scattered points
+    linked_race_run: int = 30  # likewise, where a state is known only from the readings round it
     race_intervals: int = 300  # enough to tell windings apart, at a cost that does not grow with the data
     race_paths: int = 4  # two antithetic pairs: enough to rank starts, and an interval's routes
     race_step: float = 0.3  # of the drift's time scale: its bias is small beside the gaps between starts
@@ -76,6 +81,13 @@ class Tuning:
     amplitude_tolerance: float = 0.1  # small beside the cost of a remainder
     amplitude_rounds: int = 12  # an amplitude that is on its way to zero never settles
 
+    # ---- Measurement error
+    error_cost: float = 3.5  # exact readings of two variables gain as much about once in a hundred
+    plain_error: float = 8.0  # foretold in the race, whose rough fit can mimic a few nats of error
+    unclear_error: float = 0.5  # of the variance of a surprise: a wider interval for the error tells nothing
+    wild_distance: float = 4.5  # standard deviations: about where an outlier becomes the likelier
+    most_wild: float = 0.1  # of the intervals: where more fail, the fault is the model's
+
     # ---- Convergence
     tolerance: float = 0.03  # the last step is then under a quarter of a standard error
     final_paths: int = 24  # the curvature, which gives the error bars, is noisier than the gradient
@@ -111,6 +123,9 @@ class Tuning:
     # ---- Bridges
     outlier_rate: float = 1e-4  # without it, one bridge that misses its target would outweigh all the others
     outlier_std: float = 2.0  # so wide that an outlier is less likely than any ordinary observation
+    cut_margin: float = 5.0  # below an outlier's density, a Gaussian link is cut: its paths may do so much better
+    largest_correction: float = 2.0  # of a link, in standard deviations: more comes from a few stray paths
+    route_passes: int = 2  # more, where cells are missing: each carries a choice of branch one interval on
     longest_move: float = 0.5  # of a guide's mean in one round: about as far as its linearisation holds
     short_move: float = 0.15  # convergence is quadratic, so what is left after such a move does not matter
     spread_relaxation: float = 0.7  # undamped, a guide's spread oscillates where the drift is unstable

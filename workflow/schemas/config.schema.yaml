@@ -102,7 +102,8 @@ properties:
         time: {type: [string, integer]}
         columns: {type: array, minItems: 1, items: {type: [string, integer]}}
         group: {type: [string, integer]}
-        sigma: {type: [number, array], exclusiveMinimum: 0, items: {$ref: "#/$defs/positive"}}
+        sigma: {type: [number, array], minimum: 0, items: {type: number, minimum: 0}}
+        measurement_error: {type: [number, array, string], minimum: 0, items: {type: number, minimum: 0}, pattern: "^estimate$"}
         method: {$ref: "#/$defs/method"}
         period: {$ref: "#/$defs/positive"}
         seed: {type: integer, minimum: 0}
@@ -111,7 +112,7 @@ properties:
         step: {$ref: "#/$defs/positive"}
         time_unit: {type: string}
         date_order: {enum: [dmy, mdy, ymd]}
-        repeats: {enum: [mean]}
+        repeats: {enum: [keep, mean]}
         decimal: {enum: [".", ","]}
         encoding: {type: string}
         sheet: {type: [string, integer]}

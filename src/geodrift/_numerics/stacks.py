@@ -5,11 +5,24 @@ at a time, would spend its time on overhead. A matrix that is not positive defin
 """
 
 import math
+from typing import Any, TypeVar
 
 import numpy as np
 
 from geodrift._numerics.compiled import jit
-from geodrift.arrays import Array
+from geodrift.arrays import Array, Indices
+
+Stacks = TypeVar("Stacks", bound=tuple[Any, ...])
+
+
+def part(stacks: Stacks, places: Indices) -> Stacks:
+    """These places of each member of a named tuple of stacks."""
+    return type(stacks)(*(np.take(stack, places, axis=-1) for stack in stacks))
+
+
+def joined(several: list[Stacks]) -> Stacks:
+    """Named tuples of stacks, one after the other."""
+    return type(several[0])(*(np.concatenate(stacks, axis=-1) for stacks in zip(*several, strict=True)))
 
 
 @jit
@@ -40,6 +53,24 @@ def assign(target: Array, source: Array) -> None:
         for j in range(target.shape[1]):
             for k in range(target.shape[2]):
                 target[i, j, k] = source[i, j, k]
+
+
+@jit
+def taken(a: Array, place: int) -> Array:
+    """out_0 = a_place, a stack of one."""
+    out = np.empty((a.shape[0], a.shape[1], 1))
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            out[i, j, 0] = a[i, j, place]
+    return out
+
+
+@jit
+def put(target: Array, place: int, source: Array) -> None:
+    """target_place = source_0."""
+    for i in range(target.shape[0]):
+        for j in range(target.shape[1]):
+            target[i, j, place] = source[i, j, 0]
 
 
 @jit
@@ -89,6 +120,19 @@ def product(a: Array, b: Array) -> Array:
 
 
 @jit
+def applied(a: Array, b: Array) -> Array:
+    """out_k = a_0 b_k, for a stack `a` of one."""
+    out = np.zeros((a.shape[0], b.shape[1], b.shape[2]))
+    for i in range(a.shape[0]):
+        for j in range(b.shape[1]):
+            for inner in range(a.shape[1]):
+                factor = a[i, inner, 0]
+                for k in range(b.shape[2]):
+                    out[i, j, k] += factor * b[inner, j, k]
+    return out
+
+
+@jit
 def cholesky(a: Array) -> Array:
     """The lower triangular root_k with root_k root_kᵀ = a_k."""
     root = np.zeros(a.shape)
@@ -118,3 +162,10 @@ def solve_lower(root: Array, b: Array) -> Array:
             for k in range(b.shape[2]):
                 out[i, j, k] /= root[i, i, k]
     return out
+
+
+@jit
+def inverse(a: Array) -> Array:
+    """out_k = a_k⁻¹, for positive definite `a`."""
+    whitener = solve_lower(cholesky(a), identity(a.shape[0], a.shape[2]))
+    return product(transposed(whitener), whitener)

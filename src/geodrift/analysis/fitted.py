@@ -1,29 +1,36 @@
 """A fitted stochastic differential equation, and what can be asked of it."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import available_threads
-from geodrift.analysis import prediction
+from geodrift.analysis.course import Course, Pace, Paths, States
 from geodrift.analysis.equations import Equations, read_equations
-from geodrift.analysis.prediction import Paths, Predictor, Residuals
+from geodrift.analysis.joint import JointPosterior
+from geodrift.analysis.measurement import Measurement
+from geodrift.analysis.residuals import Residuals, residuals
 from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
-from geodrift.model.drift.field import Field
+from geodrift.likelihood.filter.trend import filled
+from geodrift.model.drift.field import Field, drift_rate
 from geodrift.model.drift.kernel import KernelDrift
 from geodrift.model.drift.laplace import LaplaceDrift
+from geodrift.model.laws import InitialLaw
 from geodrift.model.noise import Noise
 from geodrift.model.sde import Model
+from geodrift.tuning import TUNING
+
+_MOST_SIMULATION_STEPS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """dX = f(X) dt + σ dW, in the units of the observations."""
+    """dX = f(X) dt + σ dW, read with error, in the units of the observations."""
 
     method: str
     observations: Observations
@@ -37,6 +44,13 @@ class FittedModel:
     log_evidence: float  # NaN for methods that do not compute it
     warnings: list[str]
     threads: int | None = field(default=None, kw_only=True)  # for checks and predictions; None for all cores
+    measurement: Measurement = field(kw_only=True)
+    joint: JointPosterior | None = field(default=None, kw_only=True)  # the paper's methods give none
+
+    @property
+    def measurement_error(self) -> Array:
+        """(d,) the standard deviation of a reading about the state; zero where there is none."""
+        return self.measurement.error
 
     def drift(self, points: ArrayLike) -> Array:
         """The posterior mean of f: (n, d) -> (n, d)."""
@@ -48,58 +62,89 @@ class FittedModel:
 
     def equations(self) -> Equations:
         """The kept polynomial terms with standard errors, and the remainder's share. Print it, or read its fields."""
-        return read_equations(self.posterior, self.observations.x, self.observations.names)
+        return read_equations(self.posterior, self.completed.x, self.observations.names)
 
     def simulate(self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0) -> Array:
-        """One path of the fitted process at the increasing times `t`, as (len(t), d).
+        """One path of the fitted process at the increasing times `t`, as (len(t), d): states, without any error.
 
-        It starts from `x0` at t[0]. The defaults are the first trajectory's times and its first observation.
+        It starts from `x0` at t[0]. The defaults are the first trajectory's times and its first state.
         The integration step follows from the drift, however far apart the times are.
         """
         first = self.observations.trajectory == self.observations.trajectory[0]
-        times = self.observations.t[first] if t is None else np.asarray(t, dtype=float)
+        times = np.unique(self.observations.t[first]) if t is None else np.asarray(t, dtype=float)
         if times.ndim != 1 or not len(times) or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
             raise InputError("`t` must list increasing times, such as numpy.arange(0, 100, 0.1).")
-        start = self.observations.x[:1] if x0 is None else self._points(x0)
+        start = self.course.smoothed[0][:1] if x0 is None else self._points(x0)
         if len(start) != 1:
             raise InputError(f"`x0` must be one state, not {len(start)}.")
-        return prediction.simulate(self.predictor, start[0], times, seed)
+        if np.ptp(times) > _MOST_SIMULATION_STEPS * self._pace.solver.longest_step:
+            raise InputError(
+                f"Simulating {np.ptp(times):g} time units would take over {_MOST_SIMULATION_STEPS:,} steps. "
+                "Ask for a shorter span, in the fit's time unit."
+            )
+        noise = Noise(self.model.noise.root * (np.diag(self.noise_covariance) > 0)[:, None])
+        model = Model.observed_exactly(self.model.drift, noise, start[0])
+        return model.simulate(np.diff(times), self._pace.solver, seed)
+
+    def states(self) -> States:
+        """The denoised series: the state at every row given all the readings, with its standard deviation."""
+        return self.course.states()
 
     def paths(self, nodes: int = 21) -> Paths:
         """The hidden path between consecutive observations, and its spread, at `nodes` times in each interval."""
         if nodes < 2:
             raise InputError("`nodes` counts both ends of an interval, so it must be at least 2.")
-        return prediction.hidden_paths(self.predictor, self.observations, nodes)
+        return self.course.paths(nodes)
 
     def residuals(self, observations: Observations | None = None) -> Residuals:
-        """Each observation against its prediction from the one before; by default on the fitted data."""
-        if observations is None or observations is self.observations:
-            return deepcopy(self._own_residuals)
-        return prediction.residuals(self.predictor, self._comparable(observations))
+        """Each observation against its prediction from those before; by default on the fitted data."""
+        course = self.course_of(observations)
+        return deepcopy(self._own_residuals) if course is self.course else residuals(course)
 
     def log_likelihood(self, observations: Observations | None = None) -> float:
-        """The log density of each observation given the one before, summed. Pass held-out data to compare fits."""
-        return prediction.log_likelihood(self.predictor, self._comparable(observations))
+        """The log density of each observation given those before, summed. Pass held-out data to compare fits."""
+        return self.course_of(observations).log_likelihood()
 
     @cached_property
     def model(self) -> Model[Field]:
-        """The posterior mean of the drift, with the noise, from the first observation."""
-        noise = Noise(np.linalg.cholesky(self.noise_covariance))
-        return Model.observed_exactly(self.posterior.field, noise, self.observations.x[0])
+        """The posterior mean of the drift, with the noise and the error, from the first observation."""
+        data, intervals = self.observations, filled(self.observations.intervals())
+        driftless = np.linalg.norm(intervals.end - intervals.start, axis=0) / np.sqrt(intervals.total_time)
+        noise = Noise.at_least(self.noise_covariance, TUNING.least_noise * driftless)
+        observation = self.measurement.law_for(data)[0]
+        return Model(self.posterior.field, noise, observation, InitialLaw.known(intervals.start[0]))
 
     @cached_property
-    def predictor(self) -> Predictor:
-        return Predictor.for_data(
-            self.model, self.observations, self.seed, self.threads or available_threads()
-        )
+    def course(self) -> Course:
+        return Course.of(self.model, self.observations, self._pace)
+
+    def course_of(self, observations: Observations | None) -> Course:
+        if observations is None or observations is self.observations:
+            return self.course
+        observation, data = self.measurement.law_for(self._comparable(observations))
+        return Course.of(replace(self.model, observation=observation), data, self._pace)
+
+    @cached_property
+    def completed(self) -> Observations:
+        """The observations, with the smoothed state in each missing cell."""
+        x = self.observations.x
+        if np.isfinite(x).all():
+            return self.observations
+        return replace(self.observations, x=np.where(np.isnan(x), self.course.smoothed[0], x))
+
+    @cached_property
+    def _pace(self) -> Pace:
+        drift, data = self.posterior.field, self.observations
+        intervals = filled(data.intervals())
+        rate = max(drift_rate(drift, intervals.start, np.nanstd(data.x, axis=0)), drift.restoring)
+        threads = self.threads or available_threads()
+        return Pace(max(rate, 1 / intervals.total_time), data.usual_step, self.seed, threads)
 
     @cached_property
     def _own_residuals(self) -> Residuals:
-        return prediction.residuals(self.predictor, self.observations)
+        return residuals(self.course)
 
-    def _comparable(self, observations: Observations | None) -> Observations:
-        if observations is None:
-            return self.observations
+    def _comparable(self, observations: Observations) -> Observations:
         if observations.dimension != self.observations.dimension or not len(observations.interval_rows):
             raise InputError(
                 f"The data must have the fit's {self.observations.dimension} columns "

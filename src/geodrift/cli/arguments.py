@@ -71,6 +71,8 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--sigma", type=_noise, metavar="S", help="the noise: a number, one per variable as 0.5,0.2, "
         "or a matrix as '0.5,0;0.1,0.2' (default: estimated)")  # fmt: skip
+    add("--measurement-error", type=_error, metavar="E", help="its standard deviation: 0, a number, one per "
+        "variable as 0.1,0.3, or 'estimate' (default: a column such as x_err, else the evidence decides)")  # fmt: skip
     add("--method", choices=("guided", *em_methods()), default="guided", metavar="NAME",
         help=f"guided (default), or with the study extra: {', '.join(em_methods())}")  # fmt: skip
     add("--period", type=_positive, metavar="P", help="a rough period, in the unit of the times; "
@@ -102,7 +104,8 @@ def _series(parser: argparse.ArgumentParser) -> None:
         choices=("dmy", "mdy", "ymd"),
         help="whether 01/02/2024 has the day or the month first",
     )
-    add("--repeats", choices=("mean",), help="average different readings at one time")
+    add("--repeats", choices=("keep", "mean"), help="readings at one time are replicates, wherever they stand: "
+        "keep them all, or average them")  # fmt: skip
     _spelling(parser)
 
 
@@ -177,6 +180,10 @@ def _whole(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
     return int(text)
+
+
+def _error(text: str) -> list[float] | str:
+    return text if text == "estimate" else _numbers(text)
 
 
 def _noise(text: str) -> float | list[float] | list[list[float]]:

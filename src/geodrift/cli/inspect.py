@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 
+import numpy as np
+
 from geodrift.cli.files import read_options
 from geodrift.data.fittable import check_fittable
 from geodrift.data.readers.sources import read
@@ -18,11 +20,12 @@ def run(arguments: Namespace) -> None:
         " " * width + "".join(f"{heading:>15}" for heading in ("first", "last", "minimum", "mean", "maximum"))
     )
     for name, values in zip(["time", *data.names], [data.t, *data.x.T], strict=True):
+        values = values[np.isfinite(values)] if np.isfinite(values).any() else values
         figures = values[0], values[-1], values.min(), values.mean(), values.max()
         print(name.ljust(width) + "".join(f"{figure:>15.7g}" for figure in figures))
-    usable, warnings = screen(data)
+    unusable, warnings = screen(data)
     try:
-        check_fittable(usable)
+        check_fittable(data.without(unusable))
     except InputError as error:
         warnings.append(f"this cannot be fitted. {error}")
     for warning in warnings:

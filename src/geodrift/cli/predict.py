@@ -30,5 +30,5 @@ def run(arguments: Namespace) -> None:
     headings = [f"{prefix}{name}" for prefix in ("", "drift_", "drift_std_") for name in fit.names]
     write_table(arguments.out, headings, np.hstack([points, values]))
     data = fit.observations.x
-    if outside := np.sum(((points < data.min(axis=0)) | (points > data.max(axis=0))).any(axis=1)):
+    if outside := np.sum(((points < np.nanmin(data, axis=0)) | (points > np.nanmax(data, axis=0))).any(axis=1)):
         print(f"Warning: {outside} of the points lie outside the range of the fitted data.", file=sys.stderr)

@@ -69,8 +69,7 @@ def _from_fit(arguments: Namespace) -> tuple[list[str], Array, Array]:
         raise InputError("A saved fit is simulated with its own noise. Leave out --sigma.")
     fit = load(arguments.source)
     _check_start(arguments.start, fit.names)
-    steps = fit.observations.intervals().duration
-    usual = float(np.median(steps))
-    t = _times(arguments.duration or usual * len(steps), arguments.step or usual)
+    usual, steps = fit.observations.usual_step, np.count_nonzero(fit.observations.intervals().duration)
+    t = _times(arguments.duration or usual * steps, arguments.step or usual)
     time = f"time ({fit.time_unit})" if fit.time_unit else "time" if "t" in fit.names else "t"
     return [time, *fit.names], t, fit.simulate(t, arguments.start, arguments.seed)

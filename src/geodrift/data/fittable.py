@@ -14,32 +14,41 @@ _MOST_ROWS = 5000
 
 
 def check_fittable(observations: Observations) -> None:
-    count = len(observations.interval_rows)
+    count = np.count_nonzero(observations.intervals().duration)
     if count < MIN_INTERVALS:
         raise InputError(
             f"Too few rows: {len(observations.x)} usable rows give {count} pairs of consecutive "
             f"observations, and a fit needs at least {MIN_INTERVALS}. A few hundred are better."
         )
-    _check_moving(observations)
-    _check_independent(observations)
+    for axis, seen in enumerate(np.isfinite(observations.x).T):
+        _check_moving(observations.take(seen), axis)
+    complete = observations.take(np.isfinite(observations.x).all(axis=1))
+    if len(complete.x) > MIN_INTERVALS and np.ptp(complete.x, axis=0).all():
+        _check_independent(complete)
 
 
-def _check_moving(data: Observations) -> None:
-    intervals = data.intervals()
-    kept = np.mean(intervals.start == intervals.end, axis=0)
-    for name, values, share in zip(data.names, data.x.T, kept, strict=True):
-        if np.ptp(values) <= max(1e-14 * np.abs(values).max(), 1 / LARGEST):
-            raise InputError(f"Column {name!r} is constant. {_ADVICE}")
-        if share == 1:
-            raise InputError(
-                f"Column {name!r} is constant within each trajectory, as a setting is. {_ADVICE} "
-                "If it changes the drift, fit each of its values apart."
-            )
-        if share >= _SWITCH_SHARE and (levels := len(np.unique(values))) <= _SWITCH_LEVELS:
-            raise InputError(
-                f"Column {name!r} takes only {levels} values and keeps them in {share:.0%} of the steps, as "
-                f"a switch or a label does. The model's variables move all the time. {_ADVICE}"
-            )
+def _check_moving(data: Observations, axis: int) -> None:
+    """`data` are the rows in which this variable was read."""
+    name, values, intervals = data.names[axis], data.x[:, axis], data.intervals()
+    intervals = intervals[intervals.duration > 0]
+    if len(intervals) < MIN_INTERVALS:
+        raise InputError(
+            f"Column {name!r} is nearly empty: it has {len(values)} values, and a fit needs "
+            f"{MIN_INTERVALS} pairs of consecutive ones. {_ADVICE}"
+        )
+    share = np.mean(intervals.start[:, axis] == intervals.end[:, axis])
+    if np.ptp(values) <= max(1e-14 * np.abs(values).max(), 1 / LARGEST):
+        raise InputError(f"Column {name!r} is constant. {_ADVICE}")
+    if share == 1:
+        raise InputError(
+            f"Column {name!r} is constant within each trajectory, as a setting is. {_ADVICE} "
+            "If it changes the drift, fit each of its values apart."
+        )
+    if share >= _SWITCH_SHARE and (levels := len(np.unique(values))) <= _SWITCH_LEVELS:
+        raise InputError(
+            f"Column {name!r} takes only {levels} values and keeps them in {share:.0%} of the steps, as "
+            f"a switch or a label does. The model's variables move all the time. {_ADVICE}"
+        )
 
 
 def _check_independent(data: Observations) -> None:

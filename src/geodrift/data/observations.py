@@ -13,22 +13,37 @@ MAX_DIMENSION = 6
 MAX_ROWS = 1_000_000
 MIN_INTERVALS = 15
 _MOST_LISTED = 5  # rows, in a message
+_REPEAT, _LONG_STEP = 0.01, 0.8  # a step under this share of that quantile of the steps all but repeats a time
+_SHORTEST_STEP = 1e-6  # of the usual one: a bridge needs some time, however little
 LARGEST = 1e100  # squares and cubes of anything larger overflow
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """Pairs of consecutive observations. By the Markov property they are all that an estimator needs."""
+    """Pairs of consecutive observations. A missing cell is NaN."""
 
     start: Array  # (K, d)
     end: Array  # (K, d)
     duration: Array  # (K,)
+    rows: Indices | None = None  # (K,) at which they start; None if no two share an observation
+    errors: Array | None = None  # (K, 2, d) of the start and the end, as `Observations.errors`
 
     def __len__(self) -> int:
         return len(self.duration)
 
     def __getitem__(self, which: Indices | Mask | slice) -> "Intervals":
-        return Intervals(self.start[which], self.end[which], self.duration[which])
+        rows, errors = (None if known is None else known[which] for known in (self.rows, self.errors))
+        return Intervals(self.start[which], self.end[which], self.duration[which], rows, errors)
+
+    @property
+    def follows(self) -> Mask:
+        """(K,) whether each starts at the observation that ends the one before."""
+        return np.zeros(len(self), dtype=bool) if self.rows is None else np.r_[False, np.diff(self.rows) == 1]
+
+    @property
+    def complete(self) -> Mask:
+        """(K,) whether both observations have all their cells."""
+        return np.isfinite(self.start + self.end).all(axis=1)
 
     @property
     def dimension(self) -> int:
@@ -41,7 +56,10 @@ class Intervals:
 
 @dataclass(frozen=True)
 class Observations:
-    """One or more trajectories, each in a block of rows with increasing times."""
+    """One or more trajectories, each in a block of rows in order of time. A missing cell is NaN.
+
+    Rows at one time are replicates. Every row has a reading; those that had none are in `blanks`.
+    """
 
     x: Array  # (n, d)
     t: Array  # (n,)
@@ -49,10 +67,14 @@ class Observations:
     names: tuple[str, ...]  # (d,)
     time_unit: str = ""
     places: Places | None = field(default=None, compare=False, repr=False)  # not kept in a saved fit
+    errors: Array | None = None  # (n, d) standard deviations that come with the readings; zero where none does
+    blanks: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)  # (m, 2) trajectory and time
 
     @staticmethod
     def from_arrays(x: ArrayLike, t: ArrayLike) -> "Observations":
         """One trajectory, put in order by `tidy`. `x` is (n, d) or (n,); `t` is (n,) times or one step."""
+        from geodrift.data.tidying import tidy  # it needs this class
+
         states, times = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
         if states.ndim == 1:
             states = states[:, None]
@@ -77,11 +99,47 @@ class Observations:
 
     def intervals(self) -> Intervals:
         rows = self.interval_rows
-        return Intervals(self.x[rows], self.x[rows + 1], self.t[rows + 1] - self.t[rows])
+        errors = None if self.errors is None else np.stack([self.errors[rows], self.errors[rows + 1]], axis=1)
+        return Intervals(self.x[rows], self.x[rows + 1], self.t[rows + 1] - self.t[rows], rows, errors)
+
+    def bridged_intervals(self, usual_step: float) -> Intervals:
+        """With a trifle of time between replicates."""
+        intervals = self.intervals()
+        return replace(intervals, duration=np.maximum(intervals.duration, _SHORTEST_STEP * usual_step))
+
+    @property
+    def is_repeat(self) -> Mask:
+        """(K,) the intervals that join replicates, or readings so close that they serve as such."""
+        return _are_repeats(self.intervals().duration)
+
+    @property
+    def usual_step(self) -> float:
+        """The median time from one reading to the next of the variable that is read most often, repeats aside."""
+        steps = (self.take(seen).intervals().duration for seen in np.isfinite(self.x).T)
+        proper = (step[~_are_repeats(step)] for step in steps)
+        return min((float(np.median(step)) for step in proper if len(step)), default=np.nan)
+
+    @property
+    def by_row(self) -> Mask:
+        """(d,) the variables whose errors come with the readings."""
+        return np.zeros(self.dimension, dtype=bool) if self.errors is None else self.errors.any(axis=0)
 
     def take(self, rows: Indices | Mask) -> "Observations":
-        places = self._places and self._places[rows]
-        return replace(self, x=self.x[rows], t=self.t[rows], trajectory=self.trajectory[rows], places=places)
+        places, errors = self._places and self._places[rows], None if self.errors is None else self.errors[rows]
+        x, t, trajectory = self.x[rows], self.t[rows], self.trajectory[rows]
+        return replace(self, x=x, t=t, trajectory=trajectory, places=places, errors=errors)
+
+    def with_errors_of(self, variables: Mask) -> "Observations":
+        """Only these keep the errors that come with their readings."""
+        is_any = self.errors is not None and (self.by_row & variables).any()
+        return replace(self, errors=self.errors * variables if is_any else None)
+
+    def without(self, cells: Mask) -> "Observations":
+        """With these `cells` (n, d) missing."""
+        x = np.where(cells, np.nan, self.x)
+        blank = np.isnan(x).all(axis=1)
+        blanks = np.concatenate([self.blanks, np.column_stack([self.trajectory[blank], self.t[blank]])])
+        return replace(self, x=x, blanks=blanks).take(~blank)
 
     def place(self, row: int) -> str:
         """How a message points at a row: by its line and the user's own date, where those are known."""
@@ -104,27 +162,11 @@ class Observations:
         starts = np.linspace(0, len(self.x) - rows // blocks, blocks).astype(np.int64)
         kept = (starts[:, None] + np.arange(rows // blocks)).ravel()
         breaks = (np.diff(kept) != 1) | (np.diff(self.trajectory[kept]) != 0)
-        return replace(self.take(kept), trajectory=np.r_[0, np.cumsum(breaks)])
+        return replace(self.take(kept), trajectory=np.r_[0, np.cumsum(breaks)], blanks=self.blanks[:0])
 
 
-@dataclass(frozen=True)
-class Tidying:
-    """What `tidy` did to the rows."""
-
-    incomplete: int  # dropped for a missing value
-    repeated: int  # dropped or merged because their time occurs twice
-    reordered: bool
-
-
-class ConflictingReadings(InputError):
-    """Two rows of one trajectory have the same time and different values."""
-
-    def __init__(self, rows: tuple[int, int]) -> None:
-        super().__init__(
-            f"Rows {rows[0] + 1} and {rows[1] + 1} hold two different readings at one time. "
-            "Keep one, or give them as separate trajectories."
-        )
-        self.rows = rows
+def _are_repeats(steps: Array) -> Mask:
+    return steps <= (_REPEAT * np.quantile(steps[steps > 0], _LONG_STEP) if steps.any() else 0)
 
 
 def checked_step(step: float) -> float:
@@ -138,41 +180,3 @@ def check_row_count(rows: int) -> None:
         raise InputError(
             f"There are too many rows: the limit is {MAX_ROWS:,}. Keep every n-th row, or fit a part."
         )
-
-
-def tidy(raw: Observations, average_repeats: bool = False) -> tuple[Observations, Tidying]:
-    """Drop rows with a NaN, sort by trajectory and time, and merge rows that repeat a time."""
-    _check_size_and_range(raw)
-    complete = np.flatnonzero(~(np.isnan(raw.x).any(axis=1) | np.isnan(raw.t)))
-    if not len(complete):
-        raise InputError("No row is complete: each lacks its time or a value. Leave out the emptiest column.")
-    rows = complete[np.lexsort((raw.t[complete], raw.trajectory[complete]))]
-    x, t, trajectory = raw.x[rows], raw.t[rows], raw.trajectory[rows]
-    continues = np.diff(trajectory) == 0
-    repeats = continues & (np.diff(t) == 0)
-    conflicts = np.flatnonzero(repeats & (x[1:] != x[:-1]).any(axis=1))
-    if len(conflicts) and not average_repeats:
-        raise ConflictingReadings((int(rows[conflicts[0]]), int(rows[conflicts[0] + 1])))
-    first = np.flatnonzero(np.r_[True, ~repeats])
-    x = np.add.reduceat(x, first) / np.diff(first, append=len(x))[:, None] if len(conflicts) else x[first]
-    done = Tidying(len(raw.x) - len(rows), int(repeats.sum()), bool((continues & (np.diff(rows) < 0)).any()))
-    return replace(raw.take(rows[first]), x=x), done
-
-
-def _check_size_and_range(raw: Observations) -> None:
-    check_row_count(len(raw.x))
-    if not 1 <= raw.dimension <= MAX_DIMENSION:
-        raise InputError(
-            f"There are {raw.dimension} variables, and the limit is 1 to {MAX_DIMENSION}. "
-            "Give one row for each time and one column for each variable."
-        )
-    for label, values in [
-        ("The time", raw.t),
-        *zip(map("Column {!r}".format, raw.names), raw.x.T, strict=True),
-    ]:
-        bad = np.flatnonzero(np.abs(values) > LARGEST)
-        if len(bad):
-            raise InputError(
-                f"{label} is infinite or too large ({values[bad[0]]}) at {raw.place(bad[0])}. "
-                "Correct the value, or leave it empty (NaN) to drop the row."
-            )

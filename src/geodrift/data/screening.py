@@ -1,7 +1,7 @@
 """Faults of the instrument that show before any fit: wild readings, frozen stretches, floors and ceilings.
 
-A fit would bend to explain them, slowly and wrongly. Rows that are no readings at all are set aside, so that the
-interval from the row before to the row after takes their place.
+A fit would bend to explain them, slowly and wrongly. Cells that are no readings at all are taken to be missing, so
+the rest of their row and the rows round them still count.
 """
 
 from collections.abc import Iterator
@@ -24,46 +24,53 @@ _FEWEST_VISITS, _PILE_UP = 4, 4.0  # to a limit; and its count over that of any 
 
 
 class Screening(NamedTuple):
-    observations: Observations  # without the rows set aside
+    unusable: Mask  # (n, d)
     warnings: list[str]
 
 
 def screen(data: Observations) -> Screening:
-    if len(data.interval_rows) < MIN_INTERVALS:
-        return Screening(data, [])
-    warnings, unusable = [], np.zeros(len(data.x), dtype=bool)
-    later = data.interval_rows + 1  # runs may well all start from one value
-    for name, values in zip(data.names, data.x.T, strict=True):
-        wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
-        rest = np.where(wild, np.median(values), values)
-        wild[later] |= _lone_peaks(rest)[later] | _lone_peaks(-rest)[later]
-        if wild.any():
-            warnings.append(
-                f"{name!r} is far from all its other values at {data.list_places(np.flatnonzero(wild))}. "
-                "The fit leaves such rows out, as outliers. Correct them, or remove them."
-            )
-        limits = dict(_limits(values[later[~wild[later]]]))
-        for side, limit in limits.items():
-            warnings.append(
-                f"{name!r} has a {side} at {limit:.10g}: {np.mean(values == limit):.0%} of the rows have exactly "
-                "that value, and none lies beyond it, as at a limit of detection. The model takes them for "
-                "true readings, so its drift is wrong, above all near there."
-            )
-        frozen = _frozen(
-            np.where(wild | np.isin(values, list(limits.values())), np.nan, values), data.trajectory
+    unusable, warnings = np.zeros(data.x.shape, dtype=bool), []
+    for axis, seen in enumerate(np.isfinite(data.x).T):
+        if len((own := data.take(seen)).interval_rows) >= MIN_INTERVALS:
+            unusable[seen, axis], found = _screen_variable(own, data.names[axis], own.x[:, axis])
+            warnings += found
+    return Screening(unusable, warnings)
+
+
+def _screen_variable(data: Observations, name: str, values: Array) -> Screening:
+    warnings, later = [], data.interval_rows + 1  # runs may well all start from one value
+    wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
+    rest = np.where(wild, np.median(values), values)
+    wild[later] |= _lone_peaks(rest)[later] | _lone_peaks(-rest)[later]
+    if wild.any():
+        warnings.append(wild_warning(data, name, np.flatnonzero(wild), "all its other values"))
+    limits = dict(_limits(values[later[~wild[later]]]))
+    for side, limit in limits.items():
+        warnings.append(
+            f"{name!r} has a {side} at {limit:.10g}: {np.mean(values == limit):.0%} of the rows have exactly "
+            "that value, and none lies beyond it, as at a limit of detection. The model takes them for "
+            "true readings, so its drift is wrong, above all near there."
         )
-        for first, end in frozen:
-            unusable[first + 1 : end] = True
-        if frozen:
-            first, end = max(frozen, key=lambda stretch: stretch[1] - stretch[0])
-            others = f", and in {len(frozen) - 1} shorter stretches" * (len(frozen) > 1)
-            warnings.append(
-                f"{name!r} is frozen at {values[first]:.10g} for {end - first} rows, from {data.place(first)} "
-                f"to {data.place(end - 1)}{others}, as a stuck sensor or a filled gap would be. "
-                "The fit leaves those rows out."
-            )
-        unusable |= wild
-    return Screening(data.take(~unusable) if unusable.any() else data, warnings)
+    frozen = _frozen(np.where(wild | np.isin(values, list(limits.values())), np.nan, values), data.trajectory)
+    unusable = wild.copy()
+    for first, end in frozen:
+        unusable[first + 1 : end] = True
+    if frozen:
+        first, end = max(frozen, key=lambda stretch: stretch[1] - stretch[0])
+        others = f", and in {len(frozen) - 1} shorter stretches" * (len(frozen) > 1)
+        warnings.append(
+            f"{name!r} is frozen at {values[first]:.10g} for {end - first} rows, from {data.place(first)} "
+            f"to {data.place(end - 1)}{others}, as a stuck sensor or a filled gap would be. "
+            "The fit leaves those readings out."
+        )
+    return Screening(unusable, warnings)
+
+
+def wild_warning(data: Observations, name: str, rows: Indices, yardstick: str) -> str:
+    return (
+        f"{name!r} is far from {yardstick} at {data.list_places(rows)}. "
+        "The fit leaves such readings out, as outliers, and keeps those round them. Correct them, or remove them."
+    )
 
 
 def _stretches(continues: Mask) -> tuple[Indices, Indices]:

@@ -1,4 +1,4 @@
-"""The likelihood of a model for a standardised series: the product of its transition densities.
+"""The likelihood of a model for a standardised series: the product of the densities of each reading, given those before.
 
 It is an `optimise.protocol.Likelihood` in `model.parameters`. A closed form needs `expand` alone. One that imputes
 the hidden paths overrides the methods at the end, by which a fit steers them.
@@ -6,13 +6,16 @@ the hidden paths overrides the methods at the end, by which a fit steers them.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Intervals
+from geodrift.likelihood.filter.chain import Chain, Filtered
+from geodrift.likelihood.filter.kalman import Links
+from geodrift.likelihood.filter.trend import filled
 from geodrift.model.drift.field import Field, drift_rate, features_at
 from geodrift.model.sde import Model
 from geodrift.optimise.protocol import Quadratic
@@ -31,17 +34,19 @@ class SeriesLikelihood(ABC):
     failed: Indices = field(
         default_factory=lambda: np.empty(0, dtype=int)
     )  # intervals left out as impossible
+    links: Links | None = None  # the transitions as Gaussians, at the last expansion; None if `is_exact`
+    takes_errors: ClassVar[bool] = False  # whether it can, and missing cells too
 
     @abstractmethod
     def expand(self, parameters: Array) -> tuple[Self, Quadratic]:
         """The log-likelihood about `parameters`, and this likelihood with `model.at(parameters)`."""
 
     def complete_information(self) -> Array:
-        """∫ D⁻¹ ⊗ Φ Φᵀ dt for the coefficients of the features Φ, and 2K for each parameter of the noise."""
+        """∫ D⁻¹ ⊗ Φ Φᵀ dt for the coefficients of the features Φ, and 2K for each other parameter."""
         values = features_at(self.model.drift.basis, self.path_points())
         precision = np.linalg.inv(self.model.noise.covariance)
         drift = np.kron(precision, values.T @ values * self.intervals.total_time / len(values))
-        return block_diag(drift, 2 * self.count * np.eye(len(self.model.noise.parameters)))
+        return block_diag(drift, 2 * self.count * np.eye(len(self.model.parameters) - len(drift)))
 
     def restricted(self, kept: Mask) -> Self:
         drift = self.model.drift.restricted(kept.reshape(self.intervals.dimension, -1)[0])
@@ -50,6 +55,24 @@ class SeriesLikelihood(ABC):
     @property
     def count(self) -> int:
         return len(self.intervals)
+
+    @property
+    def is_exact(self) -> bool:
+        """Every state at a reading is known, so the intervals are independent."""
+        intervals = self.intervals
+        return bool(intervals.errors is None and not self.model.observation.root.any() and intervals.complete.all())
+
+    @property
+    def chain(self) -> Chain:
+        return Chain.of(self.intervals, self.model.observation, self.model.initial)
+
+    def filtered(self) -> Filtered:
+        """Under `links`, and cut where an interval has failed."""
+        if self.links is None:
+            raise ValueError("There is no filter before an expansion, nor for exact readings.")
+        least = np.full(self.count, -np.inf)
+        least[self.failed] = np.inf
+        return self.chain.filtered(self.links, least)
 
     def rate(self) -> float:
         """One over the drift's time scale along the paths."""
@@ -66,7 +89,11 @@ class SeriesLikelihood(ABC):
 
     def path_points(self) -> Array:
         """(n, d) points spread evenly in time over the hidden paths."""
-        return self.intervals.start
+        return filled(self.intervals).start
+
+    def of(self, intervals: Intervals) -> Self:
+        """For other readings at the same times."""
+        return replace(self, intervals=intervals)
 
     def along(self, curves: Array) -> Self:
         """Take `curves` (K, nodes, d) as a first guess at the hidden paths."""

@@ -1,6 +1,8 @@
 """One entry to every method: check the options, and hand validated observations to the estimator."""
 
 import logging
+from contextlib import suppress
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
@@ -8,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import Progress, available_threads
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.measurement import Measurement
 from geodrift.arrays import Array
 from geodrift.data.fittable import check_fittable
-from geodrift.data.observations import Observations
+from geodrift.data.observations import LARGEST, Observations
+from geodrift.data.tidying import tidy
 from geodrift.errors import InputError
 from geodrift.methods.guided.fit import fit_guided
 from geodrift.methods.guided.settings import GuidedSettings
@@ -25,6 +29,7 @@ def estimate(
     method: str = "guided",
     seed: int = 0,
     *,
+    measurement_error: ArrayLike | None = None,
     period: float | None = None,
     noise: str = "diagonal",
     polynomial: bool = True,
@@ -39,7 +44,10 @@ def estimate(
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
         raise InputError(f"`threads` must be a whole number, 1 or more, not {threads!r}.")
     check_fittable(observations)
-    settings = GuidedSettings(polynomial=polynomial, noise=noise, period=period)
+    error = measurement_error_of(measurement_error, observations.dimension)
+    if error is not None:
+        observations = replace(observations, errors=None)
+    settings = GuidedSettings(polynomial=polynomial, noise=noise, period=period, measurement_error=error)
     covariance = None if sigma is None else noise_covariance_of(sigma, observations.dimension)
     seed, threads = int(seed), int(threads or available_threads())
     logger.info("fitting %d rows of %d variables by %s; threads: %d", *observations.x.shape, method, threads)
@@ -48,11 +56,14 @@ def estimate(
 
     from geodrift.methods.paper.fit import run_em  # the default method need not load the paper's machinery
 
-    warnings = []
+    observations, warnings = _as_the_paper_takes_them(observations, method, error)
+    settings = replace(settings, measurement_error=(0.0,) * observations.dimension)
     if covariance is None:
         logger.info("the method needs σ, so guided estimates it first")
         covariance = fit_guided(observations, None, settings, seed, threads).noise_covariance
-    elif settings != GuidedSettings():
+    elif not np.diag(covariance).all():
+        raise InputError(f"The method {method!r} needs noise in every variable. Give a positive `sigma`, or use 'guided'.")
+    elif replace(settings, measurement_error=None) != GuidedSettings():
         warnings.append(
             f"`period`, `noise` and `polynomial` have no effect on the method {method!r} with σ given."
         )
@@ -74,25 +85,55 @@ def estimate(
         failed,
         np.nan,
         warnings,
+        measurement=Measurement.assumed(observations.dimension),
+    )
+
+
+def _as_the_paper_takes_them(
+    data: Observations, method: str, error: tuple[float, ...] | str | None
+) -> tuple[Observations, list[str]]:
+    """Exact, complete, and one at a time."""
+    if error is not None and error != (0.0,) * data.dimension:
+        raise InputError(f"The method {method!r} takes readings to be exact. Leave out `measurement_error`, or use 'guided'.")
+    averaged, done = tidy(replace(data, errors=None), average_repeats=True)
+    complete = averaged.take(np.isfinite(averaged.x).all(axis=1))
+    check_fittable(complete)
+    changes = {
+        f"drops {len(averaged.x) - len(complete.x)} rows for a missing value": len(averaged.x) > len(complete.x),
+        "averages replicates": done.repeated,
+        "ignores the readings' errors": data.by_row.any(),
+    }
+    made = " and ".join(change for change, is_made in changes.items() if is_made)
+    return complete, [f"The method {method!r} {made}; 'guided' does not."] if made else []
+
+
+def measurement_error_of(error: ArrayLike | None, dimension: int) -> tuple[float, ...] | str | None:
+    if error is None or (isinstance(error, str) and error == "estimate"):
+        return error
+    with suppress(TypeError, ValueError):
+        values = np.broadcast_to(np.asarray(error, dtype=float), dimension)
+        if not isinstance(error, bool) and ((values >= 0) & (values < LARGEST)).all():
+            return tuple(values.tolist())
+    raise InputError(
+        f"`measurement_error` must be 'estimate', one standard deviation, or {dimension} of them, none below zero; "
+        f"not {error!r}. For an error in each row, add a column such as x_err."
     )
 
 
 def noise_covariance_of(sigma: ArrayLike, dimension: int) -> Array:
     """σσᵀ, (d, d), from one number, one for each variable, or the matrix σ."""
-    forms = f"Give one positive number, {dimension} of them, or a {dimension} x {dimension} matrix."
+    forms = f"Give one number, {dimension} of them, or a {dimension} x {dimension} matrix."
     try:
         root = np.asarray(sigma, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"`sigma` is not made of numbers: {sigma!r}. {forms}") from None
     if root.shape in ((), (1,), (dimension,)):
-        if not (root > 0).all():
-            raise InputError(
-                f"`sigma` must be positive, not {root}. For a variable without noise, give a small value."
-            )
+        if not (root >= 0).all():
+            raise InputError(f"`sigma` must be positive, or 0 for a variable without noise; not {root}.")
         root = np.diag(np.broadcast_to(root, dimension))
     if root.ndim != 2 or len(root) != dimension or not np.isfinite(root).all():
         raise InputError(f"`sigma` is not finite, or its shape does not suit {dimension} variables. {forms}")
-    lengths = np.linalg.norm(root, axis=1, keepdims=True)
-    if not lengths.all() or np.linalg.matrix_rank(root / lengths, tol=1e-6) < dimension:
-        raise InputError("The matrix `sigma` is singular. Every direction needs some noise, however small.")
+    noisy = root[root.any(axis=1)]
+    if len(noisy) and np.linalg.matrix_rank(noisy / np.linalg.norm(noisy, axis=1)[:, None], tol=1e-6) < len(noisy):
+        raise InputError("The matrix `sigma` is singular. Variables that have noise each need some of their own.")
     return root @ root.T

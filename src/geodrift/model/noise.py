@@ -24,6 +24,11 @@ class Noise:
 
     root: Array  # (d, d) σ, lower triangular
 
+    @classmethod
+    def at_least(cls, covariance: Array, least: Array) -> Self:
+        """With σ = `least` (d,) for the variables that have none: a density needs some noise in every direction."""
+        return cls(np.linalg.cholesky(covariance + np.diag(least**2 * (np.diag(covariance) == 0))))
+
     @property
     def parameters(self) -> Array:
         """(q,) those that give `root`, or that come near it if it is of another form."""

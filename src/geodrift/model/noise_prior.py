@@ -5,12 +5,14 @@
 Where the drift mixes the variables within an interval, the data fix the total noise well and its split poorly. The
 first part then favours an even split, yet gives way to any real difference. The second acts as if every residual
 held the integrator's error too, which stops σ from vanishing on noise-free data.
+The logarithms of the estimated errors, which follow the noise's parameters, are tied together in the same way.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from geodrift.arrays import Array, Mask
 from geodrift.model.noise import Noise
@@ -23,23 +25,30 @@ class NoisePrior:
     least: Array  # (d,)
     intervals: int
     split: float
+    errors: int = 0  # how many are estimated
 
     @cached_property
     def log_scales(self) -> Mask:
-        return ~np.isclose(np.trace(self.form.tangents, axis1=1, axis2=2), 0, atol=1e-6)
+        of_noise = ~np.isclose(np.trace(self.form.tangents, axis1=1, axis2=2), 0, atol=1e-6)
+        return np.append(of_noise, np.ones(self.errors, dtype=bool))
 
     def expand(self, parameters: Array) -> Quadratic:
-        noise = self.form.at(parameters)
+        of_noise, of_errors = np.split(parameters, [len(parameters) - self.errors])
+        noise = self.form.at(of_noise)
         sigma = np.diag(noise.root)
-        centring = np.eye(len(sigma)) - 1 / len(sigma)
-        deviation = centring @ np.log(sigma)
-        stiffness = 2 / (self.split**2 + deviation**2)
+        sizes, errors = self._tie(np.log(sigma)), self._tie(of_errors)
         barrier = self.intervals * (self.least / sigma) ** 2
-        value = -np.log1p((deviation / self.split) ** 2).sum() - barrier.sum() / 2
         slopes = np.diagonal(noise.tangents, axis1=1, axis2=2)  # (q, d) ∂s/∂θ
         return Quadratic(
-            float(value) if len(parameters) else 0.0,
+            errors.value + (sizes.value - float(barrier.sum()) / 2 if len(of_noise) else 0.0),
             parameters,
-            slopes @ (barrier - centring @ (stiffness * deviation)),
-            slopes @ (np.diag(2 * barrier) + centring * stiffness @ centring) @ slopes.T,
+            np.append(slopes @ (barrier + sizes.gradient), errors.gradient),
+            block_diag(slopes @ (np.diag(2 * barrier) + sizes.information) @ slopes.T, errors.information),
         )
+
+    def _tie(self, logarithms: Array) -> Quadratic:
+        centring = np.eye(len(logarithms)) - 1 / max(len(logarithms), 1)
+        deviation = centring @ logarithms
+        stiffness = 2 / (self.split**2 + deviation**2)
+        value = -float(np.log1p((deviation / self.split) ** 2).sum())
+        return Quadratic(value, logarithms, -centring @ (stiffness * deviation), centring * stiffness @ centring)

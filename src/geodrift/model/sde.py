@@ -3,7 +3,7 @@
     X(0) ~ initial,      dX = f(X) dt + σ dW,      Y_k = X(t_k) + ε_k.
 
 The same object is simulated, handed to a likelihood, and asked for forecasts. Its parts are plain data, and its free
-parameters θ are one flat array: the drift's, then the noise's.
+parameters θ are one flat array: the drift's, the noise's, then the observation law's.
 """
 
 from dataclasses import dataclass, replace
@@ -55,11 +55,12 @@ class Model(Generic[AnyDrift]):
 
     @property
     def parameters(self) -> Array:
-        return np.append(self.drift.parameters, self.noise.parameters)
+        return np.concatenate([self.drift.parameters, self.noise.parameters, self.observation.parameters])
 
     def at(self, parameters: Array) -> Self:
-        of_drift, of_noise = np.split(parameters, [len(self.drift.parameters)])
-        return replace(self, drift=self.drift.at(of_drift), noise=self.noise.at(of_noise))
+        sizes = len(self.drift.parameters), len(self.noise.parameters)
+        of_drift, of_noise, of_error = np.split(parameters, np.cumsum(sizes))
+        return type(self)(self.drift.at(of_drift), self.noise.at(of_noise), self.observation.at(of_error), self.initial)
 
     def simulate(self, durations: Array, solver: Solver[AnyDrift], seed: int) -> Array:
         """(K + 1, d) readings, `durations` (K,) apart. For one seed the hidden path is the same however it is read."""
@@ -69,10 +70,19 @@ class Model(Generic[AnyDrift]):
         return self.observation.read(states, for_errors)
 
     def forecast(
-        self, starts: Array, durations: Array, paths: int, solver: Solver[AnyDrift], random: Generator
+        self, starts: Array, durations: Array, paths: int, solver: Solver[AnyDrift], random: Generator, spread: Array | None = None
     ) -> tuple[Array, Array]:
-        """The mean (B, d) and covariance (B, d, d) of the readings `durations` (B,) after `starts` (B, d)."""
+        """The mean (B, d) and covariance (B, d, d) of the readings `durations` (B,) after `starts` (B, d).
+
+        `spread` (B, d, d) is the covariance of starts that are uncertain.
+        """
         repeated = np.repeat(starts[:, None], paths, axis=1)
+        if spread is not None and spread.any():
+            # As correlations, so that no variable's unit drowns another in rounding error.
+            std = np.sqrt(np.abs(np.diagonal(spread, axis1=1, axis2=2)))[:, None] + 1e-150
+            variances, axes = np.linalg.eigh(spread / std / std.swapaxes(1, 2))
+            normals = random.standard_normal(repeated.shape) * np.sqrt(np.maximum(variances, 0))[:, None]
+            repeated += normals @ axes.swapaxes(1, 2) * std
         ends = solver.ends(self.drift, self.noise.root, repeated, durations, random)
         deviations = ends - ends.mean(axis=1, keepdims=True)
         covariance = deviations.transpose(0, 2, 1) @ deviations / (paths - 1)

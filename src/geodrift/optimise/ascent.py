@@ -25,7 +25,7 @@ def ascend(
     prior, budget, tuning = estimate.prior, estimate.budget, estimate.prior.tuning
     count, sampling_error = estimate.likelihood.count, estimate.likelihood.sampling_error
     metric = prior.whitened(estimate.log_likelihood.gradient, estimate.likelihood.complete_information())[1]
-    slope, information = _in_weights(estimate)
+    slope, information = estimate.slope_and_curvature
     rejections, milestone, gain = 0, np.inf, np.inf
     for taken in range(most_steps + 1):
         bonus = _restricted_likelihood_gradient(information, estimate.nuisance_prior.log_scales)
@@ -44,7 +44,7 @@ def ascend(
         longest = tuning.largest_nuisance_step
         step *= longest / np.abs(step[len(prior.active) :]).max(initial=longest)
         trial = _stepped(estimate, step)
-        trial_slope, trial_information = _in_weights(trial)
+        trial_slope, trial_information = trial.slope_and_curvature
         curvature = step @ (information @ step + step)
         expected = step @ gradient - curvature / 2
         gain = trial.log_posterior - estimate.log_posterior + float(bonus @ step)
@@ -87,14 +87,6 @@ def ascend_under(
         nearest = Posterior.of(replace(estimate.profile, gradient=np.zeros(len(point))), posterior.prior)
         trial = max(trial, moved_to(nearest), key=lambda option: option.log_posterior)
     return ascend(trial, tolerance, most_steps)
-
-
-def _in_weights(estimate: Estimate[AnyLikelihood]) -> tuple[Array, Array]:
-    """g and H."""
-    prior, expansion = estimate.prior, estimate.with_nuisance_prior
-    gradient, information = prior.whitened(expansion.gradient, expansion.information)
-    gradient[: len(prior.active)] -= estimate.weights[prior.active]
-    return gradient, information
 
 
 def _stepped(estimate: Estimate[AnyLikelihood], step: Array) -> Estimate[AnyLikelihood]:

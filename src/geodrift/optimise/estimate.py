@@ -77,5 +77,13 @@ class Estimate(Generic[AnyLikelihood]):
         return self.with_nuisance_prior.profiled(len(self.prior.offset))
 
     @property
+    def slope_and_curvature(self) -> tuple[Array, Array]:
+        """Of the log posterior in the active weights and the nuisance parameters; the curvature lacks ξ's own, I."""
+        expansion = self.with_nuisance_prior
+        gradient, information = self.prior.whitened(expansion.gradient, expansion.information)
+        gradient[: len(self.prior.active)] -= self.weights[self.prior.active]
+        return gradient, information
+
+    @property
     def log_posterior(self) -> float:
         return self.with_nuisance_prior.value - float(self.weights @ self.weights) / 2

@@ -27,10 +27,14 @@ def listed(data: Observations, which: Mask) -> str:
 
 
 def explained(regressors: Array, target: Array) -> float:
-    """The share of the target's sum of squares that least squares removes."""
+    """The share of the target's sum of squares that least squares removes, where the target is not NaN."""
+    regressors, target = regressors[np.isfinite(target)], target[np.isfinite(target)]
     fitted = regressors @ np.linalg.lstsq(regressors, target, rcond=None)[0]
     return float(np.clip(fitted @ fitted / (target @ target + TINY), 0, 1 - 1e-12))
 
 
 def standard(values: Array) -> Array:
-    return (values - values.mean(axis=0)) / np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1)
+    """NaN stays NaN."""
+    known = np.ma.masked_invalid(values)
+    varies = known.max(axis=0) > known.min(axis=0)
+    return ((known - known.mean(axis=0)) / np.ma.where(varies, known.std(axis=0), 1)).filled(np.nan)

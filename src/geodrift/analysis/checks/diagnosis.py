@@ -1,15 +1,17 @@
 """The checks of a fit that need no ground truth, with warnings in plain words."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geodrift.analysis.checks import of_data, of_residuals
 from geodrift.analysis.checks.base import Check
 from geodrift.analysis.checks.of_residuals import MOST_ROWS
+from geodrift.analysis.course import Course
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.prediction import Residuals
+from geodrift.analysis.measurement import ASSUMED, GIVEN
+from geodrift.analysis.residuals import Residuals, residuals
 from geodrift.data.observations import Observations
 
 logger = logging.getLogger(__name__)
@@ -32,49 +34,50 @@ class Diagnosis:
 def diagnose(model: FittedModel) -> Diagnosis:
     logger.info("== checking the fit")
     data = model.observations.excerpt(MOST_ROWS)
-    residuals = model.residuals(data)
-    checks = _checks(model, data, residuals)
+    course = model.course_of(data)
+    found = model.residuals() if course is model.course else residuals(course)
+    checks = _checks(model, course, found)
     for check in checks:
         logger.info("%s %s: %s", check.question, "Failed" if check.warning else "Passed", check.measured)
-    return Diagnosis(data, residuals, checks)
+    return Diagnosis(data, found, checks)
 
 
-def _checks(model: FittedModel, data: Observations, residuals: Residuals) -> list[Check]:
+def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Check]:
     length = of_data.length(model.observations)
-    if _is_noise_free(data, residuals):
+    if _is_noise_free(course, residuals):
         # What is left is the error of rounding and of the integrator. It is no noise, and need not look like one.
         exact = Check(
             "Is there any noise to check?", f"the drift explains each step to {_NOISE_FREE:.0%}", None
         )
-        return [length, exact, *([] if model.noise_estimated else [of_residuals.scale(model, residuals)])]
-    checks = [
-        length,
-        of_data.memory(data, residuals),
-        of_data.restoring_force(model.observations),
-        of_data.trend(model.observations),
-    ]
-    last = _residual_checks(model, data, residuals)
+        is_given = not model.noise_estimated and model.noise_covariance.any()
+        return [length, exact, *([of_residuals.scale(model, residuals)] if is_given else [])]
+    # Unlike the readings, and the smoothed states, the filter's estimates are a random walk if the state is.
+    known = replace(model.observations, x=model.course.filtered)
+    known = known.take(np.setdiff1d(np.arange(len(known.x)), known.interval_rows[known.is_repeat]))
+    checks = [length, of_data.memory(course, residuals), of_data.restoring_force(known), of_data.trend(known)]
+    last = _residual_checks(model, course, residuals)
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
-    return [*checks, of_data.precision(model, data, is_suspect), *last]
+    return [*checks, of_data.precision(model, course.smoothed[0], is_suspect), *last]
 
 
-def _is_noise_free(data: Observations, residuals: Residuals) -> bool:
-    steps = data.x[residuals.rows] - data.x[residuals.rows - 1]
-    return bool((np.linalg.norm(residuals.raw, axis=0) < _NOISE_FREE * np.linalg.norm(steps, axis=0)).all())
+def _is_noise_free(course: Course, residuals: Residuals) -> bool:
+    steps = course.data.x[residuals.rows] - course.filtered[residuals.rows - 1]
+    return bool((np.nansum(residuals.raw**2, axis=0) < _NOISE_FREE**2 * np.nansum(steps**2, axis=0)).all())
 
 
-def _residual_checks(model: FittedModel, data: Observations, residuals: Residuals) -> list[Check]:
-    if not np.isfinite(residuals.standardised).all():
+def _residual_checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Check]:
+    if not np.isfinite(residuals.standardised[np.isfinite(course.intervals.end)]).all():
         warning = "The fitted model cannot predict some observations at all. Do not rely on it."
         return [Check("Are all predictions finite?", "no", warning)]
     # A few jumps would be taken for correlation, measurement error and a wrong σ all at once.
     jumps = (np.abs(residuals.standardised) > _JUMP).any(axis=1)
     ordinary = residuals[~jumps] if jumps.mean() < _FEW else residuals
+    is_taken_as_exact = course.bridges.is_exact and model.measurement.of(ASSUMED, GIVEN).all()
     return [
         of_residuals.correlation(ordinary),
-        of_residuals.measurement_noise(model, data, ordinary),
+        *([of_residuals.measurement_noise(course, ordinary)] if is_taken_as_exact else []),
         of_residuals.scale(model, ordinary),
-        of_residuals.evenness(data, ordinary),
-        of_residuals.tails(model, data, residuals),
+        of_residuals.evenness(course, ordinary),
+        of_residuals.tails(model, course.data, residuals),
         of_residuals.sign(model.observations, residuals),
     ]

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from geodrift.analysis.checks.base import CHANCE, TINY, Check, explained, listed, standard
+from geodrift.analysis.course import Course
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.prediction import Residuals
+from geodrift.analysis.residuals import Residuals
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 
@@ -16,7 +17,7 @@ _LEVELLED = 0.25  # of the whole slope, in the later half
 
 
 def length(data: Observations) -> Check:
-    count, wanted = len(data.interval_rows), max(50, 20 * data.dimension)
+    count, wanted = np.count_nonzero(~data.is_repeat), max(50, 20 * data.dimension)
     warning = (
         f"Too few rows: only {count} pairs of consecutive observations. With fewer than {wanted}, the "
         "equations and error bars are unreliable, and the other checks can miss a fault."
@@ -24,12 +25,14 @@ def length(data: Observations) -> Check:
     return Check("Are there enough observations?", f"{count} intervals", warning if count < wanted else None)
 
 
-def memory(data: Observations, residuals: Residuals) -> Check:
+def memory(course: Course, residuals: Residuals) -> Check:
     """Does one observation say anything about the next, linearly or through the fitted model?"""
-    before, after = data.x[residuals.rows - 1], data.x[residuals.rows]
-    count, dimension = after.shape
+    data = course.data
+    residuals = residuals[~np.isin(residuals.rows - 1, data.interval_rows[data.is_repeat])]
+    before, after = course.filtered[residuals.rows - 1], data.x[residuals.rows]
+    count, dimension = np.isfinite(after).sum(axis=0), data.dimension
     linear = np.array([explained(standard(before), target) for target in standard(after).T])
-    modelled = np.nan_to_num(1 - np.mean(residuals.raw**2, axis=0) / (after.var(axis=0) + TINY))
+    modelled = np.nan_to_num(1 - np.nanmean(residuals.raw**2, axis=0) / (np.nanvar(after, axis=0) + TINY))
     # The model was fitted to these data, so it is charged for every cubic term that it could have used.
     chance = np.minimum(
         chdtrc(dimension, -count * np.log1p(-linear)),
@@ -111,11 +114,11 @@ def _only_relaxes(data: Observations, x: Array, elapsed: Array, slope: Array) ->
     return is_timeless & (np.abs(np.polyfit(elapsed[late], x[late], 1)[0]) < _LEVELLED * np.abs(slope))
 
 
-def precision(model: FittedModel, data: Observations, is_suspect: bool) -> Check:
+def precision(model: FittedModel, states: Array, is_suspect: bool) -> Check:
     """More data help only a model that nothing else speaks against."""
-    spread = model.observations.x.std(axis=0)
-    error = np.linalg.norm(model.drift_std(data.x) / spread)
-    size = np.linalg.norm(model.drift(data.x) / spread)
+    spread = np.nanstd(model.observations.x, axis=0)
+    error = np.linalg.norm(model.drift_std(states) / spread)
+    size = np.linalg.norm(model.drift(states) / spread)
     question = "Is the drift larger than its error?"
     if error > 0.5 * size:
         warning = "The drift is poorly determined: its standard error is over half its size."

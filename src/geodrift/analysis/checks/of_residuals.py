@@ -7,10 +7,12 @@ from numpy.polynomial.legendre import legvander
 from scipy.special import bdtrc, chdtrc, ndtr
 
 from geodrift.analysis.checks.base import CHANCE, TINY, Check, explained, listed, standard
+from geodrift.analysis.course import Course
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.prediction import Residuals, forecast_shift
+from geodrift.analysis.measurement import BY_ROW, GIVEN
+from geodrift.analysis.residuals import Residuals, forecast_shift
 from geodrift.arrays import Array
-from geodrift.data.observations import MIN_INTERVALS, Intervals, Observations
+from geodrift.data.observations import MIN_INTERVALS, Observations
 
 MOST_ROWS = 5000  # residuals of an excerpt this long show any departure that matters
 
@@ -19,42 +21,42 @@ _NUDGE = 0.1  # of a residual, for a finite difference
 _DEGREES = (2, 12)  # of a broad pattern over the states, and of a fine one
 
 
-def lagged_correlation(residuals: Residuals, lag: int) -> tuple[Array, int]:
-    """(d, d) correlations of each residual with those `lag` observations earlier, and the number of pairs."""
-    values = standard(residuals.standardised)
+def lagged_correlation(residuals: Residuals, lag: int) -> tuple[Array, Array]:
+    """(d, d) correlations of each residual with those `lag` observations earlier, and the numbers of pairs."""
+    values, seen = np.nan_to_num(standard(residuals.standardised)), np.isfinite(residuals.standardised) * 1.0
     pairs = np.flatnonzero(residuals.rows[lag:] - residuals.rows[:-lag] == lag)
-    return values[pairs + lag].T @ values[pairs] / max(len(pairs), 1), len(pairs)
+    counts = seen[pairs + lag].T @ seen[pairs]
+    return values[pairs + lag].T @ values[pairs] / np.maximum(counts, 1), counts
 
 
 def correlation(residuals: Residuals) -> Check:
     """A portmanteau test over two lags. Cross terms matter: an oscillator turns an error round."""
     lags = [lagged_correlation(residuals, lag) for lag in (1, 2)]
-    statistic = sum(pairs * np.sum(matrix**2) for matrix, pairs in lags)
-    largest = max(np.abs(matrix).max() for matrix, _ in lags)
-    correlated = chdtrc(2 * lags[0][0].size, statistic) < CHANCE and largest > 0.1
+    statistic = sum(np.sum(pairs * matrix**2) for matrix, pairs in lags)
+    largest = max(np.abs(matrix).max(where=2 * pairs >= pairs.max(), initial=0) for matrix, pairs in lags)
+    correlated = chdtrc(sum(np.count_nonzero(pairs) for _, pairs in lags), statistic) < CHANCE and largest > 0.1
     warning = (
         f"The residuals contradict the model: successive ones are correlated (up to {largest:.2f}). "
-        "Measurement noise, a trend, smoothing or a variable that was not recorded would do this. "
+        "A trend, smoothing, a variable that was not recorded, or an error that is not as modelled would do this. "
         "The drift may be biased, and its error bars too narrow."
     )
     measured = f"largest correlation {largest:.2f}"
     return Check("Are successive residuals independent?", measured, warning if correlated else None)
 
 
-def measurement_noise(model: FittedModel, data: Observations, residuals: Residuals) -> Check:
+def measurement_noise(course: Course, residuals: Residuals) -> Check:
     """An error in an observation enters its own residual, and the flow carries it into the next prediction.
 
     So regress each residual on the change in its prediction that the residual before accounts for. The slope
     is zero under the model, and about the share of measurement error in the residuals otherwise. Following
     the flow's turning and stretching makes this far more sensitive than plain correlations.
     """
-    question = "Are the data free of measurement noise?"
+    data, question = course.data, "Are the data free of measurement noise?"
     pairs = np.flatnonzero(np.diff(residuals.rows) == 1)
     if len(pairs) < MIN_INTERVALS:
         return Check(question, "too few runs of three observations to tell", None)
     rows = residuals.rows[pairs]
-    onward = Intervals(data.x[rows], data.x[rows + 1], data.t[rows + 1] - data.t[rows])
-    shift = forecast_shift(model.predictor, onward, _NUDGE * residuals.raw[pairs]) / _NUDGE
+    shift = forecast_shift(course, rows, _NUDGE * residuals.raw[pairs]) / _NUDGE
     carried = -np.linalg.solve(residuals.root[pairs + 1], shift[:, :, None])[:, :, 0]
     # The fitted drift has already absorbed whatever is a plain function of the state.
     state = np.column_stack([np.ones(len(rows)), standard(data.x[rows])])
@@ -65,7 +67,7 @@ def measurement_noise(model: FittedModel, data: Observations, residuals: Residua
     warning = (
         f"The residuals contradict the model: about {share:.0%} of each surprise is undone by the next "
         "observation, as measurement noise would be. The model has none, so σ is too large, the drift is "
-        "biased, and its error bars are too narrow."
+        "biased, and its error bars are too narrow. The method 'guided' can estimate it: leave `measurement_error` open."
     )
     noisy = ndtr(-score) < CHANCE and share > 0.05
     return Check(question, f"{share:.0%} of a residual is undone by the next", warning if noisy else None)
@@ -73,32 +75,36 @@ def measurement_noise(model: FittedModel, data: Observations, residuals: Residua
 
 def scale(model: FittedModel, residuals: Residuals) -> Check:
     squares = residuals.standardised**2
-    variance = squares.mean(axis=0)
-    error = np.maximum(squares.std(axis=0) / variance, np.sqrt(2)) / np.sqrt(len(squares))  # of its logarithm
+    variance, count = np.nanmean(squares, axis=0), np.isfinite(squares).sum(axis=0)
+    error = np.maximum(np.nanstd(squares, axis=0) / variance, np.sqrt(2)) / np.sqrt(count)  # of its logarithm
     wrong = np.abs(np.log(variance)) > np.maximum(3.5 * error, 2 * np.log(1.25))
     worst = np.sqrt(variance[np.argmax(np.abs(np.log(variance)))])
     cause = "The noise may depend on the state" if model.noise_estimated else "The given σ may be wrong"
+    if model.measurement.of(GIVEN, BY_ROW)[wrong].any():
+        cause += ", the given measurement error may be wrong"
     warning = (
         f"The residuals contradict the model: those of {listed(model.observations, wrong)} are {worst:.2g} "
-        f"times as large as it predicts. {cause}, or there may be measurement noise or a fault in the drift."
+        f"times as large as it predicts. {cause}, or the drift may be at fault."
     )
     measured = f"{worst:.2f} times the predicted size"
     return Check("Are the residuals of the right size?", measured, warning if wrong.any() else None)
 
 
-def evenness(data: Observations, residuals: Residuals) -> Check:
+def evenness(course: Course, residuals: Residuals) -> Check:
     """Neyman's smooth test: does a residual's mean or size follow the rank of its own variable?
 
     Where the noise varies, the likelihood bends the drift to make up for it, so the mean shows it as the size does.
     """
-    count = len(residuals.rows)
-    ranks = data.x[residuals.rows - 1].argsort(axis=0, kind="stable").argsort(axis=0)
+    data, states = course.data, course.filtered[residuals.rows - 1]
     sizes = np.clip(residuals.raw / residuals.std, -2 * _TAIL, 2 * _TAIL)
-    degrees = [degree for degree in _DEGREES if degree == _DEGREES[0] or count > 20 * degree]
     share, uneven = 0.0, np.zeros(data.dimension, dtype=bool)
-    for axis, degree, measure in product(range(data.dimension), degrees, (sizes, np.abs(sizes))):
-        basis = standard(legvander(2 * ranks[:, axis] / count - 1, degree)[:, 1:])
-        values = standard(measure[:, axis])
+    for axis, degree, measure in product(range(data.dimension), _DEGREES, (sizes, np.abs(sizes))):
+        seen = np.isfinite(measure[:, axis])
+        count, ranks = seen.sum(), states[seen, axis].argsort(kind="stable").argsort()
+        if degree > _DEGREES[0] and count <= 20 * degree:
+            continue
+        basis = standard(legvander(2 * ranks / count - 1, degree)[:, 1:])
+        values = standard(measure[seen, axis])
         # Each of the two variances is too small in some cases: the pooled one where the tails differ by state.
         statistic = count * min(explained(basis, values), explained(basis * values[:, None], np.ones(count)))
         excess = (statistic - degree) / count
@@ -116,19 +122,18 @@ def evenness(data: Observations, residuals: Residuals) -> Check:
 def tails(model: FittedModel, data: Observations, residuals: Residuals) -> Check:
     """Over a long interval a nonlinear drift has heavy tails of its own, so the yardstick is the model's."""
     sizes = _relative_sizes(residuals)
-    count = int(np.sum(sizes > _TAIL))
+    count, cells = int(np.sum(sizes > _TAIL)), np.isfinite(residuals.raw).sum()
 
     def exceeds(share: float, largest: float) -> bool:
-        too_many = bdtrc(count - 1, sizes.size, share) < CHANCE and count > 2 * share * sizes.size
+        too_many = bdtrc(count - 1, cells, share) < CHANCE and count > 2 * share * cells
         return bool(too_many or sizes.max() > 1.5 * largest)
 
     heavy = exceeds(0.003, 4.5)
     if heavy:
-        steps = data.intervals().duration
+        steps = data.intervals().duration[~data.is_repeat]
         t = np.cumsum(np.resize(np.minimum(steps, 10 * np.median(steps)), MOST_ROWS))
-        own = _relative_sizes(
-            model.residuals(Observations.from_arrays(model.simulate(t, seed=model.seed), t))
-        )
+        readings = model.measurement.read(model.simulate(t, seed=model.seed), model.seed)
+        own = _relative_sizes(model.residuals(Observations.from_arrays(readings, t)))
         heavy = exceeds(max(float(np.mean(own > _TAIL)), 0.003), own.max())
     worst = data.place(residuals.rows[np.argmax(sizes.max(axis=1))])
     warning = (
@@ -136,13 +141,14 @@ def tails(model: FittedModel, data: Observations, residuals: Residuals) -> Check
         f"{sizes.max():.0f} standard deviations, at {worst}). Look for outliers. "
         "If the noise grows with the level, as it does for counts, fit the logarithm."
     )
-    measured = f"{count} of {sizes.size} beyond {_TAIL:g} standard deviations"
+    measured = f"{count} of {cells} beyond {_TAIL:g} standard deviations"
     return Check("Are the residuals free of outliers?", measured, warning if heavy else None)
 
 
 def sign(data: Observations, residuals: Residuals) -> Check:
     """Counts and concentrations stop at zero, and their noise fades there. Additive noise does neither."""
-    expected = ndtr(-residuals.predicted / residuals.std).sum(axis=0) * (data.x.min(axis=0) >= 0)
+    expected = ndtr(-residuals.predicted / residuals.std).sum(axis=0, where=np.isfinite(residuals.raw))
+    expected *= np.nanmin(data.x, axis=0) >= 0
     impossible = (expected > -np.log(CHANCE)) & (expected > 0.02 * len(residuals.t))
     warning = (
         f"The model predicts negative values of {listed(data, impossible)}, but the data have none. "
@@ -154,4 +160,4 @@ def sign(data: Observations, residuals: Residuals) -> Check:
 
 def _relative_sizes(residuals: Residuals) -> Array:
     """(K, d) in units of their own spread: a wrong overall size is another check's business."""
-    return np.abs(standard(residuals.standardised))
+    return np.nan_to_num(np.abs(standard(residuals.standardised)))

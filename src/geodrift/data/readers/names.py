@@ -18,7 +18,9 @@ RUN_WORDS = ("trajectory", "traj", "run", "trial", "replicate", "rep", "member",
              "track", "particle", "realization", "realisation", "replica", "simulation", "sim")  # fmt: skip
 _LABEL = {"group", "series", "site", "station", "id"}
 _INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|index|idx|level_0|row|no\.?|nr\.?|#")
-_COMPANION = re.compile(r"(.+?)[ _.-]+(err|error|sd|std|stdev|se|sem|sigma|unc|uncertainty|flag|qc)")
+# The surest first: beside a standard error, a standard deviation is the scatter of what was averaged.
+_ERROR_BARS = ("err", "error", "unc", "uncertainty", "se", "sem", "stderr", "sigma", "sd", "std", "stdev")
+_COMPANION = re.compile(rf"(.+?)[ _.-]+({'|'.join(_ERROR_BARS)}|flag|qc)")
 _FORMULA = r'(?=[\s"]*[=+@-])'
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
@@ -77,6 +79,16 @@ def names_error_of(name: str, others: list[str]) -> bool:
     """Whether the name is another column's with an ending such as "_err" or "_flag"."""
     match = _COMPANION.fullmatch(bare(name))
     return match is not None and match[1] in map(bare, others)
+
+
+def error_bars_of(name: str, others: list[str]) -> list[int]:
+    """Where among `others` the name stands with an ending such as "_err", and no other unit; the surest first."""
+    found = []
+    for place, other in enumerate(others):
+        match, unit = _COMPANION.fullmatch(bare(other)), _BRACKETS.search(other)
+        if match and match[1] == bare(name) and match[2] in _ERROR_BARS and (not unit or name.endswith(unit[0])):
+            found.append((_ERROR_BARS.index(match[2]), place))
+    return [place for _, place in sorted(found)]
 
 
 def unit_in(name: str) -> str:

@@ -4,21 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geodrift.data.observations import ConflictingReadings, Observations, check_row_count, tidy
+from geodrift.data.observations import Observations, check_row_count
 from geodrift.data.places import Places
 from geodrift.data.readers import names
 from geodrift.data.readers.numbers import kind_of
-from geodrift.data.readers.table import GIVEN_TIMES, ReadOptions, Table, check_numeric_count, option
+from geodrift.data.readers.table import GIVEN_TIMES, ReadOptions, Table, check_numeric_count
 from geodrift.data.readers.timeline import Timeline, find_timeline
 from geodrift.data.readers.trackers import with_tracker_roles
 from geodrift.data.readers.trajectories import (
     check_not_interleaved,
+    check_replicates,
     group_columns,
-    grouping_advice,
     trajectory_numbers,
 )
 from geodrift.data.readers.variables import find_variables
 from geodrift.data.readers.wide import lengthened
+from geodrift.data.tidying import tidy
 from geodrift.errors import InputError
 
 
@@ -29,7 +30,7 @@ class Reading:
     observations: Observations
     time: str  # where the times came from
     rows: int  # in the source
-    incomplete: int  # rows dropped for a missing value
+    incomplete: int  # rows dropped for having no time, or no value
     repeated: int  # rows dropped or merged for repeating a time
     notes: tuple[str, ...]
     doubts: tuple[str, ...]  # choices between two plausible readings
@@ -52,13 +53,10 @@ class Reading:
             ("Time", f"{self.time}; the drift is per {data.time_unit or 'unit of this time'}"),
             ("Rows", rows),
         ]
-        if len(steps):
-            spread = (
-                f" (from {steps.min():.6g} to {steps.max():.6g})"
-                if np.ptp(steps) > 1e-6 * steps.min()
-                else ""
-            )
-            lines.append(("Step", f"{np.median(steps):.6g}{spread}"))
+        if len(proper := steps[steps > 0]):
+            is_uneven = np.ptp(proper) > 1e-6 * proper.min()
+            spread = f" (from {proper.min():.6g} to {proper.max():.6g})" if is_uneven else ""
+            lines.append(("Step", f"{np.median(proper):.6g}{spread}"))
         if len(steps) + 1 < len(data.x):
             lines.append(("Trajectories", str(len(data.x) - len(steps))))
         return lines + [("Note", note) for note in self.notes + self.doubts]
@@ -80,23 +78,21 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
         numeric = [c for c, kind in enumerate(kinds) if kind == "numbers" and c not in table.left_out]
         check_numeric_count(len(numeric), names.listing(table, numeric))
     timeline = find_timeline(table, kinds, trajectory, options)
-    variables = find_variables(table, kinds, timeline, options, notes)
+    variables, errors = find_variables(table, kinds, timeline, options, notes)
     t = np.where(trajectory < 0, np.nan, timeline.t)
     x, places = np.stack(list(variables.values()), axis=1), _places(table, kinds, timeline)
-    raw = Observations(x, t, trajectory, tuple(variables), timeline.unit, places)
-    try:
-        observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
-    except ConflictingReadings as conflict:
-        first, second = conflict.rows
-        raise InputError(
-            f"There are two different readings at one time ({places.when(first)}), in {places.where(first)} "
-            f"and {places.where(second)}. {grouping_advice(table, t)} If they are different variables, give "
-            f"each a column. To average duplicate times, use {option('repeats', 'mean')}."
-        ) from None
+    raw = Observations(x, t, trajectory, tuple(variables), timeline.unit, places, errors)
+    observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
+    if options.get("repeats") is None:
+        check_replicates(table, raw, places, done.replicates)
+        for values in x.T if done.reordered else ():  # the variables may well come one after the other
+            check_not_interleaved(table, np.where(np.isnan(values), np.nan, t), trajectory)
     if done.reordered:
-        if options.get("repeats") is None:
-            check_not_interleaved(table, t, trajectory)
         notes.append("The rows were put in order of time.")
+    if repeats := np.count_nonzero(observations.intervals().duration == 0):
+        notes.append(f"Rows that repeat a time are taken for replicates, readings of one state: {repeats}.")
+    if missing := np.isnan(observations.x).sum():
+        notes.append(f"{missing} of {observations.x.size} cells are missing; the rest of their rows counts.")
     counts = len(table), done.incomplete, done.repeated
     doubts = (*table.doubts, *timeline.doubts)
     return Reading(observations, timeline.description, *counts, tuple(notes), doubts)

@@ -37,7 +37,7 @@ class ReadOptions(TypedDict, total=False):
     sheet: str | None
 
 
-CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": (".", ","), "repeats": ("mean",)}
+CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": (".", ","), "repeats": ("keep", "mean")}
 
 
 @dataclass

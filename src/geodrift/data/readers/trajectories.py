@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geodrift.arrays import Array, Indices
+from geodrift.data.observations import Observations
+from geodrift.data.places import Places
 from geodrift.data.readers import names
 from geodrift.data.readers.cells import readings
 from geodrift.data.readers.numbers import check_computed, filled_down
@@ -70,26 +72,53 @@ def trajectory_numbers(table: Table, groups: list[int]) -> Indices:
     return numbers
 
 
-def grouping_advice(table: Table, t: Array) -> str:
-    """Names the column, or the two, whose few labels would make every time unique."""
+def _separating_labels(table: Table, t: Array) -> list[int]:
+    """The column, or the two, whose few labels would make every time unique."""
     few = [
         c for c, cells in enumerate(table.columns) if 1 < len(pd.unique(cells)) <= len(cells) / _SHORTEST_RUN
     ]
     for columns in [*combinations(few, 1), *combinations(few[:4], 2)]:
         keys = pd.DataFrame({column: table.columns[column] for column in columns}).assign(t=t)
         if not keys[~np.isnan(t)].duplicated().any():
-            listed = ",".join(table.label(column).removeprefix("column ") for column in columns)
-            return f"If they are separate trajectories, use {option('group', listed)}."
+            return list(columns)
+    return []
+
+
+def _grouping_advice(table: Table, t: Array) -> str:
+    if listed := ",".join(table.label(column).removeprefix("column ") for column in _separating_labels(table, t)):
+        return f"If they are separate trajectories, use {option('group', listed)}."
     return (
         f"If they are separate trajectories, name the column that says so with {option('group', 'COLUMN')}."
     )
+
+
+def check_replicates(table: Table, raw: Observations, places: Places, pairs: Indices) -> None:
+    """Different readings at one time are replicates, unless the time has started again or a label parts them."""
+    if not len(pairs):
+        return
+    order = np.flatnonzero(~np.isnan(raw.t))
+    order = order[np.argsort(raw.trajectory[order], kind="stable")]
+    moment = np.zeros(len(raw.t), dtype=np.int64)
+    moment[order[1:]] = np.cumsum(np.diff(raw.t[order]) != 0)
+    shares_a_variable = np.isfinite(raw.x[pairs].sum(axis=1)).any(axis=1)
+    suspects = pairs[shares_a_variable & (moment[pairs[:, 0]] != moment[pairs[:, 1]])]
+    if not len(suspects) and _SHORTEST_RUN * len(pairs) > len(order) and _separating_labels(table, raw.t):
+        suspects = pairs
+    if len(suspects):
+        first, second = map(int, suspects[0])
+        raise InputError(
+            f"There are two different readings at one time ({places.when(first)}), in {places.where(first)} "
+            f"and {places.where(second)}. {_grouping_advice(table, raw.t)} If they are different variables, give "
+            f"each a column. If they are replicates, use {option('repeats', 'keep')}, or "
+            f"{option('repeats', 'mean')} to average them."
+        )
 
 
 def check_not_interleaved(table: Table, t: Array, trajectory: Indices) -> None:
     """Sorting several runs into one series would make nonsense of them, even where no time repeats."""
     rows = np.flatnonzero(~np.isnan(t))
     steps, continues = np.diff(t[rows]), np.diff(trajectory[rows]) == 0
-    restarts = continues & (steps * np.median(steps) < 0)
+    restarts = continues & (steps * np.sign(steps).sum() < 0)
     if not 0 < restarts.sum() <= len(rows) / _SHORTEST_RUN:
         return
     order = np.lexsort((t[rows], trajectory[rows]))
@@ -99,5 +128,5 @@ def check_not_interleaved(table: Table, t: Array, trajectory: Indices) -> None:
     if switches.sum() > max(3 * restarts.sum(), len(rows) / 4):
         raise InputError(
             f"The time starts again in {table.place(rows[restarts.argmax() + 1])}, so the rows seem to hold "
-            f"several series. {grouping_advice(table, t)} If they are one, sort the rows by time."
+            f"several series. {_grouping_advice(table, t)} If they are one, sort the rows by time."
         )

@@ -7,6 +7,7 @@ import numpy as np
 from geodrift.arrays import Array
 from geodrift.data.observations import MAX_DIMENSION
 from geodrift.data.readers import names
+from geodrift.data.readers.error_bars import find_error_bars
 from geodrift.data.readers.missing import coded_as_missing
 from geodrift.data.readers.numbers import numbers
 from geodrift.data.readers.table import ReadOptions, Table, option, too_many_variables
@@ -20,8 +21,8 @@ _ROWS_OF_A_LABEL = 20  # on average, at least
 
 def find_variables(
     table: Table, kinds: list[str], timeline: Timeline, options: ReadOptions, notes: list[str]
-) -> dict[str, Array]:
-    """The (n,) values of each, NaN where they are missing."""
+) -> tuple[dict[str, Array], Array | None]:
+    """The (n,) values of each, NaN where they are missing; and their (n, d) errors, if the table gives any."""
     decimal, wanted = options.get("decimal"), options.get("columns")
     free = [c for c, kind in enumerate(kinds) if kind != "group" and c not in timeline.columns]
     if wanted is None:
@@ -29,7 +30,6 @@ def find_variables(
             c: numbers(table, c, decimal) for c in free if kinds[c] == "numbers" and c not in table.left_out
         }
         reasons = {c: _why_no_variable(table, c, values.get(c), kinds, timeline) for c in free}
-        _note_left_out(table, reasons, notes)
         chosen = _named(table, [column for column in free if reasons[column] is None])
         if not chosen:
             raise InputError(
@@ -39,9 +39,17 @@ def find_variables(
         if len(chosen) > MAX_DIMENSION:
             raise too_many_variables(len(chosen), names.listing(table, list(chosen.values())))
     else:
-        chosen = _wanted_columns(table, kinds, timeline, free, options)
+        chosen, reasons = _wanted_columns(table, kinds, timeline, free, options), {}
         values = {column: numbers(table, column, decimal) for column in chosen.values()}
-    return {name: _without_codes(name, values[column], notes) for name, column in chosen.items()}
+    others = [column for column in free if kinds[column] == "numbers" and column not in chosen.values()]
+    bars = find_error_bars(table, list(chosen.values()), others, decimal)
+    taken = [column for column, _ in bars.values()]
+    _note_left_out(table, {column: why for column, why in reasons.items() if column not in taken}, notes)
+    errors = None
+    if bars:
+        notes.append(f"Each reading's error is in {names.listing(table, taken)}, as one standard deviation.")
+        errors = np.column_stack([bars[c][1] if c in bars else np.zeros(len(table)) for c in chosen.values()])
+    return {name: _without_codes(name, values[column], notes) for name, column in chosen.items()}, errors
 
 
 def _wanted_columns(

@@ -1,16 +1,17 @@
 """Intervals of like duration, bridged together, with the Gaussian approximation that each has reached."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from geodrift._numerics.stacks import inverse, joined, part
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Intervals
 from geodrift.geometry.geodesics import resample
-from geodrift.likelihood.bridges.guide import Ends, Guide, build_guide, linearise_steps, marginals
+from geodrift.likelihood.bridges.guide import Ends, Guide, build_guide, linearise_steps, log_volume, marginals, mean_ends
 from geodrift.likelihood.bridges.proposals import Proposals, propose
 from geodrift.model.drift.field import Field
-from geodrift.model.laws import ObservationLaw
 from geodrift.model.sde import Model
 from geodrift.model.splitting import integrate
 from geodrift.tuning import Tuning
@@ -26,9 +27,17 @@ class Sample:
     """Weighted bridges of one batch."""
 
     guide: Guide
+    noises: Array  # (3, d, d, B) Q of the first, a middle and the last noise
     proposals: Proposals
     weights: Array  # (N, B), summing to one in each interval
-    log_density: Array  # (B,) of the transition; −∞ where the bridge failed
+    log_density: Array  # (B,) of the end's reading, given the start's law; −∞ where the bridge failed
+
+
+class Linearised(NamedTuple):
+    """Each step of flow as m(z) ≈ F z + c."""
+
+    slopes: Array  # (n, d, d, B)
+    intercepts: Array  # (n, d, 1, B)
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,7 @@ class Batch:
     rows: Indices  # (B,) which intervals these are
     ends: Ends
     duration: Array  # (B,)
+    tips: Array  # (2, d, 1, B) the mean states at the start and at the end
     mean: Array  # (n, d, 1, B)
     spread: Array  # (n, d, d, B)
     effort: int = 1  # how many times the usual number of paths these bridges get
@@ -50,84 +60,89 @@ class Batch:
 
     def curves(self) -> Array:
         """(B, n + 1, d) the mean paths, end points included."""
-        nodes = np.concatenate([self.ends.start[None], self.mean[1:], self.ends.end[None]])
-        return nodes[:, :, 0].transpose(2, 0, 1)
+        return np.concatenate([self.tips[:1], self.mean[1:], self.tips[1:]])[:, :, 0].transpose(2, 0, 1)
 
     def along(self, curves: Array, steps: int) -> "Batch":
         """Start afresh, on a grid of `steps` steps, from `curves` (B, nodes, d)."""
-        nodes = resample(curves, steps + 1)[:, :-1]
-        mean = np.ascontiguousarray(nodes.transpose(1, 2, 0)[:, :, None])
-        return replace(self, mean=mean, spread=np.zeros((steps, mean.shape[1], mean.shape[1], len(curves))))
+        nodes = np.ascontiguousarray(resample(curves, steps + 1).transpose(1, 2, 0)[:, :, None])
+        spread = np.zeros((steps, nodes.shape[1], nodes.shape[1], len(curves)))
+        return replace(self, tips=nodes[[0, -1]], mean=nodes[:-1], spread=spread)
 
     def __getitem__(self, which: Mask) -> "Batch":
-        start, end, mean, spread = (
-            np.ascontiguousarray(stack[..., which]) for stack in (*self.ends[:2], self.mean, self.spread)
-        )
-        ends = self.ends._replace(start=start, end=end)
-        return Batch(self.rows[which], ends, self.duration[which], mean, spread, self.effort)
+        places = np.flatnonzero(which)
+        stacks = (np.take(stack, places, axis=-1) for stack in (self.duration, self.tips, self.mean, self.spread))
+        return Batch(self.rows[which], part(self.ends, places), *stacks, effort=self.effort)
 
     def along_flow(self, field: Field) -> "Batch":
         """Start afresh from the noise-free flow."""
         mean = integrate(field, self.ends.start, self.step, np.zeros(self.mean.shape))
         return replace(self, mean=mean, spread=np.zeros(self.spread.shape))
 
+    def linearised(self, field: Field) -> Linearised:
+        return Linearised(*linearise_steps(field, self.mean, self.spread, self.step))
+
+    def moved(self, model: Model[Field], linear: Linearised, tuning: Tuning) -> tuple["Batch", bool]:
+        """One move of the approximation towards the bridges of `linear`, and whether it was short."""
+        guide, ends = build_guide(*linear, self._noises(model), self.step, self.ends), self.ends
+        mean, spread = marginals(guide, linear.intercepts, ends.start)
+        move, widening = mean - self.mean, spread - self.spread
+        length = (np.abs(move).max(axis=0)[:, 0] / model.drift.basis.scale[:, None]).max(axis=0)
+        broken = ~np.isfinite(length + widening[-1, -1, -1])
+        move[..., broken], widening[..., broken], length[broken] = 0.0, 0.0, 0.0
+        share = tuning.longest_move / np.maximum(length, tuning.longest_move)
+        spread = self.spread + tuning.spread_relaxation * share * widening
+        tips = np.where(broken, self.tips, self.tips + share * (mean_ends(guide, ends) - self.tips))
+        moved = replace(self, tips=tips, mean=self.mean + share * move, spread=spread)
+        return moved, bool(length.max() < tuning.short_move)
+
     def settled(self, model: Model[Field], most_rounds: int, tuning: Tuning) -> "Batch":
-        """Move the approximation towards the bridges of `model`."""
+        """Move the approximation towards the bridges of `model` between the present ends."""
         batch = self
         for _ in range(most_rounds):
-            mean, spread = marginals(*batch._guide(model), self.ends.start)
-            move, widening = mean - batch.mean, spread - batch.spread
-            length = (np.abs(move).max(axis=0)[:, 0] / model.drift.basis.scale[:, None]).max(axis=0)
-            broken = ~np.isfinite(length + widening[-1, -1, -1])
-            move[..., broken], widening[..., broken], length[broken] = 0.0, 0.0, 0.0
-            share = tuning.longest_move / np.maximum(length, tuning.longest_move)
-            spread = batch.spread + tuning.spread_relaxation * share * widening
-            batch = replace(batch, mean=batch.mean + share * move, spread=spread)
-            if length.max() < tuning.short_move:
+            batch, is_short = batch.moved(model, batch.linearised(model.drift), tuning)
+            if is_short:
                 break
         return batch
 
-    def sample(self, model: Model[Field], paths: int, seed: int) -> Sample:
-        """Draw antithetic pairs. The numbers depend on the seed and the batch alone, so fits can be compared."""
-        steps, dimension, _, count = self.mean.shape
+    def sample(self, model: Model[Field], paths: int, seed: int, linear: Linearised | None = None) -> Sample:
+        """The numbers depend on the seed and the batch alone, so fits can be compared."""
         paths *= self.effort
-        half = np.random.default_rng([seed, self.rows[0]]).standard_normal(
-            (steps, dimension, paths // 2, count)
-        )
-        guide = self._guide(model)[0]
-        normals = np.concatenate([half, -half], axis=2)
-        precisions = self._precisions(model.noise.root)
-        proposals = propose(model.drift, guide, self.ends, self.step, precisions, normals)
+        noises = self._noises(model)
+        guide = build_guide(*(linear or self.linearised(model.drift)), noises, self.step, self.ends)
+        precisions = np.stack([inverse(noise) for noise in noises])
+        proposals = propose(model.drift, guide, self.ends, self.step, precisions, self._normals(paths, seed))
         with np.errstate(all="ignore"):
             least = proposals.energy.min(axis=0)
             weights = np.exp(least - proposals.energy)
             total = weights.sum(axis=0)
-            log_volume = np.log(np.diagonal(guide.prediction_root) * np.sqrt(2 * np.pi)).sum(axis=1)
-            log_density = np.log(total / paths) - least - log_volume
-        return Sample(
-            guide, proposals, weights / total, np.where(np.isfinite(log_density), log_density, -np.inf)
-        )
+            log_density = np.log(total / len(weights)) - least - log_volume(guide)
+            log_density = np.where(np.isfinite(log_density), log_density, -np.inf)
+            return Sample(guide, noises, proposals, weights / total, log_density)
 
     def likeliest(self, others: list["Batch"], model: Model[Field], paths: int, seed: int) -> "Batch":
         """For each interval, whichever of these approximations finds the most probability; on one grid."""
         options = [self, *others]
         best = np.argmax([option.sample(model, paths, seed).log_density for option in options], axis=0)
-        mean = np.choose(best, [option.mean for option in options])
-        spread = np.choose(best, [option.spread for option in options])
-        return replace(self, mean=np.ascontiguousarray(mean), spread=np.ascontiguousarray(spread))
+        alternatives = zip(*((option.tips, option.mean, option.spread) for option in options), strict=True)
+        tips, mean, spread = (np.ascontiguousarray(np.choose(best, stacks)) for stacks in alternatives)
+        return replace(self, tips=tips, mean=mean, spread=spread)
 
-    def _guide(self, model: Model[Field]) -> tuple[Guide, Array]:
-        slopes, intercepts = linearise_steps(model.drift, self.mean, self.spread, self.step)
-        return build_guide(slopes, intercepts, model.noise.covariance, self.step, self.ends), intercepts
+    def _noises(self, model: Model[Field]) -> Array:
+        noise = model.noise.covariance[:, :, None] * self.step
+        return np.stack([self.ends.start_covariance + noise / 2, noise, noise / 2 + self.ends.end_covariance])
 
-    def _precisions(self, noise_root: Array) -> Array:
-        whitener = np.linalg.solve(noise_root, np.eye(len(noise_root)))
-        middle = (whitener.T @ whitener)[:, :, None] / self.step
-        last = 2 * middle
-        if self.ends.end_covariance.any():
-            variance = noise_root @ noise_root.T * self.step[:, None, None] / 2 + self.ends.end_covariance
-            last = np.linalg.solve(variance, np.eye(len(noise_root))[None]).transpose(1, 2, 0)
-        return np.ascontiguousarray(np.stack([2 * middle, middle, last]))
+    def _normals(self, paths: int, seed: int) -> Array:
+        """Antithetic pairs. An uncertain start is mirrored on its own too: under weak noise, the product of its
+        deviation with a path's forces is the largest error of a gradient, and that cancels it.
+        """
+        steps, dimension, _, count = self.mean.shape
+        random = np.random.default_rng([seed, self.rows[0]])
+        if not self.ends.start_covariance.any():
+            half = random.standard_normal((steps, dimension, paths // 2, count))
+        else:
+            quarter = random.standard_normal((steps, dimension, (paths // 2 + 1) // 2, count))
+            half = np.concatenate([quarter, np.concatenate([-quarter[:1], quarter[1:]])], axis=2)
+        return np.concatenate([half, -half], axis=2)
 
 
 def group_by_duration(duration: Array, size: int | None = None) -> list[Indices]:
@@ -137,13 +152,20 @@ def group_by_duration(duration: Array, size: int | None = None) -> list[Indices]
     return np.array_split(order, -(-len(order) // size))
 
 
-def make_batch(intervals: Intervals, rows: Indices, observation: ObservationLaw) -> Batch:
-    """The intervals `rows`, as straight lines of one step; `Batch.along` gives them a grid."""
-    start, end = (np.array(points[rows].T[:, None], order="C") for points in (intervals.start, intervals.end))
-    spread = np.zeros((1, intervals.dimension, intervals.dimension, len(rows)))
-    return Batch(
-        rows, Ends(start, end, observation.covariance), intervals.duration[rows], start[None], spread
-    )
+def make_batch(intervals: Intervals, rows: Indices) -> Batch:
+    """The intervals `rows`, which are complete, as pinned straight lines of one step; `along` gives them a grid."""
+    tips = np.ascontiguousarray(np.stack([intervals.start[rows].T, intervals.end[rows].T])[:, :, None])
+    none = np.zeros((intervals.dimension, intervals.dimension, len(rows)))
+    return Batch(rows, Ends(tips[0], none, tips[1], none), intervals.duration[rows], tips, tips[:1], none[None])
+
+
+def join(batches: list[Batch]) -> Batch:
+    """On the finest of their grids."""
+    steps = max(batch.steps for batch in batches)
+    batches = [batch.along(batch.curves(), steps) for batch in batches]
+    parts = [(batch.rows, batch.duration, batch.tips, batch.mean, batch.spread) for batch in batches]
+    rows, *stacks = (np.concatenate(stack, axis=-1) for stack in zip(*parts, strict=True))
+    return Batch(rows, joined([batch.ends for batch in batches]), *stacks, effort=batches[0].effort)
 
 
 def find_bridges(batch: Batch, model: Model[Field], seed: int, tuning: Tuning) -> Batch:

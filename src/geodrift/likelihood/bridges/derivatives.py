@@ -21,14 +21,13 @@ from geodrift._numerics.stacks import (
     assign,
     identity,
     product,
-    repeated,
+    inverse,
     scaled,
-    solve_lower,
     transposed,
 )
 from geodrift.arrays import Array, Indices
-from geodrift.likelihood.bridges.batches import Sample
-from geodrift.likelihood.bridges.guide import Guide
+from geodrift.likelihood.bridges.batches import Batch, Sample
+from geodrift.likelihood.bridges.guide import Guide, whitener_of
 from geodrift.likelihood.bridges.proposals import Proposals
 from geodrift.model.drift.field import Basis, Field, features
 from geodrift.model.drift.polynomials import derivative_matrices
@@ -36,50 +35,68 @@ from geodrift.model.sde import Model
 
 
 class Derivatives(NamedTuple):
-    """For each of B intervals."""
+    """For each of B intervals, in the p parameters of the drift and the noise. L is the prediction's root."""
 
-    drift: Array  # (d·P, B) of the log density, in the coefficients
-    noise: Array  # (d, d, B) of the log density, in E
-    response: Array  # (d, d·P, B) of the whitened prediction, in the coefficients
+    score: Array  # (p, B) of the log density
+    forces: Array  # (2, d, 1, B) of the log density, in the start's mean and in minus the end's reading
+    stresses: Array  # (2, d, d, B) of the log density, in their covariances
+    mean: Array  # (d, p, B) of L⁻¹ times the prediction, with the path held where it is
+    spread: Array  # (d, d, p, B) A, where A + Aᵀ is that of L⁻¹ S_0 L⁻ᵀ
+    flow: Array  # (d, d, p, B) of L⁻¹ Ψ_0; without columns if the starts are known
 
 
-def derivatives(sample: Sample, model: Model[Field], step: Array) -> Derivatives:
-    """The noise's is for bridges with exact end points."""
+def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivatives:
     guide, proposals, weights, basis = sample.guide, sample.proposals, sample.weights, model.drift.basis
-    covariance = model.noise.covariance
+    dimension, whitener, noises = len(guide.flow), whitener_of(guide), sample.noises
     mean_slopes = np.einsum(
         "tabnk,nk->tabk", proposals.slopes.reshape(*guide.slopes.shape[:3], *weights.shape), weights
     )
-    forces, pull, responses = _smooth_forces(guide, proposals, covariance, step)
-    leverage, noise = _stein_terms(guide, responses, np.ascontiguousarray(mean_slopes), covariance, step)
-    noise += np.einsum("tank,tbnk->abk", forces * weights, proposals.kicks)
+    forces, pull, responses = _smooth_forces(guide, whitener, proposals, noises, batch.step)
+    columns = dimension * (1 + bool(batch.ends.start_covariance.any()))
+    couplings, virials = _stein_terms(guide, responses, np.ascontiguousarray(mean_slopes), noises, columns)
+    forces *= weights
+    virials += np.einsum("tank,tbnk->tabk", forces, proposals.kicks)
+    stresses = np.stack([product(virials[t], inverse(noises[t])) for t in (0, -1)]) / 2
+    in_root = virials[1:-1].sum(axis=0) + product(stresses.sum(axis=0), noises[1])
+
     lower = derivative_matrices(basis.powers).argmax(axis=1) if len(basis.powers) else basis.powers.T.copy()
-    drift, response = _in_coefficients(basis, lower, guide, proposals.states, pull, leverage, weights)
-    return Derivatives(drift, noise, response)
+    score, values, slopes = _feature_means(basis, lower, proposals.states, pull, couplings, weights)
+    reach = np.einsum("ijk,tjak->iatk", whitener, guide.reach, order="C").reshape(dimension**2, batch.steps, -1)
+    mean = product(reach, values).reshape(dimension, len(score), -1)
+    both = product(reach, slopes).reshape(dimension, dimension, columns, -1, len(batch.rows))
+    both = both.swapaxes(1, 2).reshape(dimension, columns, len(score), -1)
+    score -= np.trace(both[:, :dimension])
 
-
-@jit
-def _end_precision(guide: Guide) -> Array:
-    """S_0⁻¹ = (prediction_root prediction_rootᵀ)⁻¹, of the end point given the start."""
-    whitener = solve_lower(guide.prediction_root, identity(len(guide.residual), guide.residual.shape[2]))
-    return product(transposed(whitener), whitener)
+    # The noise moves the prediction's spread alone.
+    tangents, durations = model.noise.tangents, np.r_[0.5, np.ones(batch.steps - 1), 0.5][:, None] * batch.step
+    reaches = np.einsum("tiak,tjbk->abijk", responses * durations[:, None, None], responses)
+    of_noise = np.zeros((dimension, columns, len(tangents), len(batch.rows)))
+    of_noise[:, :dimension] = np.moveaxis(np.tensordot(tangents @ model.noise.covariance, reaches), 0, 2)
+    both = np.concatenate([both, of_noise], axis=2)
+    return Derivatives(
+        np.concatenate([score, np.tensordot(tangents, in_root)]),
+        forces[[0, -1]].sum(axis=2, keepdims=True),
+        (stresses + stresses.swapaxes(1, 2)) / 2,
+        np.concatenate([mean, np.zeros(of_noise[:, 0].shape)], axis=1),
+        both[:, :dimension],
+        both[:, dimension:],
+    )
 
 
 @jit
 def _smooth_forces(
-    guide: Guide, proposals: Proposals, covariance: Array, step: Array
+    guide: Guide, whitener: Array, proposals: Proposals, noises: Array, step: Array
 ) -> tuple[Array, Array, Array]:
-    """The smooth forces λ̃ = λ + A g (n + 1, d, N, B), the pulls that these give (n, d, N, B), and Ψ (n + 1, d, d, B).
+    """The smooth forces λ̃ = λ + A g (n + 1, d, N, B), their pulls (n, d, N, B), and L⁻¹ Ψ_t (n + 1, d, d, B).
 
     A g is the change of the forces that cancels every g_t, and leaves the end point where it is. From κ_n = 0:
 
         κ_t = g_t + F_tᵀ κ_{t+1},      λ̃_t = λ_t + κ_t − Ψ_tᵀ S_0⁻¹ Σ_s Ψ_s Q_s κ_s,      pull_t = ½h (λ̃_t + λ̃_{t+1}).
     """
     steps, dimension, paths, count = proposals.states.shape
-    noise = scaled(repeated(covariance, count), step)
     forces, pull = np.empty(proposals.forces.shape), np.empty(proposals.states.shape)
     responses = np.empty((steps + 1, dimension, dimension, count))
-    assign(responses[steps], identity(dimension, count))
+    assign(responses[steps], whitener)
     assign(forces[steps], proposals.forces[steps])
     change, miss = np.zeros(pull[0].shape), np.zeros(pull[0].shape)
     for t in range(steps - 1, -1, -1):
@@ -88,8 +105,7 @@ def _smooth_forces(
         assign(forces[t], add(carried_back, product(transposed(guide.slopes[t]), change), 1.0))
         change = add(forces[t], proposals.forces[t], -1.0)
         assign(responses[t], product(responses[t + 1], guide.slopes[t]))
-        miss = add(miss, product(product(responses[t], noise), change), 1.0 if t else 0.5)
-    miss = product(_end_precision(guide), miss)
+        miss = add(miss, product(product(responses[t], noises[min(t, 1)]), change), 1.0)
     for t in range(steps + 1):
         assign(forces[t], add(forces[t], product(transposed(responses[t]), miss), -1.0))
         if t:  # the drift acts in the middle of a step
@@ -99,49 +115,49 @@ def _smooth_forces(
 
 @jit
 def _stein_terms(
-    guide: Guide, responses: Array, mean_slopes: Array, covariance: Array, step: Array
+    guide: Guide, responses: Array, mean_slopes: Array, noises: Array, columns: int
 ) -> tuple[Array, Array]:
-    """What multiplies ∇Φ(x_t) in the drift's derivative, (n, d, d, B), and what is added to the noise's, (d, d, B).
+    """How each midpoint x_t is coupled to the ends (n, columns, d, B), and what Stein adds to E[λ̃_t η_tᵀ].
 
-    With M_t the mean of ∇m(z_t) over the paths, and V_t = Q_t + F_{t−1} V_{t−1} F_{t−1}ᵀ the covariance of z_t given
-    the start alone,
+    With M_t the mean of ∇m(z_t) over the paths, and V_t = Q_t + F_{t−1} V_{t−1} F_{t−1}ᵀ the covariance of z_t before
+    the end is seen, the couplings are L⁻¹ Cov(y, x_t) and then, if there is room, (∂x_t/∂start)ᵀ:
 
-        leverage_t = −½ reach_tᵀ S_0⁻¹ Ψ_t V_t (I + M_t)ᵀ,
-        added = −Σ_t Ψ_tᵀ S_0⁻¹ (Ψ_t Q_t + Ψ_{t−1} V_{t−1} (F_{t−1} − M_{t−1})ᵀ).
+        coupling_t = [L⁻¹ Ψ_t V_t; (F_{t−1} ⋯ F_0)ᵀ] · ½ (I + M_t)ᵀ,
+        added_t = −Ψ_tᵀ S_0⁻¹ (Ψ_t Q_t + Ψ_{t−1} V_{t−1} (F_{t−1} − M_{t−1})ᵀ).
     """
     steps, dimension, _, count = guide.slopes.shape
-    precision, unit, nothing = _end_precision(guide), identity(dimension, count), np.zeros(responses[0].shape)
-    noise = scaled(repeated(covariance, count), step)
-    leverage, total = np.empty(guide.slopes.shape), nothing
-    variance = add(nothing, noise, 0.5)  # of z_t, given the start alone
+    unit, nothing = identity(dimension, count), np.zeros(responses[0].shape)
+    couplings, added = np.empty((steps, columns, dimension, count)), np.empty(responses.shape)
+    variance, flow = noises[0], unit
     spread = product(responses[0], variance)
     for t in range(steps + 1):
-        total = add(total, product(product(transposed(responses[t]), precision), spread), -1.0)
+        assign(added[t], add(nothing, product(transposed(responses[t]), spread), -1.0))
         if t < steps:
             slope, with_end = guide.slopes[t], product(responses[t], variance)
-            own = product(product(transposed(guide.reach[t]), precision), with_end)
-            assign(leverage[t], add(nothing, product(own, transposed(add(unit, mean_slopes[t], 1.0))), -0.5))
+            midway = transposed(add(nothing, add(unit, mean_slopes[t], 1.0), 0.5))
+            assign(couplings[t, :dimension], product(with_end, midway))
+            assign(couplings[t, dimension:], product(flow, midway))
             spread = product(with_end, transposed(add(slope, mean_slopes[t], -1.0)))
-            spread = add(spread, product(responses[t + 1], noise), 1.0 if t + 1 < steps else 0.5)
-            variance = add(noise, product(slope, product(variance, transposed(slope))), 1.0)
-    return leverage, total
+            spread = add(spread, product(responses[t + 1], noises[1 if t + 1 < steps else 2]), 1.0)
+            variance = add(noises[1], product(slope, product(variance, transposed(slope))), 1.0)
+            flow = product(flow, transposed(slope))
+    return couplings, added
 
 
 @jit
-def _in_coefficients(
-    basis: Basis, lower: Indices, guide: Guide, states: Array, pull: Array, leverage: Array, weights: Array
-) -> tuple[Array, Array]:
-    """The derivatives in the coefficients of component a, with E the weighted mean over the paths:
+def _feature_means(
+    basis: Basis, lower: Indices, states: Array, pull: Array, couplings: Array, weights: Array
+) -> tuple[Array, Array, Array]:
+    """With E the weighted mean over the paths, as (d·P, B), (n, P, B) and (n, columns·P, B):
 
-        score_a = Σ_t E[Φ(x_t) pull_ta] + Σ_tb leverage_tab E[∂Φ/∂x_b (x_t)],
-        response_a = prediction_root⁻¹ Σ_t (column a of reach_t) E[Φ(x_t)]ᵀ.
+        score_a = Σ_t E[Φ(x_t) pull_ta],      values_t = E[Φ(x_t)],      slopes_t = coupling_t E[∇Φ(x_t)].
 
     `lower` (d, T) is the monomial that each becomes when differentiated along each axis.
     """
     steps, dimension, paths, count = states.shape
-    terms, size = len(basis.powers), len(basis.powers) + len(basis.centres)
-    score = np.zeros((dimension, size, count))
-    response = np.zeros((dimension, dimension, size, count))
+    terms, size, columns = len(basis.powers), len(basis.powers) + len(basis.centres), couplings.shape[1]
+    score, values = np.zeros((dimension, size, count)), np.empty((steps, size, count))
+    slopes = np.zeros((steps, columns, size, count))
     # Each feature is averaged against the pull, against u, and alone.
     loads, slope = np.empty((paths, 2 * dimension + 1, count)), np.empty(count)
     for t in range(steps):
@@ -155,10 +171,11 @@ def _in_coefficients(
                     loads[path, dimension + a, k] = (
                         weights[path, k] * (states[t, a, path, k] - origin) / scale
                     )
-        values = features(basis, states[t].reshape(dimension, paths * count))
-        moments = product(values.reshape(size, paths, count), loads)
-        reach = solve_lower(guide.prediction_root, guide.reach[t])
+        at_paths = features(basis, states[t].reshape(dimension, paths * count))
+        moments = product(at_paths.reshape(size, paths, count), loads)
         for p in range(size):
+            for k in range(count):
+                values[t, p, k] = moments[p, -1, k]
             for b in range(dimension):
                 if p < terms:
                     factor, other = basis.powers[p, b] / basis.scale[b], lower[b, p]
@@ -173,8 +190,7 @@ def _in_coefficients(
                         slope[k] = factor * (centre * moments[p, -1, k] - moments[p, dimension + b, k])
                 for k in range(count):
                     score[b, p, k] += moments[p, b, k]
-                for a in range(dimension):
+                for column in range(columns):
                     for k in range(count):
-                        score[a, p, k] += leverage[t, a, b, k] * slope[k]
-                        response[a, b, p, k] += reach[a, b, k] * moments[p, -1, k]
-    return score.reshape(dimension * size, count), response.reshape(dimension, dimension * size, count)
+                        slopes[t, column, p, k] += couplings[t, column, b, k] * slope[k]
+    return score.reshape(dimension * size, count), values, slopes.reshape(steps, columns * size, count)

@@ -8,8 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geodrift.likelihood.bridges.batches import Batch
-from geodrift.likelihood.bridges.guide import Ends
+from geodrift.likelihood.bridges.batches import Batch, join
 from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
 from geodrift.tuning import Tuning
@@ -28,15 +27,7 @@ def set_hard_bridges_apart(
     easy = [batch[~is_hard] for batch, is_hard in marked if not is_hard.all()]
     hard = [batch[is_hard] for batch, is_hard in marked if is_hard.any()]
     return (
-        [*easy, replace(_joined(hard).settled(model, tuning.guide_rounds, tuning), effort=tuning.hard_effort)]
+        [*easy, replace(join(hard).settled(model, tuning.guide_rounds, tuning), effort=tuning.hard_effort)]
         if hard
         else easy
     )
-
-
-def _joined(batches: list[Batch]) -> Batch:
-    steps = max(batch.steps for batch in batches)
-    batches = [batch.along(batch.curves(), steps) for batch in batches]
-    parts = [(batch.rows, batch.duration, batch.mean, batch.spread, *batch.ends[:2]) for batch in batches]
-    rows, duration, mean, spread, start, end = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
-    return Batch(rows, Ends(start, end, batches[0].ends.end_covariance), duration, mean, spread)

@@ -31,11 +31,12 @@ from geodrift.model.splitting import linearised_flow
 
 
 class Ends(NamedTuple):
-    """What B bridges are conditioned on."""
+    """What B bridges are conditioned on. A covariance of zero pins that end."""
 
-    start: Array  # (d, 1, B)
-    end: Array  # (d, 1, B)
-    end_covariance: Array  # (d, d) of the error with which `end` was observed; zero pins the bridge
+    start: Array  # (d, 1, B) the mean of the start
+    start_covariance: Array  # (d, d, B) P
+    end: Array  # (d, 1, B) y, a reading of the end
+    end_covariance: Array  # (d, d, B) R, of that reading's error
 
 
 class Guide(NamedTuple):
@@ -46,7 +47,8 @@ class Guide(NamedTuple):
     root: Array  # (n, d, d, B)
     slopes: Array  # (n, d, d, B) F
     reach: Array  # (n, d, d, B) how y responds to a change of the drift during step t
-    prediction_root: Array  # (d, d, B) Cholesky factor of the covariance of y, given the start
+    flow: Array  # (d, d, B) Ψ_0, how y responds to the start
+    prediction_root: Array  # (d, d, B) the Cholesky factor of S_0, the covariance of y
     residual: Array  # (d, 1, B) y less its prediction, whitened by that factor
 
 
@@ -74,11 +76,24 @@ def linearise_steps(field: Field, mean: Array, spread: Array, step: Array) -> tu
 
 
 @jit
-def build_guide(slopes: Array, intercepts: Array, covariance: Array, step: Array, ends: Ends) -> Guide:
-    """The backward recursion, for the noise covariance D = `covariance` (d, d).
+def compose(slopes: Array, intercepts: Array, noise: Array) -> tuple[Array, Array, Array]:
+    """The interval as one map x ↦ N(Ψ x + e, S), for the `noise` h D (d, d, B). From Ψ = I, e = 0 and S = ½h D:
 
-    Q_t = h D is the covariance of the noise η_t; the first and the last have half that. From Ψ_n = I, e_n = 0 and
-    S_n = R + Q_n, where R is that of the end's error:
+    Ψ ← F_t Ψ,      e ← F_t e + c_t,      S ← F_t S F_tᵀ + h D,      and the last step adds half that.
+    """
+    steps, dimension, _, count = slopes.shape
+    flow, shift, spread = identity(dimension, count), np.zeros(intercepts[0].shape), add(noise, noise, -0.5)
+    for t in range(steps):
+        flow, shift = product(slopes[t], flow), add(intercepts[t], product(slopes[t], shift), 1.0)
+        spread = add(product(product(slopes[t], spread), transposed(slopes[t])), noise, 1.0)
+    return flow, shift, add(spread, noise, -0.5)
+
+
+@jit
+def build_guide(slopes: Array, intercepts: Array, noises: Array, step: Array, ends: Ends) -> Guide:
+    """The backward recursion. `noises` (3, d, d, B) is the covariance Q_t of the first, a middle and the last η_t.
+
+    The ends' own spread counts as noise: Q_0 = P + ½h D, Q_t = h D, Q_n = ½h D + R. From Ψ_n = I, e_n = 0, S_n = Q_n:
 
         Ψ_t = Ψ_{t+1} F_t,      e_t = e_{t+1} + Ψ_{t+1} c_t,      S_t = S_{t+1} + Ψ_t Q_t Ψ_tᵀ,
         G_t = Q_t Ψ_tᵀ S_t⁻¹,   shrink_t = I − G_t Ψ_t,           offset_t = G_t (y − e_t),
@@ -88,17 +103,15 @@ def build_guide(slopes: Array, intercepts: Array, covariance: Array, step: Array
     shrink, root, reach = np.empty(slopes.shape), np.empty(slopes.shape), np.empty(slopes.shape)
     offset = np.empty(intercepts.shape)
     unit, nothing = identity(dimension, count), np.zeros((dimension, dimension, count))
-    noise = scaled(repeated(covariance, count), step)
     response, target = unit, ends.end  # Ψ, and y − e
-    variance = add(repeated(ends.end_covariance, count), noise, 0.5)  # S
+    variance = noises[2]  # S
     variance_root = variance
     for t in range(steps - 1, -1, -1):
         target = add(target, product(response, intercepts[t]), -1.0)
         earlier = product(response, slopes[t])
         assign(reach[t], scaled(add(add(nothing, response, 0.5), earlier, 0.5), step))
         response = earlier
-        if t == 0:
-            noise = add(nothing, noise, 0.5)
+        noise = noises[min(t, 1)]
         coupling = product(response, noise)
         variance = add(variance, product(coupling, transposed(response)), 1.0)
         variance_root = cholesky(variance)
@@ -108,7 +121,7 @@ def build_guide(slopes: Array, intercepts: Array, covariance: Array, step: Array
         assign(offset[t], product(gain, solve_lower(variance_root, target)))
         assign(root[t], cholesky(add(noise, product(gain, whitened), -1.0)))
     residual = solve_lower(variance_root, add(target, product(response, ends.start), -1.0))
-    return Guide(shrink, offset, root, slopes, reach, variance_root, residual)
+    return Guide(shrink, offset, root, slopes, reach, response, variance_root, residual)
 
 
 @jit
@@ -129,3 +142,20 @@ def marginals(guide: Guide, intercepts: Array, start: Array) -> tuple[Array, Arr
         moved = add(product(slopes[t], mean[t]), intercepts[t], 1.0)
         carried = product(slopes[t], spread[t])
     return mean, spread
+
+
+def whitener_of(guide: Guide) -> Array:
+    """(d, d, B) the inverse of the prediction's root."""
+    return solve_lower(guide.prediction_root, identity(len(guide.flow), guide.flow.shape[2]))
+
+
+def log_volume(guide: Guide) -> Array:
+    """(B,) ½ ln det 2π S_0."""
+    return np.log(np.diagonal(guide.prediction_root) * np.sqrt(2 * np.pi)).sum(axis=1)
+
+
+def mean_ends(guide: Guide, ends: Ends) -> Array:
+    """(2, d, 1, B) the mean start and end: start + P Ψ_0ᵀ u and y − R u, where u = S_0⁻¹ (y less its prediction)."""
+    force = product(transposed(whitener_of(guide)), guide.residual)
+    start = ends.start + product(ends.start_covariance, product(transposed(guide.flow), force))
+    return np.stack([start, ends.end - product(ends.end_covariance, force)])

@@ -2,15 +2,19 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
 from geodrift._numerics.parallel import ordered_map
 from geodrift.arrays import Array
+from geodrift.data.observations import Intervals
 from geodrift.likelihood.bridges.batches import Batch, find_bridges, group_by_duration, make_batch
 from geodrift.likelihood.bridges.effort import set_hard_bridges_apart
-from geodrift.likelihood.bridges.sweep import sweep
+from geodrift.likelihood.bridges.linking import Linked, in_blocks, link
+from geodrift.likelihood.bridges.sweep import Sweep, sweep_apart, sweep_linked
+from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.model.splitting import step_count
 from geodrift.optimise.protocol import Quadratic
@@ -24,20 +28,25 @@ _FOR_POINTS = 32  # batches: the path points of more would only be thrown away
 @dataclass(frozen=True)
 class BridgeLikelihood(SeriesLikelihood):
     batches: list[Batch] = field(default_factory=list)
+    takes_errors: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if self.model.observation.root.any():
-            raise ValueError("These bridges start at the readings, so the model must read its state exactly.")
         if not self.batches:
-            groups = group_by_duration(self.intervals.duration)
-            batches = [make_batch(self.intervals, rows, self.model.observation) for rows in groups]
-            object.__setattr__(self, "batches", batches)
+            object.__setattr__(self, "batches", self._first_batches())
 
     def expand(self, parameters: Array) -> tuple[Self, Quadratic]:
-        model = self.model.at(parameters)
-        found = sweep(self.batches, model, self.paths, self.seed, self.threads, self.tuning)
-        successor = replace(self, model=model, batches=found.batches, failed=found.failed)
-        return successor, Quadratic(found.log_likelihood, parameters, found.gradient, found.information)
+        moved, found = replace(self, model=self.model.at(parameters)).swept()
+        value = float(np.logaddexp(found.log_density, self.log_outlier).sum())
+        return moved, Quadratic(value, parameters, found.gradient, found.information)
+
+    def swept(self) -> tuple[Self, Sweep]:
+        how = self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning
+        if self.is_exact:
+            found = sweep_apart(self.batches if self.links is None else self._pinned(), *how)
+        else:
+            found = sweep_linked(self._linked(self.batches, self.tuning.guide_rounds), *how)
+        failed = np.flatnonzero(found.log_density < self.log_outlier)
+        return replace(self, batches=found.batches, failed=failed, links=found.links), found
 
     @property
     def sampling_error(self) -> float:
@@ -52,6 +61,9 @@ class BridgeLikelihood(SeriesLikelihood):
         curves = [batch.curves()[:, :-1] for batch in self.batches[:: 1 + len(self.batches) // _FOR_POINTS]]
         points = np.concatenate([curve.reshape(-1, curve.shape[2]) for curve in curves])
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
+
+    def of(self, intervals: Intervals) -> Self:
+        return replace(self, intervals=intervals, batches=[])
 
     def along(self, curves: Array) -> Self:
         def follow(batch: Batch) -> Batch:
@@ -68,7 +80,14 @@ class BridgeLikelihood(SeriesLikelihood):
             routed = find_bridges(coarse, self.model, self.seed, self.tuning)
             return self._on_grid(routed, self.step_times_rate).settled(self.model, 1, self.tuning)
 
-        return replace(self, batches=list(ordered_map(reroute, self.batches, self.threads)))
+        batches = list(ordered_map(reroute, self.batches, self.threads))
+        if not self.is_exact:
+            batches = self._linked(batches, self.tuning.route_rounds).batches
+        # A missing cell can leave a choice between two branches, which only the intervals next to it decide.
+        for _ in range(0 if self.intervals.complete.all() else self.tuning.route_passes):
+            batches = list(ordered_map(reroute, batches, self.threads))
+            batches = self._linked(batches, self.tuning.route_rounds).batches
+        return replace(self, batches=batches)
 
     def with_enough_paths(self) -> Self:
         def regroup(first: int) -> list[Batch]:
@@ -91,6 +110,35 @@ class BridgeLikelihood(SeriesLikelihood):
         """Bridges fail, or the drift has become too fast for the grid."""
         coarsest = self.rate() * max(batch.step.max() for batch in self.batches)
         return bool(len(self.failed) or coarsest > (1 + self.tuning.grid_slack) * self.step_times_rate)
+
+    @cached_property
+    def log_outlier(self) -> Array:
+        """(K,) the log density of a reading that falls anywhere, with the odds of that."""
+        widths = np.log(self.tuning.outlier_std * np.sqrt(2 * np.pi) * self.model.drift.basis.scale)
+        return np.log(self.tuning.outlier_rate) - np.isfinite(self.intervals.end) @ widths
+
+    def _linked(self, batches: list[Batch], rounds: int) -> Linked:
+        least = self.log_outlier - self.tuning.cut_margin
+        return link(in_blocks(batches), self.model, self.chain, least, rounds, self.threads, self.tuning)
+
+    def _first_batches(self) -> list[Batch]:
+        """Straight lines, each between its own two readings."""
+        guess, groups = filled(self.intervals), group_by_duration(self.intervals.duration)
+        batches = [make_batch(guess, rows) for rows in groups]
+        if self.is_exact:
+            return batches
+        chain = self.chain
+        _, seen, covariance = chain.readings
+        covariance = covariance * np.where(np.diagonal(seen).T, 1.0, self.model.drift.basis.scale[:, None] ** 2)
+
+        def loosened(batch: Batch) -> Batch:
+            start, end = (np.take(covariance, chain.ends[batch.rows] - back, axis=-1) for back in (1, 0))
+            return replace(batch, ends=batch.ends._replace(start_covariance=start, end_covariance=end))
+
+        return list(map(loosened, batches))
+
+    def _pinned(self) -> list[Batch]:
+        return [replace(batch, ends=make_batch(self.intervals, batch.rows).ends) for batch in self.batches]
 
     def _steps(self, batch: Batch, step_times_rate: float) -> int:
         return step_count(batch.duration, step_times_rate / self.model.drift.restoring)

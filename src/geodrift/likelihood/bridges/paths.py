@@ -1,13 +1,12 @@
 """The weighted bridges of a model, whole: the hidden paths, and each transition's density."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
+from geodrift._numerics.stacks import inverse, product
 from geodrift.arrays import Array, Indices
-from geodrift.data.observations import Intervals
-from geodrift.likelihood.bridges.batches import find_bridges, make_batch
+from geodrift.likelihood.bridges.batches import Batch, find_bridges
 from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
 from geodrift.tuning import TUNING
@@ -20,27 +19,35 @@ class WeightedPaths:
     fractions: Array  # (n + 2,) of the interval: 0, the middle of each step, 1
     states: Array  # (B, n + 2, N, d), from one observation to the next
     weights: Array  # (B, N), summing to one; NaN where the bridge failed
+    end_variance: Array  # (B, 2, d) of the first and the last state, given a path
     log_density: Array  # (B,) of the transition
 
     def moments(self, fractions: Array) -> tuple[Array, Array]:
-        """Mean and standard deviation, (B, len(fractions), d)."""
+        """Mean and standard deviation at these fractions of every interval, (B, len(fractions), d)."""
+        return self.moments_at(np.arange(len(self.states))[:, None], fractions)
+
+    def moments_at(self, intervals: Indices, fractions: Array) -> tuple[Array, Array]:
+        """Likewise at pairs of an interval and a fraction, which broadcast against each other."""
         mean = np.einsum("bn,btnd->btd", self.weights, self.states)
         variance = np.einsum("bn,btnd->btd", self.weights, (self.states - mean[:, :, None]) ** 2)
-        both = make_interp_spline(self.fractions, np.stack([mean, variance]), 1, axis=2, check_finite=False)
-        mean, variance = both(fractions)
+        variance[:, [0, -1]] += self.end_variance
+        place = np.interp(fractions, self.fractions, np.arange(len(self.fractions)))
+        left = np.minimum(place.astype(int), len(self.fractions) - 2)
+        share, both = (place - left)[:, None], np.stack([mean, variance])
+        mean, variance = (1 - share) * both[:, intervals, left] + share * both[:, intervals, left + 1]
         return mean, np.sqrt(np.maximum(variance, 0))
 
 
-def sample_paths(
-    model: Model[Field], intervals: Intervals, steps: int, paths: int, seed: int, rows: Indices | None = None
-) -> WeightedPaths:
-    """An even number of `paths` over the intervals `rows` (all by default), each cut into `steps` steps.
-
-    Each starts at a known state, and ends at a reading under the model's observation law.
-    """
-    batch = make_batch(intervals, np.arange(len(intervals)) if rows is None else rows, model.observation)
-    sample = find_bridges(batch.along(batch.curves(), steps), model, seed, TUNING).sample(model, paths, seed)
-    start, end = (np.repeat(point[None], paths, axis=2) for point in (batch.ends.start, batch.ends.end))
-    states = np.concatenate([start, sample.proposals.states, end]).transpose(3, 0, 2, 1)
+def sample_paths(model: Model[Field], batch: Batch, steps: int, paths: int, seed: int) -> WeightedPaths:
+    """An even number of `paths` between the ends of `batch`, each cut into `steps` steps."""
+    batch = find_bridges(replace(batch, effort=1).along(batch.curves(), steps), model, seed, TUNING)
+    sample, ends = batch.sample(model, paths, seed), batch.ends
+    # Given a path, each end takes the share of the first or last noise that is not its own uncertainty.
+    forces = sample.proposals.forces
+    start = ends.start + product(ends.start_covariance, forces[0])
+    end = ends.end - product(ends.end_covariance, forces[-1])
+    states = np.concatenate([start[None], sample.proposals.states, end[None]]).transpose(3, 0, 2, 1)
     fractions = np.concatenate([[0], (np.arange(steps) + 0.5) / steps, [1]])
-    return WeightedPaths(fractions, states, sample.weights.T, sample.log_density)
+    pairs = [(ends.start_covariance, sample.noises[0]), (ends.end_covariance, sample.noises[-1])]
+    left = [np.diagonal(product(product(own, inverse(total)), total - own)) for own, total in pairs]
+    return WeightedPaths(fractions, states, sample.weights.T, np.stack(left, axis=1), sample.log_density)

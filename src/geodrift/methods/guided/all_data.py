@@ -33,8 +33,9 @@ def on_all_data(raced: Rival, step_times_rate: float, budget: Budget) -> Rival:
     first, *narrower = _noises(raced)
     likelihood = _on_fine_grid(raced, rows, first, step_times_rate)
     noise_prior = problem.noise_prior(first, tuning.least_noise, len(rows))
+    nuisance = np.append(first.parameters, raced.model.observation.parameters)
     estimate = raced.estimate.moved(
-        first.parameters, likelihood=likelihood, nuisance_prior=noise_prior, budget=budget
+        nuisance, likelihood=likelihood, nuisance_prior=noise_prior, budget=budget
     )
     for noise in narrower:
         logger.info("%s: narrowing the noise towards the given one", raced.name)

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from geodrift.analysis.checks.base import listed
+from geodrift.analysis.measurement import Measurement
 from geodrift.arrays import Indices
 from geodrift.data.observations import Observations
+from geodrift.data.screening import wild_warning
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Rival, lead
 
 
-def caveats(problem: Problem, ranking: list[Rival]) -> list[str]:
+def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) -> list[str]:
     best, data = ranking[0], problem.observations
     estimate, failed = best.estimate, best.rows[best.estimate.likelihood.failed]
     warnings, bridged, intervals = [], len(best.rows), len(problem.intervals)
@@ -30,11 +33,20 @@ def caveats(problem: Problem, ranking: list[Rival]) -> list[str]:
             f"equally well, a lead of {gap:.1f} nats, and the error bars cover only one. "
             f"{remedy}; or observe more often, or at uneven times."
         )
+    for name, wild in zip(data.names, [] if problem.wild is None else problem.wild.T, strict=False):
+        if wild.any():
+            warnings.append(wild_warning(data, name, np.flatnonzero(wild), "any path between its neighbours"))
+    if measurement.is_unclear.any() and (problem.estimates_error or best.error_gain > problem.tuning.error_cost / 2):
+        warnings.append(
+            f"The data cannot tell measurement error in {listed(data, measurement.is_unclear)} from process noise, "
+            "and the drift depends on which it is. Give the error, with measurement_error= or --measurement-error; "
+            "or add some replicates."
+        )
     if len(failed):
         warnings.append(
             f"{len(failed)} of {bridged} bridges failed: the model finds no plausible path to "
             f"{data.list_places(_failed_ends(data, failed))}, "
-            "and the fit leaves those steps out. Look for outliers, jumps, or a given σ that is too small."
+            "and the fit leaves those steps out. Look for jumps, outliers, or a given σ that is too small."
         )
     if bridged < intervals:
         warnings.append(

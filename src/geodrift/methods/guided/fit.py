@@ -1,5 +1,7 @@
 """The guided estimator from end to end. docs/guided.md has the same steps as a table."""
 
+from dataclasses import replace
+
 from threadpoolctl import threadpool_limits
 
 from geodrift._numerics.parallel import Progress
@@ -10,12 +12,14 @@ from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.all_data import fit_all_data
 from geodrift.methods.guided.convergence import converge
+from geodrift.methods.guided.errors import shows_error, weigh_error
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.race import race
 from geodrift.methods.guided.result import fitted_model
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.methods.guided.starts import find_starts
 from geodrift.methods.guided.terms import choose_terms
+from geodrift.methods.guided.wild import set_wild_readings_aside
 from geodrift.tuning import TUNING, Tuning
 
 
@@ -32,6 +36,7 @@ def fit_guided(
 ) -> FittedModel:
     """The posterior of the drift; the noise is estimated too if `noise_covariance` (d, d) is None."""
     problem = Problem(observations, noise_covariance, settings, likelihood, tuning, seed, threads, progress)
+    problem = replace(problem, estimates_error=settings.measurement_error == "estimate")
     # The threads share out intervals; more inside each small matrix product would only compete with them.
     with threadpool_limits(1):
         problem.announce(0.0, "finding starts")
@@ -40,11 +45,20 @@ def fit_guided(
         problem.announce(0.1, "comparing starts")
         rivals = race(problem, rivals)
 
+        if shows_error(rivals[0]):
+            problem = replace(problem, estimates_error=True)
+            problem.announce(0.3, "starting again, with error")
+            rivals = race(problem, find_starts(problem))
+
         problem.announce(0.45, "fitting all intervals")
         rivals = fit_all_data(problem, rivals)
 
         problem.announce(0.7, "choosing terms")
         rivals = choose_terms(problem, rivals)
+
+        problem.announce(0.8, "weighing the error")
+        rivals = weigh_error(set_wild_readings_aside(rivals))
+        problem = rivals[0].problem
 
         problem.announce(0.85, "converging")
         rivals = converge(problem, rivals)

@@ -1,18 +1,20 @@
 """What stays the same throughout a fit: the data in standardised coordinates, the options, and the tuning."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from geodrift._numerics.parallel import Progress
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Intervals, Observations
+from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.scaling import Scaling
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.model.drift.field import Field
+from geodrift.model.laws import InitialLaw, ObservationLaw
 from geodrift.model.noise import Noise
 from geodrift.model.noise_prior import NoisePrior
 from geodrift.model.sde import Model
@@ -31,6 +33,8 @@ class Problem:
     seed: int
     threads: int
     progress: Progress | None
+    estimates_error: bool = False  # of the variables in `unknown_errors`
+    wild: Mask | None = None  # (n, d) readings that the fit has set aside
 
     @cached_property
     def scaling(self) -> Scaling:
@@ -38,34 +42,82 @@ class Problem:
 
     @cached_property
     def intervals(self) -> Intervals:
-        return self.scaling.standardise(self.observations.intervals())
+        data = self.observations
+        if self.wild is not None:
+            data = replace(data, x=np.where(self.wild, np.nan, data.x))
+        return self.scaling.standardise(data.bridged_intervals(self.scaling.time))
+
+    @cached_property
+    def is_repeat(self) -> Mask:
+        return self.observations.is_repeat
+
+    @cached_property
+    def unknown_errors(self) -> Indices:
+        """The variables for which no error is given."""
+        is_given = isinstance(self.settings.measurement_error, tuple) or not self.likelihood.takes_errors
+        return np.flatnonzero(~(self.observations.by_row | is_given))
+
+    @property
+    def is_error_open(self) -> bool:
+        """The evidence is to decide whether these have any."""
+        return self.settings.measurement_error is None and len(self.unknown_errors) > 0
+
+    @property
+    def has_error(self) -> bool:
+        return self.estimates_error or bool(self.observations.by_row.any() or self._given_error.any())
+
+    def observation(self, estimated: Array) -> ObservationLaw:
+        """`estimated` is for the `unknown_errors`, and counts only if the problem estimates them."""
+        axes, errors = self.unknown_errors, self._given_error
+        if not self.estimates_error:
+            return ObservationLaw(np.diag(errors))
+        errors[axes] = estimated
+        return ObservationLaw(np.diag(errors), tuple(axes.tolist()))
+
+    @property
+    def _given_error(self) -> Array:
+        given = self.settings.measurement_error
+        return np.array(given if isinstance(given, tuple) else 0.0) / self.scaling.scale
 
     @cached_property
     def race_rows(self) -> Indices:
-        """Long intervals wait until the drift is known well enough to say which way they went."""
-        short = np.flatnonzero(self.intervals.duration <= self.tuning.long_gap_intervals)
-        return np.sort(np.random.default_rng(0).permutation(short)[: self.tuning.race_intervals])
+        """Runs of consecutive intervals. Long ones wait until the drift is known well enough to say where they went."""
+        tuning, is_exact = self.tuning, not self.has_error and self.intervals.complete.all()
+        usable = self.intervals.duration <= tuning.long_gap_intervals
+        rows = np.flatnonzero(usable & ~self.is_repeat if is_exact else usable)
+        run = np.arange(len(rows)) // (tuning.race_run if is_exact else tuning.linked_race_run)
+        order = np.argsort(np.random.default_rng(0).permutation(run[-1] + 1)[run], kind="stable")
+        return np.sort(rows[order[: tuning.race_intervals]])
 
     @cached_property
-    def race_intervals(self) -> Intervals:
-        return self.intervals[self.race_rows]
+    def start_intervals(self) -> Intervals:
+        """Complete ones, for the first guesses: those of the race, unless more would have to be made up."""
+        intervals, tuning = self.intervals, self.tuning
+        if not intervals.complete[self.race_rows].all():
+            usable = intervals.complete & ~self.is_repeat & (intervals.duration <= tuning.long_gap_intervals)
+            if usable.sum() >= tuning.start_intervals:
+                return intervals[np.flatnonzero(usable)[: tuning.race_intervals]]
+        return filled(intervals)[self.race_rows[~self.is_repeat[self.race_rows]]]
 
     @cached_property
     def observed(self) -> Array:
         """(n, d) the states."""
-        return np.concatenate([self.intervals.start, self.intervals.end])
+        intervals = filled(self.intervals)
+        return np.concatenate([intervals.start, intervals.end])
 
     @cached_property
     def driftless_noise(self) -> Array:
         """(d,) the σ that would explain the increments with no drift."""
-        intervals = self.race_intervals
+        intervals = self.start_intervals
         return np.sqrt(((intervals.end - intervals.start) ** 2).sum(axis=0) / intervals.total_time + 1e-10)
 
     @property
     def given_noise(self) -> Noise | None:
+        """Where it is zero, the least that the bridges can work with."""
         if self.noise_covariance is None:
             return None
-        return Noise(np.linalg.cholesky(self.noise_covariance) / self.scaling.noise_scale)
+        scale = self.scaling.noise_scale
+        return Noise.at_least(self.noise_covariance / scale / scale.T, self.tuning.least_noise * self.driftless_noise)
 
     @property
     def given_period(self) -> float | None:
@@ -74,12 +126,14 @@ class Problem:
     def likelihood_of(
         self, model: Model[Field], rows: Indices, paths: int, step_times_rate: float, threads: int
     ) -> SeriesLikelihood:
-        return self.likelihood(
-            model, self.intervals[rows], paths, step_times_rate, self.seed, threads, self.tuning
-        )
+        intervals, dimension = self.intervals[rows], self.intervals.dimension
+        initial = InitialLaw.around(intervals.start[~intervals.follows], np.zeros(dimension), np.ones(dimension))
+        model = replace(model, initial=initial)
+        return self.likelihood(model, intervals, paths, step_times_rate, self.seed, threads, self.tuning)
 
     def noise_prior(self, form: Noise, least_share: float, intervals: int) -> NoisePrior:
-        return NoisePrior(form, least_share * self.driftless_noise, intervals, self.tuning.noise_split)
+        least, errors = least_share * self.driftless_noise, len(self.unknown_errors) * self.estimates_error
+        return NoisePrior(form, least, intervals, self.tuning.noise_split, errors)
 
     def announce(self, fraction: float, step: str) -> None:
         logger.info("== %s", step)

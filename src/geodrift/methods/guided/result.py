@@ -1,37 +1,95 @@
 """The winner, in the user's units and with its error bars."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.linalg import block_diag
 
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.joint import JointPosterior
+from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Measurement
+from geodrift.arrays import Array
 from geodrift.methods.guided.caveats import caveats
+from geodrift.methods.guided.errors import outlook
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Rival
 from geodrift.model.drift.laplace import LaplaceDrift
+from geodrift.optimise.evidence import covariance_root
 from geodrift.optimise.selection import error_root
+
+
+_Z = 1.96  # standard errors, for 95%
 
 
 def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
     best, scaling, given = ranking[0], problem.scaling, problem.noise_covariance
-    root = best.model.noise.root * scaling.noise_scale
+    estimate, prior, data = best.estimate, best.estimate.prior, problem.observations
+    # A converged ascent has one more small step in hand, which costs no expansion.
+    weights = best.posterior.mean if estimate.converged else estimate.weights
+    root = error_root(estimate.profile, prior, weights)
+    square_roots = np.swapaxes(np.linalg.qr(np.swapaxes(root.reshape(*prior.shape, -1), 1, 2), mode="r"), 1, 2)
+    drift = scaling.restore(LaplaceDrift(best.model.drift.at(prior.coefficients(weights)), square_roots, prior.group_std))
+    noise_root, measurement = best.model.noise.root * scaling.noise_scale, _measurement(best)
+    units = np.isfinite(estimate.likelihood.intervals.end) @ np.log(scaling.scale)
     return FittedModel(
         method="guided",
-        observations=problem.observations,
-        posterior=scaling.restore(_laplace_drift(best)),
-        noise_covariance=root @ root.T if given is None else given,
+        observations=data if problem.wild is None else data.without(problem.wild),
+        posterior=drift,
+        noise_covariance=noise_root @ noise_root.T if given is None else given,
         noise_estimated=given is None,
         seed=problem.seed,
-        status="converged" if best.estimate.converged else "not converged",
-        iterations=best.estimate.iterations,
-        failed_bridges=len(best.estimate.likelihood.failed),
-        log_evidence=best.posterior.log_evidence - len(best.rows) * float(np.log(scaling.scale).sum()),
-        warnings=caveats(problem, ranking),
+        status="converged" if estimate.converged else "not converged",
+        iterations=estimate.iterations,
+        failed_bridges=len(estimate.likelihood.failed),
+        log_evidence=best.posterior.log_evidence - float(units.sum()),
+        warnings=caveats(problem, ranking, measurement),
+        measurement=measurement,
+        joint=_joint(best, drift, root),
     )
 
 
-def _laplace_drift(rival: Rival) -> LaplaceDrift:
-    estimate, prior = rival.estimate, rival.estimate.prior
-    # A converged ascent has one more small step in hand, which costs no expansion.
-    weights = rival.posterior.mean if estimate.converged else estimate.weights
-    roots = error_root(estimate.profile, prior, weights).reshape(*prior.shape, -1)
-    square_roots = np.swapaxes(np.linalg.qr(np.swapaxes(roots, 1, 2), mode="r"), 1, 2)
-    return LaplaceDrift(rival.model.drift.at(prior.coefficients(weights)), square_roots, prior.group_std)
+def _measurement(rival: Rival) -> Measurement:
+    problem, data = rival.problem, rival.problem.observations
+    scale, axes = problem.scaling.scale, problem.unknown_errors
+    found = Measurement.assumed(data.dimension)
+    error, origin = np.diag(rival.model.observation.root) * scale, np.array(found.origin, dtype=object)
+    if isinstance(given := problem.settings.measurement_error, tuple):
+        error[:], origin[:] = given, GIVEN
+    if data.errors is not None:
+        typical = np.sqrt(np.mean(data.errors**2, axis=0, where=np.isfinite(data.x)))
+        error[data.by_row], origin[data.by_row] = typical[data.by_row], BY_ROW
+    if len(axes):
+        origin[axes] = ESTIMATED if problem.estimates_error else ABSENT
+        seen = outlook(rival) if problem.estimates_error or not rival.error_outlook else rival.error_outlook
+        variance = (error / scale)[axes] ** 2 if problem.estimates_error else seen.variance
+        bounds = np.maximum(variance + _Z * np.outer([-1, 1], seen.uncertainty), 0)
+        found.interval[:, axes] = np.sqrt(bounds) * scale[axes]
+        found.is_unclear[axes] = bounds[1] - bounds[0] > problem.tuning.unclear_error * seen.surprise
+    return replace(found, error=error, origin=tuple(origin), log_odds=rival.error_gain)
+
+
+def _joint(rival: Rival, drift: LaplaceDrift, drift_root: Array) -> JointPosterior:
+    """Given the coefficients, whose root (d·P, R) allows for a wrong choice of terms, the rest is Gaussian."""
+    model, scaling, size = rival.model, rival.problem.scaling, len(drift_root)
+    information = rival.estimate.with_nuisance_prior.information
+    others = covariance_root(information[size:, size:]) if len(information) > size else np.empty((0, 0))
+    root = block_diag(drift_root, others)
+    root[size:, : drift_root.shape[1]] = -others @ (others.T @ information[size:, :size] @ drift_root)
+
+    # Whatever its form, the noise is given as the entries of its root; those on the diagonal as logarithms.
+    noise, axes = model.noise, np.array(model.observation.estimated, dtype=np.int64)
+    sigma = noise.root * scaling.noise_scale
+    slopes = noise.tangents @ noise.root * scaling.noise_scale
+    rows, columns = np.nonzero(np.tril(np.abs(slopes).max(axis=0, initial=0)))
+    is_size = rows == columns
+    slopes = slopes[:, rows, columns] / np.where(is_size, sigma[rows, columns], 1.0)
+    entries = np.where(is_size, np.log(np.diag(sigma))[rows], sigma[rows, columns])
+    coefficients = drift.field.coefficients
+    speeds = np.repeat(scaling.scale / scaling.time, coefficients.shape[1])[:, None]
+    of_drift, of_noise, of_errors = np.split(root, [size, size + len(slopes)])
+    return JointPosterior(
+        ("drift",) * size + ("noise",) * len(rows) + ("measurement_error",) * len(axes),
+        np.vstack([list(np.ndindex(coefficients.shape)), np.c_[rows, columns], np.c_[axes, 0 * axes]]),
+        np.concatenate([coefficients.ravel(), entries, model.observation.parameters + np.log(scaling.scale[axes])]),
+        np.vstack([speeds * of_drift, slopes.T @ of_noise, of_errors]),
+    )

@@ -34,6 +34,8 @@ class Rival:
     settled: bool = False  # racing further would gain little
     raced: "Rival | None" = None  # where the race left it
     dense_score: float | None = None  # on all the data, before terms were dropped
+    error_gain: float = np.nan  # in evidence, of a fit with measurement error over one without
+    error_outlook: object = None
 
     @property
     def name(self) -> str:
@@ -52,12 +54,13 @@ class Rival:
         """The noise is down to the integrator's error, so the likelihood no longer tells one exact fit from another."""
         tuning, noise = self.problem.tuning, self.model.noise
         least = (tuning.least_noise if self.raced else tuning.race_least_noise) * self.problem.driftless_noise
-        return bool(len(noise.parameters) and (np.diag(noise.root) < tuning.noise_free * least).all())
+        is_open = len(noise.parameters) and not self.problem.has_error
+        return bool(is_open and (np.diag(noise.root) < tuning.noise_free * least).all())
 
     @cached_property
     def velocities(self) -> Array:
-        """(n, d) its drift at the starts of the race's intervals."""
-        return self.model.drift(self.problem.race_intervals.start)
+        """(n, d) its drift at the points of the first guesses."""
+        return self.model.drift(self.problem.start_intervals.start)
 
     @property
     def evidence(self) -> float:
@@ -79,8 +82,10 @@ class Rival:
     def __str__(self) -> str:
         prior, failed = self.posterior.prior, len(self.estimate.likelihood.failed)
         sigma = np.linalg.norm(self.model.noise.root * self.problem.scaling.noise_scale, axis=1)
+        errors = np.diag(self.model.observation.root) * self.problem.scaling.scale
+        error = f"error {' '.join(f'{value:.3g}' for value in errors)}, " if errors.any() else ""
         return (
-            f"{self.name}: score {self.score:.1f}, σ {' '.join(f'{value:.3g}' for value in sigma)}, "
+            f"{self.name}: score {self.score:.1f}, σ {' '.join(f'{value:.3g}' for value in sigma)}, {error}"
             f"time scale {self.problem.scaling.time / self.model.drift.restoring:.3g}, "
             f"{prior.kept.sum()} monomials, {np.count_nonzero(prior.group_std)} remainders"
         ) + (f", {failed} failed bridges" if failed else "")

@@ -16,7 +16,7 @@ _STATE_DIGITS, _TIME_DIGITS = 10, 8
 
 @dataclass(frozen=True)
 class Scaling:
-    """Each variable gets mean 0 and variance 1, and the median interval lasts one unit of time."""
+    """Each variable gets mean 0 and variance 1, and the usual interval lasts one unit of time."""
 
     origin: Array  # (d,)
     scale: Array  # (d,)
@@ -24,8 +24,8 @@ class Scaling:
 
     @classmethod
     def of(cls, observations: Observations) -> Self:
-        time = float(np.median(observations.intervals().duration))
-        return cls(observations.x.mean(axis=0), observations.x.std(axis=0), time)
+        origin, scale = np.nanmean(observations.x, axis=0), np.nanstd(observations.x, axis=0)
+        return cls(origin, scale, observations.usual_step)
 
     @property
     def noise_scale(self) -> Array:
@@ -37,7 +37,8 @@ class Scaling:
             ((x - self.origin) / self.scale).round(_STATE_DIGITS) for x in (intervals.start, intervals.end)
         )
         mantissa, exponent = np.frexp(intervals.duration / self.time)
-        return Intervals(start, end, np.ldexp(mantissa.round(_TIME_DIGITS), exponent))
+        errors = None if intervals.errors is None else (intervals.errors / self.scale).round(_STATE_DIGITS)
+        return Intervals(start, end, np.ldexp(mantissa.round(_TIME_DIGITS), exponent), intervals.rows, errors)
 
     def restore(self, drift: LaplaceDrift) -> LaplaceDrift:
         basis, coefficients, restoring = drift.field

@@ -7,13 +7,16 @@ import numpy as np
 
 from geodrift._numerics.parallel import ordered_map
 from geodrift.arrays import Array
+from geodrift.data.observations import Intervals
 from geodrift.geometry.geodesics import GeodesicSettings, geodesics
 from geodrift.geometry.windings import find_windings
+from geodrift.likelihood.filter.trend import find_trend
 from geodrift.likelihood.series import bounded_rate
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Rival, tuned
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.prior import DriftPrior, make_basis, regress
+from geodrift.model.laws import InitialLaw
 from geodrift.model.noise import DiagonalNoise
 from geodrift.model.sde import Model
 from geodrift.optimise.estimate import Estimate
@@ -25,25 +28,31 @@ class _Start(NamedTuple):
     kind: str
     curves: Array  # (K, nodes, d)
     period: float | None  # of the steady rotation that the curves follow, if they do
+    intervals: Intervals  # between whose ends they run
 
 
 def find_starts(problem: Problem) -> list[Rival]:
-    starts = _guess_paths(problem)
-    for number, (kind, _, period) in enumerate(starts, 1):
+    starts, error = _guess_paths(problem), np.zeros(problem.intervals.dimension)
+    if problem.has_error:
+        smooth, error = find_trend(problem.intervals[problem.race_rows])
+        if error.min() < problem.tuning.most_smoothed:
+            lines = np.linspace(smooth.start, smooth.end, problem.tuning.start_nodes, axis=1)
+            starts.insert(0, _Start("the smoothed readings", lines, None, smooth))
+    for number, (kind, _, period, _) in enumerate(starts, 1):
         turning = f", with a period of {period * problem.scaling.time:.3g}" if period else ""
         logger.info("start %d: %s%s", number, kind, turning)
     # Several rivals have a thread each. A single one has them all.
     threads = problem.threads if len(starts) == 1 else 1
 
     def enter(index: int) -> Rival:
-        return _first_fit(problem, starts[index], f"start {index + 1}", threads)
+        return _first_fit(problem, starts[index], error, f"start {index + 1}", threads)
 
     return list(ordered_map(enter, range(len(starts)), problem.threads))
 
 
 def _guess_paths(problem: Problem) -> list[_Start]:
     """The geodesics (or straight lines) first, then every winding that differs from them."""
-    intervals, tuning, period = problem.race_intervals, problem.tuning, problem.given_period
+    intervals, tuning, period = problem.start_intervals, problem.tuning, problem.given_period
     kind, curves = "straight lines", np.linspace(intervals.start, intervals.end, tuning.start_nodes, axis=1)
     if problem.settings.start == "geodesic" and intervals.dimension > 1:
         metric = GeodesicSettings(
@@ -55,20 +64,23 @@ def _guess_paths(problem: Problem) -> list[_Start]:
         kind, curves = "geodesics", geodesics(intervals.start, intervals, metric)
     windings = find_windings(intervals, period, tuning) if problem.settings.windings or period else []
     starts = [
-        _Start("a winding", winding.curves, 1 / max(abs(winding.frequency), 1e-9)) for winding in windings
+        _Start("a winding", winding.curves, 1 / max(abs(winding.frequency), 1e-9), intervals) for winding in windings
     ]
     if period and starts:
         return starts
     for i, start in enumerate(starts):
         distances = np.linalg.norm(start.curves - curves, axis=2).max(axis=1)
         if np.sqrt(np.mean(distances**2)) < tuning.same_way:
-            return [_Start(kind, curves, start.period), *starts[:i], *starts[i + 1 :]]
-    return [_Start(kind, curves, None), *starts]
+            return [_Start(kind, curves, start.period, intervals), *starts[:i], *starts[i + 1 :]]
+    return [_Start(kind, curves, None, intervals), *starts]
 
 
-def _first_fit(problem: Problem, start: _Start, name: str, threads: int) -> Rival:
-    """Regress the curves' velocities on their positions, with noise wide enough to cover the misfit."""
-    intervals, tuning, polynomial = problem.race_intervals, problem.tuning, problem.settings.polynomial
+def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads: int) -> Rival:
+    """Regress the curves' velocities on their positions, with noise wide enough to cover the misfit.
+
+    `error` (d,) is the readings' scatter about their trend.
+    """
+    intervals, tuning, polynomial = start.intervals, problem.tuning, problem.settings.polynomial
     curves, dimension, segments = start.curves, intervals.dimension, tuning.start_nodes - 1
     points = ((curves[:, 1:] + curves[:, :-1]) / 2).reshape(-1, dimension)
     steps = np.repeat(intervals.duration / segments, segments)
@@ -89,8 +101,14 @@ def _first_fit(problem: Problem, start: _Start, name: str, threads: int) -> Riva
 
     # The noise is free at first even if it is given: a wide noise forgives a poor drift, and narrows as that improves.
     noise = DiagonalNoise(np.diag(np.sqrt(variance)))
-    model = Model.observed_exactly(drift, noise, problem.intervals.start[0])
+    # Sparse readings have no trend to speak of. Their error is then a part of what the first drift leaves.
+    error = np.clip(error, tuning.least_first_error * np.sqrt(variance), np.inf if start.kind.endswith("readings") else np.sqrt(variance) / 2)
+    observation = problem.observation(error[problem.unknown_errors])
+    model = Model(drift, noise, observation, InitialLaw.known(intervals.start[0]))
     likelihood = problem.likelihood_of(model, problem.race_rows, tuning.race_paths, tuning.race_step, threads)
-    noise_prior = problem.noise_prior(noise, tuning.race_least_noise, len(intervals))
-    estimate = Estimate.first(name, likelihood.along(curves), prior, noise_prior, weights, noise.parameters)
+    is_same = np.array_equal(np.asarray(intervals.rows), np.asarray(likelihood.intervals.rows))
+    likelihood = likelihood.along(curves) if is_same else likelihood.rerouted()
+    noise_prior = problem.noise_prior(noise, tuning.race_least_noise, likelihood.count)
+    nuisance = np.append(noise.parameters, observation.parameters)
+    estimate = Estimate.first(name, likelihood, prior, noise_prior, weights, nuisance)
     return Rival(problem, estimate, tuned(estimate), problem.race_rows, start.period)

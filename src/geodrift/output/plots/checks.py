@@ -1,5 +1,6 @@
 """The fit against the data: residuals, and simulated against observed states."""
 
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -31,13 +32,13 @@ def residual_figure(diagnosis: Diagnosis) -> Figure:
     correlations = np.array([np.diag(lagged_correlation(residuals, lag)[0]) for lag in _LAGS])
     figure = Figure(figsize=(WIDTH, 0.6 + 1.7 * data.dimension), layout="constrained")
     grid = figure.subplots(data.dimension, 3, squeeze=False, sharex="col", width_ratios=[2, 1, 1])
-    bell, band = np.linspace(-4, 4, 100), 2 / np.sqrt(len(residuals.t))
+    bell, band = np.linspace(-4, 4, 100), 2 / np.sqrt(np.isfinite(residuals.raw).sum(axis=0).min())
     for axis, (series, histogram, lags) in enumerate(grid):
         values = residuals.standardised[:, axis]
         series.axhspan(-2, 2, color=GUIDE, alpha=0.2, linewidth=0)
         series.plot(residuals.t, values, ".", color=DATA, markersize=3, rasterized=True)
         label(series, y=data.names[axis], letters=LOW_PANEL_LETTERS)
-        histogram.hist(np.clip(values, -4.9, 4.9), np.linspace(-5, 5, 26), density=True, color=GUIDE)
+        histogram.hist(np.clip(values[np.isfinite(values)], -4.9, 4.9), np.linspace(-5, 5, 26), density=True, color=GUIDE)
         histogram.plot(bell, np.exp(-(bell**2) / 2) / np.sqrt(2 * np.pi), color=MODEL)
         label(histogram, y="density")
         lags.axhspan(-band, band, color=GUIDE, alpha=0.3, linewidth=0)
@@ -50,10 +51,10 @@ def residual_figure(diagnosis: Diagnosis) -> Figure:
 
 
 def density_figure(model: FittedModel) -> Figure:
-    data, simulated = model.observations, _simulated_states(model)
+    data, simulated = model.observations, model.measurement.read(_simulated_states(model), model.seed)
     figure, axes = panels(data.dimension + (data.dimension > 1), height=3.0, width=7.0)
     for axis, name in enumerate(data.names):
-        observed = data.x[:, axis]
+        observed = data.x[np.isfinite(data.x[:, axis]), axis]
         low, high = np.quantile(simulated[:, axis], [0.005, 0.995])
         count = int(np.clip(1.5 * np.sqrt(len(observed)), 10, 50))
         bins = np.linspace(min(low, observed.min()), max(high, observed.max()), count).tolist()
@@ -65,19 +66,19 @@ def density_figure(model: FittedModel) -> Figure:
     if data.dimension > 1:
         x, y = simulated[:, :2].T
         axes[-1].scatter(x, y, s=3, color=MODEL, alpha=0.25, linewidths=0, rasterized=True)
-        draw_observations(axes[-1], data, (0, 1))
+        draw_observations(axes[-1], model.completed, (0, 1))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
 def _simulated_states(model: FittedModel) -> Array:
     """Runs from the data's own starts and over their spans, so that a transient meets a transient."""
-    data = model.observations.excerpt(MOST_POINTS)
-    longest = 10 * np.median(data.intervals().duration)
+    data = replace(model.observations, x=model.course.smoothed[0]).excerpt(MOST_POINTS)
+    longest = 10 * data.usual_step
     runs: list[Array] = []
     for trajectory in cycle(np.unique(data.trajectory)):
         rows = data.trajectory == trajectory
-        t = np.r_[0, np.cumsum(np.minimum(np.diff(data.t[rows]), longest))]
+        t = np.unique(np.r_[0, np.cumsum(np.minimum(np.diff(data.t[rows]), longest))])
         runs.append(model.simulate(t, data.x[rows][0], seed=len(runs)))
         if sum(map(len, runs)) >= MOST_POINTS or len(runs) == _MOST_RUNS:
             break

@@ -33,7 +33,7 @@ def plot_drift(model: FittedModel, ax: Axes | None, variables: Sequence[str] | N
     else:
         draw = _draw_streamlines if len(names) == 2 else _draw_projection
         pair = names.index(chosen[0]), names.index(chosen[1])
-        draw_observations(ax, model.observations, pair, alpha=0.6 if len(names) == 2 else 0.3)
+        draw_observations(ax, model.completed, pair, alpha=0.6 if len(names) == 2 else 0.3)
         draw(ax, model, pair)
     return ax
 
@@ -52,7 +52,7 @@ def drift_figure(model: FittedModel) -> Figure:
 
 
 def uncertainty_figure(model: FittedModel) -> Figure:
-    data = model.observations
+    data = model.completed
     figure, axes = panels(data.dimension, height=3.6 if data.dimension == 2 else 3.0, width=7.0)
     if data.dimension == 1:
         line = _span(data.x[:, 0], 200)
@@ -87,7 +87,7 @@ def _span(values: Array, count: int) -> Array:
 
 def _plane(model: FittedModel, pair: tuple[int, int]) -> tuple[Array, Array, Array, Mask]:
     """A grid for two variables: its axes, its points (in the model's order) and which are far from data."""
-    x = model.observations.x
+    x = model.completed.x
     xs, ys = (_span(x[:, axis], _GRID) for axis in pair)
     points = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)[:, pair]
     extent = np.ptp(x, axis=0)
@@ -95,7 +95,7 @@ def _plane(model: FittedModel, pair: tuple[int, int]) -> tuple[Array, Array, Arr
 
 
 def _draw_curve(ax: Axes, model: FittedModel) -> None:
-    data = model.observations
+    data = model.completed
     line = _span(data.x[:, 0], 200)
     drift, error = model.drift(line)[:, 0], model.drift_std(line)[:, 0]
     ax.axhline(0, color=GUIDE, linewidth=0.8)
@@ -121,9 +121,9 @@ def _draw_streamlines(ax: Axes, model: FittedModel, pair: tuple[int, int]) -> No
 
 def _draw_projection(ax: Axes, model: FittedModel, pair: tuple[int, int]) -> None:
     """A slice through the other variables would mostly miss the data, so average over the observations."""
-    states = model.observations.excerpt(10 * MOST_POINTS).x
+    states = model.completed.excerpt(10 * MOST_POINTS).x
     points, drift = states[:, pair], model.drift(states)[:, pair]
-    size = np.ptp(model.observations.x[:, pair], axis=0) / _ARROWS
+    size = np.ptp(model.completed.x[:, pair], axis=0) / _ARROWS
     cell = np.unique((points - points.min(axis=0)) // size @ [_ARROWS + 1, 1], return_inverse=True)[1]
     x, y, u, v = (np.bincount(cell, values) / np.bincount(cell) for values in [*points.T, *drift.T])
     scale = np.quantile(np.hypot(u / size[0], v / size[1]), 0.8) / 1.2

@@ -21,7 +21,7 @@ from geodrift.output.plots.checks import density_figure, residual_figure
 from geodrift.output.plots.drift import drift_figure, uncertainty_figure
 from geodrift.output.plots.paths import path_figure
 from geodrift.output.plots.style import STYLE
-from geodrift.output.report.summary import outcome
+from geodrift.output.report.summary import error_account, noise_account, outcome
 from geodrift.version import __version__
 
 logger = logging.getLogger(__name__)
@@ -38,7 +38,8 @@ def render(model: FittedModel, diagnosis: Diagnosis, source: str, title: str) ->
     environment.filters["signed_coefficient"] = _signed_coefficient
     equations = model.equations()
     sigma = np.sqrt(np.diag(model.noise_covariance))
-    correlation = model.noise_covariance / np.outer(sigma, sigma)
+    sizes = np.where(sigma > 0, sigma, np.inf)
+    correlation = np.maximum(model.noise_covariance / np.outer(sizes, sizes), 2 * np.eye(len(sigma)) - 1)
     figures = {
         "drift": partial(drift_figure, model),
         "paths": partial(path_figure, model),
@@ -55,7 +56,8 @@ def render(model: FittedModel, diagnosis: Diagnosis, source: str, title: str) ->
         source=[line.split(":", 1) for line in source.splitlines()],
         equations=equations.components,
         offsets=[offset_text(at).replace("-", "−", 1) if at else "" for at in equations.centre],
-        sigma=sigma,
+        noise=noise_account(model),
+        error=error_account(model),
         correlation=None if np.allclose(correlation, np.eye(len(sigma))) else correlation,
         checks=diagnosis.checks,
         images={name: _image(name, draw) for name, draw in figures.items()},

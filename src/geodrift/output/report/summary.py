@@ -1,8 +1,15 @@
 """A fit in a few lines of text."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from geodrift.analysis.checks.base import listed
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.measurement import ABSENT, ASSUMED, BY_ROW, ESTIMATED, GIVEN
+from geodrift.arrays import Array
+
+_DOUBTFUL = 0.25  # the standard error of ln σ at which σ² is two standard errors from zero
 
 
 def outcome(model: FittedModel) -> str:
@@ -10,12 +17,49 @@ def outcome(model: FittedModel) -> str:
     return f"{model.method}, {model.status} ({model.iterations} iterations{failed})"
 
 
+def noise_account(model: FittedModel) -> str:
+    names, sigma = model.observations.names, np.sqrt(np.diag(model.noise_covariance))
+    text = f"{_by_name(names, sigma)} ({'estimated' if model.noise_estimated else 'given'})"
+    if model.joint and model.noise_estimated:
+        index = model.joint.index[np.array(model.joint.part) == "noise"]
+        is_doubtful = model.joint.std("noise")[index[:, 0] == index[:, 1]] > _DOUBTFUL
+        if is_doubtful.any() and model.measurement_error.any():
+            text += f". In {listed(model.observations, is_doubtful)} it cannot be told from zero."
+    return text
+
+
+def error_account(model: FittedModel) -> str:
+    """What was given or found of the measurement error."""
+    names, found = np.array(model.observations.names), model.measurement
+    parts = []
+    for origin in dict.fromkeys(found.origin):
+        which = found.of(origin)
+        sizes, (low, high) = _by_name(names[which], found.error[which]), found.interval[:, which]
+        ranges = ", ".join(f"{least:.2g} to {most:.2g}" for least, most in zip(low, high, strict=True))
+        parts.append(
+            {
+                ASSUMED: "none (assumed)",
+                GIVEN: f"{sizes} (given)",
+                BY_ROW: f"{sizes} (given row by row; root mean square)",
+                ESTIMATED: f"{sizes} (estimated; at 95%, {ranges})",
+                ABSENT: f"none found (at 95%, at most {_by_name(names[which], high, digits=2)})",
+            }[origin]
+        )
+    text = "; ".join(parts)
+    if found.is_unclear.any():
+        text += f". In {listed(model.observations, found.is_unclear)} the data cannot tell it from process noise."
+    return text
+
+
+def _by_name(names: Iterable[str], values: Array, digits: int = 3) -> str:
+    return ", ".join(f"{name} {value:.{digits}g}" for name, value in zip(names, values, strict=True))
+
+
 def summary(model: FittedModel) -> str:
-    sigmas = zip(model.observations.names, np.sqrt(np.diag(model.noise_covariance)), strict=True)
-    noise = ", ".join(f"{name} {sigma:.3g}" for name, sigma in sigmas)
     lines = [
         f"Method:       {outcome(model)}",
-        f"Noise σ:      {noise} ({'estimated' if model.noise_estimated else 'given'})",
+        f"Noise σ:      {noise_account(model)}",
+        f"Meas. error:  {error_account(model)}",
         "",
         str(model.equations()),
         "",

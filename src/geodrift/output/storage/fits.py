@@ -10,7 +10,8 @@ from geodrift.analysis.fitted import FittedModel
 from geodrift.errors import InputError
 from geodrift.output.storage.atomic import PathLike
 from geodrift.output.storage.drifts import drift_from_dataset, drift_to_dataset
-from geodrift.output.storage.netcdf import read_dataset, write_dataset
+from geodrift.output.storage.findings import joint_from_dataset, joint_to_variables, measurement_from_dataset, measurement_to_variables
+from geodrift.output.storage.netcdf import FORMAT_VERSION, read_dataset, write_dataset
 from geodrift.output.storage.series import observations_from_dataset, observations_to_dataset
 
 _KIND = "fit"
@@ -25,6 +26,8 @@ def write_fit(path: PathLike, model: FittedModel, source: str) -> None:
     dataset = dataset.assign(
         noise_covariance=(("variable", "other_variable"), model.noise_covariance),
         log_evidence=float(model.log_evidence),
+        **measurement_to_variables(model.measurement),
+        **joint_to_variables(model.joint),
     )
     dataset.attrs = drift.attrs | {
         "method": model.method,
@@ -36,12 +39,12 @@ def write_fit(path: PathLike, model: FittedModel, source: str) -> None:
         "warnings": json.dumps(model.warnings),
         "source": source,
     }
-    write_dataset(path, dataset.assign_attrs(sha256=_digest(dataset)), _KIND)
+    write_dataset(path, dataset.assign_attrs(sha256=_digest(dataset, FORMAT_VERSION)), _KIND)
 
 
 def read_fit(path: PathLike) -> tuple[FittedModel, str]:
     dataset = read_dataset(path, _KIND)
-    if str(dataset.attrs.get("sha256")) != _digest(dataset):
+    if str(dataset.attrs.get("sha256")) != _digest(dataset, dataset.attrs["format_version"]):
         raise InputError(
             f"{path} is damaged: its content does not match its checksum. "
             "Restore it from a copy, or fit again."
@@ -64,11 +67,13 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
         failed_bridges=int(dataset.attrs["failed_bridges"]),
         log_evidence=float(dataset["log_evidence"]),
         warnings=json.loads(dataset.attrs["warnings"]),
+        measurement=measurement_from_dataset(dataset),
+        joint=joint_from_dataset(dataset),
     )
     return model, dataset.attrs["source"]
 
 
-def _digest(dataset: xr.Dataset) -> str:
+def _digest(dataset: xr.Dataset, version: int) -> str:
     """Covers the text too, which netCDF's own checksums do not."""
     texts = [str(dataset.attrs.get(name)) for name in _ATTRIBUTES]
     digest = hashlib.sha256()
@@ -76,7 +81,8 @@ def _digest(dataset: xr.Dataset) -> str:
         variable = dataset.variables[name]
         texts += [name, str(variable.shape), str(variable.attrs.get("time_unit"))]
         if variable.dtype.kind in "fiu":
-            values = np.nan_to_num(variable.to_numpy().astype("<f8"))  # NaN has many bit patterns
+            # NaN has many bit patterns. Format 1 had no missing cells to tell from zeros.
+            values = np.nan_to_num(variable.to_numpy().astype("<f8"), nan=0.0 if version == 1 else -np.inf)
             digest.update(values.tobytes())
         else:
             texts += [str(text) for text in variable.to_numpy().ravel()]

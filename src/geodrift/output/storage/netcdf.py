@@ -9,7 +9,7 @@ from geodrift.errors import InputError
 from geodrift.output.storage.atomic import PathLike, atomic_path
 from geodrift.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_dataset(path: PathLike, dataset: xr.Dataset, kind: str) -> None:

@@ -1,0 +1,189 @@
+"""The hidden course of a series under a fitted model: the states at the readings, and the paths between them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from geodrift._numerics.parallel import ordered_map
+from geodrift._numerics.stacks import part
+from geodrift.arrays import Array, Indices
+from geodrift.data.observations import Intervals, Observations
+from geodrift.errors import InputError
+from geodrift.likelihood.bridges.batches import Batch
+from geodrift.likelihood.bridges.guide import Ends
+from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
+from geodrift.likelihood.bridges.paths import WeightedPaths, sample_paths
+from geodrift.likelihood.filter.chain import Filtered
+from geodrift.likelihood.filter.kalman import Gaussians
+from geodrift.likelihood.series import bridgeable
+from geodrift.model.drift.field import Field
+from geodrift.model.laws import InitialLaw
+from geodrift.model.sde import Model
+from geodrift.model.splitting import Splitting, step_count
+from geodrift.tuning import TUNING
+
+Result = TypeVar("Result")
+
+_PATHS_IN_ALL, _FEWEST_PATHS, _MOST_PATHS = 200_000, 16, 256
+
+
+@dataclass(frozen=True)
+class States:
+    """At each row that has a time, in order: those of the observations, and those that had no reading."""
+
+    t: Array  # (n,)
+    trajectory: Indices  # (n,)
+    mean: Array  # (n, d)
+    std: Array  # (n, d)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """For each of K intervals; gaps too long to bridge are left out, and a bridge that failed is NaN."""
+
+    rows: Indices  # (K,) the observation at which the interval starts
+    t: Array  # (K, nodes)
+    mean: Array  # (K, nodes, d)
+    std: Array  # (K, nodes, d)
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How a fitted model is integrated."""
+
+    rate: float  # one over the drift's time scale
+    usual_step: float  # of the fitted data
+    seed: int
+    threads: int
+
+    @property
+    def solver(self) -> Splitting:
+        return Splitting(TUNING.step / self.rate)
+
+
+def path_count(intervals: int, fewest: int = _FEWEST_PATHS, in_all: int = _PATHS_IN_ALL) -> int:
+    """Many paths for a short series; on a long one the Monte Carlo errors average out."""
+    return 2 * (int(np.clip(in_all // intervals, fewest, _MOST_PATHS)) // 2)
+
+
+@dataclass(frozen=True)
+class Course:
+    data: Observations
+    rows: Indices  # (K,) at which the intervals start that are short enough to bridge
+    bridges: BridgeLikelihood
+    pace: Pace
+
+    @classmethod
+    def of(cls, model: Model[Field], data: Observations, pace: Pace) -> Self:
+        intervals = data.bridged_intervals(pace.usual_step)
+        kept = bridgeable(intervals.duration, pace.usual_step, pace.rate, TUNING)
+        if not kept.any():
+            raise InputError("Every gap in these data is too long to bridge. Are the times in the fit's unit?")
+        intervals, basis = intervals[kept], model.drift.basis
+        initial = InitialLaw.around(intervals.start[~intervals.follows], basis.origin, basis.scale)
+        drift = model.drift._replace(restoring=model.drift.restoring or pace.rate)
+        model, step = replace(model, drift=drift, initial=initial), TUNING.step * drift.restoring / pace.rate
+        paths = min(path_count(len(intervals)), 2 * TUNING.final_paths)
+        bridges = BridgeLikelihood(model, intervals, paths, step, pace.seed, pace.threads, TUNING)
+        return cls(data, data.interval_rows[kept], bridges, pace)
+
+    @property
+    def intervals(self) -> Intervals:
+        return self.bridges.intervals
+
+    def log_likelihood(self) -> float:
+        if not self.bridges.is_exact:
+            return float(self._swept[1].sum())
+        return float(sum(total for _, total in self._over_bridges(lambda _, paths: paths.log_density.sum(), 1)))
+
+    def paths(self, nodes: int) -> Paths:
+        fractions = np.linspace(0, 1, nodes)
+        mean, std = np.empty((2, len(self.rows), nodes, self.data.dimension))
+        for rows, moments in self._over_bridges(lambda _, paths: paths.moments(fractions), nodes - 1):
+            mean[rows], std[rows] = moments
+        t = self.data.t
+        return Paths(self.rows, np.linspace(t[self.rows], t[self.rows + 1], nodes, axis=1), mean, std)
+
+    def states(self) -> States:
+        data = self.data
+        blank_trajectory, blank_t = data.blanks.T
+        t, trajectory = np.append(data.t, blank_t), np.append(data.trajectory, blank_trajectory.astype(np.int64))
+        order = np.lexsort((t, trajectory))
+        # Where no bridge reaches, all that is known of a state is that it is one of the data's.
+        mean, std = (np.tile(moment(data.x, axis=0), (len(t), 1)) for moment in (np.nanmean, np.nanstd))
+        mean[: len(data.x)], std[: len(data.x)] = self.smoothed
+
+        place = np.argsort(order)[len(data.x) :]
+        before = np.maximum.accumulate(np.where(order < len(data.x), order, -1))[place]
+        interval = np.minimum(np.searchsorted(self.rows, before), len(self.rows) - 1)
+        is_bridged = (self.rows[interval] == before) & (data.trajectory[before] == blank_trajectory)
+        fractions = (blank_t - data.t[before]) / self.intervals.duration[interval]
+
+        def fill(rows: Indices, paths: WeightedPaths) -> None:
+            blanks = np.flatnonzero(is_bridged & np.isin(interval, rows))
+            sorter = np.argsort(rows)
+            found = paths.moments_at(sorter[np.searchsorted(rows, interval[blanks], sorter=sorter)], fractions[blanks])
+            is_found = np.isfinite(found[0]).all(axis=1)
+            mean[len(data.x) + blanks[is_found]], std[len(data.x) + blanks[is_found]] = (m[is_found] for m in found)
+
+        list(self._over_bridges(fill, TUNING.start_nodes, interval[is_bridged]))
+        return States(t[order], trajectory[order], mean[order], std[order])
+
+    @cached_property
+    def smoothed(self) -> tuple[Array, Array]:
+        """The mean and standard deviation (n, d) of the state at each observation, given them all."""
+        return self._at_rows(lambda filtered: filtered.smoothed())
+
+    @cached_property
+    def filtered(self) -> Array:
+        """(n, d) the mean state at each observation, given those up to it."""
+        return self._at_rows(lambda filtered: Gaussians(*filtered.updates[:2]))[0]
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        """With the ends that all the other intervals give them."""
+        if self.bridges.is_exact:
+            return self.bridges.batches
+        start, end, _ = self._filter.surroundings()
+        return [replace(batch, ends=part(Ends(*start, *end), batch.rows)) for batch in self._swept[0].batches]
+
+    @cached_property
+    def _swept(self) -> tuple[BridgeLikelihood, Array]:
+        with threadpool_limits(1):
+            bridges, found = self.bridges.rerouted().swept()
+        # A reading at which the chain was cut has no density of its own: it counts as the outlier that it is.
+        return bridges, np.where(np.isfinite(found.log_density), found.log_density, bridges.log_outlier)
+
+    @cached_property
+    def _filter(self) -> Filtered:
+        return self._swept[0].filtered()
+
+    def _at_rows(self, laws: Callable[[Filtered], Gaussians]) -> tuple[Array, Array]:
+        data, seen = self.data, np.isfinite(self.data.x)
+        errors = np.hypot(np.diag(self.bridges.model.observation.root), 0 if data.errors is None else data.errors)
+        mean = np.where(seen, data.x, np.nanmean(data.x, axis=0))
+        std = np.where(seen, errors, np.nanstd(data.x, axis=0))
+        if not self.bridges.is_exact:
+            found, rows = laws(self._filter), np.union1d(self.rows, self.rows + 1)
+            is_known = std[rows] == 0  # to the last digit
+            mean[rows] = np.where(is_known, mean[rows], found.mean[:, 0].T)
+            std[rows] = np.where(is_known, 0.0, np.sqrt(np.abs(np.diagonal(found.covariance))))
+        return mean, std
+
+    def _over_bridges(
+        self, summarise: Callable[[Indices, WeightedPaths], Result], fewest_steps: int, wanted: Indices | None = None
+    ) -> Iterator[tuple[Indices, Result]]:
+        def work(batch: Batch) -> tuple[Indices, Result]:
+            steps = step_count(batch.duration, self.pace.solver.longest_step, fewest_steps)
+            paths = sample_paths(self.bridges.model, batch, steps, path_count(len(self.rows)), self.pace.seed)
+            return batch.rows, summarise(batch.rows, paths)
+
+        batches = self.batches
+        if wanted is not None:
+            batches = [batch[which] for batch in batches if (which := np.isin(batch.rows, wanted)).any()]
+        with threadpool_limits(1):
+            yield from ordered_map(work, batches, self.pace.threads)

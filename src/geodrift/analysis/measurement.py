@@ -1,0 +1,40 @@
+"""What a fit knows of the error of the readings."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from geodrift.arrays import Array, Mask
+from geodrift.data.observations import Observations
+from geodrift.model.laws import ObservationLaw
+
+# How a variable's error was settled. A saved fit holds these words.
+ASSUMED, GIVEN, BY_ROW, ESTIMATED, ABSENT = "assumed", "given", "by row", "estimated", "absent"
+
+
+@dataclass(frozen=True)
+class Measurement:
+    error: Array  # (d,) standard deviations; the root mean square, where each reading has its own
+    origin: tuple[str, ...]  # (d,) of the words above: ABSENT is the evidence's verdict, and ASSUMED nobody's
+    interval: Array  # (2, d) holds the error with 95% probability, if there is one; NaN where it was not weighed
+    is_unclear: Mask  # (d,) the data cannot tell the error from the process noise
+    log_odds: float  # in nats, by which the evidence favours error over none; NaN if it was not asked
+
+    @classmethod
+    def assumed(cls, dimension: int) -> Self:
+        """That there is none."""
+        unknown = np.full((2, dimension), np.nan)
+        return cls(np.zeros(dimension), (ASSUMED,) * dimension, unknown, np.zeros(dimension, dtype=bool), np.nan)
+
+    def of(self, *origins: str) -> Mask:
+        return np.isin(self.origin, origins)
+
+    def read(self, states: Array, seed: int) -> Array:
+        """(n, d) -> (n, d), with errors of the usual size."""
+        return ObservationLaw(np.diag(self.error)).read(states, np.random.default_rng([seed, 1]))
+
+    def law_for(self, data: Observations) -> tuple[ObservationLaw, Observations]:
+        """Errors that come with the rows count for the variables that were fitted so, and for no other."""
+        by_row = self.of(BY_ROW) & data.by_row
+        return ObservationLaw(np.diag(self.error * ~by_row)), data.with_errors_of(by_row)

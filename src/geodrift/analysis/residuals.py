@@ -1,0 +1,78 @@
+"""Each reading against the fitted model's forecast from the readings before it."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from geodrift._numerics.parallel import ordered_map
+from geodrift.analysis.course import Course, path_count
+from geodrift.arrays import Array, Indices, Mask
+from geodrift.likelihood.bridges.batches import group_by_duration
+
+_FORECASTS_AT_ONCE = 4096
+_PATHS_FOR_A_SHIFT = 12
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """For each of K intervals; gaps too long to bridge are left out. A missing cell's residual is NaN."""
+
+    rows: Indices  # (K,) the observation that is predicted
+    t: Array  # (K,) its time
+    predicted: Array  # (K, d) its mean, given the observations before
+    std: Array  # (K, d) its standard deviation, likewise
+    raw: Array  # (K, d) observed less predicted
+    root: Array  # (K, d, d) the Cholesky factor of its covariance
+    standardised: Array  # (K, d) whitened: under the model uncorrelated, with mean 0 and variance 1
+
+    def __getitem__(self, which: Mask) -> "Residuals":
+        return Residuals(*(getattr(self, member.name)[which] for member in fields(self)))
+
+
+def residuals(course: Course) -> Residuals:
+    intervals, rows = course.intervals, course.rows + 1
+    paths, unit = path_count(len(intervals), fewest=48, in_all=20_000), np.eye(intervals.dimension)
+    spread = np.empty((len(rows), *unit.shape))
+    for batch in course.batches:
+        spread[batch.rows] = np.moveaxis(batch.ends.start_covariance, -1, 0)
+    predicted, covariance = _forecast(course, course.filtered[rows - 1], spread, intervals.duration, paths)
+    error = course.bridges.model.observation.covariance
+    # Whitening by an estimated mean and covariance inflates the variance, by Hotelling's factor.
+    inflation = (paths + 1) * (paths - 1) / (paths * (paths - intervals.dimension - 2))
+    allowance = (inflation - 1) * (covariance - error)
+    if intervals.errors is not None:
+        covariance += unit * intervals.errors[:, 1, None] ** 2
+    raw, inflated = intervals.end - predicted, covariance + allowance
+    seen = np.isfinite(intervals.end)
+    root_of_seen = np.linalg.cholesky(np.where(seen[:, None] & seen[:, :, None], inflated, unit))
+    standardised = np.linalg.solve(root_of_seen, np.where(seen, raw, 0.0)[:, :, None])[:, :, 0]
+    std, root = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), np.linalg.cholesky(inflated)
+    return Residuals(rows, course.data.t[rows], predicted, std, raw, root, np.where(seen, standardised, np.nan))
+
+
+def forecast_shift(course: Course, rows: Indices, nudge: Array) -> Array:
+    """(K, d) how the prediction from each of these exact readings moves, when that moves by `nudge` (K, d).
+
+    Both forecasts use the same random numbers, so their difference is smooth and needs few paths.
+    """
+    x, t, none = course.data.x[rows], course.data.t, np.zeros((*nudge.shape, nudge.shape[1]))
+    durations = np.maximum(t[rows + 1] - t[rows], course.intervals.duration.min())
+    after, before = (_forecast(course, start, none, durations, _PATHS_FOR_A_SHIFT)[0] for start in (x + nudge, x))
+    return after - before
+
+
+def _forecast(course: Course, starts: Array, spread: Array, durations: Array, paths: int) -> tuple[Array, Array]:
+    """The mean (K, d) and covariance (K, d, d) of the readings `durations` after states N(`starts`, `spread`)."""
+    model, pace = course.bridges.model, course.pace
+    mean, covariance = np.empty(starts.shape), np.empty(spread.shape)
+
+    def work(rows: Indices) -> tuple[Array, Array]:
+        random = np.random.default_rng([pace.seed, rows[0]])
+        return model.forecast(starts[rows], durations[rows], paths, pace.solver, random, spread[rows])
+
+    groups = group_by_duration(durations, min(_FORECASTS_AT_ONCE // paths, 64))
+    with threadpool_limits(1):
+        for rows, moments in zip(groups, ordered_map(work, groups, pace.threads), strict=True):
+            mean[rows], covariance[rows] = moments
+    return mean, covariance

@@ -1,0 +1,85 @@
+"""Bridges whose ends are uncertain, and so depend on each other.
+
+Each guide makes its interval an affine link, and the filter joins the links. That tells each interval the law of its
+start from the rows before, and all that the later rows say of its end. Given those it is on its own again, and its
+paths are exact. So the state is taken to be Gaussian only at the readings, where they have just narrowed it.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from geodrift._numerics.parallel import ordered_map
+from geodrift._numerics.stacks import joined, part
+from geodrift.arrays import Array
+from geodrift.likelihood.bridges.batches import Batch, Linearised, join
+from geodrift.likelihood.bridges.guide import Ends, compose
+from geodrift.likelihood.filter.chain import Chain, Filtered
+from geodrift.likelihood.filter.kalman import Links
+from geodrift.model.drift.field import Field
+from geodrift.model.sde import Model
+from geodrift.tuning import Tuning
+
+_BLOCK_NUMBERS, _SHORTEST_BLOCK = 2**14, 320  # the derivatives of a block's links take memory as d³
+
+
+@dataclass(frozen=True)
+class Linked:
+    batches: list[Batch]  # with the ends that the filter gives them
+    linear: list[Linearised]  # of each
+    filtered: Filtered
+    own_share: Array  # (d, d, K) as in `Surroundings`
+
+
+def link(
+    batches: list[Batch], model: Model[Field], chain: Chain, least: Array, rounds: int, threads: int, tuning: Tuning
+) -> Linked:
+    """Move the guides and their ends in turn. `least` (K,) is the log density under which the chain is cut."""
+
+    def linearise(batch: Batch) -> tuple[Linearised, Links]:
+        linear = batch.linearised(model.drift)
+        flow, shift, spread = compose(*linear, model.noise.covariance[:, :, None] * batch.step)
+        return linear, Links(flow, shift, spread, np.zeros(shift.shape))
+
+    def move(place: int) -> tuple[Batch, tuple[Linearised, Links], bool]:
+        batch, is_short = batches[place].moved(model, maps[place][0], tuning)
+        return batch, linearise(batch), is_short
+
+    maps, moving = list(ordered_map(linearise, batches, threads)), list(range(len(batches)))
+    order = np.argsort(np.concatenate([batch.rows for batch in batches]))
+    while True:
+        filtered = chain.filtered(part(joined([links for _, links in maps]), order), least)
+        start, end, own_share = filtered.surroundings()
+        batches = [replace(batch, ends=part(Ends(*start, *end), batch.rows)) for batch in batches]
+        if not (moving and rounds):
+            return Linked(batches, [linear for linear, _ in maps], filtered, own_share)
+        moves = dict(zip(moving, ordered_map(move, moving, threads), strict=True))
+        for place, (batch, affine, _) in moves.items():
+            batches[place], maps[place] = batch, affine
+        moving, rounds = [place for place, (*_, is_short) in moves.items() if not is_short], rounds - 1
+
+
+def block_of(batch: Batch) -> int:
+    return int(batch.rows[0]) // _block_size(batch)
+
+
+def in_blocks(batches: list[Batch]) -> list[Batch]:
+    """In order of time, as far as blocks of consecutive intervals go: no batch reaches across two."""
+    size, largest = _block_size(batches[0]), max(len(batch.rows) for batch in batches)
+    if not any(np.ptp(batch.rows // size) for batch in batches):
+        return sorted(batches, key=block_of)
+    pieces = [batch[batch.rows // size == block] for batch in batches for block in np.unique(batch.rows // size)]
+    pieces.sort(key=lambda piece: (block_of(piece), piece.effort, piece.steps))
+    groups: list[list[Batch]] = []
+    for _, alike in groupby(pieces, key=lambda piece: (block_of(piece), piece.effort)):
+        groups.append([])
+        for piece in alike:
+            if sum(len(other.rows) for other in groups[-1]) + len(piece.rows) > largest:
+                groups.append([])
+            groups[-1].append(piece)
+    return [join(group) if len(group) > 1 else group[0] for group in groups]
+
+
+def _block_size(batch: Batch) -> int:
+    return max(_BLOCK_NUMBERS // len(batch.ends.start) ** 3, _SHORTEST_BLOCK)

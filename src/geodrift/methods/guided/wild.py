@@ -1,0 +1,53 @@
+"""Wild readings. A bad measurement fails the steps to it and from it, and so does a true jump.
+
+Left out, the first leaves a plausible path between its neighbours, and the second does not.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from geodrift.arrays import Mask
+from geodrift.methods.guided.problem import Problem
+from geodrift.methods.guided.rivals import Rival, rerouted
+
+logger = logging.getLogger(__name__)
+
+
+def set_wild_readings_aside(rivals: list[Rival]) -> list[Rival]:
+    best = rivals[0]
+    likelihood, problem = best.estimate.likelihood, best.problem
+    if not (likelihood.takes_errors and 0 < len(likelihood.failed) <= problem.tuning.most_wild * likelihood.count):
+        return rivals
+    wild = _wild_cells(best)
+    logger.info("%s: %d failed bridges, and %d wild readings", best.name, len(likelihood.failed), wild.sum())
+    return [_without(rival, replace(problem, wild=wild)) for rival in rivals] if wild.any() else rivals
+
+
+def _wild_cells(rival: Rival) -> Mask:
+    """(n, d) of the rows at both ends of a failed step, the cells that lie far from the path between the others."""
+    problem, tuning = rival.problem, rival.problem.tuning
+    data, scaling = problem.observations, problem.scaling
+    starts, suspect = data.interval_rows[rival.rows], np.zeros(len(data.x), dtype=bool)
+    suspect[starts[rival.estimate.likelihood.failed, None] + [0, 1]] = True
+    blanked = replace(problem, wild=np.broadcast_to(suspect[:, None], data.x.shape))
+    trial = _without(rival, blanked).estimate.likelihood
+    stretch = np.cumsum(~suspect)  # the same for a row that is kept and the suspects after it
+    suspect &= ~np.isin(stretch, stretch[starts[trial.failed]])
+
+    filtered, rows = trial.filtered(), np.union1d(starts, starts + 1)
+    states = filtered.smoothed()
+    variance = np.diagonal(states.covariance) + np.diag(trial.model.observation.covariance)
+    if data.errors is not None:
+        variance += (data.errors[rows] / scaling.scale) ** 2
+    wild = np.zeros(data.x.shape, dtype=bool)
+    misses = (data.x[rows] - scaling.origin) / scaling.scale - states.mean[:, 0].T
+    wild[rows] = suspect[rows, None] & (misses**2 > tuning.wild_distance**2 * variance)
+    return wild
+
+
+def _without(rival: Rival, problem: Problem) -> Rival:
+    likelihood = rival.estimate.likelihood.of(problem.intervals[rival.rows])
+    estimate = rerouted(replace(rival.estimate, likelihood=likelihood))
+    return replace(rival, problem=problem, estimate=estimate)
