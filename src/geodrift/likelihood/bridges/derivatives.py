@@ -3,7 +3,8 @@
 With the noises η_t and the forces λ_t of `proposals`, Fisher's identity gives them as means over the paths:
 
 - in the drift's coefficients, Σ_t (∂m/∂θ)ᵀ λ_{t+1}, here written Σ_t Φ(x_t) pull_t;
-- in E, where the noise root becomes (I + E) σ, Σ_t (λ_t η_tᵀ − I).
+- in E, where the noise root becomes (I + E) σ, Σ_t (λ_t η_tᵀ − I);
+- in the means of uncertain ends, λ_0 and −λ_n, and in their covariances, ½ (λ_t η_tᵀ − I) Q_t⁻¹ for those two.
 
 But a path's forces are mostly white noise, which a control variate removes. Let g_s = ∇mᵀλ_{s+1} − λ_s, the gradient
 of the path's log density in z_s. The guide gives matrices A for which λ_t + Σ_s A_ts g_s would be the same on all
@@ -35,19 +36,21 @@ from geodrift.model.sde import Model
 
 
 class Derivatives(NamedTuple):
-    """For each of B intervals, in the p parameters of the drift and the noise. L is the prediction's root."""
+    """For each of B intervals, in the d·P coefficients and then the noise's parameters. L is the prediction's root."""
 
     score: Array  # (p, B) of the log density
     forces: Array  # (2, d, 1, B) of the log density, in the start's mean and in minus the end's reading
     stresses: Array  # (2, d, d, B) of the log density, in their covariances
-    mean: Array  # (d, p, B) of L⁻¹ times the prediction, with the path held where it is
-    spread: Array  # (d, d, p, B) A, where A + Aᵀ is that of L⁻¹ S_0 L⁻ᵀ
-    flow: Array  # (d, d, p, B) of L⁻¹ Ψ_0; without columns if the starts are known
+    response: Array  # (d, d·P, B) J, of L⁻¹ times the prediction, with the path held where it is
+    # What those of the guide's link are made of:
+    reach: Array  # (d, d, n, B) L⁻¹ reach_t
+    slopes: Array  # (n, d or 2d, P, B) as `_feature_means` gives them
+    responses: Array  # (n + 1, d, d, B) L⁻¹ Ψ_t
 
 
 def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivatives:
     guide, proposals, weights, basis = sample.guide, sample.proposals, sample.weights, model.drift.basis
-    dimension, whitener, noises = len(guide.flow), whitener_of(guide), sample.noises
+    (steps, dimension, _, count), whitener, noises = guide.slopes.shape, whitener_of(guide), sample.noises
     mean_slopes = np.einsum(
         "tabnk,nk->tabk", proposals.slopes.reshape(*guide.slopes.shape[:3], *weights.shape), weights
     )
@@ -61,25 +64,16 @@ def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivative
 
     lower = derivative_matrices(basis.powers).argmax(axis=1) if len(basis.powers) else basis.powers.T.copy()
     score, values, slopes = _feature_means(basis, lower, proposals.states, pull, couplings, weights)
-    reach = np.einsum("ijk,tjak->iatk", whitener, guide.reach, order="C").reshape(dimension**2, batch.steps, -1)
-    mean = product(reach, values).reshape(dimension, len(score), -1)
-    both = product(reach, slopes).reshape(dimension, dimension, columns, -1, len(batch.rows))
-    both = both.swapaxes(1, 2).reshape(dimension, columns, len(score), -1)
-    score -= np.trace(both[:, :dimension])
-
-    # The noise moves the prediction's spread alone.
-    tangents, durations = model.noise.tangents, np.r_[0.5, np.ones(batch.steps - 1), 0.5][:, None] * batch.step
-    reaches = np.einsum("tiak,tjbk->abijk", responses * durations[:, None, None], responses)
-    of_noise = np.zeros((dimension, columns, len(tangents), len(batch.rows)))
-    of_noise[:, :dimension] = np.moveaxis(np.tensordot(tangents @ model.noise.covariance, reaches), 0, 2)
-    both = np.concatenate([both, of_noise], axis=2)
+    reach = np.einsum("ijk,tjak->iatk", whitener, guide.reach, order="C")
+    score -= np.einsum("iatk,tipk->apk", reach, slopes[:, :dimension])
     return Derivatives(
-        np.concatenate([score, np.tensordot(tangents, in_root)]),
+        np.concatenate([score.reshape(-1, count), np.tensordot(model.noise.tangents, in_root)]),
         forces[[0, -1]].sum(axis=2, keepdims=True),
         (stresses + stresses.swapaxes(1, 2)) / 2,
-        np.concatenate([mean, np.zeros(of_noise[:, 0].shape)], axis=1),
-        both[:, :dimension],
-        both[:, dimension:],
+        product(reach.reshape(-1, steps, count), values).reshape(dimension, -1, count),
+        reach,
+        slopes,
+        responses,
     )
 
 
@@ -148,7 +142,7 @@ def _stein_terms(
 def _feature_means(
     basis: Basis, lower: Indices, states: Array, pull: Array, couplings: Array, weights: Array
 ) -> tuple[Array, Array, Array]:
-    """With E the weighted mean over the paths, as (d·P, B), (n, P, B) and (n, columns·P, B):
+    """With E the weighted mean over the paths, as (d, P, B), (n, P, B) and (n, columns, P, B):
 
         score_a = Σ_t E[Φ(x_t) pull_ta],      values_t = E[Φ(x_t)],      slopes_t = coupling_t E[∇Φ(x_t)].
 
@@ -193,4 +187,4 @@ def _feature_means(
                 for column in range(columns):
                     for k in range(count):
                         slopes[t, column, p, k] += couplings[t, column, b, k] * slope[k]
-    return score.reshape(dimension * size, count), values, slopes.reshape(steps, columns * size, count)
+    return score, values, slopes

@@ -13,7 +13,7 @@ from geodrift.data.observations import Intervals
 from geodrift.likelihood.bridges.batches import Batch, find_bridges, group_by_duration, make_batch
 from geodrift.likelihood.bridges.effort import set_hard_bridges_apart
 from geodrift.likelihood.bridges.linking import Linked, in_blocks, link
-from geodrift.likelihood.bridges.sweep import Sweep, sweep_apart, sweep_linked
+from geodrift.likelihood.bridges.sweep import Sweep, Task, sweep_apart, sweep_linked
 from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.model.splitting import step_count
@@ -40,11 +40,11 @@ class BridgeLikelihood(SeriesLikelihood):
         return moved, Quadratic(value, parameters, found.gradient, found.information)
 
     def swept(self) -> tuple[Self, Sweep]:
-        how = self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning
+        task = Task(self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning)
         if self.is_exact:
-            found = sweep_apart(self.batches if self.links is None else self._pinned(), *how)
+            found = sweep_apart(self.batches if self.links is None else self._pinned(), task)
         else:
-            found = sweep_linked(self._linked(self.batches, self.tuning.guide_rounds), *how)
+            found = sweep_linked(self._linked(self.batches, self.tuning.guide_rounds), task)
         failed = np.flatnonzero(found.log_density < self.log_outlier)
         return replace(self, batches=found.batches, failed=failed, links=found.links), found
 

@@ -4,11 +4,10 @@ With p_k the density of a reading given those before, and p_out that of a readin
 
     log-likelihood = Σ_k ln(p_k + p_out),    gradient = Σ_k π_k ∇ln p_k,    π_k = p_k / (p_k + p_out).
 
-The curvature is the information in the observations, not in the imputed paths. A reading informs through the mean μ
-and the covariance S of its prediction, which gives dμᵀ S⁻¹ dμ + ½ tr(S⁻¹ dS S⁻¹ dS).
+The curvature is the information in the observations, not in the imputed paths. A reading informs through the mean of
+its prediction, which gives the Gauss-Newton term JᵀS⁻¹J, and through its spread and shape.
 """
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -18,26 +17,25 @@ import numpy as np
 from scipy.special import expit
 
 from geodrift._numerics.parallel import ordered_map
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array
 from geodrift.likelihood.bridges.batches import Batch
+from geodrift.likelihood.bridges.corrections import transitions
+from geodrift.likelihood.bridges.derivatives import derivatives
 from geodrift.likelihood.bridges.linking import Linked, block_of
-from geodrift.likelihood.bridges.predictions import between_known_ends, between_uncertain_ends
 from geodrift.likelihood.filter.kalman import Links
-from geodrift.likelihood.filter.sensitivity import Carry, Predictions, Transitions, predicted
+from geodrift.likelihood.filter.sensitivity import Carry, Transitions, predicted
 from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
 from geodrift.tuning import Tuning
 
-VARIANT = os.environ.get("VARIANT", "c")
 
-
-class Sums(NamedTuple):
-    rows: Indices
-    log_density: Array
-    gradient: Array
-    information: Array
-    shape: Array
-    squares: float
+class Task(NamedTuple):
+    model: Model[Field]
+    log_outlier: Array  # (K,) ln p_out
+    paths: int
+    seed: int
+    threads: int
+    tuning: Tuning
 
 
 @dataclass(frozen=True)
@@ -49,68 +47,86 @@ class Sweep:
     links: Links | None = None  # as the paths have corrected them
 
 
-def sweep_apart(
-    batches: list[Batch], model: Model[Field], log_outlier: Array, paths: int, seed: int, threads: int, tuning: Tuning
-) -> Sweep:
-    """For exact and complete readings."""
-    moved = list(batches)
-
-    def work(place: int) -> Sums:
-        batch = moved[place] = batches[place].settled(model, tuning.guide_rounds, tuning)
-        return _sums(batch.rows, between_known_ends(batch, batch.sample(model, paths, seed), model), log_outlier, "b")
-
-    return Sweep(moved, *_total(ordered_map(work, range(len(batches)), threads), len(log_outlier), len(model.noise.root)))
+class _Sums(NamedTuple):
+    log_density: Array  # (B,)
+    gradient: Array
+    of_mean: Array  # the information
+    of_shape: Array
+    squared_residuals: float
+    inliers: float
 
 
-def sweep_linked(
-    linked: Linked, model: Model[Field], log_outlier: Array, paths: int, seed: int, threads: int, tuning: Tuning
-) -> Sweep:
-    """Block after block, so that the links' derivatives need not all be kept."""
-    batches, filtered = linked.batches, linked.filtered
-    links = filtered.interval_links()
+def sweep_apart(batches: list[Batch], task: Task) -> Sweep:
+    """For exact and complete readings.
 
-    def transitions(place: int) -> Transitions:
-        batch = batches[place]
-        sample = batch.sample(model, paths, seed, linked.linear[place])
-        return between_uncertain_ends(batch, sample, model, linked.own_share[..., batch.rows], tuning)
+    Spread and shape inform by the outer product of what is left of each score once the mean's share is taken out.
+    """
+    model, moved, log_density = task.model, list(batches), np.empty(len(task.log_outlier))
 
-    def sums() -> Iterator[Sums]:
-        carry = Carry.none(len(model.noise.root), len(model.parameters))
-        for _, places in groupby(range(len(batches)), key=lambda place: block_of(batches[place])):
-            block = Transitions.in_order(list(ordered_map(transitions, list(places), threads)))
-            block.correct(links, filtered)
-            predictions, carry = predicted(block, filtered, model.observation, carry)
-            yield _sums(block.rows, predictions, log_outlier)
+    def work(place: int) -> _Sums:
+        moved[place] = batches[place].settled(model, task.tuning.guide_rounds, task.tuning)
+        return _sums(moved[place], task)
 
-    return Sweep(batches, *_total(sums(), len(log_outlier), len(model.noise.root)), links)
-
-
-def _total(parts: Iterator[Sums], count: int, d: int) -> tuple[Array, Array, Array]:
-    log_density, gradient, information, shape, squares = np.empty(count), 0.0, 0.0, 0.0, 0.0
-    for sums in parts:
-        log_density[sums.rows] = sums.log_density
-        gradient, information = gradient + sums.gradient, information + sums.information
-        shape, squares = shape + sums.shape, squares + sums.squares
-    misfit = max(1.0, squares / count / d)
-    return log_density, gradient, information + shape / misfit**2
+    totals: list[Array] = [np.zeros(())] * (len(_Sums._fields) - 1)
+    for batch, sums in zip(batches, ordered_map(work, range(len(batches)), task.threads), strict=True):
+        log_density[batch.rows] = sums.log_density
+        totals = [total + part for total, part in zip(totals, sums[1:], strict=True)]
+    gradient, of_mean, of_shape, squared_residuals, inliers = totals
+    # Where the noise is set too low, outer products grow as the residuals' fourth power; information does not.
+    misfit = max(1.0, float(squared_residuals) / max(float(inliers), 1) / len(model.noise.root))
+    information = of_shape / misfit**2
+    information[: len(of_mean), : len(of_mean)] += of_mean
+    return Sweep(moved, log_density, gradient, information)
 
 
-def _sums(rows: Indices, predictions: Predictions, log_outlier: Array, VARIANT=VARIANT) -> Sums:
-    log_density, score, residual, mean, spread = predictions
-    inliers = expit(log_density - log_outlier[rows])
-    root = np.sqrt(inliers)[:, None, None]
-    rest = np.zeros((1, score.shape[1]))
-    if VARIANT == "a":
-        mean = mean + np.einsum("kijp,kj->kip", spread, residual) / 2
-    if VARIANT in "abd":
-        rest = score - np.einsum("kip,ki->kp", mean, residual)
-    if VARIANT == "d":
-        rest -= np.einsum("kijp,kij->kp", spread, residual[:, None] * residual[:, :, None] - np.eye(residual.shape[1])) / 2
-    rest = rest * root[:, 0] if len(rest) > 1 else rest
-    stacked = mean * root
-    if VARIANT in "cd":
-        first, second = np.triu_indices(residual.shape[1])
-        factor = np.where(first == second, np.sqrt(0.5), 1.0)[:, None]
-        stacked = np.concatenate([stacked, spread[:, first, second] * (factor * root)], axis=1)
-    stacked = stacked.reshape(-1, score.shape[1])
-    return Sums(rows, log_density, inliers @ score, stacked.T @ stacked, rest.T @ rest, float((residual**2).sum(axis=1) @ inliers))
+def _sums(batch: Batch, task: Task) -> _Sums:
+    sample = batch.sample(task.model, task.paths, task.seed)
+    residual = sample.guide.residual[:, 0].copy()
+    with np.errstate(all="ignore"):
+        found = derivatives(sample, task.model, batch)
+        score, response = found.score, found.response
+        broken = ~np.isfinite(score.sum(axis=0) + sample.log_density)
+    score[:, broken], response[:, :, broken], residual[:, broken] = 0.0, 0.0, 0.0
+
+    log_density = np.where(broken, -np.inf, sample.log_density)
+    inliers = expit(log_density - task.log_outlier[batch.rows])
+    gradient = score @ inliers
+    score[: response.shape[1]] -= np.einsum("ipk,ik->pk", response, residual)
+    score *= np.sqrt(inliers)
+    stacked = np.hstack(list(response * np.sqrt(inliers)))
+    squares = float((residual**2).sum(axis=0) @ inliers)
+    return _Sums(log_density, gradient, stacked @ stacked.T, score @ score.T, squares, float(inliers.sum()))
+
+
+def sweep_linked(linked: Linked, task: Task) -> Sweep:
+    """For uncertain ends; block after block, so that not all the links' derivatives need be kept.
+
+    Error and noise trade off along a narrow ridge, which outer products would blur. So the spread informs as a
+    Gaussian's does, by ½ tr(S⁻¹ dS S⁻¹ dS).
+    """
+    model, batches, links = task.model, linked.batches, linked.filtered.interval_links()
+    size, (first, second) = len(model.parameters), np.triu_indices(len(model.noise.root))
+    log_density, gradient, information = np.empty(len(task.log_outlier)), np.zeros(size), np.zeros((size, size))
+    carry = Carry.none(len(model.noise.root), size)
+    for block in _blocks(linked, task):
+        block.correct(links, linked.filtered)
+        found, carry = predicted(block, linked.filtered, model.observation, carry)
+        log_density[block.rows] = found.log_density
+        inliers = expit(found.log_density - task.log_outlier[block.rows])
+        gradient += inliers @ found.score
+        spread = found.spread[:, first, second] / np.sqrt(1 + (first == second))[:, None]
+        for part in (found.mean, spread):
+            rows = (part * np.sqrt(inliers)[:, None, None]).reshape(-1, size)
+            information += rows.T @ rows
+    return Sweep(batches, log_density, gradient, information, links)
+
+
+def _blocks(linked: Linked, task: Task) -> Iterator[Transitions]:
+    def work(place: int) -> Transitions:
+        batch = linked.batches[place]
+        sample = batch.sample(task.model, task.paths, task.seed, linked.linear[place])
+        with np.errstate(all="ignore"):
+            return transitions(batch, sample, task.model, linked.own_share[..., batch.rows], task.tuning)
+
+    for _, places in groupby(range(len(linked.batches)), key=lambda place: block_of(linked.batches[place])):
+        yield Transitions.in_order(list(ordered_map(work, list(places), task.threads)))

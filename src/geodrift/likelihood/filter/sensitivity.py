@@ -25,6 +25,13 @@ class Predictions(NamedTuple):
     mean: Array  # (K, d, p)
     spread: Array  # (K, d, d, p)
 
+    def gaussian_score(self) -> Array:
+        """(K, p) rᵀ dμ + ½ tr((r rᵀ − I) dS)."""
+        count, dimension, size = self.mean.shape
+        row = self.residual[:, None]
+        stress = (row.swapaxes(1, 2) * row - np.eye(dimension)).reshape(count, 1, -1) / 2
+        return (row @ self.mean + stress @ self.spread.reshape(count, -1, size))[:, 0]
+
 
 class Corrections(NamedTuple):
     """What the links of K intervals lack. The stack runs over the intervals."""
@@ -71,6 +78,7 @@ class Carry(NamedTuple):
         return cls(np.zeros((dimension, 1, 1)), np.zeros((dimension, 1, size)), np.zeros((dimension, dimension, size)))
 
 
+@np.errstate(all="ignore")
 def predicted(
     transitions: Transitions, filtered: Filtered, observation: ObservationLaw, carry: Carry
 ) -> tuple[Predictions, Carry]:
@@ -79,11 +87,14 @@ def predicted(
     chain, axes = filtered.chain, np.array(observation.estimated, dtype=np.int64)
     ends, growth = chain.ends[rows], 2 * np.diag(observation.covariance)[axes]
     carry = _carry_along(own, flows, corrections, filtered.updates, ends, chain.linked, axes, growth, carry)
-    log_density, score, residual, mean, spread = own
-    log_density += filtered.log_density[rows]
-    log_density += ((filtered.updates.residual[:, 0, ends].T) ** 2 - residual**2).sum(axis=1) / 2
-    stress = (residual[:, None] * residual[:, :, None] - np.eye(residual.shape[1])) / 2
-    score += np.einsum("kip,ki->kp", mean, residual) + np.einsum("kijp,kij->kp", spread, stress)
+    squares = (filtered.updates.residual[:, 0, ends].T ** 2 - own.residual**2).sum(axis=1)
+    own.log_density[:] += filtered.log_density[rows] + squares / 2
+    own.score[:] += own.gaussian_score()
+    # Along a link that is far too unstable, derivatives overflow.
+    broken = ~np.isfinite(own.score.sum(axis=1) + own.log_density)
+    for part in own:
+        part[broken] = 0.0
+    own.log_density[broken] = -np.inf
     return own, carry
 
 

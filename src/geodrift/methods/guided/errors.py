@@ -5,7 +5,6 @@ That is a score test where the fit has no error, and Wald's test where it has. O
 
 import logging
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -14,8 +13,9 @@ from scipy.optimize import nnls
 from geodrift.arrays import Array
 from geodrift.methods.guided.all_data import on_all_data
 from geodrift.methods.guided.problem import Problem
-from geodrift.methods.guided.rivals import Climb, Rival
+from geodrift.methods.guided.rivals import Climb, Outlook, Rival, tuned
 from geodrift.methods.guided.terms import choose_terms
+from geodrift.optimise.ascent import ascend
 from geodrift.optimise.estimate import Budget
 from geodrift.optimise.evidence import solve_regularised
 
@@ -24,19 +24,10 @@ logger = logging.getLogger(__name__)
 _PROBE = 1e-4  # times σ: an error so small that it stands for none
 
 
-class Outlook(NamedTuple):
-    """For the e errors that may be estimated, with all other parameters free."""
-
-    variance: Array  # (e,) the likeliest
-    uncertainty: Array  # (e,) its standard error
-    gain: float  # in nats, over no error
-    surprise: Array  # (e,) the usual variance of a reading about its prediction
-
-
 def outlook(rival: Rival) -> Outlook:
     estimate, axes = rival.estimate, rival.problem.unknown_errors
-    if not rival.model.observation.estimated:
-        estimate = _with_errors(rival, _PROBE * np.diag(rival.model.noise.root)[axes])
+    if not rival.problem.estimates_error:
+        estimate = _with_errors(rival, replace(rival.problem, estimates_error=True), _PROBE * np.diag(rival.model.noise.root)[axes])
     present, count = np.exp(2 * estimate.nuisance[-len(axes) :]), len(axes)
     gradient, information = estimate.slope_and_curvature
     # The errors' own prior ties their logarithms, which says nothing of whether they are zero.
@@ -72,40 +63,38 @@ def shows_error(raced: Rival) -> bool:
 
 
 def weigh_error(rivals: list[Rival]) -> list[Rival]:
-    """The same rivals, or those with the other answer if that has more evidence."""
+    """The same rivals if the evidence bears out their choice, or else those of the other."""
     best, tuning = rivals[0], rivals[0].problem.tuning
     if not best.problem.is_error_open:
         return rivals
-    seen, has_error = outlook(best), bool(best.model.observation.estimated)
+    seen, has_error = outlook(best), best.problem.estimates_error
+    cost = tuning.error_cost if best.problem.intervals.complete.all() else tuning.error_cost_with_gaps
     logger.info("%s: measurement error seems worth %.1f nats", best.name, seen.gain)
-    is_clear = seen.gain > tuning.hopeless if has_error else seen.gain < tuning.error_cost - 1
-    if is_clear or (best.is_hopeless and has_error):
-        return [replace(rival, error_gain=seen.gain, error_outlook=seen) for rival in rivals]
+    if seen.gain > tuning.hopeless if has_error else seen.gain < cost / 2:
+        return [replace(rival, outlook=seen) for rival in rivals]
+
     problem = replace(best.problem, estimates_error=not has_error)
-    errors = np.sqrt(np.maximum(seen.variance, seen.uncertainty / 2))
-    others = choose_terms(problem, [_refitted(rival, problem, errors) for rival in rivals])
-    with_error, without = (rivals, others) if has_error else (others, rivals)
-    gain = with_error[0].posterior.score - without[0].posterior.score
+    trial = _with_errors(best, problem, np.sqrt(np.maximum(seen.variance, seen.uncertainty / 2)))
+    trial = ascend(replace(trial, budget=Budget()), tuning.term_tolerance, tuning.term_steps)
+    gain = (tuned(trial).score - tuned(best.estimate).score) * (-1 if has_error else 1)
     logger.info("%s: fitted both ways, measurement error gains %.1f nats", best.name, gain)
-    chosen = with_error if gain > tuning.error_cost else without
-    return [replace(rival, error_gain=gain, error_outlook=seen if chosen is rivals else None) for rival in chosen]
+    if (gain > cost) != has_error:
+        errors = np.diag(trial.likelihood.model.observation.root)[problem.unknown_errors]
+        rivals = choose_terms(problem, [_refitted(rival, problem, errors) for rival in rivals])
+        seen = outlook(rivals[0])
+    return [replace(rival, outlook=seen._replace(gain=gain)) for rival in rivals]
 
 
 def _refitted(rival: Rival, problem: Problem, errors: Array) -> Rival:
-    """From where the race left it, with `errors` (e,) if the problem estimates any."""
+    """From where the race left it, since the terms were chosen under the other answer."""
     raced = rival.raced or rival
-    likelihood = raced.estimate.likelihood
-    model = replace(raced.model, observation=problem.observation(errors))
-    estimate = replace(raced.estimate, likelihood=replace(likelihood, model=model))
-    budget = Budget(problem.tuning.budget * len(problem.intervals))
-    return on_all_data(replace(raced, problem=problem, estimate=estimate, period=rival.period), problem.tuning.step, budget)
+    raced = replace(raced, problem=problem, estimate=_with_errors(raced, problem, errors), period=rival.period)
+    return on_all_data(raced, problem.tuning.step, Budget(problem.tuning.budget * len(problem.intervals)))
 
 
-def _with_errors(rival: Rival, errors: Array) -> Climb:
-    estimate = rival.estimate
-    observation = replace(rival.problem, estimates_error=True).observation(errors)
-    return estimate.moved(
-        np.append(estimate.nuisance, observation.parameters),
-        likelihood=replace(estimate.likelihood, model=replace(rival.model, observation=observation)),
-        nuisance_prior=replace(estimate.nuisance_prior, errors=len(errors)),  # type: ignore[type-var]
-    )
+def _with_errors(rival: Rival, problem: Problem, errors: Array) -> Climb:
+    """With `errors` (e,) if the problem estimates any, and otherwise without."""
+    estimate, model = rival.estimate, replace(rival.model, observation=problem.observation(errors))
+    nuisance = np.append(estimate.nuisance[: len(model.noise.parameters)], model.observation.parameters)
+    prior = replace(estimate.nuisance_prior, errors=len(model.observation.estimated))  # type: ignore[type-var]
+    return estimate.moved(nuisance, likelihood=replace(estimate.likelihood, model=model), nuisance_prior=prior)

@@ -60,12 +60,12 @@ def _measurement(rival: Rival) -> Measurement:
         error[data.by_row], origin[data.by_row] = typical[data.by_row], BY_ROW
     if len(axes):
         origin[axes] = ESTIMATED if problem.estimates_error else ABSENT
-        seen = outlook(rival) if problem.estimates_error or not rival.error_outlook else rival.error_outlook
+        seen = outlook(rival) if problem.estimates_error or not rival.outlook else rival.outlook
         variance = (error / scale)[axes] ** 2 if problem.estimates_error else seen.variance
         bounds = np.maximum(variance + _Z * np.outer([-1, 1], seen.uncertainty), 0)
         found.interval[:, axes] = np.sqrt(bounds) * scale[axes]
         found.is_unclear[axes] = bounds[1] - bounds[0] > problem.tuning.unclear_error * seen.surprise
-    return replace(found, error=error, origin=tuple(origin), log_odds=rival.error_gain)
+    return replace(found, error=error, origin=tuple(origin), log_odds=rival.outlook.gain if rival.outlook else np.nan)
 
 
 def _joint(rival: Rival, drift: LaplaceDrift, drift_root: Array) -> JointPosterior:

@@ -8,6 +8,7 @@ rival is judged by the mean of its evidence with all terms and with its own few,
 import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,15 @@ logger = logging.getLogger(__name__)
 Climb = Estimate[SeriesLikelihood]
 
 
+class Outlook(NamedTuple):
+    """For the e errors that may be estimated, with all other parameters free."""
+
+    variance: Array  # (e,) the likeliest
+    uncertainty: Array  # (e,) its standard error
+    gain: float  # in nats, over no error
+    surprise: Array  # (e,) the usual variance of a reading about its prediction
+
+
 @dataclass(frozen=True)
 class Rival:
     problem: Problem
@@ -34,8 +44,7 @@ class Rival:
     settled: bool = False  # racing further would gain little
     raced: "Rival | None" = None  # where the race left it
     dense_score: float | None = None  # on all the data, before terms were dropped
-    error_gain: float = np.nan  # in evidence, of a fit with measurement error over one without
-    error_outlook: object = None
+    outlook: Outlook | None = None  # once the measurement error has been weighed
 
     @property
     def name(self) -> str:

@@ -1,0 +1,75 @@
+"""The paths correct the filter's Gaussian links, as in expectation propagation (Minka 2001).
+
+Each link is scaled, shifted and tilted until its value, and its gradient in the means of both ends, are those that the
+paths give. On a linear drift there is nothing to correct.
+"""
+
+import numpy as np
+
+from geodrift._numerics.stacks import product, transposed
+from geodrift.arrays import Array
+from geodrift.likelihood.bridges.batches import Batch, Sample
+from geodrift.likelihood.bridges.derivatives import Derivatives, derivatives
+from geodrift.likelihood.bridges.guide import log_volume, whitener_of
+from geodrift.likelihood.filter.sensitivity import Corrections, Predictions, Transitions
+from geodrift.model.drift.field import Field
+from geodrift.model.sde import Model
+from geodrift.tuning import Tuning
+
+
+def transitions(batch: Batch, sample: Sample, model: Model[Field], own_share: Array, tuning: Tuning) -> Transitions:
+    """`own_share` (d, d, B) is that of `Surroundings`."""
+    found, guide = derivatives(sample, model, batch), sample.guide
+    whitener, (first, last) = whitener_of(guide), found.forces
+    tilt = first - product(transposed(guide.flow), last)
+    shift = guide.residual - product(transposed(guide.prediction_root), last)
+    size = np.sqrt((shift**2 + tilt * product(batch.ends.start_covariance, tilt)).sum(axis=(0, 1)))
+    share = tuning.largest_correction / np.maximum(size, tuning.largest_correction)
+    tilt, shift = share * tilt, share * shift
+    residual, flow = guide.residual - shift, product(whitener, guide.flow)
+    pull = np.ascontiguousarray(residual.T)  # (B, 1, d)
+    mean, spread, flows = _link_derivatives(found, model, batch, pull)
+
+    # What the corrected link gives between these same ends is taken out: the filter will put its own in.
+    log_density = sample.log_density + (residual**2).sum(axis=(0, 1)) / 2 + log_volume(guide)
+    first_stress = found.stresses[0] - _stress(tilt + product(transposed(flow), residual), flow)
+    last_stress = found.stresses[1] - _stress(product(transposed(whitener), residual), whitener)
+    in_errors = 2 * np.einsum("aik,abk,bik->ki", own_share, last_stress, own_share)
+    in_errors = (in_errors * np.diag(model.observation.covariance))[:, model.observation.estimated]
+    own = Predictions(log_density, np.hstack([found.score.T, in_errors]), pull[:, 0], mean, spread)
+    own.score[:] -= own.gaussian_score()
+
+    corrections = Corrections(guide.prediction_root, flow, tilt, shift, first_stress + tilt * transposed(tilt) / 2)
+    broken = ~np.isfinite(log_density + own.score.sum(axis=1))
+    for by_interval in (*own, flows, tilt.T, shift.T, corrections.stress.T):
+        by_interval[broken] = 0.0
+    log_density[broken] = -np.inf
+    return Transitions(batch.rows, own._replace(score=np.ascontiguousarray(own.score)), flows, corrections)
+
+
+def _stress(force: Array, whitened: Array) -> Array:
+    """A Gaussian log density's derivative in a covariance, from its gradient and its curvature's root in the mean."""
+    return (force * transposed(force) - product(transposed(whitened), whitened)) / 2
+
+
+def _link_derivatives(found: Derivatives, model: Model[Field], batch: Batch, pull: Array) -> tuple[Array, Array, Array]:
+    """Those of the prediction's mean (B, d, p), its covariance and Ψ (both (B, d, d, p)), all whitened.
+
+    With A = Σ_t reach_t (coupling_t ∇Φ)ᵀ, the covariance's is A + Aᵀ. The path lies where the end's reading has
+    pulled it, and the mean's is J − A r, that without the pull r = `pull` (B, 1, d).
+    """
+    steps, columns, features, count = found.slopes.shape
+    dimension, tangents = len(found.reach), model.noise.tangents
+    mean, both = np.zeros((count, dimension, len(model.parameters))), np.zeros((2, count, dimension, dimension, len(model.parameters)))
+    size = dimension * features
+    sums = product(found.reach.reshape(-1, steps, count), found.slopes.reshape(steps, -1, count))
+    sums = sums.reshape(dimension, dimension, -1, dimension, features, count).transpose(2, 5, 0, 3, 1, 4)
+    both[: columns // dimension, ..., :size] = sums.reshape(*sums.shape[:-2], size)
+    spread, flows = both
+    mean[..., :size] = found.response.transpose(2, 0, 1)
+    mean -= (pull[:, None] @ spread)[:, :, 0]
+
+    durations = np.r_[0.5, np.ones(steps - 1), 0.5][:, None] * batch.step
+    reaches = np.einsum("tiak,tjbk->kijab", found.responses * durations[:, None, None], found.responses)
+    spread[..., size : size + len(tangents)] = np.tensordot(reaches, (tangents @ model.noise.covariance).transpose(1, 2, 0))
+    return mean, spread + spread.swapaxes(1, 2), flows
