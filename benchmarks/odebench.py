@@ -50,12 +50,18 @@ def odebench(seed: int) -> dict[str, pd.DataFrame]:
         fits = pd.DataFrame(pool.map(rebuild, todo, [seed] * len(todo)))
     everything = pd.concat([fits, fits.assign(variables="all")]).groupby("variables", sort=False)
     shares = everything.agg(cases=("r2", "size"), rebuilt=("r2", lambda r2: (r2 > _REBUILT).mean()))
-    return {"odebench-fits": fits, "odebench": shares.join(everything.seconds.median()).reset_index().assign(seed=seed)}
+    return {
+        "odebench-fits": fits,
+        "odebench": shares.join(everything.seconds.median()).reset_index().assign(seed=seed),
+    }
 
 
 def rebuild(case: Case, seed: int) -> Record:
     clean, readings = case.series(seed)
-    row, started = {"system": case.system, "start": case.start, "variables": len(case.state)}, time.process_time()
+    row, started = (
+        {"system": case.system, "start": case.start, "variables": len(case.state)},
+        time.process_time(),
+    )
     try:
         fit = geodrift.fit(readings, TIMES, threads=1)
     except geodrift.InputError:
@@ -68,6 +74,11 @@ def rebuild(case: Case, seed: int) -> Record:
 def _solution(drift: Callable[[Array], Array], start: Array, tolerance: float) -> Array:
     """Infinite if the solver fails."""
     found = solve_ivp(
-        lambda _, x: drift(x[None])[0], TIMES[[0, -1]], start, t_eval=TIMES, rtol=tolerance, atol=tolerance / 1000
+        lambda _, x: drift(x[None])[0],
+        TIMES[[0, -1]],
+        start,
+        t_eval=TIMES,
+        rtol=tolerance,
+        atol=tolerance / 1000,
     )
     return found.y.T if found.success else np.full((len(TIMES), len(start)), np.inf)

@@ -36,7 +36,7 @@ def test_held_out_dates_take_the_fits_unit_and_dropped_rows_are_a_warning():
     series = pd.Series(x, pd.date_range("2020", periods=60, freq="6h"), name="level")
     fit = geodrift.fit(series.mask(np.arange(60) == 7))
     assert (fit.names, fit.time_unit) == (("level",), "hour")
-    assert "Dropped 1 of 60 rows for a missing value." in fit.warnings
+    assert "Dropped 1 of 60 rows, which have no time or no value." in fit.warnings
     np.testing.assert_allclose(np.diff(fit.residuals(series[::4]).t), 24)
 
 

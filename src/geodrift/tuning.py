@@ -37,7 +37,7 @@ class Tuning:
     least_first_error: float = 0.1  # of the first σ: from less, an error's logarithm has no slope to climb
 
     # ---- Race
-    race_run: int = 4  # consecutive intervals: error shows between neighbours, and a ring needs scattered points
+    race_run: int = 4  # intervals in a row: error shows between neighbours, but a ring needs scatter
     linked_race_run: int = 30  # likewise, where a state is known only from the readings round it
     race_intervals: int = 300  # enough to tell windings apart, at a cost that does not grow with the data
     race_paths: int = 4  # two antithetic pairs: enough to rank starts, and an interval's routes
@@ -124,7 +124,7 @@ class Tuning:
     # ---- Bridges
     outlier_rate: float = 1e-4  # without it, one bridge that misses its target would outweigh all the others
     outlier_std: float = 2.0  # so wide that an outlier is less likely than any ordinary observation
-    cut_margin: float = 5.0  # below an outlier's density, a Gaussian link is cut: its paths may do so much better
+    cut_margin: float = 5.0  # under an outlier's density, where a link is cut: its paths may do better
     largest_correction: float = 2.0  # of a link, in standard deviations: more comes from a few stray paths
     route_passes: int = 2  # more, where cells are missing: each carries a choice of branch one interval on
     longest_move: float = 0.5  # of a guide's mean in one round: about as far as its linearisation holds

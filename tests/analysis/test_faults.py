@@ -28,11 +28,12 @@ def screened(x):
 
 def test_wild_readings_are_named_and_have_no_pull(tmp_path):
     table = pd.read_csv(geodrift.example_path()).assign(t=pd.date_range("2020-01-01", periods=251))
-    without = geodrift.fit(table.drop(index=[10, 50]))
+    table.loc[10, "x"] = table.loc[50, "y"] = np.nan
+    without = geodrift.fit(table)
     table.loc[10, "x"], table.loc[50, "y"] = -87.3, 4000
     table.to_csv(tmp_path / "data.csv", index=False)
     fit = geodrift.fit(tmp_path / "data.csv")
-    assert len(fit.warnings) == 2 and "set 2 of these rows aside" in fit.source
+    assert len(fit.warnings) == 2 and "set 2 of these readings aside" in fit.source
     assert "line 12 (2020-01-11)" in fit.warnings[0] and "line 52 (2020-02-20)" in fit.warnings[1]
     np.testing.assert_allclose(fit.drift(fit.observations.x), without.drift(fit.observations.x), atol=1e-6)
 
@@ -41,21 +42,29 @@ def test_wild_readings_are_named_and_have_no_pull(tmp_path):
 def test_wild_readings_at_the_ends_in_a_burst_or_all_along(rows):
     x = relaxing(0)
     x[rows] = 40
-    np.testing.assert_array_equal(screened(x).observations.t, np.delete(np.arange(600), rows))
+    np.testing.assert_array_equal(np.flatnonzero(screened(x).unusable), rows)
 
 
 def test_spikes_of_all_sizes_lose_their_largest():
     x = relaxing(0)
     x[20::50, 0] = 3 * 1.6 ** np.arange(12)
-    assert screened(x).observations.x.max() < 30
+    assert x[~screened(x).unusable].max() < 30
 
 
 def test_a_misreading_within_the_range_is_named_and_not_taken_for_other_faults():
     x = relaxing(1, step=0.02)
     x[300] += 1.5 * np.sign(x.mean() - x[300])
     warnings = geodrift.fit(x, 0.02).warnings
-    assert any("no plausible path to row 301," in warning for warning in warnings)
-    assert not any("measurement noise" in warning.lower() for warning in warnings)
+    assert "far from any path between its neighbours at row 301." in warnings[0]
+    assert not any("measurement" in warning or "failed" in warning for warning in warnings)
+
+
+def test_a_jump_is_no_misreading():
+    x = relaxing(1, step=0.02)
+    x[300:] += 1.5 * np.exp(-0.02 * np.c_[:300])
+    fit = geodrift.fit(x, 0.02)
+    assert any("no plausible path to row 301," in warning for warning in fit.warnings)
+    assert len(fit.observations.x) == 600
 
 
 @pytest.mark.parametrize("seed", range(5))

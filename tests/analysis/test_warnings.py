@@ -33,14 +33,13 @@ def warnings(x, **options):
         (lambda seed: noise(seed, dimension=2).cumsum(axis=0), "random walk"),
         (lambda seed: relaxing(seed) + np.linspace(0, 10, 200)[:, None], "There is a trend"),
         (lambda seed: relaxing(seed, 30), "Too few rows"),
-        (lambda seed: relaxing(seed, 1000) + 1.5 * noise(seed + 10, 1000), "as measurement noise would"),
         (lambda seed: relaxing(seed) + 15 * (np.arange(200) == 90)[:, None], "outliers"),
         (
             lambda seed: np.random.default_rng(seed).poisson(np.exp(relaxing(seed) / 2)),
             "predicts negative values",
         ),
     ],
-    ids=["white noise", "random walk", "trend", "short", "measurement noise", "outlier", "counts"],
+    ids=["white noise", "random walk", "trend", "short", "outlier", "counts"],
 )
 def test_unsuitable_data_are_named(make, phrase, seed):
     assert phrase in warnings(make(seed))
@@ -51,9 +50,15 @@ def test_twelve_rows_are_refused(example_fit):
         geodrift.fit(example_fit.observations.x[:12], 1.6)
 
 
-def test_measurement_noise_is_noticed_on_a_sparsely_seen_cycle(example_fit):
+def test_measurement_noise_that_was_ruled_out_is_noticed(example_fit):
     x = example_fit.observations.x
-    assert "as measurement noise would" in warnings(x + 0.4 * noise(0, *x.shape))
+    for noisy in (x + 0.4 * noise(0, *x.shape), relaxing(0, 1000) + 1.5 * noise(10, 1000)):
+        assert "as measurement noise would" in warnings(noisy, measurement_error=0)
+
+
+def test_an_error_that_grows_with_the_value_is_blamed_on_the_readings():
+    decay = 10 * np.exp(-np.c_[:200] / 50)
+    assert "give it in a column such as x_err" in warnings(decay * (1 + 0.05 * noise(0)))
 
 
 def test_a_wrong_sigma_is_noticed():

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import geodrift
-from geodrift.analysis import prediction
+from geodrift.analysis import fitted
 
 
 @pytest.fixture
@@ -184,7 +184,7 @@ def test_verbose_shows_the_starts_steps_and_decisions_and_changes_nothing_else(c
 
 def test_a_fit_and_its_report_compute_the_checks_and_the_residuals_once(command):
     command("example data.csv")
-    with patch.object(prediction, "residuals", wraps=prediction.residuals) as residuals:
+    with patch.object(fitted, "residuals", wraps=fitted.residuals) as residuals:
         status, _, log = command("fit data.csv -v")
     assert (status, residuals.call_count, log.count("checking the fit")) == (0, 1, 1)
 

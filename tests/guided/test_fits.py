@@ -114,8 +114,8 @@ def test_an_outlier_a_doubled_time_stamp_and_noise_free_data(oscillator):
     x[30], t[80] = [9.0, -9.0], t[79] + 1e-9
     fit = estimate(Observations.from_arrays(x, t), 0.5)
     assert relative_error(fit.drift, VAN_DER_POL.drift, oscillator.x) < 0.4
-    assert 1 <= fit.failed_bridges <= 4
-    assert any("bridges failed" in warning for warning in fit.warnings)
+    assert not fit.measurement_error.any() and fit.failed_bridges == 0
+    assert "between its neighbours at time 60" in fit.warnings[0]
 
     t = 1.6 * np.arange(40)
     circle = estimate(Observations.from_arrays(np.c_[np.cos(t), np.sin(t)], t))

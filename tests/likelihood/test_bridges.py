@@ -14,7 +14,6 @@ from geodrift.likelihood.bridges.effort import set_hard_bridges_apart
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.bridges.paths import sample_paths
 from geodrift.model.drift.prior import make_basis
-from geodrift.model.laws import ObservationLaw
 from geodrift.model.noise import Noise, estimated_noise
 from geodrift.model.sde import Model
 from geodrift.tuning import TUNING
@@ -44,13 +43,25 @@ def exact_log_density(matrix, root, end_covariance=0.0):
     )
 
 
+class AnyNoise(Noise):
+    """Its parameters are the entries of E, where σ becomes (I + E) σ."""
+
+    tangents = np.eye(4).reshape(4, 2, 2)
+
+
 def model_of(field, root):
     return Model.observed_exactly(field, Noise(root), np.zeros(len(root)))
 
 
 def settled_batch(model, intervals, steps):
-    batch = make_batch(intervals, np.arange(len(intervals)), model.observation)
+    batch = make_batch(intervals, np.arange(len(intervals)))
     return find_bridges(batch.along(batch.curves(), steps), model, 0, TUNING).settled(model, 3, TUNING)
+
+
+def paths_of(model, intervals, steps, paths, seed=0, end_covariance=0.0):
+    batch = make_batch(intervals, np.arange(len(intervals)))
+    ends = batch.ends._replace(end_covariance=batch.ends.end_covariance + np.atleast_3d(end_covariance))
+    return sample_paths(model, replace(batch, ends=ends), steps, paths, seed)
 
 
 @pytest.fixture
@@ -66,8 +77,7 @@ def van_der_pol(polynomial_field):
 @pytest.mark.parametrize("error", [0.0, 0.05])
 def test_linear_likelihood_and_bridges_match_the_closed_form(linear, error):
     end_covariance = error * np.eye(2)
-    model = replace(linear, observation=ObservationLaw(np.sqrt(end_covariance)))
-    paths = sample_paths(model, INTERVALS, 101, 4000, seed=1)
+    paths = paths_of(linear, INTERVALS, 101, 4000, 1, end_covariance)
     np.testing.assert_allclose(paths.log_density, exact_log_density(A, ROOT, end_covariance), atol=2e-3)
     np.testing.assert_allclose(paths.weights, 1 / 4000, rtol=1e-6)
     mean, std = paths.moments(np.array([0.5]))
@@ -81,7 +91,7 @@ def test_linear_likelihood_and_bridges_match_the_closed_form(linear, error):
 
 def test_the_scheme_is_of_second_order(linear):
     errors = [
-        np.abs(sample_paths(linear, INTERVALS, steps, 2, 0).log_density - exact_log_density(A, ROOT)).max()
+        np.abs(paths_of(linear, INTERVALS, steps, 2).log_density - exact_log_density(A, ROOT)).max()
         for steps in (20, 40, 80)
     ]
     np.testing.assert_allclose(-np.diff(np.log2(errors)), 2, atol=0.15)
@@ -97,19 +107,19 @@ def test_double_well_density_matches_fokker_planck(polynomial_field):
 
     model = model_of(polynomial_field({(1,): 1, (3,): -1}), np.array([[sigma]]))
     intervals = Intervals(x[starts, None], x[ends, None], np.full(4, duration))
-    np.testing.assert_allclose(sample_paths(model, intervals, 60, 8000, 0).log_density, expected, atol=0.03)
+    np.testing.assert_allclose(paths_of(model, intervals, 60, 8000).log_density, expected, atol=0.03)
 
 
 def test_linear_gradient_matches_finite_differences_of_the_closed_form(linear):
-    batch = settled_batch(linear, INTERVALS, 200)
-    found = derivatives(batch.sample(linear, 2, 0), linear, batch.step)
+    batch, linear = settled_batch(linear, INTERVALS, 200), replace(linear, noise=AnyNoise(ROOT))
+    score = derivatives(batch.sample(linear, 2, 0), linear, batch).score
     for a, b in np.ndindex(2, 2):
         change = 1e-6 * np.outer(np.eye(2)[a], np.eye(2)[b])
         in_drift = (exact_log_density(A + change, ROOT) - exact_log_density(A - change, ROOT)) / 2e-6
         in_noise = exact_log_density(A, ROOT + change @ ROOT) - exact_log_density(A, ROOT - change @ ROOT)
         # One antithetic pair is enough: on a linear drift the control variate leaves no Monte Carlo error.
-        np.testing.assert_allclose(found.drift[10 * a + 1 + b], in_drift, atol=3e-3)
-        np.testing.assert_allclose(found.noise[a, b], in_noise / 2e-6, atol=3e-3)
+        np.testing.assert_allclose(score[10 * a + 1 + b], in_drift, atol=3e-3)
+        np.testing.assert_allclose(score[20 + 2 * a + b], in_noise / 2e-6, atol=3e-3)
 
 
 def likelihood_of(model):
@@ -134,11 +144,6 @@ def test_the_likelihood_is_the_closed_form_in_the_models_parameters_and_holds_no
     np.testing.assert_allclose(expansion.gradient[linear_or_noise], slopes, atol=0.02)
 
 
-def test_the_likelihood_refuses_a_model_whose_readings_have_errors(linear):
-    with pytest.raises(ValueError, match="exactly"):
-        likelihood_of(replace(linear, observation=ObservationLaw(0.1 * np.eye(2))))
-
-
 def test_nonlinear_gradient_matches_finite_differences(van_der_pol):
     random = np.random.default_rng(0)
     basis = make_basis(random.normal(size=(30, 2)), np.array([[-9.0, -9], [9, 9]]), 1.5, True, TUNING)
@@ -148,7 +153,8 @@ def test_nonlinear_gradient_matches_finite_differences(van_der_pol):
     field = van_der_pol.drift._replace(basis=basis, coefficients=coefficients)
     intervals = Intervals(INTERVALS.start, np.array([[1.0, 1.1], [-1.6, -0.2], [1.8, 0.2]]), np.ones(3))
     batch = settled_batch(model_of(field, ROOT), intervals, 40)
-    found = derivatives(batch.sample(model_of(field, ROOT), 2000, 0), model_of(field, ROOT), batch.step)
+    model = replace(model_of(field, ROOT), noise=AnyNoise(ROOT))
+    score = derivatives(batch.sample(model, 2000, 0), model, batch).score
 
     def log_density(in_drift, in_noise):
         moved = model_of(field._replace(coefficients=coefficients + in_drift), ROOT + in_noise @ ROOT)
@@ -162,7 +168,7 @@ def test_nonlinear_gradient_matches_finite_differences(van_der_pol):
         numerical = log_density(1e-5 * in_drift, 1e-5 * in_noise) - log_density(
             -1e-5 * in_drift, -1e-5 * in_noise
         )
-        analytic = in_drift.ravel() @ found.drift + np.einsum("ab,abk->k", in_noise, found.noise)
+        analytic = np.append(in_drift, in_noise) @ score
         np.testing.assert_allclose(analytic, numerical / 2e-5, rtol=0.02, atol=0.05)
 
 

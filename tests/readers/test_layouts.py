@@ -65,7 +65,9 @@ def test_aligned_columns_with_flags_blanks_a_station_and_two_digit_years(read_fi
     reading = read_file("\n".join(lines))
     data = reading.observations
     assert data.names == ("70hPaN", "50hPaN") and "since 1998-01" in reading.time
-    np.testing.assert_array_equal(np.c_[data.t, data.x], np.delete(np.c_[np.arange(60), winds], 9, axis=0))
+    expected = np.c_[np.arange(60.0), winds]
+    expected[9, 1] = np.nan
+    np.testing.assert_array_equal(np.c_[data.t, data.x], expected)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_every_printed_name_selects_its_column(header, frame, read_file):
 
 def test_a_row_keeps_its_line_and_date_through_sorting_and_dropping(frame, read_file):
     table = frame.assign(t=pd.date_range("2015-03", periods=30, freq="MS").strftime("%b %Y"))
-    table.loc[2, "x"] = np.nan
+    table.loc[2, ["x", "y"]] = np.nan
     data = read_file("Survey\n" + table[::-1].to_csv(index=False)).observations
     assert data.place(3) == "line 28 (Jul 2015)"
 

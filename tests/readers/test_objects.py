@@ -86,7 +86,8 @@ def test_dates_and_durations_as_times(t, step, unit, frame, assert_read):
 
 def test_masked_values_are_missing(frame):
     masked = np.ma.masked_greater(states(frame), 2)
-    assert geodrift.read(masked, 1.6).incomplete == masked.mask.any(axis=1).sum() > 0
+    assert masked.mask.any()
+    np.testing.assert_array_equal(np.isnan(geodrift.read(masked, 1.6).observations.x), masked.mask)
 
 
 def test_vectors_that_could_be_variables_raise_a_doubt(frame):

@@ -77,5 +77,6 @@ def test_a_jumbled_row_costs_a_table_that_row_at_most(tmp_path, frame):
             data, read = reading.observations, read + 1
             assert data.names == ("x", "y") and len(data.x) <= len(frame) + 1, jumble
             rows, clean = set(map(tuple, np.c_[data.t, data.x])), set(frame.itertuples(index=False))
-            assert clean <= rows and all(set(row) <= NUMBERS for row in rows - clean), jumble
+            assert clean <= rows, jumble
+            assert all(cell in NUMBERS or np.isnan(cell) for row in rows - clean for cell in row), jumble
     assert 60 < read < 240

@@ -115,7 +115,7 @@ def test_a_first_row_of_0_and_1_is_data_unless_pandas_wrote_it(text, name, first
 
 def test_codes_in_the_time_and_codes_that_a_comment_declares(frame, read_file, assert_read):
     assert_read(read_file(csv(frame) + "-999,1,1\n"))
-    assert_read(read_file("# Missing value: -9.0e00\n" + csv(frame) + "99,-9,1\n"))
+    assert_read(read_file("# Missing value: -9.0e00\n" + csv(frame) + "99,-9,-9\n"))
 
 
 def test_values_that_only_resemble_codes_are_kept():
@@ -158,11 +158,14 @@ def test_a_legacy_code_page_is_named_and_can_be_chosen(frame, read_file, assert_
         "-32768",
     ],
 )
-def test_missing_values_drop_their_row_and_are_counted(gap, frame, read_file, assert_read):
+def test_missing_values_cost_their_cell_and_are_counted(gap, frame, read_file, assert_read):
     reading = read_file(csv(frame) + f"99,{gap},1\n")
+    np.testing.assert_array_equal(reading.observations.x[-1], [np.nan, 1])
+    assert "1 of 62 cells are missing" in str(reading) and reading.warnings == []
+    reading = read_file(csv(frame) + f"99,{gap},{gap}\n")
     assert_read(reading)
     assert "30 used, 1 dropped" in str(reading)
-    assert reading.warnings == ["Dropped 1 of 31 rows for a missing value."]
+    assert reading.warnings == ["Dropped 1 of 31 rows, which have no time or no value."]
 
 
 def test_an_empty_column_is_reported(frame, read_file, assert_read):

@@ -103,7 +103,7 @@ def test_uncomputed_totals_do_no_harm_but_uncomputed_dates_are_named(book, read_
 
 @pytest.mark.parametrize("error", ["#SPILL!", "#CALC!", "#BEZUG!", "#NAME?"])
 def test_errors_are_missing_values(error, book, read_file, assert_read):
-    book.active.append([99, error, 1])
+    book.active.append([99, error, error])
     reading = read_file(content(book))
     assert_read(reading)
     assert reading.incomplete == 1

@@ -14,7 +14,8 @@ from geodrift import InputError
 from geodrift.model.drift.kernel import KernelDrift
 from geodrift.output.storage.atomic import atomic_path
 
-FORMAT_1 = Path(__file__).with_name("fit-format-1.nc")  # never write it again: old files must stay readable
+# Never write these again: old files must stay readable.
+FORMAT_1, FORMAT_2 = (Path(__file__).with_name(f"fit-format-{version}.nc") for version in (1, 2))
 POINTS = [[1.0, 0.0], [-1.5, 2.0]]
 
 
@@ -32,6 +33,10 @@ def assert_same(one, other):
         lambda fit: fit.observations.x,
         lambda fit: fit.observations.t,
         lambda fit: fit.log_evidence,
+        lambda fit: fit.measurement.interval,
+        lambda fit: fit.observations.errors,
+        lambda fit: fit.observations.blanks,
+        lambda fit: fit.joint.root,
     ):
         np.testing.assert_array_equal(ask(one), ask(other))
     assert (repr(one), one.names, one.seed) == (repr(other), other.names, other.seed)
@@ -66,12 +71,34 @@ def test_a_file_of_format_1_gives_the_numbers_it_gave_when_saved():
     std = [[0.3973272, 0.2812691], [0.4062873, 0.1716232]]
     np.testing.assert_allclose(fit.drift(POINTS), drift, rtol=1e-6)
     np.testing.assert_allclose(fit.drift_std(POINTS), std, rtol=1e-6)
+    assert fit.joint is None and not fit.measurement_error.any()
+    np.testing.assert_array_equal(fit.states().mean, fit.observations.x)
+
+
+def test_a_file_of_format_2_gives_the_numbers_it_gave_when_saved(tmp_path):
+    fit = geodrift.load(FORMAT_2)
+    assert fit.measurement.origin == ("estimated", "by row") and len(fit.states().t) == 80
+    assert np.isnan(fit.observations.x).sum() == 3 and len(fit.observations.blanks) == 1
+    np.testing.assert_allclose(
+        fit.drift(POINTS), [[0.62673498, 0.97109922], [-2.39935394, -1.45369401]], rtol=1e-6
+    )
+    np.testing.assert_allclose(fit.measurement_error, [0.29887151, 0.19288299], rtol=1e-6)
+    np.testing.assert_allclose(fit.joint.std("measurement_error"), [0.10466285], rtol=1e-6)
+    fit.save(tmp_path / "again.nc")
+    assert_same(fit, geodrift.load(tmp_path / "again.nc"))
+
+
+def test_a_missing_cell_that_was_set_to_zero_is_noticed(tmp_path):
+    with netCDF4.Dataset(shutil.copy(FORMAT_2, tmp_path / "fit.nc"), "a") as file:
+        file["x"][:] = np.nan_to_num(np.ma.filled(file["x"][:], np.nan))
+    with pytest.raises(InputError, match="checksum"):
+        geodrift.load(tmp_path)
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved):
     with netCDF4.Dataset(saved, "a") as file:
-        file.format_version = 2
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+        file.format_version = 3
+    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
         geodrift.load(saved)
 
 

@@ -82,7 +82,9 @@ class Course:
         intervals = data.bridged_intervals(pace.usual_step)
         kept = bridgeable(intervals.duration, pace.usual_step, pace.rate, TUNING)
         if not kept.any():
-            raise InputError("Every gap in these data is too long to bridge. Are the times in the fit's unit?")
+            raise InputError(
+                "Every gap in these data is too long to bridge. Are the times in the fit's unit?"
+            )
         intervals, basis = intervals[kept], model.drift.basis
         initial = InitialLaw.around(intervals.start[~intervals.follows], basis.origin, basis.scale)
         drift = model.drift._replace(restoring=model.drift.restoring or pace.rate)
@@ -98,7 +100,9 @@ class Course:
     def log_likelihood(self) -> float:
         if not self.bridges.is_exact:
             return float(self._swept[1].sum())
-        return float(sum(total for _, total in self._over_bridges(lambda _, paths: paths.log_density.sum(), 1)))
+        return float(
+            sum(total for _, total in self._over_bridges(lambda _, paths: paths.log_density.sum(), 1))
+        )
 
     def paths(self, nodes: int) -> Paths:
         fractions = np.linspace(0, 1, nodes)
@@ -111,7 +115,10 @@ class Course:
     def states(self) -> States:
         data = self.data
         blank_trajectory, blank_t = data.blanks.T
-        t, trajectory = np.append(data.t, blank_t), np.append(data.trajectory, blank_trajectory.astype(np.int64))
+        t, trajectory = (
+            np.append(data.t, blank_t),
+            np.append(data.trajectory, blank_trajectory.astype(np.int64)),
+        )
         order = np.lexsort((t, trajectory))
         # Where no bridge reaches, all that is known of a state is that it is one of the data's.
         mean, std = (np.tile(moment(data.x, axis=0), (len(t), 1)) for moment in (np.nanmean, np.nanstd))
@@ -126,9 +133,13 @@ class Course:
         def fill(rows: Indices, paths: WeightedPaths) -> None:
             blanks = np.flatnonzero(is_bridged & np.isin(interval, rows))
             sorter = np.argsort(rows)
-            found = paths.moments_at(sorter[np.searchsorted(rows, interval[blanks], sorter=sorter)], fractions[blanks])
+            found = paths.moments_at(
+                sorter[np.searchsorted(rows, interval[blanks], sorter=sorter)], fractions[blanks]
+            )
             is_found = np.isfinite(found[0]).all(axis=1)
-            mean[len(data.x) + blanks[is_found]], std[len(data.x) + blanks[is_found]] = (m[is_found] for m in found)
+            mean[len(data.x) + blanks[is_found]], std[len(data.x) + blanks[is_found]] = (
+                m[is_found] for m in found
+            )
 
         list(self._over_bridges(fill, TUNING.start_nodes, interval[is_bridged]))
         return States(t[order], trajectory[order], mean[order], std[order])
@@ -164,7 +175,9 @@ class Course:
 
     def _at_rows(self, laws: Callable[[Filtered], Gaussians]) -> tuple[Array, Array]:
         data, seen = self.data, np.isfinite(self.data.x)
-        errors = np.hypot(np.diag(self.bridges.model.observation.root), 0 if data.errors is None else data.errors)
+        errors = np.hypot(
+            np.diag(self.bridges.model.observation.root), 0 if data.errors is None else data.errors
+        )
         mean = np.where(seen, data.x, np.nanmean(data.x, axis=0))
         std = np.where(seen, errors, np.nanstd(data.x, axis=0))
         if not self.bridges.is_exact:
@@ -175,7 +188,10 @@ class Course:
         return mean, std
 
     def _over_bridges(
-        self, summarise: Callable[[Indices, WeightedPaths], Result], fewest_steps: int, wanted: Indices | None = None
+        self,
+        summarise: Callable[[Indices, WeightedPaths], Result],
+        fewest_steps: int,
+        wanted: Indices | None = None,
     ) -> Iterator[tuple[Indices, Result]]:
         def work(batch: Batch) -> tuple[Indices, Result]:
             steps = step_count(batch.duration, self.pace.solver.longest_step, fewest_steps)

@@ -162,6 +162,13 @@ class FittedModel:
             array = array.reshape(-1, dimension)
         if array.ndim != 2 or array.shape[1] != dimension:
             raise InputError(f"Points must have the shape (n, {dimension}), not {array.shape}.")
+        if np.isnan(array).any():
+            array = self._with_own_rows_completed(array)
         if not np.isfinite(array).all():
             raise InputError("Points must be finite. Remove the rows with NaN or infinity.")
         return array
+
+    def _with_own_rows_completed(self, points: Array) -> Array:
+        """A fitted row that has missing cells stands for its state, so that `drift(observations.x)` works."""
+        states = dict(zip(map(np.ndarray.tobytes, self.observations.x), self.completed.x, strict=True))
+        return np.array([states.get(point.tobytes(), point) for point in points])

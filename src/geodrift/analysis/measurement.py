@@ -17,7 +17,9 @@ ASSUMED, GIVEN, BY_ROW, ESTIMATED, ABSENT = "assumed", "given", "by row", "estim
 class Measurement:
     error: Array  # (d,) standard deviations; the root mean square, where each reading has its own
     origin: tuple[str, ...]  # (d,) of the words above: ABSENT is the evidence's verdict, and ASSUMED nobody's
-    interval: Array  # (2, d) holds the error with 95% probability, if there is one; NaN where it was not weighed
+    interval: (
+        Array  # (2, d) holds the error with 95% probability, if there is one; NaN where it was not weighed
+    )
     is_unclear: Mask  # (d,) the data cannot tell the error from the process noise
     log_odds: float  # in nats, by which the evidence favours error over none; NaN if it was not asked
 
@@ -25,7 +27,9 @@ class Measurement:
     def assumed(cls, dimension: int) -> Self:
         """That there is none."""
         unknown = np.full((2, dimension), np.nan)
-        return cls(np.zeros(dimension), (ASSUMED,) * dimension, unknown, np.zeros(dimension, dtype=bool), np.nan)
+        return cls(
+            np.zeros(dimension), (ASSUMED,) * dimension, unknown, np.zeros(dimension, dtype=bool), np.nan
+        )
 
     def of(self, *origins: str) -> Mask:
         return np.isin(self.origin, origins)

@@ -48,7 +48,9 @@ def residuals(course: Course) -> Residuals:
     root_of_seen = np.linalg.cholesky(np.where(seen[:, None] & seen[:, :, None], inflated, unit))
     standardised = np.linalg.solve(root_of_seen, np.where(seen, raw, 0.0)[:, :, None])[:, :, 0]
     std, root = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), np.linalg.cholesky(inflated)
-    return Residuals(rows, course.data.t[rows], predicted, std, raw, root, np.where(seen, standardised, np.nan))
+    return Residuals(
+        rows, course.data.t[rows], predicted, std, raw, root, np.where(seen, standardised, np.nan)
+    )
 
 
 def forecast_shift(course: Course, rows: Indices, nudge: Array) -> Array:
@@ -58,11 +60,15 @@ def forecast_shift(course: Course, rows: Indices, nudge: Array) -> Array:
     """
     x, t, none = course.data.x[rows], course.data.t, np.zeros((*nudge.shape, nudge.shape[1]))
     durations = np.maximum(t[rows + 1] - t[rows], course.intervals.duration.min())
-    after, before = (_forecast(course, start, none, durations, _PATHS_FOR_A_SHIFT)[0] for start in (x + nudge, x))
+    after, before = (
+        _forecast(course, start, none, durations, _PATHS_FOR_A_SHIFT)[0] for start in (x + nudge, x)
+    )
     return after - before
 
 
-def _forecast(course: Course, starts: Array, spread: Array, durations: Array, paths: int) -> tuple[Array, Array]:
+def _forecast(
+    course: Course, starts: Array, spread: Array, durations: Array, paths: int
+) -> tuple[Array, Array]:
     """The mean (K, d) and covariance (K, d, d) of the readings `durations` after states N(`starts`, `spread`)."""
     model, pace = course.bridges.model, course.pace
     mean, covariance = np.empty(starts.shape), np.empty(spread.shape)

@@ -40,7 +40,16 @@ def run(arguments: Namespace) -> None:
             bar.n = max(bar.n, _SHARE_OF_FIT * min(fraction, 1.0))
             bar.set_description_str(stage)
 
-        settings = ("sigma", "measurement_error", "method", "seed", "period", "noise", "polynomial", "threads")
+        settings = (
+            "sigma",
+            "measurement_error",
+            "method",
+            "seed",
+            "period",
+            "noise",
+            "polynomial",
+            "threads",
+        )
         result = fit(reading, progress=advance, **{name: getattr(arguments, name) for name in settings})
         advance(1.0, "drawing the report")
         # Neither file replaces an earlier one until both are complete.

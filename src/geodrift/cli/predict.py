@@ -22,13 +22,11 @@ def run(arguments: Namespace) -> None:
         points = np.array(arguments.at)
     else:
         raise InputError(f"--at needs one number for each of {', '.join(fit.names)}.")
-    complete = ~np.isnan(points).any(
-        axis=1
-    )  # incomplete rows stay, so that the output lines up with the input
+    complete = ~np.isnan(points).any(axis=1)  # the others stay, so that the output lines up with the input
     values = np.full((len(points), 2 * len(fit.names)), np.nan)
     values[complete] = np.hstack([fit.drift(points[complete]), fit.drift_std(points[complete])])
     headings = [f"{prefix}{name}" for prefix in ("", "drift_", "drift_std_") for name in fit.names]
     write_table(arguments.out, headings, np.hstack([points, values]))
-    data = fit.observations.x
-    if outside := np.sum(((points < np.nanmin(data, axis=0)) | (points > np.nanmax(data, axis=0))).any(axis=1)):
+    low, high = np.nanmin(fit.observations.x, axis=0), np.nanmax(fit.observations.x, axis=0)
+    if outside := np.sum(((points < low) | (points > high)).any(axis=1)):
         print(f"Warning: {outside} of the points lie outside the range of the fitted data.", file=sys.stderr)

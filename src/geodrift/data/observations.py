@@ -7,13 +7,17 @@ from numpy.typing import ArrayLike
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.places import Places
+from geodrift.data.repeats import averaged, packed
 from geodrift.errors import InputError
 
 MAX_DIMENSION = 6
 MAX_ROWS = 1_000_000
 MIN_INTERVALS = 15
 _MOST_LISTED = 5  # rows, in a message
-_REPEAT, _LONG_STEP = 0.01, 0.8  # a step under this share of that quantile of the steps all but repeats a time
+_REPEAT, _LONG_STEP = (
+    0.01,
+    0.8,
+)  # a step under this share of that quantile of the steps all but repeats a time
 _SHORTEST_STEP = 1e-6  # of the usual one: a bridge needs some time, however little
 LARGEST = 1e100  # squares and cubes of anything larger overflow
 
@@ -32,7 +36,8 @@ class Intervals:
         return len(self.duration)
 
     def __getitem__(self, which: Indices | Mask | slice) -> "Intervals":
-        rows, errors = (None if known is None else known[which] for known in (self.rows, self.errors))
+        rows = None if self.rows is None else self.rows[which]
+        errors = None if self.errors is None else self.errors[which]
         return Intervals(self.start[which], self.end[which], self.duration[which], rows, errors)
 
     @property
@@ -67,14 +72,14 @@ class Observations:
     names: tuple[str, ...]  # (d,)
     time_unit: str = ""
     places: Places | None = field(default=None, compare=False, repr=False)  # not kept in a saved fit
-    errors: Array | None = None  # (n, d) standard deviations that come with the readings; zero where none does
+    errors: Array | None = (
+        None  # (n, d) standard deviations that come with the readings; zero where none does
+    )
     blanks: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)  # (m, 2) trajectory and time
 
     @staticmethod
     def from_arrays(x: ArrayLike, t: ArrayLike) -> "Observations":
         """One trajectory, put in order by `tidy`. `x` is (n, d) or (n,); `t` is (n,) times or one step."""
-        from geodrift.data.tidying import tidy  # it needs this class
-
         states, times = np.asarray(x, dtype=float), np.asarray(t, dtype=float)
         if states.ndim == 1:
             states = states[:, None]
@@ -125,14 +130,17 @@ class Observations:
         return np.zeros(self.dimension, dtype=bool) if self.errors is None else self.errors.any(axis=0)
 
     def take(self, rows: Indices | Mask) -> "Observations":
-        places, errors = self._places and self._places[rows], None if self.errors is None else self.errors[rows]
+        places, errors = (
+            self._places and self._places[rows],
+            None if self.errors is None else self.errors[rows],
+        )
         x, t, trajectory = self.x[rows], self.t[rows], self.trajectory[rows]
         return replace(self, x=x, t=t, trajectory=trajectory, places=places, errors=errors)
 
     def with_errors_of(self, variables: Mask) -> "Observations":
         """Only these keep the errors that come with their readings."""
-        is_any = self.errors is not None and (self.by_row & variables).any()
-        return replace(self, errors=self.errors * variables if is_any else None)
+        errors = variables * (0.0 if self.errors is None else self.errors)
+        return replace(self, errors=errors if errors.any() else None)
 
     def without(self, cells: Mask) -> "Observations":
         """With these `cells` (n, d) missing."""
@@ -163,6 +171,58 @@ class Observations:
         kept = (starts[:, None] + np.arange(rows // blocks)).ravel()
         breaks = (np.diff(kept) != 1) | (np.diff(self.trajectory[kept]) != 0)
         return replace(self.take(kept), trajectory=np.r_[0, np.cumsum(breaks)], blanks=self.blanks[:0])
+
+
+@dataclass(frozen=True)
+class Tidying:
+    """What `tidy` did to the rows, which it numbers as they came."""
+
+    incomplete: int  # dropped for having no time, or no value at all
+    repeated: int  # dropped or merged because their time occurs twice
+    reordered: bool
+    replicates: Indices  # (r, 2) successive rows at one time, where the readings of that time differ
+
+
+def tidy(raw: Observations, average_repeats: bool = False) -> tuple[Observations, Tidying]:
+    """Sort by trajectory and time. At one time, cells of different variables share a row, and copies are dropped."""
+    _check_size_and_range(raw)
+    timed = np.flatnonzero(~np.isnan(raw.t))
+    rows = timed[~np.isnan(raw.x[timed]).all(axis=1)]
+    if not len(rows):
+        raise InputError("No row has both a time and a value. Check which columns were taken.")
+    rows = rows[np.lexsort((raw.t[rows], raw.trajectory[rows]))]
+    data, replicates = raw.take(rows), rows[:0]
+    continues = np.diff(data.trajectory) == 0
+    is_new = np.r_[True, ~continues | (np.diff(data.t) != 0)]
+    if not is_new.all():
+        errors = np.zeros(data.x.shape) if data.errors is None else data.errors
+        kept, x, errors, replicates = (averaged if average_repeats else packed)(data.x, errors, is_new)
+        data = replace(data.take(kept), x=x, errors=errors if errors.any() else None)
+    reordered = bool((continues & (np.diff(rows) < 0)).any())
+    done = Tidying(
+        len(raw.x) - len(rows), len(rows) - len(data.x), reordered, rows[replicates[:, None] + [0, 1]]
+    )
+    blank = np.setdiff1d(timed, rows)
+    return replace(data, blanks=np.column_stack([raw.trajectory[blank], raw.t[blank]])), done
+
+
+def _check_size_and_range(raw: Observations) -> None:
+    check_row_count(len(raw.x))
+    if not 1 <= raw.dimension <= MAX_DIMENSION:
+        raise InputError(
+            f"There are {raw.dimension} variables, and the limit is 1 to {MAX_DIMENSION}. "
+            "Give one row for each time and one column for each variable."
+        )
+    for label, values in [
+        ("The time", raw.t),
+        *zip(map("Column {!r}".format, raw.names), raw.x.T, strict=True),
+    ]:
+        bad = np.flatnonzero(np.abs(values) > LARGEST)
+        if len(bad):
+            raise InputError(
+                f"{label} is infinite or too large ({values[bad[0]]}) at {raw.place(bad[0])}. "
+                "Correct the value, or leave it empty (NaN)."
+            )
 
 
 def _are_repeats(steps: Array) -> Mask:

@@ -1,4 +1,4 @@
-"""The likelihood of a model for a standardised series: the product of the densities of each reading, given those before.
+"""The likelihood of a model for a standardised series: the density of each reading given those before, multiplied.
 
 It is an `optimise.protocol.Likelihood` in `model.parameters`. A closed form needs `expand` alone. One that imputes
 the hidden paths overrides the methods at the end, by which a fit steers them.
@@ -60,7 +60,9 @@ class SeriesLikelihood(ABC):
     def is_exact(self) -> bool:
         """Every state at a reading is known, so the intervals are independent."""
         intervals = self.intervals
-        return bool(intervals.errors is None and not self.model.observation.root.any() and intervals.complete.all())
+        return bool(
+            intervals.errors is None and not self.model.observation.root.any() and intervals.complete.all()
+        )
 
     @property
     def chain(self) -> Chain:

@@ -13,8 +13,7 @@ from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import Measurement
 from geodrift.arrays import Array
 from geodrift.data.fittable import check_fittable
-from geodrift.data.observations import LARGEST, Observations
-from geodrift.data.tidying import tidy
+from geodrift.data.observations import LARGEST, Observations, tidy
 from geodrift.errors import InputError
 from geodrift.methods.guided.fit import fit_guided
 from geodrift.methods.guided.settings import GuidedSettings
@@ -62,7 +61,9 @@ def estimate(
         logger.info("the method needs σ, so guided estimates it first")
         covariance = fit_guided(observations, None, settings, seed, threads).noise_covariance
     elif not np.diag(covariance).all():
-        raise InputError(f"The method {method!r} needs noise in every variable. Give a positive `sigma`, or use 'guided'.")
+        raise InputError(
+            f"The method {method!r} needs noise in every variable. Give a positive `sigma`, or use 'guided'."
+        )
     elif replace(settings, measurement_error=None) != GuidedSettings():
         warnings.append(
             f"`period`, `noise` and `polynomial` have no effect on the method {method!r} with σ given."
@@ -94,12 +95,15 @@ def _as_the_paper_takes_them(
 ) -> tuple[Observations, list[str]]:
     """Exact, complete, and one at a time."""
     if error is not None and error != (0.0,) * data.dimension:
-        raise InputError(f"The method {method!r} takes readings to be exact. Leave out `measurement_error`, or use 'guided'.")
+        raise InputError(
+            f"The method {method!r} takes readings to be exact. Leave out `measurement_error`, or use 'guided'."
+        )
     averaged, done = tidy(replace(data, errors=None), average_repeats=True)
     complete = averaged.take(np.isfinite(averaged.x).all(axis=1))
     check_fittable(complete)
     changes = {
-        f"drops {len(averaged.x) - len(complete.x)} rows for a missing value": len(averaged.x) > len(complete.x),
+        f"drops {len(averaged.x) - len(complete.x)} rows for a missing value": len(averaged.x)
+        > len(complete.x),
         "averages replicates": done.repeated,
         "ignores the readings' errors": data.by_row.any(),
     }
@@ -134,6 +138,10 @@ def noise_covariance_of(sigma: ArrayLike, dimension: int) -> Array:
     if root.ndim != 2 or len(root) != dimension or not np.isfinite(root).all():
         raise InputError(f"`sigma` is not finite, or its shape does not suit {dimension} variables. {forms}")
     noisy = root[root.any(axis=1)]
-    if len(noisy) and np.linalg.matrix_rank(noisy / np.linalg.norm(noisy, axis=1)[:, None], tol=1e-6) < len(noisy):
-        raise InputError("The matrix `sigma` is singular. Variables that have noise each need some of their own.")
+    if len(noisy) and np.linalg.matrix_rank(noisy / np.linalg.norm(noisy, axis=1)[:, None], tol=1e-6) < len(
+        noisy
+    ):
+        raise InputError(
+            "The matrix `sigma` is singular. Variables that have noise each need some of their own."
+        )
     return root @ root.T

@@ -51,4 +51,6 @@ class NoisePrior:
         deviation = centring @ logarithms
         stiffness = 2 / (self.split**2 + deviation**2)
         value = -float(np.log1p((deviation / self.split) ** 2).sum())
-        return Quadratic(value, logarithms, -centring @ (stiffness * deviation), centring * stiffness @ centring)
+        return Quadratic(
+            value, logarithms, -centring @ (stiffness * deviation), centring * stiffness @ centring
+        )

@@ -6,7 +6,7 @@ The same object is simulated, handed to a likelihood, and asked for forecasts. I
 parameters θ are one flat array: the drift's, the noise's, then the observation law's.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -60,7 +60,9 @@ class Model(Generic[AnyDrift]):
     def at(self, parameters: Array) -> Self:
         sizes = len(self.drift.parameters), len(self.noise.parameters)
         of_drift, of_noise, of_error = np.split(parameters, np.cumsum(sizes))
-        return type(self)(self.drift.at(of_drift), self.noise.at(of_noise), self.observation.at(of_error), self.initial)
+        return type(self)(
+            self.drift.at(of_drift), self.noise.at(of_noise), self.observation.at(of_error), self.initial
+        )
 
     def simulate(self, durations: Array, solver: Solver[AnyDrift], seed: int) -> Array:
         """(K + 1, d) readings, `durations` (K,) apart. For one seed the hidden path is the same however it is read."""
@@ -70,7 +72,13 @@ class Model(Generic[AnyDrift]):
         return self.observation.read(states, for_errors)
 
     def forecast(
-        self, starts: Array, durations: Array, paths: int, solver: Solver[AnyDrift], random: Generator, spread: Array | None = None
+        self,
+        starts: Array,
+        durations: Array,
+        paths: int,
+        solver: Solver[AnyDrift],
+        random: Generator,
+        spread: Array | None = None,
     ) -> tuple[Array, Array]:
         """The mean (B, d) and covariance (B, d, d) of the readings `durations` (B,) after `starts` (B, d).
 

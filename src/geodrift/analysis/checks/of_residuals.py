@@ -34,7 +34,9 @@ def correlation(residuals: Residuals) -> Check:
     lags = [lagged_correlation(residuals, lag) for lag in (1, 2)]
     statistic = sum(np.sum(pairs * matrix**2) for matrix, pairs in lags)
     largest = max(np.abs(matrix).max(where=2 * pairs >= pairs.max(), initial=0) for matrix, pairs in lags)
-    correlated = chdtrc(sum(np.count_nonzero(pairs) for _, pairs in lags), statistic) < CHANCE and largest > 0.1
+    correlated = (
+        chdtrc(sum(np.count_nonzero(pairs) for _, pairs in lags), statistic) < CHANCE and largest > 0.1
+    )
     warning = (
         f"The residuals contradict the model: successive ones are correlated (up to {largest:.2f}). "
         "A trend, smoothing, a variable that was not recorded, or an error that is not as modelled would do this. "
@@ -67,7 +69,7 @@ def measurement_noise(course: Course, residuals: Residuals) -> Check:
     warning = (
         f"The residuals contradict the model: about {share:.0%} of each surprise is undone by the next "
         "observation, as measurement noise would be. The model has none, so σ is too large, the drift is "
-        "biased, and its error bars are too narrow. The method 'guided' can estimate it: leave `measurement_error` open."
+        "biased, and its error bars are too narrow. Fit by 'guided', and leave `measurement_error` out."
     )
     noisy = ndtr(-score) < CHANCE and share > 0.05
     return Check(question, f"{share:.0%} of a residual is undone by the next", warning if noisy else None)
@@ -110,10 +112,19 @@ def evenness(course: Course, residuals: Residuals) -> Check:
         excess = (statistic - degree) / count
         uneven[axis] |= chdtrc(degree, statistic) < CHANCE / data.dimension and excess > 0.01
         share = max(share, excess)
-    warning = (
-        f"The noise is not what the model assumes: the residuals of {listed(data, uneven)} change with its value. "
+    cause = (
         "The noise may depend on the state, or the instrument may distort the readings, as pixel locking does. "
         "The drift is bent to make up for it, and may show wells that do not exist."
+    )
+    errors = np.diag(course.bridges.model.observation.covariance)
+    if (2 * errors > np.median(residuals.std, axis=0) ** 2)[uneven].all():
+        cause = (
+            "They are mostly measurement error, which the model takes to be the same for all readings. If it grows "
+            "with the value, give it in a column such as x_err, or fit the logarithm."
+        )
+    warning = (
+        f"The noise is not what the model assumes: the residuals of {listed(data, uneven)} change with its value. "
+        + cause
     )
     measured = f"the state explains {share:.0%} of their variance"
     return Check("Are the residuals alike in all states?", measured, warning if uneven.any() else None)

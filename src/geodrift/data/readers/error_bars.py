@@ -13,7 +13,9 @@ from geodrift.data.readers.table import Table
 from geodrift.errors import InputError
 
 
-def find_error_bars(table: Table, variables: list[int], others: list[int], decimal: str | None) -> dict[int, tuple[int, Array]]:
+def find_error_bars(
+    table: Table, variables: list[int], others: list[int], decimal: str | None
+) -> dict[int, tuple[int, Array]]:
     """For each of the columns `variables` that has one among `others`: that column, and its (n,) values."""
     found = {}
     for variable in variables:
@@ -29,6 +31,6 @@ def _standard_deviations(table: Table, column: int, decimal: str | None) -> Arra
     with suppress(InputError):
         values = numbers(table, column, decimal)
         known = ~(np.isnan(values) | coded_as_missing(values))
-        if known.any() and 0 <= values[known].min() and 0 < values[known].max() < LARGEST:
+        if known.any() and values[known].min() >= 0 and 0 < values[known].max() < LARGEST:
             return np.where(known, values, np.median(values[known]))
     return None

@@ -86,7 +86,12 @@ def error_bars_of(name: str, others: list[str]) -> list[int]:
     found = []
     for place, other in enumerate(others):
         match, unit = _COMPANION.fullmatch(bare(other)), _BRACKETS.search(other)
-        if match and match[1] == bare(name) and match[2] in _ERROR_BARS and (not unit or name.endswith(unit[0])):
+        if (
+            match
+            and match[1] == bare(name)
+            and match[2] in _ERROR_BARS
+            and (not unit or name.endswith(unit[0]))
+        ):
             found.append((_ERROR_BARS.index(match[2]), place))
     return [place for _, place in sorted(found)]
 

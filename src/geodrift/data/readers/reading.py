@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geodrift.data.observations import Observations, check_row_count
+from geodrift.data.observations import Observations, check_row_count, tidy
 from geodrift.data.places import Places
 from geodrift.data.readers import names
 from geodrift.data.readers.numbers import kind_of
@@ -19,7 +19,6 @@ from geodrift.data.readers.trajectories import (
 )
 from geodrift.data.readers.variables import find_variables
 from geodrift.data.readers.wide import lengthened
-from geodrift.data.tidying import tidy
 from geodrift.errors import InputError
 
 
@@ -38,13 +37,13 @@ class Reading:
     @property
     def warnings(self) -> list[str]:
         """What a fit repeats, for users who never print this account."""
-        dropped = f"Dropped {self.incomplete} of {self.rows} rows for a missing value."
+        dropped = f"Dropped {self.incomplete} of {self.rows} rows, which have no time or no value."
         return [*self.doubts, dropped] if self.incomplete else list(self.doubts)
 
     def account(self) -> list[tuple[str, str]]:
         """(heading, text) pairs."""
         data = self.observations
-        causes = {"with a missing value": self.incomplete, "repeating a time": self.repeated}
+        causes = {"with no time or no value": self.incomplete, "repeating a time": self.repeated}
         why = ", ".join(f"{count} {cause}" for cause, count in causes.items() if count)
         rows = f"{len(data.x)} used, {self.rows - len(data.x)} dropped" + (f" ({why})" if why else "")
         steps = data.intervals().duration

@@ -85,7 +85,9 @@ def _separating_labels(table: Table, t: Array) -> list[int]:
 
 
 def _grouping_advice(table: Table, t: Array) -> str:
-    if listed := ",".join(table.label(column).removeprefix("column ") for column in _separating_labels(table, t)):
+    if listed := ",".join(
+        table.label(column).removeprefix("column ") for column in _separating_labels(table, t)
+    ):
         return f"If they are separate trajectories, use {option('group', listed)}."
     return (
         f"If they are separate trajectories, name the column that says so with {option('group', 'COLUMN')}."

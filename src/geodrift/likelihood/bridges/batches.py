@@ -9,7 +9,15 @@ from geodrift._numerics.stacks import inverse, joined, part
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Intervals
 from geodrift.geometry.geodesics import resample
-from geodrift.likelihood.bridges.guide import Ends, Guide, build_guide, linearise_steps, log_volume, marginals, mean_ends
+from geodrift.likelihood.bridges.guide import (
+    Ends,
+    Guide,
+    build_guide,
+    linearise_steps,
+    log_volume,
+    marginals,
+    mean_ends,
+)
 from geodrift.likelihood.bridges.proposals import Proposals, propose
 from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
@@ -70,8 +78,10 @@ class Batch:
 
     def __getitem__(self, which: Mask) -> "Batch":
         places = np.flatnonzero(which)
-        stacks = (np.take(stack, places, axis=-1) for stack in (self.duration, self.tips, self.mean, self.spread))
-        return Batch(self.rows[which], part(self.ends, places), *stacks, effort=self.effort)
+        duration, tips, mean, spread = (
+            np.take(stack, places, axis=-1) for stack in (self.duration, self.tips, self.mean, self.spread)
+        )
+        return Batch(self.rows[which], part(self.ends, places), duration, tips, mean, spread, self.effort)
 
     def along_flow(self, field: Field) -> "Batch":
         """Start afresh from the noise-free flow."""
@@ -156,7 +166,9 @@ def make_batch(intervals: Intervals, rows: Indices) -> Batch:
     """The intervals `rows`, which are complete, as pinned straight lines of one step; `along` gives them a grid."""
     tips = np.ascontiguousarray(np.stack([intervals.start[rows].T, intervals.end[rows].T])[:, :, None])
     none = np.zeros((intervals.dimension, intervals.dimension, len(rows)))
-    return Batch(rows, Ends(tips[0], none, tips[1], none), intervals.duration[rows], tips, tips[:1], none[None])
+    return Batch(
+        rows, Ends(tips[0], none, tips[1], none), intervals.duration[rows], tips, tips[:1], none[None]
+    )
 
 
 def join(batches: list[Batch]) -> Batch:
@@ -164,8 +176,11 @@ def join(batches: list[Batch]) -> Batch:
     steps = max(batch.steps for batch in batches)
     batches = [batch.along(batch.curves(), steps) for batch in batches]
     parts = [(batch.rows, batch.duration, batch.tips, batch.mean, batch.spread) for batch in batches]
-    rows, *stacks = (np.concatenate(stack, axis=-1) for stack in zip(*parts, strict=True))
-    return Batch(rows, joined([batch.ends for batch in batches]), *stacks, effort=batches[0].effort)
+    rows, duration, tips, mean, spread = (
+        np.concatenate(stack, axis=-1) for stack in zip(*parts, strict=True)
+    )
+    ends = joined([batch.ends for batch in batches])
+    return Batch(rows, ends, duration, tips, mean, spread, batches[0].effort)
 
 
 def find_bridges(batch: Batch, model: Model[Field], seed: int, tuning: Tuning) -> Batch:

@@ -17,7 +17,9 @@ from geodrift.model.sde import Model
 from geodrift.tuning import Tuning
 
 
-def transitions(batch: Batch, sample: Sample, model: Model[Field], own_share: Array, tuning: Tuning) -> Transitions:
+def transitions(
+    batch: Batch, sample: Sample, model: Model[Field], own_share: Array, tuning: Tuning
+) -> Transitions:
     """`own_share` (d, d, B) is that of `Surroundings`."""
     found, guide = derivatives(sample, model, batch), sample.guide
     whitener, (first, last) = whitener_of(guide), found.forces
@@ -39,7 +41,9 @@ def transitions(batch: Batch, sample: Sample, model: Model[Field], own_share: Ar
     own = Predictions(log_density, np.hstack([found.score.T, in_errors]), pull[:, 0], mean, spread)
     own.score[:] -= own.gaussian_score()
 
-    corrections = Corrections(guide.prediction_root, flow, tilt, shift, first_stress + tilt * transposed(tilt) / 2)
+    corrections = Corrections(
+        guide.prediction_root, flow, tilt, shift, first_stress + tilt * transposed(tilt) / 2
+    )
     broken = ~np.isfinite(log_density + own.score.sum(axis=1))
     for by_interval in (*own, flows, tilt.T, shift.T, corrections.stress.T):
         by_interval[broken] = 0.0
@@ -52,7 +56,9 @@ def _stress(force: Array, whitened: Array) -> Array:
     return (force * transposed(force) - product(transposed(whitened), whitened)) / 2
 
 
-def _link_derivatives(found: Derivatives, model: Model[Field], batch: Batch, pull: Array) -> tuple[Array, Array, Array]:
+def _link_derivatives(
+    found: Derivatives, model: Model[Field], batch: Batch, pull: Array
+) -> tuple[Array, Array, Array]:
     """Those of the prediction's mean (B, d, p), its covariance and Ψ (both (B, d, d, p)), all whitened.
 
     With A = Σ_t reach_t (coupling_t ∇Φ)ᵀ, the covariance's is A + Aᵀ. The path lies where the end's reading has
@@ -60,10 +66,13 @@ def _link_derivatives(found: Derivatives, model: Model[Field], batch: Batch, pul
     """
     steps, columns, features, count = found.slopes.shape
     dimension, tangents = len(found.reach), model.noise.tangents
-    mean, both = np.zeros((count, dimension, len(model.parameters))), np.zeros((2, count, dimension, dimension, len(model.parameters)))
+    mean, both = (
+        np.zeros((count, dimension, len(model.parameters))),
+        np.zeros((2, count, dimension, dimension, len(model.parameters))),
+    )
     size = dimension * features
     sums = product(found.reach.reshape(-1, steps, count), found.slopes.reshape(steps, -1, count))
-    sums = sums.reshape(dimension, dimension, -1, dimension, features, count).transpose(2, 5, 0, 3, 1, 4)
+    sums = np.einsum("iasjpk->skijap", sums.reshape(dimension, dimension, -1, dimension, features, count))
     both[: columns // dimension, ..., :size] = sums.reshape(*sums.shape[:-2], size)
     spread, flows = both
     mean[..., :size] = found.response.transpose(2, 0, 1)
@@ -71,5 +80,7 @@ def _link_derivatives(found: Derivatives, model: Model[Field], batch: Batch, pul
 
     durations = np.r_[0.5, np.ones(steps - 1), 0.5][:, None] * batch.step
     reaches = np.einsum("tiak,tjbk->kijab", found.responses * durations[:, None, None], found.responses)
-    spread[..., size : size + len(tangents)] = np.tensordot(reaches, (tangents @ model.noise.covariance).transpose(1, 2, 0))
+    spread[..., size : size + len(tangents)] = np.tensordot(
+        reaches, (tangents @ model.noise.covariance).transpose(1, 2, 0)
+    )
     return mean, spread + spread.swapaxes(1, 2), flows

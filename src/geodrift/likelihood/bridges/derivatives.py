@@ -21,8 +21,8 @@ from geodrift._numerics.stacks import (
     add,
     assign,
     identity,
-    product,
     inverse,
+    product,
     scaled,
     transposed,
 )

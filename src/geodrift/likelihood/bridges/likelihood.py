@@ -129,7 +129,9 @@ class BridgeLikelihood(SeriesLikelihood):
             return batches
         chain = self.chain
         _, seen, covariance = chain.readings
-        covariance = covariance * np.where(np.diagonal(seen).T, 1.0, self.model.drift.basis.scale[:, None] ** 2)
+        covariance = covariance * np.where(
+            np.diagonal(seen).T, 1.0, self.model.drift.basis.scale[:, None] ** 2
+        )
 
         def loosened(batch: Batch) -> Batch:
             start, end = (np.take(covariance, chain.ends[batch.rows] - back, axis=-1) for back in (1, 0))

@@ -33,7 +33,13 @@ class Linked:
 
 
 def link(
-    batches: list[Batch], model: Model[Field], chain: Chain, least: Array, rounds: int, threads: int, tuning: Tuning
+    batches: list[Batch],
+    model: Model[Field],
+    chain: Chain,
+    least: Array,
+    rounds: int,
+    threads: int,
+    tuning: Tuning,
 ) -> Linked:
     """Move the guides and their ends in turn. `least` (K,) is the log density under which the chain is cut."""
 
@@ -69,7 +75,9 @@ def in_blocks(batches: list[Batch]) -> list[Batch]:
     size, largest = _block_size(batches[0]), max(len(batch.rows) for batch in batches)
     if not any(np.ptp(batch.rows // size) for batch in batches):
         return sorted(batches, key=block_of)
-    pieces = [batch[batch.rows // size == block] for batch in batches for block in np.unique(batch.rows // size)]
+    pieces = [
+        batch[batch.rows // size == block] for batch in batches for block in np.unique(batch.rows // size)
+    ]
     pieces.sort(key=lambda piece: (block_of(piece), piece.effort, piece.steps))
     groups: list[list[Batch]] = []
     for _, alike in groupby(pieces, key=lambda piece: (block_of(piece), piece.effort)):

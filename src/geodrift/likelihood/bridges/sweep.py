@@ -70,7 +70,7 @@ def sweep_apart(batches: list[Batch], task: Task) -> Sweep:
     totals: list[Array] = [np.zeros(())] * (len(_Sums._fields) - 1)
     for batch, sums in zip(batches, ordered_map(work, range(len(batches)), task.threads), strict=True):
         log_density[batch.rows] = sums.log_density
-        totals = [total + part for total, part in zip(totals, sums[1:], strict=True)]
+        totals = [total + np.asarray(part) for total, part in zip(totals, sums[1:], strict=True)]
     gradient, of_mean, of_shape, squared_residuals, inliers = totals
     # Where the noise is set too low, outer products grow as the residuals' fourth power; information does not.
     misfit = max(1.0, float(squared_residuals) / max(float(inliers), 1) / len(model.noise.root))
@@ -102,11 +102,16 @@ def sweep_linked(linked: Linked, task: Task) -> Sweep:
     """For uncertain ends; block after block, so that not all the links' derivatives need be kept.
 
     Error and noise trade off along a narrow ridge, which outer products would blur. So the spread informs as a
-    Gaussian's does, by ½ tr(S⁻¹ dS S⁻¹ dS).
+    Gaussian's does, by ½ tr(S⁻¹ dS S⁻¹ dS), and only the shape by the outer product of what is left of each score.
+    Without that, one interval with a few stray paths could promise a gain of thousands of nats.
     """
     model, batches, links = task.model, linked.batches, linked.filtered.interval_links()
     size, (first, second) = len(model.parameters), np.triu_indices(len(model.noise.root))
-    log_density, gradient, information = np.empty(len(task.log_outlier)), np.zeros(size), np.zeros((size, size))
+    log_density, gradient, information = (
+        np.empty(len(task.log_outlier)),
+        np.zeros(size),
+        np.zeros((size, size)),
+    )
     carry = Carry.none(len(model.noise.root), size)
     for block in _blocks(linked, task):
         block.correct(links, linked.filtered)
@@ -115,7 +120,8 @@ def sweep_linked(linked: Linked, task: Task) -> Sweep:
         inliers = expit(found.log_density - task.log_outlier[block.rows])
         gradient += inliers @ found.score
         spread = found.spread[:, first, second] / np.sqrt(1 + (first == second))[:, None]
-        for part in (found.mean, spread):
+        shape = (found.score - found.gaussian_score())[:, None]
+        for part in (found.mean, spread, shape):
             rows = (part * np.sqrt(inliers)[:, None, None]).reshape(-1, size)
             information += rows.T @ rows
     return Sweep(batches, log_density, gradient, information, links)

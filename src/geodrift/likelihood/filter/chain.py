@@ -31,7 +31,9 @@ class Chain:
         if intervals.errors is not None:
             errors[ends - 1], errors[ends] = intervals.errors[:, 0], intervals.errors[:, 1]
         seen, unit = np.isfinite(values.T), np.eye(intervals.dimension)[:, :, None]
-        covariance = np.where(seen * seen[:, None], observation.covariance[:, :, None] + unit * errors.T**2, unit)
+        covariance = np.where(
+            seen * seen[:, None], observation.covariance[:, :, None] + unit * errors.T**2, unit
+        )
         parts = np.nan_to_num(values.T[:, None]), unit * seen, covariance
         linked = np.zeros(len(values), dtype=bool)
         linked[ends] = True
@@ -97,7 +99,10 @@ class Filtered:
         root = cholesky(product(coupling, transposed(flow)) + spread + end.covariance)
         gain = transposed(solve_lower(root, coupling))
         mean += product(gain, solve_lower(root, end.mean - shift - product(flow, mean)))
-        laws, kept = Gaussians(self.updates.mean.copy(), self.updates.covariance.copy()), self.chain.linked[self.chain.ends]
+        laws, kept = (
+            Gaussians(self.updates.mean.copy(), self.updates.covariance.copy()),
+            self.chain.linked[self.chain.ends],
+        )
         rows = self.chain.ends[kept] - 1
         laws.mean[..., rows] = mean[..., kept]
         laws.covariance[..., rows] -= product(gain, transposed(gain))[..., kept]

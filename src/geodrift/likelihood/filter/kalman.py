@@ -60,7 +60,9 @@ def _update(mean: Array, covariance: Array, values: Array, seen: Array, error: A
     log_density = np.zeros((1, 1, 1))
     for axis in range(len(values)):
         log_density[0, 0, 0] -= residual[axis, 0, 0] ** 2 / 2 + math.log(root[axis, axis, 0])
-    return Updates(add(mean, product(coupling, residual), 1.0), covariance, kept, whitener, residual, log_density)
+    return Updates(
+        add(mean, product(coupling, residual), 1.0), covariance, kept, whitener, residual, log_density
+    )
 
 
 @jit
@@ -90,7 +92,11 @@ def forward(
     updates, linked = _empty(len(readings.values), len(linked)), linked.copy()
     mean, covariance = initial
     for row in range(len(linked)):
-        values, seen, error = taken(readings.values, row), taken(readings.seen, row), taken(readings.covariance, row)
+        values, seen, error = (
+            taken(readings.values, row),
+            taken(readings.seen, row),
+            taken(readings.covariance, row),
+        )
         flow = taken(links.flow, row)
         mean = add(mean, product(covariance, taken(links.tilt, row)), 1.0)
         mean = add(taken(links.shift, row), product(flow, mean), 1.0)

@@ -55,8 +55,8 @@ class Transitions(NamedTuple):
     def in_order(cls, several: list["Transitions"]) -> "Transitions":
         rows, own, flows, corrections = zip(*several, strict=True)
         order = np.argsort(np.concatenate(rows))
-        rows, flows, *own = (np.concatenate(parts)[order] for parts in (rows, flows, *zip(*own, strict=True)))
-        return cls(rows, Predictions(*own), flows, part(joined(list(corrections)), order))
+        stacks = [np.concatenate(parts)[order] for parts in (rows, flows, *zip(*own, strict=True))]
+        return cls(stacks[0], Predictions(*stacks[2:]), stacks[1], part(joined(list(corrections)), order))
 
     def correct(self, links: Links, filtered: Filtered) -> None:
         """Shift and tilt these among `links`, in place."""
@@ -75,7 +75,11 @@ class Carry(NamedTuple):
 
     @classmethod
     def none(cls, dimension: int, size: int) -> "Carry":
-        return cls(np.zeros((dimension, 1, 1)), np.zeros((dimension, 1, size)), np.zeros((dimension, dimension, size)))
+        return cls(
+            np.zeros((dimension, 1, 1)),
+            np.zeros((dimension, 1, size)),
+            np.zeros((dimension, dimension, size)),
+        )
 
 
 @np.errstate(all="ignore")
@@ -92,8 +96,8 @@ def predicted(
     own.score[:] += own.gaussian_score()
     # Along a link that is far too unstable, derivatives overflow.
     broken = ~np.isfinite(own.score.sum(axis=1) + own.log_density)
-    for part in own:
-        part[broken] = 0.0
+    for by_interval in own:
+        by_interval[broken] = 0.0
     own.log_density[broken] = -np.inf
     return own, carry
 
@@ -105,8 +109,10 @@ def _sandwich(matrix: Array, stack: Array) -> Array:
 
 
 @jit
-def _add_errors(mean: Array, covariance: Array, matrix: Array, force: Array, axes: Indices, growth: Array) -> None:
-    """For each error's dR = growth · (its axis)(its axis)ᵀ:  mean ← mean − A dR w,  covariance ← covariance + A dR Aᵀ."""
+def _add_errors(
+    mean: Array, covariance: Array, matrix: Array, force: Array, axes: Indices, growth: Array
+) -> None:
+    """mean ← mean − A dR w,  covariance ← covariance + A dR Aᵀ,  where each error's dR is `growth` on its axis."""
     for j in range(len(axes)):
         axis, column = axes[j], mean.shape[2] - len(axes) + j
         for a in range(len(matrix)):
@@ -149,13 +155,17 @@ def _carry_along(
         root, flow, tilt = taken(corrections.root, k), taken(corrections.flow, k), taken(corrections.tilt, k)
         stress = taken(corrections.stress, k).reshape(1, dimension**2, 1)
         score = own.score[k].reshape(1, 1, size)
-        gained = add(applied(transposed(tilt), mean), applied(stress, covariance.reshape(dimension**2, 1, size)), 1.0)
+        gained = add(
+            applied(transposed(tilt), mean), applied(stress, covariance.reshape(dimension**2, 1, size)), 1.0
+        )
         assign(score, add(score, gained, 1.0))
         own.log_density[k] += product(transposed(tilt), shift)[0, 0, 0]
 
         own_mean = own.mean[k].reshape(mean.shape)
         mean = applied(flow, add(mean, transposed(applied(transposed(tilt), covariance)), 1.0))
-        mean = add(add(mean, own_mean, 1.0), transposed(applied(transposed(shift), transposed(flows[k]))), 1.0)
+        mean = add(
+            add(mean, own_mean, 1.0), transposed(applied(transposed(shift), transposed(flows[k]))), 1.0
+        )
         covariance = add(_sandwich(flow, covariance), own.spread[k], 1.0)
         shift = add(product(flow, shift), taken(corrections.shift, k), 1.0)
 

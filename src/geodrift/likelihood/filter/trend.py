@@ -47,7 +47,9 @@ def find_trend(intervals: Intervals) -> Trend:
         start, end = (np.column_stack([x[:, axis], step * np.nan]) for x in (intervals.start, intervals.end))
         unit = ObservationLaw(np.eye(2)), InitialLaw(np.zeros(2), _FLAT * np.eye(2))
         chain = Chain.of(Intervals(start, end, step, intervals.rows), *unit)
-        fits = [_at_best_scale(chain.filtered(Links(flow, zeros, ratio * spread, zeros))) for ratio in _ROUGHNESS]
+        fits = [
+            _at_best_scale(chain.filtered(Links(flow, zeros, ratio * spread, zeros))) for ratio in _ROUGHNESS
+        ]
         _, error, best = max(fits, key=lambda fit: fit[0])
         values = best.smoothed().mean[0, 0]
         states.append([values[chain.ends - 1], values[chain.ends]])

@@ -36,7 +36,9 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
     for name, wild in zip(data.names, [] if problem.wild is None else problem.wild.T, strict=False):
         if wild.any():
             warnings.append(wild_warning(data, name, np.flatnonzero(wild), "any path between its neighbours"))
-    if measurement.is_unclear.any() and (problem.estimates_error or measurement.log_odds > problem.tuning.error_cost / 2):
+    if measurement.is_unclear.any() and (
+        problem.estimates_error or measurement.log_odds > problem.tuning.error_cost / 2
+    ):
         warnings.append(
             f"The data cannot tell measurement error in {listed(data, measurement.is_unclear)} from process noise, "
             "and the drift depends on which it is. Give the error, with measurement_error= or --measurement-error; "

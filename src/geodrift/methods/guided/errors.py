@@ -1,4 +1,4 @@
-"""Is there measurement error? The likelihood's slope and curvature in the errors' variances foretell what it would gain.
+"""Is there measurement error? The likelihood's slope and curvature in its variances foretell what it would gain.
 
 That is a score test where the fit has no error, and Wald's test where it has. Only a near thing is fitted both ways.
 """
@@ -15,6 +15,8 @@ from geodrift.methods.guided.all_data import on_all_data
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Climb, Outlook, Rival, tuned
 from geodrift.methods.guided.terms import choose_terms
+from geodrift.methods.guided.wild import without_wild
+from geodrift.model.noise import estimated_noise
 from geodrift.optimise.ascent import ascend
 from geodrift.optimise.estimate import Budget
 from geodrift.optimise.evidence import solve_regularised
@@ -27,7 +29,11 @@ _PROBE = 1e-4  # times σ: an error so small that it stands for none
 def outlook(rival: Rival) -> Outlook:
     estimate, axes = rival.estimate, rival.problem.unknown_errors
     if not rival.problem.estimates_error:
-        estimate = _with_errors(rival, replace(rival.problem, estimates_error=True), _PROBE * np.diag(rival.model.noise.root)[axes])
+        estimate = _with_errors(
+            rival,
+            replace(rival.problem, estimates_error=True),
+            _PROBE * np.diag(rival.model.noise.root)[axes],
+        )
     present, count = np.exp(2 * estimate.nuisance[-len(axes) :]), len(axes)
     gradient, information = estimate.slope_and_curvature
     # The errors' own prior ties their logarithms, which says nothing of whether they are zero.
@@ -42,7 +48,10 @@ def outlook(rival: Rival) -> Outlook:
     variance, miss = nnls(root, target)
     links = estimate.likelihood.links
     assert links is not None
-    surprise = np.nanmedian(np.diagonal(links.spread)[~rival.problem.is_repeat[rival.rows]], axis=0)[axes] + 2 * variance
+    surprise = (
+        np.nanmedian(np.diagonal(links.spread)[~rival.problem.is_repeat[rival.rows]], axis=0)[axes]
+        + 2 * variance
+    )
     uncertainty = np.linalg.norm(np.linalg.inv(root), axis=1)
     return Outlook(variance, uncertainty, float(target @ target - miss**2) / 2, surprise)
 
@@ -54,8 +63,10 @@ def shows_error(raced: Rival) -> bool:
         return False
     # Replicates, which the race leaves out, may differ by more than the noise can move them.
     repeats = problem.intervals[problem.is_repeat]
-    squares = ((repeats.end - repeats.start) / np.diag(raced.model.noise.root))[:, problem.unknown_errors] ** 2
-    ratios = np.ma.masked_invalid(squares / repeats.duration[:, None]).compressed()
+    ratios = ((repeats.end - repeats.start) / np.diag(raced.model.noise.root)) ** 2 / repeats.duration[
+        :, None
+    ]
+    ratios = np.ma.masked_invalid(ratios[:, problem.unknown_errors]).compressed()
     of_repeats = np.minimum(ratios - 1, -2 * np.log(problem.tuning.outlier_rate)).sum() / 2
     gain = max(outlook(raced).gain, of_repeats)
     logger.info("%s: measurement error would gain about %.1f nats", raced.name, gain)
@@ -75,9 +86,12 @@ def weigh_error(rivals: list[Rival]) -> list[Rival]:
 
     problem = replace(best.problem, estimates_error=not has_error)
     trial = _with_errors(best, problem, np.sqrt(np.maximum(seen.variance, seen.uncertainty / 2)))
-    trial = ascend(replace(trial, budget=Budget()), tuning.term_tolerance, tuning.term_steps)
+    trial = _climbed(trial)
     gain = (tuned(trial).score - tuned(best.estimate).score) * (-1 if has_error else 1)
     logger.info("%s: fitted both ways, measurement error gains %.1f nats", best.name, gain)
+    if gain > cost and not has_error and _is_sigma_at_fault(best, trial):
+        logger.info("%s: a larger σ than the given one would gain more", best.name)
+        return rivals
     if (gain > cost) != has_error:
         errors = np.diag(trial.likelihood.model.observation.root)[problem.unknown_errors]
         rivals = choose_terms(problem, [_refitted(rival, problem, errors) for rival in rivals])
@@ -85,10 +99,31 @@ def weigh_error(rivals: list[Rival]) -> list[Rival]:
     return [replace(rival, outlook=seen._replace(gain=gain)) for rival in rivals]
 
 
+def _is_sigma_at_fault(exact: Rival, with_error: Climb) -> bool:
+    """Error would also make up for a given σ that is too small. The checks of the residuals then say so."""
+    problem, likelihood = exact.problem, exact.estimate.likelihood
+    if problem.noise_covariance is None:
+        return False
+    noise = estimated_noise(problem.settings.noise, exact.model.noise.root)
+    prior = problem.noise_prior(noise, problem.tuning.least_noise, likelihood.count)
+    likelihood = replace(likelihood, model=replace(exact.model, noise=noise))
+    free = _climbed(exact.estimate.moved(noise.parameters, likelihood=likelihood, nuisance_prior=prior))
+    return tuned(free).score > tuned(with_error).score + problem.tuning.error_cost
+
+
+def _climbed(trial: Climb) -> Climb:
+    tuning = trial.prior.tuning
+    return ascend(replace(trial, budget=Budget()), tuning.term_tolerance, tuning.term_steps)
+
+
 def _refitted(rival: Rival, problem: Problem, errors: Array) -> Rival:
     """From where the race left it, since the terms were chosen under the other answer."""
     raced = rival.raced or rival
-    raced = replace(raced, problem=problem, estimate=_with_errors(raced, problem, errors), period=rival.period)
+    if problem.wild is not None:
+        raced = without_wild(raced, rival.problem)
+    raced = replace(
+        raced, problem=problem, estimate=_with_errors(raced, problem, errors), period=rival.period
+    )
     return on_all_data(raced, problem.tuning.step, Budget(problem.tuning.budget * len(problem.intervals)))
 
 
@@ -97,4 +132,6 @@ def _with_errors(rival: Rival, problem: Problem, errors: Array) -> Climb:
     estimate, model = rival.estimate, replace(rival.model, observation=problem.observation(errors))
     nuisance = np.append(estimate.nuisance[: len(model.noise.parameters)], model.observation.parameters)
     prior = replace(estimate.nuisance_prior, errors=len(model.observation.estimated))  # type: ignore[type-var]
-    return estimate.moved(nuisance, likelihood=replace(estimate.likelihood, model=model), nuisance_prior=prior)
+    return estimate.moved(
+        nuisance, likelihood=replace(estimate.likelihood, model=model), nuisance_prior=prior
+    )

@@ -117,7 +117,9 @@ class Problem:
         if self.noise_covariance is None:
             return None
         scale = self.scaling.noise_scale
-        return Noise.at_least(self.noise_covariance / scale / scale.T, self.tuning.least_noise * self.driftless_noise)
+        return Noise.at_least(
+            self.noise_covariance / scale / scale.T, self.tuning.least_noise * self.driftless_noise
+        )
 
     @property
     def given_period(self) -> float | None:
@@ -127,7 +129,9 @@ class Problem:
         self, model: Model[Field], rows: Indices, paths: int, step_times_rate: float, threads: int
     ) -> SeriesLikelihood:
         intervals, dimension = self.intervals[rows], self.intervals.dimension
-        initial = InitialLaw.around(intervals.start[~intervals.follows], np.zeros(dimension), np.ones(dimension))
+        initial = InitialLaw.around(
+            intervals.start[~intervals.follows], np.zeros(dimension), np.ones(dimension)
+        )
         model = replace(model, initial=initial)
         return self.likelihood(model, intervals, paths, step_times_rate, self.seed, threads, self.tuning)
 

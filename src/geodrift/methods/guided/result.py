@@ -17,7 +17,6 @@ from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.optimise.evidence import covariance_root
 from geodrift.optimise.selection import error_root
 
-
 _Z = 1.96  # standard errors, for 95%
 
 
@@ -27,8 +26,12 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
     # A converged ascent has one more small step in hand, which costs no expansion.
     weights = best.posterior.mean if estimate.converged else estimate.weights
     root = error_root(estimate.profile, prior, weights)
-    square_roots = np.swapaxes(np.linalg.qr(np.swapaxes(root.reshape(*prior.shape, -1), 1, 2), mode="r"), 1, 2)
-    drift = scaling.restore(LaplaceDrift(best.model.drift.at(prior.coefficients(weights)), square_roots, prior.group_std))
+    square_roots = np.swapaxes(
+        np.linalg.qr(np.swapaxes(root.reshape(*prior.shape, -1), 1, 2), mode="r"), 1, 2
+    )
+    drift = scaling.restore(
+        LaplaceDrift(best.model.drift.at(prior.coefficients(weights)), square_roots, prior.group_std)
+    )
     noise_root, measurement = best.model.noise.root * scaling.noise_scale, _measurement(best)
     units = np.isfinite(estimate.likelihood.intervals.end) @ np.log(scaling.scale)
     return FittedModel(
@@ -65,7 +68,9 @@ def _measurement(rival: Rival) -> Measurement:
         bounds = np.maximum(variance + _Z * np.outer([-1, 1], seen.uncertainty), 0)
         found.interval[:, axes] = np.sqrt(bounds) * scale[axes]
         found.is_unclear[axes] = bounds[1] - bounds[0] > problem.tuning.unclear_error * seen.surprise
-    return replace(found, error=error, origin=tuple(origin), log_odds=rival.outlook.gain if rival.outlook else np.nan)
+    return replace(
+        found, error=error, origin=tuple(origin), log_odds=rival.outlook.gain if rival.outlook else np.nan
+    )
 
 
 def _joint(rival: Rival, drift: LaplaceDrift, drift_root: Array) -> JointPosterior:
@@ -90,6 +95,8 @@ def _joint(rival: Rival, drift: LaplaceDrift, drift_root: Array) -> JointPosteri
     return JointPosterior(
         ("drift",) * size + ("noise",) * len(rows) + ("measurement_error",) * len(axes),
         np.vstack([list(np.ndindex(coefficients.shape)), np.c_[rows, columns], np.c_[axes, 0 * axes]]),
-        np.concatenate([coefficients.ravel(), entries, model.observation.parameters + np.log(scaling.scale[axes])]),
+        np.concatenate(
+            [coefficients.ravel(), entries, model.observation.parameters + np.log(scaling.scale[axes])]
+        ),
         np.vstack([speeds * of_drift, slopes.T @ of_noise, of_errors]),
     )

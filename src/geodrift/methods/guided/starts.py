@@ -29,6 +29,7 @@ class _Start(NamedTuple):
     curves: Array  # (K, nodes, d)
     period: float | None  # of the steady rotation that the curves follow, if they do
     intervals: Intervals  # between whose ends they run
+    is_smoothed: bool = False
 
 
 def find_starts(problem: Problem) -> list[Rival]:
@@ -37,8 +38,8 @@ def find_starts(problem: Problem) -> list[Rival]:
         smooth, error = find_trend(problem.intervals[problem.race_rows])
         if error.min() < problem.tuning.most_smoothed:
             lines = np.linspace(smooth.start, smooth.end, problem.tuning.start_nodes, axis=1)
-            starts.insert(0, _Start("the smoothed readings", lines, None, smooth))
-    for number, (kind, _, period, _) in enumerate(starts, 1):
+            starts.insert(0, _Start("the smoothed readings", lines, None, smooth, is_smoothed=True))
+    for number, (kind, _, period, *_) in enumerate(starts, 1):
         turning = f", with a period of {period * problem.scaling.time:.3g}" if period else ""
         logger.info("start %d: %s%s", number, kind, turning)
     # Several rivals have a thread each. A single one has them all.
@@ -64,7 +65,8 @@ def _guess_paths(problem: Problem) -> list[_Start]:
         kind, curves = "geodesics", geodesics(intervals.start, intervals, metric)
     windings = find_windings(intervals, period, tuning) if problem.settings.windings or period else []
     starts = [
-        _Start("a winding", winding.curves, 1 / max(abs(winding.frequency), 1e-9), intervals) for winding in windings
+        _Start("a winding", winding.curves, 1 / max(abs(winding.frequency), 1e-9), intervals)
+        for winding in windings
     ]
     if period and starts:
         return starts
@@ -102,7 +104,11 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
     # The noise is free at first even if it is given: a wide noise forgives a poor drift, and narrows as that improves.
     noise = DiagonalNoise(np.diag(np.sqrt(variance)))
     # Sparse readings have no trend to speak of. Their error is then a part of what the first drift leaves.
-    error = np.clip(error, tuning.least_first_error * np.sqrt(variance), np.inf if start.kind.endswith("readings") else np.sqrt(variance) / 2)
+    error = np.clip(
+        error,
+        tuning.least_first_error * np.sqrt(variance),
+        np.inf if start.is_smoothed else np.sqrt(variance) / 2,
+    )
     observation = problem.observation(error[problem.unknown_errors])
     model = Model(drift, noise, observation, InitialLaw.known(intervals.start[0]))
     likelihood = problem.likelihood_of(model, problem.race_rows, tuning.race_paths, tuning.race_step, threads)

@@ -18,21 +18,33 @@ logger = logging.getLogger(__name__)
 def set_wild_readings_aside(rivals: list[Rival]) -> list[Rival]:
     best = rivals[0]
     likelihood, problem = best.estimate.likelihood, best.problem
-    if not (likelihood.takes_errors and 0 < len(likelihood.failed) <= problem.tuning.most_wild * likelihood.count):
+    if not (
+        likelihood.takes_errors and 0 < len(likelihood.failed) <= problem.tuning.most_wild * likelihood.count
+    ):
         return rivals
     wild = _wild_cells(best)
     logger.info("%s: %d failed bridges, and %d wild readings", best.name, len(likelihood.failed), wild.sum())
-    return [_without(rival, replace(problem, wild=wild)) for rival in rivals] if wild.any() else rivals
+    if not wild.any():
+        return rivals
+    # Where the steps fail even so, the row's other cells are at fault too.
+    wild[wild.any(axis=1) & _ends_of_failed_steps(without_wild(best, replace(problem, wild=wild)))] = True
+    return [without_wild(rival, replace(problem, wild=wild)) for rival in rivals]
+
+
+def _ends_of_failed_steps(rival: Rival) -> Mask:
+    """(n,) the rows at both."""
+    data = rival.problem.observations
+    starts = data.interval_rows[rival.rows[rival.estimate.likelihood.failed]]
+    return np.isin(np.arange(len(data.x)), [starts, starts + 1])
 
 
 def _wild_cells(rival: Rival) -> Mask:
     """(n, d) of the rows at both ends of a failed step, the cells that lie far from the path between the others."""
     problem, tuning = rival.problem, rival.problem.tuning
     data, scaling = problem.observations, problem.scaling
-    starts, suspect = data.interval_rows[rival.rows], np.zeros(len(data.x), dtype=bool)
-    suspect[starts[rival.estimate.likelihood.failed, None] + [0, 1]] = True
+    starts, suspect = data.interval_rows[rival.rows], _ends_of_failed_steps(rival)
     blanked = replace(problem, wild=np.broadcast_to(suspect[:, None], data.x.shape))
-    trial = _without(rival, blanked).estimate.likelihood
+    trial = without_wild(rival, blanked).estimate.likelihood
     stretch = np.cumsum(~suspect)  # the same for a row that is kept and the suspects after it
     suspect &= ~np.isin(stretch, stretch[starts[trial.failed]])
 
@@ -47,7 +59,8 @@ def _wild_cells(rival: Rival) -> Mask:
     return wild
 
 
-def _without(rival: Rival, problem: Problem) -> Rival:
+def without_wild(rival: Rival, problem: Problem) -> Rival:
+    """On the readings that `problem` has not set aside."""
     likelihood = rival.estimate.likelihood.of(problem.intervals[rival.rows])
     estimate = rerouted(replace(rival.estimate, likelihood=likelihood))
     return replace(rival, problem=problem, estimate=estimate)

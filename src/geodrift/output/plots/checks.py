@@ -38,7 +38,9 @@ def residual_figure(diagnosis: Diagnosis) -> Figure:
         series.axhspan(-2, 2, color=GUIDE, alpha=0.2, linewidth=0)
         series.plot(residuals.t, values, ".", color=DATA, markersize=3, rasterized=True)
         label(series, y=data.names[axis], letters=LOW_PANEL_LETTERS)
-        histogram.hist(np.clip(values[np.isfinite(values)], -4.9, 4.9), np.linspace(-5, 5, 26), density=True, color=GUIDE)
+        histogram.hist(
+            np.clip(values[np.isfinite(values)], -4.9, 4.9), np.linspace(-5, 5, 26), density=True, color=GUIDE
+        )
         histogram.plot(bell, np.exp(-(bell**2) / 2) / np.sqrt(2 * np.pi), color=MODEL)
         label(histogram, y="density")
         lags.axhspan(-band, band, color=GUIDE, alpha=0.3, linewidth=0)

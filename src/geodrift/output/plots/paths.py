@@ -22,7 +22,10 @@ def path_figure(model: FittedModel) -> Figure:
     """The start of the longest trajectory: each variable over time, and the first two against each other."""
     data = model.observations.excerpt(400, blocks=2)
     course = model.course_of(data)
-    paths, count = course.paths(21), np.clip(_TIME_SCALES / (course.pace.rate * course.pace.usual_step), *_INTERVALS)
+    paths, count = (
+        course.paths(21),
+        np.clip(_TIME_SCALES / (course.pace.rate * course.pace.usual_step), *_INTERVALS),
+    )
     owners = data.trajectory[paths.rows]
     shown = np.flatnonzero(owners == np.bincount(owners).argmax())[: int(count)]
     rows = np.union1d(paths.rows[shown], paths.rows[shown] + 1)
@@ -31,7 +34,10 @@ def path_figure(model: FittedModel) -> Figure:
     grid = figure.add_gridspec(data.dimension, 3)
     for axis, name in enumerate(data.names):
         ax = figure.add_subplot(grid[axis, : 3 if data.dimension == 1 else 2])
-        t, mean, std = (_joined(part[shown], paths.rows[shown]) for part in (paths.t, paths.mean[..., axis], paths.std[..., axis]))
+        t, mean, std = (
+            _joined(part[shown], paths.rows[shown])
+            for part in (paths.t, paths.mean[..., axis], paths.std[..., axis])
+        )
         ax.fill_between(t, mean - 2 * std, mean + 2 * std, color=MODEL, alpha=0.2, linewidth=0)
         ax.plot(data.t[rows], data.x[rows, axis], "o", color=DATA, markersize=size, zorder=1.5)
         ax.plot(t, mean, color=MODEL, linewidth=1.2)

@@ -47,7 +47,9 @@ def error_account(model: FittedModel) -> str:
         )
     text = "; ".join(parts)
     if found.is_unclear.any():
-        text += f". In {listed(model.observations, found.is_unclear)} the data cannot tell it from process noise."
+        text += (
+            f". In {listed(model.observations, found.is_unclear)} the data cannot tell it from process noise."
+        )
     return text
 
 

@@ -10,7 +10,12 @@ from geodrift.analysis.fitted import FittedModel
 from geodrift.errors import InputError
 from geodrift.output.storage.atomic import PathLike
 from geodrift.output.storage.drifts import drift_from_dataset, drift_to_dataset
-from geodrift.output.storage.findings import joint_from_dataset, joint_to_variables, measurement_from_dataset, measurement_to_variables
+from geodrift.output.storage.findings import (
+    joint_from_dataset,
+    joint_to_variables,
+    measurement_from_dataset,
+    measurement_to_variables,
+)
 from geodrift.output.storage.netcdf import FORMAT_VERSION, read_dataset, write_dataset
 from geodrift.output.storage.series import observations_from_dataset, observations_to_dataset
 

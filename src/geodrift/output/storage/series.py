@@ -20,7 +20,9 @@ def observations_to_dataset(observations: Observations) -> xr.Dataset:
         dataset["x_error"] = ("observation", "variable"), observations.errors
     if len(observations.blanks):
         trajectory, t = observations.blanks.T
-        dataset = dataset.assign(blank_t=("blank", t), blank_trajectory=("blank", trajectory.astype(np.int64)))
+        dataset = dataset.assign(
+            blank_t=("blank", t), blank_trajectory=("blank", trajectory.astype(np.int64))
+        )
     return dataset
 
 

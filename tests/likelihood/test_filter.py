@@ -1,0 +1,146 @@
+"""Readings with errors and missing cells, against statsmodels' Kalman filter and a filter on a grid."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.stats import norm
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+from geodrift.analysis.course import Course, Pace
+from geodrift.data.observations import Observations
+from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
+from geodrift.likelihood.filter.trend import find_trend
+from geodrift.model.laws import InitialLaw, ObservationLaw
+from geodrift.model.noise import estimated_noise
+from geodrift.model.sde import Model
+from geodrift.model.splitting import Splitting
+from geodrift.tuning import Tuning
+
+A = np.array([[-0.3, -1.0], [1.2, -0.5]])
+ROOT = np.array([[0.5, 0.0], [0.2, 0.3]])
+
+
+def noisy_model(field, root, errors):
+    d = len(root)
+    observation = ObservationLaw(np.diag(errors), tuple(np.flatnonzero(errors).tolist()))
+    initial = InitialLaw(np.zeros(d), np.eye(d))
+    return Model(field._replace(restoring=1.0), estimated_noise("full", root), observation, initial)
+
+
+def readings(model, t, seed):
+    states = model.simulate(np.diff(t), Splitting(0.01), seed)
+    return model.observation.read(states, np.random.default_rng([seed, 1]))
+
+
+def likelihood_of(model, data, paths, step):
+    no_outliers = Tuning(outlier_rate=1e-12)  # as in the other filters
+    return BridgeLikelihood(model, data.bridged_intervals(1.0), paths, step, 0, 1, no_outliers).rerouted()
+
+
+def kalman(model, t, x, by_row):
+    """statsmodels' smoother on the exact transitions, which come from Van Loan's block exponential."""
+    matrix = model.drift.coefficients[:, 1:3]
+    generator = np.block([[-matrix, model.noise.covariance], [np.zeros((2, 2)), matrix.T]])
+    blocks = [expm(generator * step) for step in np.diff(t, append=t[-1])]
+    smoother = KalmanSmoother(2, 2, 2, nobs=len(t))
+    smoother.bind(np.ascontiguousarray(x))
+    smoother["design"] = smoother["selection"] = np.eye(2)
+    smoother["transition"] = np.stack([block[2:, 2:].T for block in blocks], axis=-1)
+    smoother["state_cov"] = np.stack([block[2:, 2:].T @ block[:2, 2:] for block in blocks], axis=-1)
+    smoother["obs_cov"] = model.observation.covariance[:, :, None] + np.eye(2)[:, :, None] * by_row.T**2
+    smoother.initialize_known(model.initial.mean, model.initial.covariance)
+    return smoother.smooth()
+
+
+@pytest.fixture(params=["both", "one exact", "one by row"])
+def linear(request, polynomial_field):
+    """Uneven times, a replicate, a third of the cells missing, and so some rows with none."""
+    random, field = np.random.default_rng(0), polynomial_field(*({(1, 0): a, (0, 1): b} for a, b in A))
+    model = noisy_model(field, ROOT, [0.2, 0.3 * (request.param == "both")])
+    t = np.cumsum(random.uniform(0.2, 1.5, 60))
+    by_row = random.uniform(0.1, 0.5, (60, 2)) * [0, request.param == "one by row"]
+    x = readings(model, t, 0) + by_row * random.standard_normal(by_row.shape)
+    t[31], x[31] = t[30], [x[30, 0] + 0.1, np.nan]
+    x[1:29][random.random((28, 2)) < 0.35] = np.nan
+    data = Observations(x, t, np.zeros(60, dtype=int), ("x", "y"), errors=by_row if by_row.any() else None)
+    return model, data.without(np.isnan(x)), (t, x, by_row)
+
+
+def test_a_linear_likelihood_and_its_gradient_are_kalmans(linear):
+    model, data, table = linear
+
+    def exact(parameters):
+        return kalman(model.at(parameters), *table).llf_obs[1:].sum()
+
+    expansion = likelihood_of(model, data, 4, 0.01).expand(model.parameters)[1]
+    assert expansion.value == pytest.approx(exact(model.parameters), abs=0.005)
+    free = [1, 2, 11, 12, *range(20, len(model.parameters))]  # the drift's matrix, the noise, the errors
+    nudges = 1e-6 * np.eye(len(model.parameters))[free]
+    slopes = [(exact(model.parameters + nudge) - exact(model.parameters - nudge)) / 2e-6 for nudge in nudges]
+    assert np.abs(slopes).max() > 3
+    np.testing.assert_allclose(expansion.gradient[free], slopes, atol=0.01)
+
+
+def test_linear_states_are_kalmans_at_every_row(linear):
+    model, data, table = linear
+    course = Course.of(model, data, Pace(rate=10.0, usual_step=1.0, seed=0, threads=1))
+    states, exact = course.states(), kalman(course.bridges.model, *table)
+    mean, std = exact.smoothed_state.T, np.sqrt(np.abs(np.diagonal(exact.smoothed_state_cov)))
+    is_read = np.isfinite(table[1]).any(axis=1)
+    assert not is_read.all()
+    np.testing.assert_array_equal(states.t, table[0])
+    np.testing.assert_allclose(states.mean[is_read], mean[is_read], atol=1e-3)
+    np.testing.assert_allclose(states.std[is_read], std[is_read], atol=1e-3)
+    # Rows with no reading come from sampled paths.
+    np.testing.assert_allclose(states.mean[~is_read], mean[~is_read], atol=0.01)
+    np.testing.assert_allclose(states.std[~is_read], std[~is_read], rtol=0.15)
+
+
+def grid_filter(model, y, step):
+    """The log-likelihood and the smoothed means, with the transition from the Fokker-Planck equation."""
+    x = np.linspace(-2.6, 2.6, 261)
+    dx, drift, error = x[1] - x[0], model.drift(x[:, None])[:, 0], model.observation.root[0, 0]
+    up, down = (model.noise.covariance[0, 0] / 2 / dx**2 + sign * drift / 2 / dx for sign in (1, -1))
+    transition = expm((np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)) * step)
+    seen, laws, totals = norm.pdf(y, x, error), [], []
+    for weights in seen:
+        law = weights * (laws[-1] @ transition if laws else norm.pdf(x))
+        totals.append(law.sum())
+        laws.append(law / law.sum())
+    later, means = np.ones(len(x)), []
+    for law, weights in zip(laws[::-1], seen[::-1], strict=True):
+        means.append(np.average(x, weights=law * later))
+        later = transition @ (weights * later / later.max())
+    return np.log(totals[1:]).sum(), np.array(means[::-1])
+
+
+@pytest.mark.parametrize(("step", "error"), [(0.25, 0.27), (1.0, 0.1), (1.0, 0.27)])
+def test_the_double_wells_likelihood_and_states_match_a_grid_filter(polynomial_field, step, error):
+    model = noisy_model(polynomial_field({(1,): 1, (3,): -1}), np.array([[0.7]]), [error])
+    t = step * np.arange(400)
+    data = Observations.from_arrays(readings(model, t, 1), t)
+    likelihood, expansion = likelihood_of(model, data, 256, 0.03).expand(model.parameters)
+    value, means = grid_filter(model, data.x, step)
+    assert expansion.value == pytest.approx(value, abs=0.002 * len(t))
+    assert np.std(likelihood.filtered().smoothed().mean[0, 0] - means) < 0.05 * error
+
+    nudges = 1e-5 * np.eye(len(model.parameters))
+    ahead, behind = (
+        np.array(
+            [grid_filter(model.at(model.parameters + sign * nudge), data.x, step)[0] for nudge in nudges]
+        )
+        for sign in (1, -1)
+    )
+    miss = expansion.gradient - (ahead - behind) / 2e-5
+    assert miss @ np.linalg.solve(expansion.information, miss) < 1  # the mode moves by under a standard error
+
+
+def test_the_trend_finds_the_error_of_a_smooth_curve_and_takes_it_out():
+    t = np.linspace(0, 10, 400)
+    curve = np.sin(t)[:, None]
+    intervals = Observations.from_arrays(
+        curve + np.random.default_rng(0).normal(0, 0.2, (400, 1)), 1.0
+    ).intervals()
+    trend = find_trend(intervals)
+    assert trend.error[0] == pytest.approx(0.2, rel=0.1)
+    assert np.std(trend.intervals.end - curve[1:]) < 0.05
