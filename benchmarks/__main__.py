@@ -8,11 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import bridges, costs, peers, series, study, tuning
+from benchmarks import bridges, costs, noisy, odebench, peers, series, study, tuning
 from benchmarks.processes import ROOT
 from geodrift.output.storage.atomic import write_text
 
-_PARTS = ("bridges", "peers", "cold", "threads", "scaling", "profile", "fork-server", "tuning")
+_PARTS = (
+    *("bridges", "peers", "cold", "noisy", "false-alarms", "noisy-peers", "odebench"),
+    *("threads", "scaling", "profile", "fork-server", "tuning"),
+)
 _MOST_PRINTED_ROWS = 40
 
 
@@ -25,6 +28,7 @@ def main() -> None:
         metavar="DIR",
         help="for `peers`: files like vdp_s0.5_tau200_seed1.csv (columns t, x, y), instead of simulations",
     )
+    parser.add_argument("--seed", type=int, default=2, help="for `odebench`: of the readings' errors")
     parser.add_argument("--out", type=Path, metavar="DIR", default=ROOT / "results" / "bench")
     arguments = parser.parse_args()
     if unknown := [part for part in arguments.parts if part not in _PARTS]:
@@ -34,6 +38,10 @@ def main() -> None:
         "bridges": bridges.bridges,
         "peers": lambda: peers.peers(data or series.simulated_set()),
         "cold": peers.cold,
+        "noisy": noisy.accuracy,
+        "false-alarms": noisy.false_alarms,
+        "noisy-peers": noisy.peers,
+        "odebench": lambda: odebench.odebench(arguments.seed),
         "threads": costs.threads,
         "scaling": costs.scaling,
         "profile": costs.profile,

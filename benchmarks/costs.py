@@ -31,12 +31,21 @@ def _on_one_and_two_threads(series: Series) -> pd.DataFrame:
 
 
 def scaling() -> dict[str, pd.DataFrame]:
-    """Ever longer starts of one series. The first is fitted twice, to leave out imports and compilation."""
-    series = long_series(_SIZES[-1])
-    tasks = [replace(series, x=series.x[:size]).task() for size in (_SIZES[0], *_SIZES)]
+    """Exact readings with σ given; and with errors and a tenth of the cells missing, with nothing given."""
+    series, random = long_series(_SIZES[-1]), np.random.default_rng(0)
+    noisy = series.x + 0.2 * series.x.std(axis=0) * random.standard_normal(series.x.shape)
+    noisy[random.random(noisy.shape) < 0.1] = np.nan
+    tables = {"exact": _ever_longer(series), "noisy": _ever_longer(replace(series, x=noisy), sigma=None)}
+    return {"scaling": pd.concat(tables, names=["readings"]).reset_index(level=0)}
+
+
+def _ever_longer(series: Series, **changes: object) -> pd.DataFrame:
+    """The shortest start is fitted twice, to leave out imports and compilation."""
+    starts = (replace(series, x=series.x[:size]) for size in (_SIZES[0], *_SIZES))
+    tasks = [start.task(points=np.zeros((1, 2)), **changes) for start in starts]
     table = pd.DataFrame(run_worker("fit_geodrift", tasks)[1:])[["seconds", "peak_gb"]]
     table.insert(0, "observations", _SIZES)
-    return {"scaling": table.assign(times_previous=table.seconds / table.seconds.shift())}
+    return table.assign(times_previous=table.seconds / table.seconds.shift())
 
 
 def profile() -> dict[str, pd.DataFrame]:

@@ -17,7 +17,7 @@ def work(task: Record) -> Record:
 
     def fit() -> tuple[object, object]:
         inference = OverdampedLangevinInference(TrajectoryCollection.from_arrays(X=x, dt=task["step"]))
-        inference.infer_force(_BASIS, **_SETTINGS, **noise)
+        inference.infer_force(_BASIS, **task.get("setup", _SETTINGS), **noise)
         dense = inference.force_inferred
         inference.sparsify_force(criterion="PASTIS")
         return dense, inference.force_inferred
