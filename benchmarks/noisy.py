@@ -19,7 +19,7 @@ from geodrift.arrays import Array
 from geodrift.systems import SYSTEMS
 
 _STEP = 0.002  # of the simulation
-_SEEDS, _PEER_SEEDS, _EXACT_SEEDS = range(1, 11), range(1, 4), range(1, 6)
+_SEEDS, _PEER_SEEDS, _EXACT_SEEDS = range(1, 21), range(1, 4), range(1, 6)
 
 
 class Setting(NamedTuple):
@@ -110,6 +110,7 @@ def _fit(setting: Setting, seed: int) -> Record:
         "drift_error": setting.drift_error(drift, states),
         "sigma_miss": np.abs(np.sqrt(np.diag(fit.noise_covariance)) / setting.sigma - 1).mean(),
         "error_miss": np.abs(fit.measurement_error / true_error - 1).mean(),
+        "error_ratio": np.mean(fit.measurement_error / true_error),
         "error_found": int(fit.measurement_error.any()),
         "coverage": np.mean(misses < 1.96),
         "seconds": seconds,

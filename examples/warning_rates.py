@@ -63,24 +63,26 @@ CASES: dict[str, Callable[[int], Array]] = {
 }
 
 
-def objections(x: Array) -> list[str]:
+def outcome(x: Array) -> tuple[list[str], bool]:
+    """The objections, and whether measurement error was found."""
     try:
-        return geodrift.fit(x, 1.0).warnings
+        fit = geodrift.fit(x, 1.0)
     except geodrift.InputError as error:
-        return [f"Refused: {error}"]
+        return [f"Refused: {error}"], False
+    return fit.warnings, bool(fit.measurement_error.any())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
     seeds = range(parser.parse_args().seeds)
-    print("| Data | Warned or refused | Messages in most of them |\n|---|---|---|")
+    print("| Data | Warned or refused | Error found | Messages in most of them |\n|---|---|---|---|")
     for name, simulate in CASES.items():
-        results = [objections(simulate(seed)) for seed in seeds]
+        results, found = zip(*(outcome(simulate(seed)) for seed in seeds), strict=True)
         openings = Counter(" ".join(text.split()[:8]) + " …" for texts in results for text in texts)
         warned = sum(map(bool, results))
         usual = "<br>".join(opening for opening, count in openings.items() if 2 * count > warned)
-        print(f"| {name} | {warned} of {len(seeds)} | {usual} |", flush=True)
+        print(f"| {name} | {warned} of {len(seeds)} | {sum(found)} | {usual} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -56,17 +56,34 @@ def test_times_that_start_again_need_a_group_or_an_option(frame):
     assert len(geodrift.read(twice, repeats="keep").observations.x) == 60
 
 
+@pytest.mark.parametrize("order", [["well", "t"], ["t", "well"]])
+def test_wells_with_replicates_of_their_own_are_not_pooled(frame, order):
+    parts = [frame.assign(well=well, x=frame.x + i) for i, well in enumerate("AABB")]
+    plate = pd.concat(parts).sort_values(order, kind="stable", ignore_index=True)
+    with pytest.raises(InputError, match="--group 'well'"):
+        geodrift.read(plate)
+    assert len(geodrift.read(plate, group="well").observations.x) == 120
+    one_well = plate[plate.well == "A"].assign(operator=np.repeat(["early", "late"], 30))
+    assert len(geodrift.read(one_well).observations.x) == 60
+
+
 def test_variables_listed_one_after_the_other_share_their_rows(frame, assert_read):
     assert_read(geodrift.read(pd.concat([frame[["t", "x"]], frame[["t", "y"]]], ignore_index=True)))
 
 
-@pytest.mark.parametrize("name", ["x_err", "x_error", "X err", "x_sd", "x.se"])
+@pytest.mark.parametrize("name", ["x_err", "x_error", "X err", "x_sd", "x.se", "xerr", "xError", "sigma_x"])
 def test_a_column_of_errors_belongs_to_its_variable(name, frame, read_file, assert_read):
     errors = np.linspace(0.1, 0.4, 30).round(3)
     reading = read_file(frame.assign(**{name: errors})[::-1].to_csv(index=False))
     assert_read(reading)
     np.testing.assert_array_equal(reading.observations.errors, np.c_[errors, 0 * errors])
     assert f"error is in {name!r}" in str(reading)
+
+
+def test_a_mean_has_its_error_beside_it_and_a_longer_word_is_a_variable(frame):
+    table = frame.rename(columns={"x": "od_mean", "y": "do"}).assign(od_sem=0.1, dose=frame.x**2)
+    data = geodrift.read(table).observations
+    assert data.names == ("od_mean", "do", "dose") and data.by_row.tolist() == [True, False, False]
 
 
 def test_a_signed_column_holds_no_errors_and_a_chosen_one_is_a_variable(frame):

@@ -20,7 +20,12 @@ _LABEL = {"group", "series", "site", "station", "id"}
 _INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|index|idx|level_0|row|no\.?|nr\.?|#")
 # The surest first: beside a standard error, a standard deviation is the scatter of what was averaged.
 _ERROR_BARS = ("err", "error", "unc", "uncertainty", "se", "sem", "stderr", "sigma", "sd", "std", "stdev")
-_COMPANION = re.compile(rf"(.+?)[ _.-]+({'|'.join(_ERROR_BARS)}|flag|qc)")
+_COMPANIONS = (
+    re.compile(rf"(?P<stem>.+?)[ _.-]+(?P<word>{'|'.join(_ERROR_BARS)}|flag|qc)"),
+    re.compile(rf"(?P<word>{'|'.join(_ERROR_BARS)})[ _.-]+(?P<stem>.+)"),
+    re.compile(r"(?P<stem>.+?)(?P<word>err|error)"),  # no shorter word: "dose" is not the error of "do"
+)
+_MEAN = re.compile(r"[ _.-]+(mean|avg)$|^(mean|avg)[ _.-]+")
 _FORMULA = r'(?=[\s"]*[=+@-])'
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
@@ -76,24 +81,27 @@ def names_index(name: str) -> bool:
 
 
 def names_error_of(name: str, others: list[str]) -> bool:
-    """Whether the name is another column's with an ending such as "_err" or "_flag"."""
-    match = _COMPANION.fullmatch(bare(name))
-    return match is not None and match[1] in map(bare, others)
+    """Whether the name is another column's with a word such as "err" or "flag"."""
+    return any(_companion_word(name, other) for other in others)
 
 
 def error_bars_of(name: str, others: list[str]) -> list[int]:
-    """Where among `others` the name stands with an ending such as "_err", and no other unit; the surest first."""
+    """Where among `others` the name stands with a word such as "err", and no other unit; the surest first."""
     found = []
     for place, other in enumerate(others):
-        match, unit = _COMPANION.fullmatch(bare(other)), _BRACKETS.search(other)
-        if (
-            match
-            and match[1] == bare(name)
-            and match[2] in _ERROR_BARS
-            and (not unit or name.endswith(unit[0]))
-        ):
-            found.append((_ERROR_BARS.index(match[2]), place))
+        word, unit = _companion_word(other, name), _BRACKETS.search(other)
+        if word in _ERROR_BARS and (not unit or name.endswith(unit[0])):
+            found.append((_ERROR_BARS.index(word), place))
     return [place for _, place in sorted(found)]
+
+
+def _companion_word(name: str, variable: str) -> str:
+    """The "err" of "x_err", "xerr" or "err_x", if the variable is "x" or "x_mean"; or ""."""
+    for pattern in _COMPANIONS:
+        match = pattern.fullmatch(bare(name))
+        if match and match["stem"] in (bare(variable), _MEAN.sub("", bare(variable))):
+            return match["word"]
+    return ""
 
 
 def unit_in(name: str) -> str:

@@ -43,7 +43,7 @@ class Reading:
     def account(self) -> list[tuple[str, str]]:
         """(heading, text) pairs."""
         data = self.observations
-        causes = {"with no time or no value": self.incomplete, "repeating a time": self.repeated}
+        causes = {"with no time or no value": self.incomplete, "merged for repeating a time": self.repeated}
         why = ", ".join(f"{count} {cause}" for cause, count in causes.items() if count)
         rows = f"{len(data.x)} used, {self.rows - len(data.x)} dropped" + (f" ({why})" if why else "")
         steps = data.intervals().duration

@@ -10,7 +10,7 @@ from geodrift.data.observations import Observations
 from geodrift.data.places import Places
 from geodrift.data.readers import names
 from geodrift.data.readers.cells import readings
-from geodrift.data.readers.numbers import check_computed, filled_down
+from geodrift.data.readers.numbers import check_computed, filled_down, kind_of
 from geodrift.data.readers.table import Cells, ReadOptions, Table, option
 from geodrift.errors import InputError
 
@@ -72,22 +72,26 @@ def trajectory_numbers(table: Table, groups: list[int]) -> Indices:
     return numbers
 
 
-def _separating_labels(table: Table, t: Array) -> list[int]:
-    """The column, or the two, whose few labels would make every time unique."""
+def _separating_labels(table: Table, t: Array, trajectory: Indices | int = 0) -> list[int]:
+    """The column, or the two, whose few labels would part the rows that share a time."""
     few = [
         c for c, cells in enumerate(table.columns) if 1 < len(pd.unique(cells)) <= len(cells) / _SHORTEST_RUN
     ]
     for columns in [*combinations(few, 1), *combinations(few[:4], 2)]:
-        keys = pd.DataFrame({column: table.columns[column] for column in columns}).assign(t=t)
-        if not keys[~np.isnan(t)].duplicated().any():
+        keys = pd.DataFrame({column: table.columns[column] for column in columns}).assign(t=t, run=trajectory)
+        keys = keys[~np.isnan(t)].sort_values("run", kind="stable")
+        if all(kind_of(table.columns[column]) == "text" for column in columns):
+            keys = keys[keys.ne(keys.shift()).any(axis=1)]  # each label may have replicates of its own
+        steps = keys.groupby("run").t.diff()
+        turns_back = (steps < 0).any() and (steps > 0).any()
+        if (turns_back or _SHORTEST_RUN * (steps == 0).sum() > len(keys)) and not keys.duplicated().any():
             return list(columns)
     return []
 
 
 def _grouping_advice(table: Table, t: Array) -> str:
-    if listed := ",".join(
-        table.label(column).removeprefix("column ") for column in _separating_labels(table, t)
-    ):
+    if columns := _separating_labels(table, t):
+        listed = ",".join(table.label(column).removeprefix("column ") for column in columns)
         return f"If they are separate trajectories, use {option('group', listed)}."
     return (
         f"If they are separate trajectories, name the column that says so with {option('group', 'COLUMN')}."
@@ -104,7 +108,8 @@ def check_replicates(table: Table, raw: Observations, places: Places, pairs: Ind
     moment[order[1:]] = np.cumsum(np.diff(raw.t[order]) != 0)
     shares_a_variable = np.isfinite(raw.x[pairs].sum(axis=1)).any(axis=1)
     suspects = pairs[shares_a_variable & (moment[pairs[:, 0]] != moment[pairs[:, 1]])]
-    if not len(suspects) and _SHORTEST_RUN * len(pairs) > len(order) and _separating_labels(table, raw.t):
+    are_many = _SHORTEST_RUN * len(pairs) > len(order)
+    if not len(suspects) and are_many and _separating_labels(table, raw.t, raw.trajectory):
         suspects = pairs
     if len(suspects):
         first, second = map(int, suspects[0])

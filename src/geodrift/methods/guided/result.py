@@ -76,7 +76,9 @@ def _measurement(rival: Rival) -> Measurement:
 def _joint(rival: Rival, drift: LaplaceDrift, drift_root: Array) -> JointPosterior:
     """Given the coefficients, whose root (d·P, R) allows for a wrong choice of terms, the rest is Gaussian."""
     model, scaling, size = rival.model, rival.problem.scaling, len(drift_root)
-    information = rival.estimate.with_nuisance_prior.information
+    # The barrier under σ is no belief: its curvature would make a σ that rests on it look well known.
+    prior = replace(rival.estimate.nuisance_prior, intervals=0)  # type: ignore[type-var]
+    information = replace(rival.estimate, nuisance_prior=prior).with_nuisance_prior.information
     others = covariance_root(information[size:, size:]) if len(information) > size else np.empty((0, 0))
     root = block_diag(drift_root, others)
     root[size:, : drift_root.shape[1]] = -others @ (others.T @ information[size:, :size] @ drift_root)
