@@ -92,9 +92,8 @@ def peers() -> dict[str, pd.DataFrame]:
 
 
 def _fits(settings: list[Setting], seeds: range) -> pd.DataFrame:
-    with ProcessPoolExecutor(
-        initializer=_fit, initargs=(SETTINGS[1], 0)
-    ) as pool:  # to load the compiled code
+    """Each process starts with a fit that is not timed, to load the compiled code."""
+    with ProcessPoolExecutor(initializer=_fit, initargs=(SETTINGS[1], 0)) as pool:
         return pd.DataFrame(pool.map(_fit, *zip(*product(settings, seeds), strict=True)))
 
 

@@ -58,10 +58,8 @@ def odebench(seed: int) -> dict[str, pd.DataFrame]:
 
 def rebuild(case: Case, seed: int) -> Record:
     clean, readings = case.series(seed)
-    row, started = (
-        {"system": case.system, "start": case.start, "variables": len(case.state)},
-        time.process_time(),
-    )
+    row = {"system": case.system, "start": case.start, "variables": len(case.state)}
+    started = time.process_time()
     try:
         fit = geodrift.fit(readings, TIMES, threads=1)
     except geodrift.InputError:

@@ -173,10 +173,8 @@ def test_nonlinear_gradient_matches_finite_differences(van_der_pol):
 
 
 def test_hard_bridges_get_more_paths_and_none_is_lost(van_der_pol, observe):
-    model, intervals = (
-        replace(van_der_pol, noise=Noise(np.eye(2))),
-        observe("van-der-pol", 1.0, 240).intervals(),
-    )
+    model = replace(van_der_pol, noise=Noise(np.eye(2)))
+    intervals = observe("van-der-pol", 1.0, 240).intervals()
     easy, hard = set_hard_bridges_apart([settled_batch(model, intervals, 30)], model, 16, 0, TUNING)
     assert sorted([*easy.rows, *hard.rows]) == list(range(len(intervals)))
     np.testing.assert_array_equal(hard.ends.end[:, 0].T, intervals.end[hard.rows])

@@ -115,10 +115,8 @@ class Course:
     def states(self) -> States:
         data = self.data
         blank_trajectory, blank_t = data.blanks.T
-        t, trajectory = (
-            np.append(data.t, blank_t),
-            np.append(data.trajectory, blank_trajectory.astype(np.int64)),
-        )
+        t = np.append(data.t, blank_t)
+        trajectory = np.append(data.trajectory, blank_trajectory.astype(np.int64))
         order = np.lexsort((t, trajectory))
         # Where no bridge reaches, all that is known of a state is that it is one of the data's.
         mean, std = (np.tile(moment(data.x, axis=0), (len(t), 1)) for moment in (np.nanmean, np.nanstd))

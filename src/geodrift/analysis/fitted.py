@@ -26,6 +26,7 @@ from geodrift.model.sde import Model
 from geodrift.tuning import TUNING
 
 _MOST_SIMULATION_STEPS = 100_000_000
+_UNSTATED = Measurement.assumed(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,12 @@ class FittedModel:
     log_evidence: float  # NaN for methods that do not compute it
     warnings: list[str]
     threads: int | None = field(default=None, kw_only=True)  # for checks and predictions; None for all cores
-    measurement: Measurement = field(kw_only=True)
+    measurement: Measurement = field(default=_UNSTATED, kw_only=True)  # by default, none is assumed
     joint: JointPosterior | None = field(default=None, kw_only=True)  # the paper's methods give none
+
+    def __post_init__(self) -> None:
+        if self.measurement is _UNSTATED:
+            object.__setattr__(self, "measurement", Measurement.assumed(self.observations.dimension))
 
     @property
     def measurement_error(self) -> Array:

@@ -13,13 +13,11 @@ from geodrift.model.laws import ObservationLaw
 ASSUMED, GIVEN, BY_ROW, ESTIMATED, ABSENT = "assumed", "given", "by row", "estimated", "absent"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Measurement:
     error: Array  # (d,) standard deviations; the root mean square, where each reading has its own
     origin: tuple[str, ...]  # (d,) of the words above: ABSENT is the evidence's verdict, and ASSUMED nobody's
-    interval: (
-        Array  # (2, d) holds the error with 95% probability, if there is one; NaN where it was not weighed
-    )
+    interval: Array  # (2, d) holds the error with 95% probability; NaN where it was not weighed
     is_unclear: Mask  # (d,) the data cannot tell the error from the process noise
     log_odds: float  # in nats, by which the evidence favours error over none; NaN if it was not asked
 

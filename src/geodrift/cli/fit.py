@@ -12,6 +12,7 @@ from geodrift.data.readers.sources import read
 from geodrift.errors import InputError
 from geodrift.output.storage.atomic import atomic_path
 
+_SETTINGS = ("sigma", "measurement_error", "method", "seed", "period", "noise", "polynomial", "threads")
 _SHARE_OF_FIT = 0.85  # of the progress bar; the rest is the report
 
 
@@ -40,17 +41,7 @@ def run(arguments: Namespace) -> None:
             bar.n = max(bar.n, _SHARE_OF_FIT * min(fraction, 1.0))
             bar.set_description_str(stage)
 
-        settings = (
-            "sigma",
-            "measurement_error",
-            "method",
-            "seed",
-            "period",
-            "noise",
-            "polynomial",
-            "threads",
-        )
-        result = fit(reading, progress=advance, **{name: getattr(arguments, name) for name in settings})
+        result = fit(reading, progress=advance, **{name: getattr(arguments, name) for name in _SETTINGS})
         advance(1.0, "drawing the report")
         # Neither file replaces an earlier one until both are complete.
         with atomic_path(page) as new_page, atomic_path(saved) as new_fit:

@@ -14,10 +14,7 @@ MAX_DIMENSION = 6
 MAX_ROWS = 1_000_000
 MIN_INTERVALS = 15
 _MOST_LISTED = 5  # rows, in a message
-_REPEAT, _LONG_STEP = (
-    0.01,
-    0.8,
-)  # a step under this share of that quantile of the steps all but repeats a time
+_REPEAT, _LONG_STEP = 0.01, 0.8  # a step under this share of that quantile of the steps repeats a time
 _SHORTEST_STEP = 1e-6  # of the usual one: a bridge needs some time, however little
 LARGEST = 1e100  # squares and cubes of anything larger overflow
 
@@ -72,9 +69,7 @@ class Observations:
     names: tuple[str, ...]  # (d,)
     time_unit: str = ""
     places: Places | None = field(default=None, compare=False, repr=False)  # not kept in a saved fit
-    errors: Array | None = (
-        None  # (n, d) standard deviations that come with the readings; zero where none does
-    )
+    errors: Array | None = None  # (n, d) standard deviations that come with the readings, or zeros
     blanks: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)  # (m, 2) trajectory and time
 
     @staticmethod
@@ -130,10 +125,8 @@ class Observations:
         return np.zeros(self.dimension, dtype=bool) if self.errors is None else self.errors.any(axis=0)
 
     def take(self, rows: Indices | Mask) -> "Observations":
-        places, errors = (
-            self._places and self._places[rows],
-            None if self.errors is None else self.errors[rows],
-        )
+        places = self._places and self._places[rows]
+        errors = None if self.errors is None else self.errors[rows]
         x, t, trajectory = self.x[rows], self.t[rows], self.trajectory[rows]
         return replace(self, x=x, t=t, trajectory=trajectory, places=places, errors=errors)
 

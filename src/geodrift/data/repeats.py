@@ -11,9 +11,7 @@ class Merged(NamedTuple):
     rows: Indices  # (m,) of the given ones, for their times and places
     x: Array  # (m, d)
     errors: Array  # (m, d)
-    replicates: (
-        Indices  # the given rows after which another comes at the same time, where the readings differ
-    )
+    replicates: Indices  # the given rows that another follows at one time, where the readings differ
 
 
 def averaged(x: Array, errors: Array, is_new: Mask) -> Merged:

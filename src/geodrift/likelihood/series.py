@@ -31,9 +31,7 @@ class SeriesLikelihood(ABC):
     seed: int
     threads: int
     tuning: Tuning
-    failed: Indices = field(
-        default_factory=lambda: np.empty(0, dtype=int)
-    )  # intervals left out as impossible
+    failed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # intervals that are left out
     links: Links | None = None  # the transitions as Gaussians, at the last expansion; None if `is_exact`
     takes_errors: ClassVar[bool] = False  # whether it can, and missing cells too
 

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import Progress, available_threads
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.measurement import Measurement
 from geodrift.arrays import Array
 from geodrift.data.fittable import check_fittable
 from geodrift.data.observations import LARGEST, Observations, tidy
@@ -86,7 +85,6 @@ def estimate(
         failed,
         np.nan,
         warnings,
-        measurement=Measurement.assumed(observations.dimension),
     )
 
 
@@ -101,9 +99,9 @@ def _as_the_paper_takes_them(
     averaged, done = tidy(replace(data, errors=None), average_repeats=True)
     complete = averaged.take(np.isfinite(averaged.x).all(axis=1))
     check_fittable(complete)
+    dropped = len(averaged.x) - len(complete.x)
     changes = {
-        f"drops {len(averaged.x) - len(complete.x)} rows for a missing value": len(averaged.x)
-        > len(complete.x),
+        f"drops {dropped} rows for a missing value": dropped,
         "averages replicates": done.repeated,
         "ignores the readings' errors": data.by_row.any(),
     }
@@ -138,9 +136,8 @@ def noise_covariance_of(sigma: ArrayLike, dimension: int) -> Array:
     if root.ndim != 2 or len(root) != dimension or not np.isfinite(root).all():
         raise InputError(f"`sigma` is not finite, or its shape does not suit {dimension} variables. {forms}")
     noisy = root[root.any(axis=1)]
-    if len(noisy) and np.linalg.matrix_rank(noisy / np.linalg.norm(noisy, axis=1)[:, None], tol=1e-6) < len(
-        noisy
-    ):
+    directions = noisy / np.linalg.norm(noisy, axis=1, keepdims=True)
+    if len(noisy) and np.linalg.matrix_rank(directions, tol=1e-6) < len(noisy):
         raise InputError(
             "The matrix `sigma` is singular. Variables that have noise each need some of their own."
         )

@@ -66,10 +66,8 @@ def _link_derivatives(
     """
     steps, columns, features, count = found.slopes.shape
     dimension, tangents = len(found.reach), model.noise.tangents
-    mean, both = (
-        np.zeros((count, dimension, len(model.parameters))),
-        np.zeros((2, count, dimension, dimension, len(model.parameters))),
-    )
+    mean = np.zeros((count, dimension, len(model.parameters)))
+    both = np.zeros((2, count, dimension, dimension, len(model.parameters)))
     size = dimension * features
     sums = product(found.reach.reshape(-1, steps, count), found.slopes.reshape(steps, -1, count))
     sums = np.einsum("iasjpk->skijap", sums.reshape(dimension, dimension, -1, dimension, features, count))

@@ -176,10 +176,8 @@ def _feature_means(
                     for k in range(count):
                         slope[k] = factor * moments[other, -1, k]
                 else:
-                    factor, centre = (
-                        basis.sharpness[p - terms, b] / basis.scale[b],
-                        basis.centres[p - terms, b],
-                    )
+                    factor = basis.sharpness[p - terms, b] / basis.scale[b]
+                    centre = basis.centres[p - terms, b]
                     for k in range(count):
                         slope[k] = factor * (centre * moments[p, -1, k] - moments[p, dimension + b, k])
                 for k in range(count):

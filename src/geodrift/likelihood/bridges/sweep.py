@@ -107,11 +107,9 @@ def sweep_linked(linked: Linked, task: Task) -> Sweep:
     """
     model, batches, links = task.model, linked.batches, linked.filtered.interval_links()
     size, (first, second) = len(model.parameters), np.triu_indices(len(model.noise.root))
-    log_density, gradient, information = (
-        np.empty(len(task.log_outlier)),
-        np.zeros(size),
-        np.zeros((size, size)),
-    )
+    log_density = np.empty(len(task.log_outlier))
+    gradient = np.zeros(size)
+    information = np.zeros((size, size))
     carry = Carry.none(len(model.noise.root), size)
     for block in _blocks(linked, task):
         block.correct(links, linked.filtered)

@@ -99,10 +99,8 @@ class Filtered:
         root = cholesky(product(coupling, transposed(flow)) + spread + end.covariance)
         gain = transposed(solve_lower(root, coupling))
         mean += product(gain, solve_lower(root, end.mean - shift - product(flow, mean)))
-        laws, kept = (
-            Gaussians(self.updates.mean.copy(), self.updates.covariance.copy()),
-            self.chain.linked[self.chain.ends],
-        )
+        laws = Gaussians(self.updates.mean.copy(), self.updates.covariance.copy())
+        kept = self.chain.linked[self.chain.ends]
         rows = self.chain.ends[kept] - 1
         laws.mean[..., rows] = mean[..., kept]
         laws.covariance[..., rows] -= product(gain, transposed(gain))[..., kept]

@@ -92,11 +92,9 @@ def forward(
     updates, linked = _empty(len(readings.values), len(linked)), linked.copy()
     mean, covariance = initial
     for row in range(len(linked)):
-        values, seen, error = (
-            taken(readings.values, row),
-            taken(readings.seen, row),
-            taken(readings.covariance, row),
-        )
+        values = taken(readings.values, row)
+        seen = taken(readings.seen, row)
+        error = taken(readings.covariance, row)
         flow = taken(links.flow, row)
         mean = add(mean, product(covariance, taken(links.tilt, row)), 1.0)
         mean = add(taken(links.shift, row), product(flow, mean), 1.0)

@@ -29,11 +29,8 @@ _PROBE = 1e-4  # times σ: an error so small that it stands for none
 def outlook(rival: Rival) -> Outlook:
     estimate, axes = rival.estimate, rival.problem.unknown_errors
     if not rival.problem.estimates_error:
-        estimate = _with_errors(
-            rival,
-            replace(rival.problem, estimates_error=True),
-            _PROBE * np.diag(rival.model.noise.root)[axes],
-        )
+        probe = _PROBE * np.diag(rival.model.noise.root)[axes]
+        estimate = _with_errors(rival, replace(rival.problem, estimates_error=True), probe)
     present, count = np.exp(2 * estimate.nuisance[-len(axes) :]), len(axes)
     gradient, information = estimate.slope_and_curvature
     # The errors' own prior ties their logarithms, which says nothing of whether they are zero.
@@ -48,10 +45,8 @@ def outlook(rival: Rival) -> Outlook:
     variance, miss = nnls(root, target)
     links = estimate.likelihood.links
     assert links is not None
-    surprise = (
-        np.nanmedian(np.diagonal(links.spread)[~rival.problem.is_repeat[rival.rows]], axis=0)[axes]
-        + 2 * variance
-    )
+    spreads = np.diagonal(links.spread)[~rival.problem.is_repeat[rival.rows]]
+    surprise = np.nanmedian(spreads, axis=0)[axes] + 2 * variance
     uncertainty = np.linalg.norm(np.linalg.inv(root), axis=1)
     return Outlook(variance, uncertainty, float(target @ target - miss**2) / 2, surprise)
 
@@ -63,9 +58,8 @@ def shows_error(raced: Rival) -> bool:
         return False
     # Replicates, which the race leaves out, may differ by more than the noise can move them.
     repeats = problem.intervals[problem.is_repeat]
-    ratios = ((repeats.end - repeats.start) / np.diag(raced.model.noise.root)) ** 2 / repeats.duration[
-        :, None
-    ]
+    variances = np.outer(repeats.duration, np.diag(raced.model.noise.root) ** 2)
+    ratios = (repeats.end - repeats.start) ** 2 / variances
     ratios = np.ma.masked_invalid(ratios[:, problem.unknown_errors]).compressed()
     of_repeats = np.minimum(ratios - 1, -2 * np.log(problem.tuning.outlier_rate)).sum() / 2
     gain = max(outlook(raced).gain, of_repeats)

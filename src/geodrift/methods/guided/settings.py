@@ -15,9 +15,7 @@ class GuidedSettings:
     period: float | None = None  # of the cycle, roughly, in the data's time unit
     start: str = "geodesic"  # or "straight": the first guess at the hidden paths
     windings: bool = True  # also start from each way round a cycle
-    measurement_error: tuple[float, ...] | str | None = (
-        None  # (d,), or "estimate"; None lets the evidence decide
-    )
+    measurement_error: tuple[float, ...] | str | None = None  # (d,), "estimate", or by the evidence
 
     def __post_init__(self) -> None:
         if self.noise not in list(NOISE_FORMS):

@@ -22,10 +22,8 @@ def path_figure(model: FittedModel) -> Figure:
     """The start of the longest trajectory: each variable over time, and the first two against each other."""
     data = model.observations.excerpt(400, blocks=2)
     course = model.course_of(data)
-    paths, count = (
-        course.paths(21),
-        np.clip(_TIME_SCALES / (course.pace.rate * course.pace.usual_step), *_INTERVALS),
-    )
+    paths = course.paths(21)
+    count = np.clip(_TIME_SCALES / (course.pace.rate * course.pace.usual_step), *_INTERVALS)
     owners = data.trajectory[paths.rows]
     shown = np.flatnonzero(owners == np.bincount(owners).argmax())[: int(count)]
     rows = np.union1d(paths.rows[shown], paths.rows[shown] + 1)
