@@ -61,6 +61,7 @@ class Tuning:
     # ---- All data
     step: float = 0.12  # of the drift's time scale: the bias goes as its square, the cost as its inverse
     least_noise: float = 3e-4  # of the driftless σ: about the error of that step
+    least_noise_ratio: float = 0.02  # stands for a σ of 0 beside a noisy variable: less spoils the gradient
     paths: int = 12  # in each interval: the control variate leaves little for more to do
     noise_ratio: float = 4.0  # σ narrows by at most this at once, or every observation would be an outlier
     long_gap_intervals: float = 4.0  # up to this, a gap is the usual unevenness of sampling

@@ -1,5 +1,7 @@
 """Readings with errors, missing cells and replicates, as a user gives them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from scipy.linalg import expm
 
 import geodrift
 from geodrift.analysis.accuracy import relative_error
+from geodrift.model.euler import EulerMaruyama
+from geodrift.model.noise import Noise
 from geodrift.systems import SYSTEMS
 
 VAN_DER_POL = SYSTEMS["van-der-pol"]
@@ -170,3 +174,19 @@ def test_it_is_said_where_error_cannot_be_told_from_noise():
     fit = geodrift.fit(blurred(linear(-0.5, t, 5), 0.5), t, measurement_error="estimate")
     assert "cannot tell it from process noise" in repr(fit)
     assert any("cannot tell measurement error" in warning for warning in fit.warnings)
+
+
+def test_noise_in_one_variable_alone():
+    model = VAN_DER_POL.model(1.0)
+    model = replace(model, noise=Noise(np.diag([0.5, 0.0])))
+    truth = model.simulate(np.full(300, 0.5), EulerMaruyama(0.002), 0)
+    fit = geodrift.fit(blurred(truth, 0.1), 0.5, [0.5, 0])
+    assert relative_error(fit.drift, VAN_DER_POL.drift, truth) < 0.12 and fit.warnings == []
+    assert fit.iterations < 25 and fit.noise_covariance[1, 1] == 0
+
+
+def test_the_papers_methods_say_that_they_need_whole_rows():
+    pytest.importorskip("gpflow")
+    x = np.where(np.c_[:100] % 2 == [0, 1], np.nan, linear(SPIRAL, np.arange(100.0), 0))
+    with pytest.raises(geodrift.InputError, match="needs rows with every value"):
+        geodrift.fit(x, 1.0, 1.0, "gaussian")

@@ -115,7 +115,7 @@ class FittedModel:
         """The posterior mean of the drift, with the noise and the error, from the first observation."""
         data, intervals = self.observations, filled(self.observations.intervals())
         driftless = np.linalg.norm(intervals.end - intervals.start, axis=0) / np.sqrt(intervals.total_time)
-        noise = Noise.at_least(self.noise_covariance, TUNING.least_noise * driftless)
+        noise = Noise.at_least(self.noise_covariance, driftless, TUNING)
         observation = self.measurement.law_for(data)[0]
         return Model(self.posterior.field, noise, observation, InitialLaw.known(intervals.start[0]))
 

@@ -12,7 +12,7 @@ from geodrift._numerics.parallel import Progress, available_threads
 from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array
 from geodrift.data.fittable import check_fittable
-from geodrift.data.observations import LARGEST, Observations, tidy
+from geodrift.data.observations import LARGEST, MIN_INTERVALS, Observations, tidy
 from geodrift.errors import InputError
 from geodrift.methods.guided.fit import fit_guided
 from geodrift.methods.guided.settings import GuidedSettings
@@ -98,8 +98,12 @@ def _as_the_paper_takes_them(
         )
     averaged, done = tidy(replace(data, errors=None), average_repeats=True)
     complete = averaged.take(np.isfinite(averaged.x).all(axis=1))
-    check_fittable(complete)
     dropped = len(averaged.x) - len(complete.x)
+    if len(complete.interval_rows) < MIN_INTERVALS:
+        raise InputError(
+            f"The method {method!r} needs rows with every value, and only {len(complete.x)} have. Use 'guided'."
+        )
+    check_fittable(complete)
     changes = {
         f"drops {dropped} rows for a missing value": dropped,
         "averages replicates": done.repeated,

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from geodrift.arrays import Array
+from geodrift.tuning import Tuning
 
 # What `noise=` and `--noise` may name: subclasses of `Noise`, as "module:name".
 NOISE_FORMS = {
@@ -25,8 +26,13 @@ class Noise:
     root: Array  # (d, d) σ, lower triangular
 
     @classmethod
-    def at_least(cls, covariance: Array, least: Array) -> Self:
-        """With σ = `least` (d,) for the variables that have none: a density needs some noise in every direction."""
+    def at_least(cls, covariance: Array, driftless: Array, tuning: Tuning) -> Self:
+        """With a little for the variables that have none: a density needs some noise in every direction.
+
+        `driftless` (d,) is the σ that would explain the increments with no drift.
+        """
+        loudest = np.max(np.sqrt(np.diag(covariance)) / driftless)
+        least = max(tuning.least_noise, tuning.least_noise_ratio * loudest) * driftless
         return cls(np.linalg.cholesky(covariance + np.diag(least**2 * (np.diag(covariance) == 0))))
 
     @property

@@ -117,9 +117,7 @@ class Problem:
         if self.noise_covariance is None:
             return None
         scale = self.scaling.noise_scale
-        return Noise.at_least(
-            self.noise_covariance / scale / scale.T, self.tuning.least_noise * self.driftless_noise
-        )
+        return Noise.at_least(self.noise_covariance / scale / scale.T, self.driftless_noise, self.tuning)
 
     @property
     def given_period(self) -> float | None:
