@@ -13,7 +13,9 @@ ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^```(python|sh|bash|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/own-data.md", "docs/api.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/own-data.md", "docs/measurement-error.md", "docs/api.md"]
+)
 def test_examples_run(page, command):
     namespace, ran = {}, set()
     for language, code in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
