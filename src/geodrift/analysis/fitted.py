@@ -22,6 +22,7 @@ from geodrift.model.drift.kernel import KernelDrift
 from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.model.laws import InitialLaw
 from geodrift.model.noise import Noise
+from geodrift.model.noise_prior import never_zero
 from geodrift.model.sde import Model
 from geodrift.tuning import TUNING
 
@@ -115,7 +116,7 @@ class FittedModel:
         """The posterior mean of the drift, with the noise and the error, from the first observation."""
         data, intervals = self.observations, filled(self.observations.intervals())
         driftless = np.linalg.norm(intervals.end - intervals.start, axis=0) / np.sqrt(intervals.total_time)
-        noise = Noise.at_least(self.noise_covariance, driftless, TUNING)
+        noise = never_zero(self.noise_covariance, driftless, TUNING)
         observation = self.measurement.law_for(data)[0]
         return Model(self.posterior.field, noise, observation, InitialLaw.known(intervals.start[0]))
 

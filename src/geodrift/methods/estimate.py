@@ -45,7 +45,7 @@ def estimate(
     error = measurement_error_of(measurement_error, observations.dimension)
     if error is not None:
         observations = replace(observations, errors=None)
-    settings = GuidedSettings(polynomial=polynomial, noise=noise, period=period, measurement_error=error)
+    settings = GuidedSettings(polynomial=polynomial, noise=noise, period=period, reading_error=error)
     covariance = None if sigma is None else noise_covariance_of(sigma, observations.dimension)
     seed, threads = int(seed), int(threads or available_threads())
     logger.info("fitting %d rows of %d variables by %s; threads: %d", *observations.x.shape, method, threads)
@@ -55,7 +55,7 @@ def estimate(
     from geodrift.methods.paper.fit import run_em  # the default method need not load the paper's machinery
 
     observations, warnings = _as_the_paper_takes_them(observations, method, error)
-    settings = replace(settings, measurement_error=(0.0,) * observations.dimension)
+    settings = replace(settings, reading_error=0.0)
     if covariance is None:
         logger.info("the method needs σ, so guided estimates it first")
         covariance = fit_guided(observations, None, settings, seed, threads).noise_covariance
@@ -63,7 +63,7 @@ def estimate(
         raise InputError(
             f"The method {method!r} needs noise in every variable. Give a positive `sigma`, or use 'guided'."
         )
-    elif replace(settings, measurement_error=None) != GuidedSettings():
+    elif replace(settings, reading_error=None) != GuidedSettings():
         warnings.append(
             f"`period`, `noise` and `polynomial` have no effect on the method {method!r} with σ given."
         )

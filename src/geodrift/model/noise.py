@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from geodrift.arrays import Array
-from geodrift.tuning import Tuning
 
 # What `noise=` and `--noise` may name: subclasses of `Noise`, as "module:name".
 NOISE_FORMS = {
@@ -24,16 +23,6 @@ class Noise:
     """A noise that is given. An estimated form overrides `parameters` and `root_at`, and takes sizes as logarithms."""
 
     root: Array  # (d, d) σ, lower triangular
-
-    @classmethod
-    def at_least(cls, covariance: Array, driftless: Array, tuning: Tuning) -> Self:
-        """With a little for the variables that have none: a density needs some noise in every direction.
-
-        `driftless` (d,) is the σ that would explain the increments with no drift.
-        """
-        loudest = np.max(np.sqrt(np.diag(covariance)) / driftless)
-        least = max(tuning.least_noise, tuning.least_noise_ratio * loudest) * driftless
-        return cls(np.linalg.cholesky(covariance + np.diag(least**2 * (np.diag(covariance) == 0))))
 
     @property
     def parameters(self) -> Array:

@@ -17,6 +17,7 @@ from scipy.linalg import block_diag
 from geodrift.arrays import Array, Mask
 from geodrift.model.noise import Noise
 from geodrift.optimise.protocol import Quadratic
+from geodrift.tuning import Tuning
 
 
 @dataclass(frozen=True)
@@ -54,3 +55,13 @@ class NoisePrior:
         return Quadratic(
             value, logarithms, -centring @ (stiffness * deviation), centring * stiffness @ centring
         )
+
+
+def never_zero(covariance: Array, driftless: Array, tuning: Tuning) -> Noise:
+    """A given noise, with a little for the variables that have none: a density needs some in every direction.
+
+    `driftless` (d,) is the σ that would explain the increments with no drift.
+    """
+    loudest = np.max(np.sqrt(np.diag(covariance)) / driftless)
+    least = max(tuning.least_noise, tuning.least_noise_ratio * loudest) * driftless
+    return Noise(np.linalg.cholesky(covariance + np.diag(least**2 * (np.diag(covariance) == 0))))

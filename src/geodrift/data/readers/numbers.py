@@ -78,7 +78,7 @@ def _unusual_number(table: Table, column: int, row: int, mark: str | None) -> fl
             f"Name the decimal mark, ',' or '.', with {option('decimal')}."
         )
     raise InputError(
-        f"{where} is not a number. Correct it, empty the cell to drop the row, "
+        f"{where} is not a number. Correct it, empty the cell, "
         f"or choose other columns with {option('columns')}."
     )
 

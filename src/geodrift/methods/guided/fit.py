@@ -36,7 +36,7 @@ def fit_guided(
 ) -> FittedModel:
     """The posterior of the drift; the noise is estimated too if `noise_covariance` (d, d) is None."""
     problem = Problem(observations, noise_covariance, settings, likelihood, tuning, seed, threads, progress)
-    problem = replace(problem, estimates_error=settings.measurement_error == "estimate")
+    problem = replace(problem, estimates_error=settings.reading_error == "estimate")
     # The threads share out intervals; more inside each small matrix product would only compete with them.
     with threadpool_limits(1):
         problem.announce(0.0, "finding starts")

@@ -16,7 +16,7 @@ from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.model.drift.field import Field
 from geodrift.model.laws import InitialLaw, ObservationLaw
 from geodrift.model.noise import Noise
-from geodrift.model.noise_prior import NoisePrior
+from geodrift.model.noise_prior import NoisePrior, never_zero
 from geodrift.model.sde import Model
 from geodrift.tuning import Tuning
 
@@ -54,13 +54,13 @@ class Problem:
     @cached_property
     def unknown_errors(self) -> Indices:
         """The variables for which no error is given."""
-        is_given = isinstance(self.settings.measurement_error, tuple) or not self.likelihood.takes_errors
+        is_given = self.settings.given_error is not None or not self.likelihood.takes_errors
         return np.flatnonzero(~(self.observations.by_row | is_given))
 
     @property
     def is_error_open(self) -> bool:
         """The evidence is to decide whether these have any."""
-        return self.settings.measurement_error is None and len(self.unknown_errors) > 0
+        return self.settings.reading_error is None and len(self.unknown_errors) > 0
 
     @property
     def has_error(self) -> bool:
@@ -76,8 +76,7 @@ class Problem:
 
     @property
     def _given_error(self) -> Array:
-        given = self.settings.measurement_error
-        return np.array(given if isinstance(given, tuple) else 0.0) / self.scaling.scale
+        return np.array(self.settings.given_error or 0.0) / self.scaling.scale
 
     @cached_property
     def race_rows(self) -> Indices:
@@ -117,7 +116,7 @@ class Problem:
         if self.noise_covariance is None:
             return None
         scale = self.scaling.noise_scale
-        return Noise.at_least(self.noise_covariance / scale / scale.T, self.driftless_noise, self.tuning)
+        return never_zero(self.noise_covariance / scale / scale.T, self.driftless_noise, self.tuning)
 
     @property
     def given_period(self) -> float | None:

@@ -56,7 +56,7 @@ def _measurement(rival: Rival) -> Measurement:
     scale, axes = problem.scaling.scale, problem.unknown_errors
     found = Measurement.assumed(data.dimension)
     error, origin = np.diag(rival.model.observation.root) * scale, np.array(found.origin, dtype=object)
-    if isinstance(given := problem.settings.measurement_error, tuple):
+    if (given := problem.settings.given_error) is not None:
         error[:], origin[:] = given, GIVEN
     if data.errors is not None:
         typical = np.sqrt(np.mean(data.errors**2, axis=0, where=np.isfinite(data.x)))

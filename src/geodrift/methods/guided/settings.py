@@ -15,7 +15,11 @@ class GuidedSettings:
     period: float | None = None  # of the cycle, roughly, in the data's time unit
     start: str = "geodesic"  # or "straight": the first guess at the hidden paths
     windings: bool = True  # also start from each way round a cycle
-    measurement_error: tuple[float, ...] | str | None = None  # (d,), "estimate", or by the evidence
+    reading_error: float | tuple[float, ...] | str | None = None  # as `measurement_error` of `geodrift.fit`
+
+    @property
+    def given_error(self) -> float | tuple[float, ...] | None:
+        return None if isinstance(self.reading_error, str) else self.reading_error
 
     def __post_init__(self) -> None:
         if self.noise not in list(NOISE_FORMS):
