@@ -190,3 +190,11 @@ def test_the_papers_methods_say_that_they_need_whole_rows():
     x = np.where(np.c_[:100] % 2 == [0, 1], np.nan, linear(SPIRAL, np.arange(100.0), 0))
     with pytest.raises(geodrift.InputError, match="needs rows with every value"):
         geodrift.fit(x, 1.0, 1.0, "gaussian")
+
+
+def test_a_long_series_with_a_faint_error_is_fitted_once(caplog):
+    x = blurred(linear(-0.5, 0.5 * np.arange(6000), 0), 0.35)
+    with caplog.at_level("INFO", "geodrift"):
+        fit = geodrift.fit(x, 0.5)
+    assert fit.measurement_error[0] == pytest.approx(0.35, rel=0.15)
+    assert "on more of the data" in caplog.text and "fitted both ways" not in caplog.text

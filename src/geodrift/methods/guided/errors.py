@@ -53,7 +53,7 @@ def outlook(rival: Rival) -> Outlook:
 
 def shows_error(raced: Rival) -> bool:
     """Whether error is so plain after the race that fitting the readings as exact would be a waste."""
-    problem = raced.problem
+    problem, tuning = raced.problem, raced.problem.tuning
     if not problem.is_error_open:
         return False
     # Replicates, which the race leaves out, may differ by more than the noise can move them.
@@ -61,10 +61,23 @@ def shows_error(raced: Rival) -> bool:
     variances = np.outer(repeats.duration, np.diag(raced.model.noise.root) ** 2)
     ratios = (repeats.end - repeats.start) ** 2 / variances
     ratios = np.ma.masked_invalid(ratios[:, problem.unknown_errors]).compressed()
-    of_repeats = np.minimum(ratios - 1, -2 * np.log(problem.tuning.outlier_rate)).sum() / 2
+    of_repeats = np.minimum(ratios - 1, -2 * np.log(tuning.outlier_rate)).sum() / 2
     gain = max(outlook(raced).gain, of_repeats)
     logger.info("%s: measurement error would gain about %.1f nats", raced.name, gain)
-    return gain > problem.tuning.plain_error
+    is_long = len(problem.intervals) > tuning.long_series * len(raced.rows)
+    if is_long and tuning.hint_of_error < gain <= tuning.plain_error:
+        gain = outlook(_on_more_data(raced)).gain
+        logger.info("%s: on more of the data, about %.1f nats", raced.name, gain)
+        return gain > tuning.hopeless
+    return gain > tuning.plain_error
+
+
+def _on_more_data(raced: Rival) -> Rival:
+    """The race sees so little of a long series that it can miss an error which would cost a second fit of it all."""
+    problem, tuning = raced.problem, raced.problem.tuning
+    rows = np.flatnonzero(problem.intervals.duration <= tuning.long_gap_intervals)[: tuning.second_look]
+    likelihood = problem.likelihood_of(raced.model, rows, tuning.paths, tuning.step, problem.threads)
+    return replace(raced, estimate=raced.estimate.moved(likelihood=likelihood.rerouted()), rows=rows)
 
 
 def weigh_error(rivals: list[Rival]) -> list[Rival]:
