@@ -14,17 +14,18 @@ from geodrift._numerics.parallel import Progress, interruptible
 from geodrift.analysis.checks.diagnosis import Diagnosis, diagnose
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.residuals import Residuals
+from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
 from geodrift.data.observations import Observations
-from geodrift.data.readers.reading import Reading
-from geodrift.data.readers.rescaling import Columns, rescaled
-from geodrift.data.readers.sources import logged_like, read, read_like, read_points
+from geodrift.data.readers.rescaling import Columns
+from geodrift.data.readers.sources import logged_like, on_clock_of, read_inputs_of, read_like, read_points
 from geodrift.data.readers.table import ReadOptions
 from geodrift.data.screening import screen
-from geodrift.errors import InputError
 from geodrift.methods.estimate import estimate
 from geodrift.methods.paper.optional import require
 from geodrift.methods.paper.settings import em_methods
+from geodrift.methods.preparation import Prepared, prepare
+from geodrift.model.written.statements import Source
 from geodrift.output.report.summary import summary
 from geodrift.output.storage.atomic import PathLike, write_text
 from geodrift.output.storage.fits import read_fit, write_fit
@@ -40,8 +41,18 @@ class Fit(FittedModel):
     source: str  # how the data were read: the columns taken, the time unit, the rows dropped
 
     @property
-    def names(self) -> tuple[str, ...]:
-        return self.observations.names
+    def parameters(self) -> pd.DataFrame:
+        """By name: `estimate` and `standard_error`. Those of a free-form fit are its terms, as "dx/dt: x^2"."""
+        equations = self.equations()
+        if isinstance(equations, WrittenEquations):
+            rows = [parameter[:3] for parameter in equations.parameters]
+        else:
+            rows = [
+                (f"d{equation.variable}/dt: {term.monomial}", term.coefficient, term.standard_error)
+                for equation in equations.components
+                for term in equation.terms
+            ]
+        return pd.DataFrame(rows, columns=["name", "estimate", "standard_error"]).set_index("name").astype(float)
 
     @property
     def time_unit(self) -> str:
@@ -86,7 +97,14 @@ class Fit(FittedModel):
 
     def _points(self, points: ArrayLike) -> Array:
         is_frame = isinstance(points, pd.DataFrame)
-        return super()._points(read_points(self.observations, points, {}) if is_frame else points)
+        return super()._points(read_points(self.lifted.states, points, {}) if is_frame else points)
+
+    def _driven(self, points: ArrayLike, inputs: Any, t: Any) -> Array:
+        """A frame of points may hold the inputs and the time too. That may be dates, if the fit's was."""
+        if isinstance(points, pd.DataFrame):
+            found = read_inputs_of(self.observations, points, {})
+            inputs, t = found.get("inputs") if inputs is None else inputs, found.get("t") if t is None else t
+        return super()._driven(points, inputs, on_clock_of(self.observations, t))
 
 
 def fit(
@@ -96,6 +114,8 @@ def fit(
     method: str = "guided",
     seed: int = 0,
     *,
+    equations: Source | None = None,
+    order: int = 1,
     measurement_error: ArrayLike | None = None,
     log: Columns = None,
     angle: Columns = None,
@@ -116,6 +136,9 @@ def fit(
         sigma: The noise, as a number, a (d,) vector or a (d, d) matrix. Estimated if None; 0 for none.
         method: "guided", or one of the paper's methods, which need the `study` extra.
         seed: The same seed gives the same result.
+        equations: Your own, as {"x": "a - b*x"}, as text or as a file; see docs/equations.md. Other names are
+            parameters, and a variable with no column is hidden. By default the drift is free-form.
+        order: 2 if the columns are positions, and their velocities were not recorded.
         measurement_error: Its standard deviation, as a number or a (d,) vector; 0 for none, or "estimate". If None,
             a column such as `x_err` gives it row by row, and for the other variables the evidence decides.
         log: The columns to fit as natural logarithms, or True for all. Results, `sigma` and `measurement_error`
@@ -129,14 +152,14 @@ def fit(
         polynomial: False leaves the drift purely nonparametric.
         threads: By default all available cores. The result does not depend on it.
         progress: Called with the fraction done and the name of the stage.
-        options: How to read `x`, such as columns=, group= and time_unit=.
+        options: How to read `x`, such as columns=, group= and time_unit=. `inputs` names the columns that
+            drive the system, and `season` the period of a forcing, as a number or as "day", "week" or "year".
 
     Raises:
         InputError: The data or a setting cannot be used. The message names the cause and the fix.
     """
-    if isinstance(x, Reading) and (t is not None or options):
-        raise InputError("These data have been read already. Give t and the options to `geodrift.read`.")
-    reading = rescaled(x if isinstance(x, Reading) else read(x, t, **options), log, angle, period)
+    prepared = x if isinstance(x, Prepared) else prepare(x, t, options, log, angle, period, equations)
+    reading = prepared.reading
     if method in em_methods():
         require("gpflow")  # now, not after the noise has been estimated
     screening = screen(reading.observations)
@@ -151,6 +174,8 @@ def fit(
             period=period,
             noise=noise,
             polynomial=polynomial,
+            order=order,
+            system=prepared.system,
             threads=threads,
             progress=report,
         )

@@ -63,6 +63,7 @@ class Tuning:
     least_noise: float = 3e-4  # of the driftless σ: about the error of that step
     least_noise_ratio: float = 0.02  # stands for a σ of 0 beside a noisy variable: less spoils the gradient
     paths: int = 12  # in each interval: the control variate leaves little for more to do
+    smooth_steps: int = 5  # in an interval, where noise is integrated: its variance is then right to 2%
     noise_ratio: float = 4.0  # σ narrows by at most this at once, or every observation would be an outlier
     pilot_intervals: int = 2000  # of a series over twice as long: enough to settle the kind of model
     long_gap_intervals: float = 4.0  # up to this, a gap is the usual unevenness of sampling
@@ -116,6 +117,25 @@ class Tuning:
     quietest_share: float = 0.01  # of the points: where they lie, the noise is taken to end
     noise_floor: float = 0.25  # of the variance at which one step of noise reaches its own zero
 
+    # ---- Written equations
+    guesses: int = 1024  # each costs a fifteenth of a step of one climber
+    guess_scatter: float = 1.5  # at most, in the logarithm: terms that differ by more hardly show in the data
+    negative_guesses: float = 0.3  # at most, of the parameters: people write their signs out
+    slowest_guess: float = 0.2  # times the squared relative step: under the rate of a drift that only holds noise
+    fastest_guess: float = 2.5  # radians in an interval: nearly half a turn
+    guess_noise_range: float = 30.0  # from a variance that explains all of a step to one that explains little
+    climbers: int = 48  # with fewer, an oscillator with a hidden variable is missed now and then
+    search_lap: int = 4  # steps, after which half of them drop out
+    finalists: int = 4  # that climb on more data: a part may favour the wrong one
+    same_values: float = 0.05  # relative distance, within which two climbers have met
+    search_intervals: int = 150  # enough to tell a wrong basin from the right one
+    search_runs: int = 6  # at least, if there are so many: they may differ in their doses
+    search_steps: int = 10  # in an interval that moves the state far: stable up to four times the fastest guess
+    thinned_change: float = 0.05  # of the variance: readings that add less to a step can be skipped in the search
+    grid_gain: float = 0.1  # by halving the step: the bias that is left is then a seventh of a standard error
+    most_fine_steps: int = 128  # in an interval: on data without noise no grid is fine enough
+    entangled: float = 100.0  # times the variance that a parameter would have alone: a correlation of 0.995
+
     # ---- Convergence
     tolerance: float = 0.03  # the last step is then under a quarter of a standard error
     final_paths: int = 24  # the curvature, which gives the error bars, is noisier than the gradient
@@ -153,6 +173,7 @@ class Tuning:
     outlier_std: float = 2.0  # so wide that an outlier is less likely than any ordinary observation
     cut_margin: float = 5.0  # under an outlier's density, where a link is cut: its paths may do better
     largest_correction: float = 2.0  # of a link, in standard deviations: more comes from a few stray paths
+    guess_error: float = 0.2  # of a hidden variable's spread: how far its first bridges may stray from a guess
     route_passes: int = 2  # more, where cells are missing: each carries a choice of branch one interval on
     longest_move: float = 0.5  # of a guide's mean in one round: about as far as its linearisation holds
     short_move: float = 0.15  # convergence is quadratic, so what is left after such a move does not matter

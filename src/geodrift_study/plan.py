@@ -13,6 +13,7 @@ from geodrift.model.euler import STEP
 from geodrift.model.noise import VARYING_FORMS
 from geodrift.model.sde import Model
 from geodrift.model.systems import MODELS, written_model
+from geodrift.model.written.statements import Statements, is_file_name
 from geodrift.model.written_noise import WrittenNoise
 from geodrift_study.config import Config, suggestion
 
@@ -131,10 +132,18 @@ class Study:
                 return file
         raise InputError(f"config.datasets.{name}.file: there is no file {given}. Check the path.")
 
-    def dataset_flags(self, name: str) -> list[str]:
-        """The entry as options of `geodrift fit`."""
+    def dataset_flags(self, name: str, project: Path = Path()) -> list[str]:
+        """The entry as options of `geodrift fit`. Equations are given as text, so that an edit to their file shows."""
         entry = dict(self.config["datasets"][name])
         del entry["file"]
+        if (equations := entry.get("equations")) is not None:
+            equations = "\n".join(equations) if isinstance(equations, list) else equations
+            if isinstance(equations, str) and is_file_name(equations) and not Path(equations).expanduser().is_file():
+                equations = project / equations
+            try:
+                entry["equations"] = Statements.of(equations).inline()
+            except InputError as error:
+                raise InputError(f"config.datasets.{name}.equations: {error}") from None
         flags = [] if entry.pop("polynomial", True) else ["--no-polynomial"]
         for key, value in entry.items():
             if isinstance(value, bool):

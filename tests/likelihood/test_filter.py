@@ -7,6 +7,7 @@ from scipy.stats import norm
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from geodrift.analysis.course import Course, Pace
+from geodrift.analysis.views import View
 from geodrift.data.observations import Observations
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.filter.trend import find_trend
@@ -83,7 +84,8 @@ def test_a_linear_likelihood_and_its_gradient_are_kalmans(linear):
 
 def test_linear_states_are_kalmans_at_every_row(linear):
     model, data, table = linear
-    course = Course.of(model, data, Pace(rate=10.0, noise_rate=0.0, usual_step=1.0, seed=0, threads=1))
+    error, pace = np.diag(model.observation.root), Pace(10.0, noise_rate=0.0, usual_step=1.0, seed=0, threads=1)
+    course = Course.of(model, View(), data, error, View().lift(data, error), pace)
     states, exact = course.states(), kalman(course.bridges.model, *table)
     mean, std = exact.smoothed_state.T, np.sqrt(np.abs(np.diagonal(exact.smoothed_state_cov)))
     is_read = np.isfinite(table[1]).any(axis=1)

@@ -21,7 +21,7 @@ rule fit_dataset:
         mem_mb=scaled(2500),
         runtime=scaled(30),
     params:
-        flags=lambda wildcards: STUDY.dataset_flags(wildcards.name),
+        flags=lambda wildcards: STUDY.dataset_flags(wildcards.name, PROJECT),
         folder=subpath(output.fit, parent=True),
         code=lambda wildcards: code_hash("geodrift.cli.fit"),
         content=dataset_content_hash,

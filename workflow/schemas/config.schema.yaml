@@ -104,6 +104,10 @@ properties:
         time: {type: [string, integer]}
         columns: {type: array, minItems: 1, items: {type: [string, integer]}}
         group: {type: [string, integer]}
+        inputs: {type: [string, array], minItems: 1, items: {type: [string, integer]}}
+        season: {type: [number, string, array], exclusiveMinimum: 0, minItems: 1, items: {type: [number, string]}}
+        equations: {type: [string, array, object], items: {type: string}, additionalProperties: {type: [string, number]}}
+        order: {enum: [1, 2]}
         log: {type: [boolean, array], minItems: 1, items: {type: [string, integer]}}
         angle: {type: [boolean, array], minItems: 1, items: {type: [string, integer]}}
         sigma: {type: [number, array], minimum: 0, items: {type: number, minimum: 0}}

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from geodrift._numerics.parallel import ordered_map
 from geodrift._numerics.stacks import part
+from geodrift.analysis.views import Lifted, View
 from geodrift.arrays import Array, Indices
 from geodrift.data.observations import Intervals, Observations
 from geodrift.errors import InputError
@@ -83,35 +84,55 @@ def first_readings(intervals: Intervals, data: Observations) -> Array:
 @dataclass(frozen=True)
 class Course:
     data: Observations
+    error: Array  # (m,) of the columns that bring none of their own
+    view: View
+    lifted: Observations  # the same rows, in terms of the state
     rows: Indices  # (K,) at which the intervals start that are short enough to bridge
     bridges: BridgeLikelihood
     pace: Pace
 
     @classmethod
-    def of(cls, model: Model[Field], data: Observations, pace: Pace) -> Self:
-        intervals = data.bridged_intervals(pace.usual_step)
+    def of(cls, model: Model[Field], view: View, data: Observations, error: Array, lifted: Lifted, pace: Pace) -> Self:
+        intervals = replace(lifted.states.bridged_intervals(pace.usual_step), mapped=lifted.mapped)
         kept = bridgeable(intervals.duration, pace.usual_step, pace.rate, TUNING)
         if not kept.any():
             raise InputError(
                 "Every gap in these data is too long to bridge. Are the times in the fit's unit?"
             )
-        intervals, basis = intervals[kept], model.drift.basis
-        initial = InitialLaw.around(first_readings(intervals, data), basis.origin, basis.scale)
-        drift = model.drift._replace(restoring=model.drift.restoring or pace.rate)
-        model, step = replace(model, drift=drift, initial=initial), TUNING.step * drift.restoring / pace.rate
+        intervals, basis = intervals[kept], model.drift.basis.of_states(intervals.dimension)
+        initial = InitialLaw.around(first_readings(intervals, lifted.states), basis.origin, basis.scale)
+        drift = view.confined(model, lifted.states).drift._replace(restoring=model.drift.restoring or pace.rate)
+        model, step = Model(drift, model.noise, lifted.observation, initial), TUNING.step * drift.restoring / pace.rate
         paths = min(path_count(len(intervals)), 2 * TUNING.final_paths)
         bridges = BridgeLikelihood(model, intervals, paths, step, pace.seed, pace.threads, TUNING)
-        return cls(data, data.interval_rows[kept], bridges, pace)
+        return cls(data, error, view, lifted.states, data.interval_rows[kept], bridges, pace)
 
-    @property
+    @cached_property
     def intervals(self) -> Intervals:
-        return self.bridges.intervals
+        """Of the readings."""
+        return self.data.bridged_intervals(self.pace.usual_step)[np.isin(self.data.interval_rows, self.rows)]
 
     def log_likelihood(self) -> float:
         if not self.bridges.is_exact:
-            return float(self._swept[1].sum()) + self.log_jacobian
+            return float(self.log_densities.sum()) + self.log_factor + self.log_jacobian
         totals = self._over_bridges(lambda _, paths: paths.log_density.sum(), 1)
         return float(sum(total for _, total in totals)) + self.log_jacobian
+
+    @property
+    def log_densities(self) -> Array:
+        """(K,) by the bridges."""
+        return self._swept[1]
+
+    @property
+    def failed(self) -> Indices:
+        """The intervals in which the bridges find no plausible path."""
+        return self._swept[0].failed
+
+    @property
+    def log_factor(self) -> float:
+        """Turns the bridges' log density into one of the columns, where those are functions of the state."""
+        mapped = self.bridges.intervals.mapped
+        return float(mapped.log_factor.sum()) if mapped else 0.0
 
     @property
     def log_jacobian(self) -> float:
@@ -120,14 +141,14 @@ class Course:
 
     def paths(self, nodes: int) -> Paths:
         fractions = np.linspace(0, 1, nodes)
-        mean, std = np.empty((2, len(self.rows), nodes, self.data.dimension))
+        mean, std = np.empty((2, len(self.rows), nodes, self.lifted.dimension))
         for rows, moments in self._over_bridges(lambda _, paths: paths.moments(fractions), nodes - 1):
             mean[rows], std[rows] = moments
         t = self.data.t
         return Paths(self.rows, np.linspace(t[self.rows], t[self.rows + 1], nodes, axis=1), mean, std)
 
     def states(self) -> States:
-        data = self.data
+        data = self.lifted
         blank_trajectory, blank_t = data.blanks.T
         t = np.append(data.t, blank_t)
         trajectory = np.append(data.trajectory, blank_trajectory.astype(np.int64))
@@ -167,6 +188,11 @@ class Course:
         return self._at_rows(lambda filtered: Gaussians(*filtered.updates[:2]))[0]
 
     @cached_property
+    def shown(self) -> Array:
+        """(n, m) that state, as the columns would show it."""
+        return self.view.show(self.filtered, self.data.inputs.beside(self.filtered[:, :0]))
+
+    @cached_property
     def batches(self) -> list[Batch]:
         """With the ends that all the other intervals give them."""
         if self.bridges.is_exact:
@@ -186,11 +212,11 @@ class Course:
         return self._swept[0].filtered()
 
     def _at_rows(self, laws: Callable[[Filtered], Gaussians]) -> tuple[Array, Array]:
-        data, seen = self.data, np.isfinite(self.data.x)
-        errors = np.hypot(
-            np.diag(self.bridges.model.observation.root), 0 if data.errors is None else data.errors
-        )
+        data, seen = self.lifted, np.isfinite(self.lifted.x)
+        error = [0.0 if column is None else self.error[column] for column in self.view.columns(self.data)]
+        errors = np.hypot(error, 0 if data.errors is None else data.errors)
         mean = np.where(seen, data.x, data.centre)
+        seen[:, data.hidden] = False
         std = np.where(seen, errors, data.spread)
         if not self.bridges.is_exact:
             found, rows = laws(self._filter), np.union1d(self.rows, self.rows + 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from geodrift.analysis.fitted_noise import FittedNoise
 from geodrift.arrays import Array, Indices
+from geodrift.data.inputs import TIME
 from geodrift.data.scales import DEGREES, RADIANS
 from geodrift.model.drift.field import Basis, features_at
 from geodrift.model.drift.harmonics import Waves
@@ -30,6 +31,8 @@ class Term:
     wave: str = ""  # the factor in the angles, such as "cos(2·phi)" or "sin(a - b)"
 
     def __str__(self) -> str:
+        if not self.standard_error:  # the velocity, in the equation of a position
+            return self.monomial
         # Far from the origin large terms cancel, so print each at least to the precision at which it is known.
         digits = int(np.clip(np.log10(abs(self.coefficient) / self.standard_error + 1) + 2, 3, 12))
         factor = "" if self.monomial == "1" else f"·{self.monomial}"
@@ -83,6 +86,7 @@ class Equations:
     components: tuple[Equation, ...]
     centre: tuple[float, ...] = ()  # near the mean for a variable that lies far from zero, else 0
     noise: tuple[NoiseEquation, ...] = ()  # none if the noise is the same in all states
+    names: tuple[str, ...] = ()  # of what the terms' `powers` count: the variables, then the inputs
 
     def __str__(self) -> str:
         lines = [str(equation) for equation in self.components]
@@ -96,10 +100,11 @@ class Equations:
 def read_equations(
     drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str, ...], noise: FittedNoise | None = None
 ) -> Equations:
-    """Shares and sizes are measured at `points` (n, d)."""
+    """Shares and sizes are measured at `points` (n, d + k). Those, and the `names`, end with the inputs."""
     points = points[:: 1 + len(points) // _MOST_POINTS]
-    equations = _of_drift(drift, points, names)
-    return equations if noise is None else replace(equations, noise=_of_noise(noise, points, names))
+    equations = replace(_of_drift(drift, points, names), names=names)
+    count = len(equations.components)
+    return equations if noise is None else replace(equations, noise=_of_noise(noise, points[:, :count], names[:count]))
 
 
 def _of_noise(noise: FittedNoise, points: Array, names: tuple[str, ...]) -> tuple[NoiseEquation, ...]:
@@ -122,13 +127,14 @@ def _of_noise(noise: FittedNoise, points: Array, names: tuple[str, ...]) -> tupl
 
 
 def _of_drift(drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str, ...]) -> Equations:
+    variables = names[: len(drift.field.coefficients)]
     if isinstance(drift, KernelDrift) or not len(drift.field.basis.powers):
-        return Equations(tuple(Equation(name, (), (), 1.0) for name in names), (0.0,) * len(names))
+        return Equations(tuple(Equation(name, (), (), 1.0) for name in variables), (0.0,) * len(names))
     basis, count = drift.field.basis, len(drift.field.basis.powers)
     values, centre, waves = features_at(basis, points), _centre(points), Waves.of(basis)
     centre[np.flatnonzero(basis.radii)] = 0
     equations = []
-    for name, weights, root in zip(names, drift.field.coefficients, drift.covariance_root, strict=True):
+    for name, weights, root in zip(variables, drift.field.coefficients, drift.covariance_root, strict=True):
         polynomial = _polynomial(weights[:count], root[:count], values[:, :count], waves)
         size = float(_rms(values @ weights))
         terms, negligible = _terms(polynomial, basis, 0 * centre, points, size, names)
@@ -227,7 +233,7 @@ def _wave(harmonics: Indices, is_sine: bool, names: tuple[str, ...], turns: Arra
     phase = ""
     for harmonic, name, turn in zip(harmonics, names, turns, strict=True):
         if harmonic:
-            angle = name if np.isclose(turn, [RADIANS, DEGREES]).any() else f"2π·{name}/{turn:g}"
+            angle = name if np.isclose(turn, [RADIANS, DEGREES][: 1 + (name != TIME)]).any() else f"2π·{name}/{turn:g}"
             phase += (
                 (" - " if harmonic < 0 else " + " if phase else "")
                 + f"{abs(harmonic)}·" * int(abs(harmonic) > 1)

@@ -3,18 +3,24 @@
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import available_threads
 from geodrift.analysis.course import Course, Pace, Paths, States
+from geodrift.analysis.drive import drive_along, drive_at
 from geodrift.analysis.equations import Equations, read_equations
 from geodrift.analysis.fitted_noise import FittedNoise
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import Measurement
 from geodrift.analysis.residuals import Residuals, residuals
+from geodrift.analysis.views import Lifted, Positions, View
+from geodrift.analysis.written import WrittenPosterior
+from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
+from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Observations
 from geodrift.data.unwrapping import unwrapped_like
 from geodrift.errors import InputError
@@ -23,7 +29,6 @@ from geodrift.model.drift.field import Field, drift_rate
 from geodrift.model.drift.kernel import KernelDrift
 from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.model.laws import InitialLaw
-from geodrift.model.noise_prior import never_zero
 from geodrift.model.profile import Profile
 from geodrift.model.sde import Model
 from geodrift.model.varying_noise import VaryingNoise, grid_rate
@@ -39,7 +44,7 @@ class FittedModel:
 
     method: str
     observations: Observations
-    posterior: KernelDrift | LaplaceDrift
+    posterior: KernelDrift | LaplaceDrift | WrittenPosterior
     noise_covariance: Array  # σσᵀ, (d, d); its mean over the data, if it varies
     noise_estimated: bool
     seed: int
@@ -53,6 +58,7 @@ class FittedModel:
     joint: JointPosterior | None = field(default=None, kw_only=True)  # the paper's methods give none
     noise_profile: Profile | None = field(default=None, kw_only=True)  # each σ² over its mean, if any varies
     noise_form: str = field(default="diagonal", kw_only=True)  # the option `noise`
+    order: int = field(default=1, kw_only=True)  # 2 if a free-form drift is of the columns and their velocities
 
     def __post_init__(self) -> None:
         if self.measurement is _UNSTATED:
@@ -63,31 +69,49 @@ class FittedModel:
         """(d,) the standard deviation of a reading about the state; zero where there is none."""
         return self.measurement.error
 
-    def drift(self, points: ArrayLike) -> Array:
-        """The posterior mean of f: (n, d) -> (n, d)."""
-        return self.posterior(self._points(points))
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the variables, hidden ones too, in the order that points have."""
+        return self.view.names(self.observations)
 
-    def drift_std(self, points: ArrayLike) -> Array:
-        """The posterior standard deviation of f: (n, d) -> (n, d)."""
-        return self.posterior.std(self._points(points))
+    @property
+    def view(self) -> View:
+        if isinstance(self.posterior, WrittenPosterior):
+            return self.posterior
+        return Positions() if self.order == 2 else View()
+
+    def drift(self, points: ArrayLike, inputs: Any = None, t: Any = None) -> Array:
+        """The posterior mean of f: (n, d) -> (n, d). A driven system needs its `inputs` (n, k), or the times `t`."""
+        return self.posterior(self._driven(points, inputs, t))
+
+    def drift_std(self, points: ArrayLike, inputs: Any = None, t: Any = None) -> Array:
+        """The posterior standard deviation of f, as `drift` gives its mean."""
+        return self.posterior.std(self._driven(points, inputs, t))
 
     def noise_at(self, points: ArrayLike) -> Array:
         """σσᵀ: (n, d) -> (n, d, d)."""
         points = self._points(points)
         if self.noise_profile is None:
             return np.tile(self.noise_covariance, (len(points), 1, 1))
+        if isinstance(self.posterior, WrittenPosterior):
+            return self.posterior.variances(points)[:, None] * np.eye(len(self.names))
         return self.model.noise.covariance_at(points)
 
-    def equations(self) -> Equations:
-        """The kept terms of the drift and of a varying noise, with standard errors. Print it, or read its fields."""
-        return read_equations(self.posterior, self.completed.x, self.observations.names, self.varying_noise)
+    def equations(self) -> Equations | WrittenEquations:
+        """The kept terms of the drift and of a varying noise, or the parameters of written equations, with standard
+        errors. Print it, or read its fields.
+        """
+        if isinstance(self.posterior, WrittenPosterior):
+            return WrittenEquations.of(self.posterior, self.observations)
+        inputs = self.observations.inputs
+        return read_equations(self.posterior, inputs.beside(self.completed.x), (*self.names, *inputs.names), self.varying_noise)
 
-    def simulate(self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0) -> Array:
+    def simulate(self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0, inputs: Any = None) -> Array:
         """One path of the fitted process at the increasing times `t`, as (len(t), d): states, without any error.
 
-        It starts from `x0` at t[0]. The defaults are the first trajectory's times and its first state.
-        The integration step follows from the drift, however far apart the times are. Under a varying noise, a variable
-        that is positive or bounded stays so.
+        It starts from `x0` at t[0], under `inputs` (len(t), k). The defaults are the first trajectory's times, first
+        state and inputs. The integration step follows from the drift, however far apart the times are. Under a varying
+        noise, a variable that is positive or bounded stays so.
         """
         first = self.observations.trajectory == self.observations.trajectory[0]
         times = np.unique(self.observations.t[first]) if t is None else np.asarray(t, dtype=float)
@@ -101,13 +125,23 @@ class FittedModel:
                 f"Simulating {np.ptp(times):g} time units would take over {_MOST_SIMULATION_STEPS:,} steps. "
                 "Ask for a shorter span, in the fit's time unit."
             )
-        if self.noise_profile is not None:
-            start = np.clip(start, *self.noise_profile.walls) if x0 is None else self._within_walls(start)
-        noise = replace(
-            self.model.noise, root=self.model.noise.root * (np.diag(self.noise_covariance) > 0)[:, None]
-        )
-        model = Model.observed_exactly(self.model.drift, noise, start[0])
-        return self.observations.as_given(model.simulate(np.diff(times), self._pace.solver, seed))
+        if self.noise_profile is not None and x0 is not None:
+            self._check_within_walls(start[0])
+        drive = drive_along(self.observations, times, inputs)
+        states = self.path(self.model.drift, start[0], np.diff(times), drive, seed)
+        if not np.isfinite(states).all():
+            raise InputError(
+                f"The equations explode before the time {times[np.isfinite(states).all(axis=1).argmin()]:g}. "
+                "Start nearer to the data, or simulate a shorter span."
+            )
+        return self.lifted.states.as_given(states)
+
+    def path(self, drift: Field, start: Array, durations: Array, inputs: Inputs, seed: int) -> Array:
+        """(K + 1, d) under this fit's noise, without the trifle that stands in for none."""
+        noise = self.model.noise
+        start = start if self.noise_profile is None else np.clip(start, *self.noise_profile.walls)
+        noise = replace(noise, root=noise.root * (np.diag(self.noise_covariance) > 0)[:, None])
+        return Model.observed_exactly(drift, noise, start).simulate(durations, replace(self._pace.solver, inputs=inputs), seed)
 
     def states(self) -> States:
         """The denoised series: the state at every row given all the readings, with its standard deviation."""
@@ -118,7 +152,7 @@ class FittedModel:
         if nodes < 2:
             raise InputError("`nodes` counts both ends of an interval, so it must be at least 2.")
         paths = self.course.paths(nodes)
-        return replace(paths, mean=self.observations.as_given(paths.mean))
+        return replace(paths, mean=self.lifted.states.as_given(paths.mean))
 
     def residuals(self, observations: Observations | None = None) -> Residuals:
         """Each observation against its prediction from those before; by default on the fitted data."""
@@ -130,17 +164,19 @@ class FittedModel:
         return self.course_of(observations).log_likelihood()
 
     @cached_property
+    def lifted(self) -> Lifted:
+        """The observations in terms of the state."""
+        return self.view.lift(*self.measurement.errors_for(self.observations))
+
+    @cached_property
     def model(self) -> Model[Field]:
         """The posterior mean of the drift, with the noise and the error, from the first observation."""
-        data, intervals = self.observations, filled(self.observations.intervals())
-        noise = never_zero(self.noise_covariance, intervals.driftless_noise, TUNING)
-        if self.noise_profile is not None:
-            rate = grid_rate(
-                self.noise_profile, np.diag(noise.covariance), intervals.start, data.usual_step, TUNING
-            )
+        states, observation, _ = self.lifted
+        noise, starts = self.view.noise(self.noise_covariance, states), filled(states.intervals()).start
+        if self.noise_profile is not None and not isinstance(noise, VaryingNoise):
+            rate = grid_rate(self.noise_profile, np.diag(noise.covariance), starts, states.usual_step, TUNING)
             noise = VaryingNoise.fixed(noise.root, self.noise_profile, rate)
-        observation = self.measurement.law_for(data)[0]
-        return Model(self.posterior.field, noise, observation, InitialLaw.known(intervals.start[0]))
+        return Model(self.posterior.field, noise, observation, InitialLaw.known(starts[0]))
 
     @cached_property
     def varying_noise(self) -> FittedNoise | None:
@@ -150,42 +186,39 @@ class FittedModel:
 
     @cached_property
     def course(self) -> Course:
-        return Course.of(self.model, self.observations, self._pace)
+        return Course.of(self.model, self.view, *self.measurement.errors_for(self.observations), self.lifted, self._pace)
 
     def course_of(self, observations: Observations | None) -> Course:
         if observations is None or observations is self.observations:
             return self.course
-        observation, data = self.measurement.law_for(self._comparable(observations))
-        return Course.of(replace(self.model, observation=observation), data, self._pace)
+        data, error = self.measurement.errors_for(self._comparable(observations))
+        return Course.of(self.model, self.view, data, error, self.view.lift(data, error), self._pace)
 
     @cached_property
     def completed(self) -> Observations:
-        """The observations, with the smoothed state in each missing cell."""
-        x = self.observations.x
-        if np.isfinite(x).all():
-            return self.observations
-        return replace(self.observations, x=np.where(np.isnan(x), self.course.smoothed[0], x))
+        """The states at the observations: the readings, and the smoothed state in each cell that has none."""
+        states = self.lifted.states
+        is_unread = np.isnan(states.x) | np.isin(range(states.dimension), states.hidden)
+        if not is_unread.any():
+            return states
+        return replace(states, x=np.where(is_unread, self.course.smoothed[0], states.x), hidden=())
 
     @cached_property
     def _pace(self) -> Pace:
-        drift, data = self.posterior.field, self.observations
-        intervals = filled(data.intervals())
-        rate = max(drift_rate(drift, intervals.start, data.spread), drift.restoring)
+        drift, data = self.posterior.field, self.lifted.states
+        intervals, rate = filled(data.intervals()), drift.restoring
+        if not isinstance(self.posterior, WrittenPosterior):
+            rate = max(rate, drift_rate(drift, intervals.inputs.beside(intervals.start), data.spread), 1 / intervals.total_time)
         threads = self.threads or available_threads()
-        return Pace(
-            max(rate, 1 / intervals.total_time), self.model.noise.rate, data.usual_step, self.seed, threads
-        )
+        return Pace(rate, self.model.noise.rate, self.observations.usual_step, self.seed, threads)
 
-    def _within_walls(self, start: Array) -> Array:
+    def _check_within_walls(self, start: Array) -> None:
         assert self.noise_profile is not None
-        for name, value, low, high in zip(
-            self.observations.names, start[0], *self.noise_profile.walls, strict=True
-        ):
+        for name, value, low, high in zip(self.names, start, *self.noise_profile.walls, strict=True):
             if not low <= value <= high:
                 raise InputError(
                     f"In this model {name!r} stays between {low:.4g} and {high:.4g}. Start it there."
                 )
-        return start
 
     @cached_property
     def _own_residuals(self) -> Residuals:
@@ -197,10 +230,19 @@ class FittedModel:
                 f"The data must have the fit's {self.observations.dimension} columns "
                 f"({', '.join(self.observations.columns)}) and at least two rows."
             )
-        return unwrapped_like(self.observations, observations)
+        data, wanted = observations, self.observations.inputs
+        if data.inputs.columns != wanted.columns:
+            raise InputError(f"The data must have the fit's inputs: {', '.join(wanted.columns) or 'none'}.")
+        if (data.inputs.names, data.inputs.seasons) != (wanted.names, wanted.seasons):
+            data = replace(data, inputs=data.inputs.like(data.trajectory, data.t, wanted))
+        return unwrapped_like(self.observations, data)
+
+    def _driven(self, points: ArrayLike, inputs: Any, t: Any) -> Array:
+        states = self._points(points)
+        return np.hstack([states, drive_at(self.observations, len(states), inputs, t)])
 
     def _points(self, points: ArrayLike) -> Array:
-        dimension = self.observations.dimension
+        dimension = len(self.names)
         try:
             array = np.asarray(points, dtype=float)
         except (TypeError, ValueError) as error:
@@ -208,7 +250,7 @@ class FittedModel:
         if array.ndim < 2 and (dimension == 1 or array.size == dimension):
             array = array.reshape(-1, dimension)
         if array.ndim != 2 or array.shape[1] != dimension:
-            raise InputError(f"Points must have the shape (n, {dimension}), not {array.shape}.")
+            raise InputError(f"Points must have the shape (n, {dimension}), not {array.shape}. The variables are {', '.join(self.names)}.")
         if np.isnan(array).any():
             array = self._with_own_rows_completed(array)
         if not np.isfinite(array).all():

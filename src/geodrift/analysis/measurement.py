@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from geodrift.arrays import Array, Mask
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Observations
 from geodrift.model.laws import ObservationLaw
 
@@ -29,6 +29,10 @@ class Measurement:
             np.zeros(dimension), (ASSUMED,) * dimension, unknown, np.zeros(dimension, dtype=bool), np.nan
         )
 
+    def take(self, axes: Indices) -> Self:
+        origin = tuple(self.origin[axis] for axis in axes)
+        return type(self)(self.error[axes], origin, self.interval[:, axes], self.is_unclear[axes], self.log_odds)
+
     def of(self, *origins: str) -> Mask:
         return np.isin(self.origin, origins)
 
@@ -36,7 +40,7 @@ class Measurement:
         """(n, d) -> (n, d), with errors of the usual size."""
         return ObservationLaw(np.diag(self.error)).read(states, np.random.default_rng([seed, 1]))
 
-    def law_for(self, data: Observations) -> tuple[ObservationLaw, Observations]:
-        """Errors that come with the rows count for the variables that were fitted so, and for no other."""
+    def errors_for(self, data: Observations) -> tuple[Observations, Array]:
+        """The data, and the (d,) errors that they lack. Their own count only for the variables that were fitted so."""
         by_row = self.of(BY_ROW) & data.by_row
-        return ObservationLaw(np.diag(self.error * ~by_row)), data.with_errors_of(by_row)
+        return data.with_errors_of(by_row), self.error * ~by_row

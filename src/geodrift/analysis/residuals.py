@@ -9,6 +9,7 @@ from geodrift._numerics.parallel import ordered_map
 from geodrift.analysis.course import Course, path_count
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.likelihood.bridges.batches import group_by_duration
+from geodrift.model.sde import moments_of
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.walls import no_walls
 
@@ -35,14 +36,14 @@ class Residuals:
 def residuals(course: Course) -> Residuals:
     intervals, rows = course.intervals, course.rows + 1
     paths, unit = path_count(len(intervals), fewest=48, in_all=20_000), np.eye(intervals.dimension)
-    spread = np.empty((len(rows), *unit.shape))
+    spread = np.empty((len(rows), *[course.lifted.dimension] * 2))
     for batch in course.batches:
         spread[batch.rows] = np.moveaxis(batch.ends.start_covariance, -1, 0)
-    predicted, covariance = _forecast(course, course.filtered[rows - 1], spread, intervals.duration, paths)
-    error = course.bridges.model.observation.covariance
+    predicted, covariance = _forecast(course, rows - 1, course.filtered[rows - 1], spread, intervals.duration, paths)
     # Whitening by an estimated mean and covariance inflates the variance, by Hotelling's factor.
     inflation = (paths + 1) * (paths - 1) / (paths * (paths - intervals.dimension - 2))
-    allowance = (inflation - 1) * (covariance - error)
+    allowance = (inflation - 1) * covariance
+    covariance += np.diag(course.error**2)
     if intervals.errors is not None:
         covariance += unit * intervals.errors[:, 1, None] ** 2
     raw, inflated = intervals.end - predicted, covariance + allowance
@@ -64,27 +65,33 @@ def forecast_shift(course: Course, rows: Indices, nudge: Array) -> Array:
     x, t, none = course.data.x[rows], course.data.t, np.zeros((*nudge.shape, nudge.shape[1]))
     durations = np.maximum(t[rows + 1] - t[rows], course.intervals.duration.min())
     after, before = (
-        _forecast(course, start, none, durations, _PATHS_FOR_A_SHIFT)[0] for start in (x + nudge, x)
+        _forecast(course, rows, start, none, durations, _PATHS_FOR_A_SHIFT)[0] for start in (x + nudge, x)
     )
     return after - before
 
 
 def _forecast(
-    course: Course, starts: Array, spread: Array, durations: Array, paths: int
+    course: Course, rows: Indices, starts: Array, spread: Array, durations: Array, paths: int
 ) -> tuple[Array, Array]:
-    """The mean (K, d) and covariance (K, d, d) of the readings `durations` after states N(`starts`, `spread`)."""
+    """The mean (K, m) and covariance (K, m, m) of exact readings, `durations` after states N(`starts`, `spread`).
+
+    The inputs are those that follow the `rows`.
+    """
     model, pace = course.bridges.model, course.pace
     if isinstance(model.noise, VaryingNoise):  # a wall would push each mean inwards, as the fit never assumed
         profile = model.noise.profile._replace(walls=no_walls(starts.shape[1]))
         model = replace(model, noise=replace(model.noise, profile=profile))
-    mean, covariance = np.empty(starts.shape), np.empty(spread.shape)
+    inputs, columns = course.data.inputs, course.data.dimension
+    mean, covariance = np.empty((len(rows), columns)), np.empty((len(rows), columns, columns))
 
-    def work(rows: Indices) -> tuple[Array, Array]:
-        random = np.random.default_rng([pace.seed, rows[0]])
-        return model.forecast(starts[rows], durations[rows], paths, pace.solver, random, spread[rows])
+    def work(some: Indices) -> tuple[Array, Array]:
+        random, solver = np.random.default_rng([pace.seed, some[0]]), replace(pace.solver, inputs=inputs.take(rows[some]))
+        ends = np.vstack(model.ends(starts[some], durations[some], paths, solver, random, spread[some]))
+        shown = course.view.show(ends, inputs.take(np.repeat(rows[some] + 1, paths)).beside(ends[:, :0]))
+        return moments_of(shown.reshape(len(some), paths, columns))
 
     groups = group_by_duration(durations, min(_FORECASTS_AT_ONCE // paths, 64))
     with threadpool_limits(1):
-        for rows, moments in zip(groups, ordered_map(work, groups, pace.threads), strict=True):
-            mean[rows], covariance[rows] = moments
+        for some, moments in zip(groups, ordered_map(work, groups, pace.threads), strict=True):
+            mean[some], covariance[some] = moments
     return mean, covariance

@@ -4,7 +4,7 @@ import argparse
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from geodrift.data.observations import MAX_DIMENSION, MAX_ROWS
@@ -39,7 +39,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", required=True, title="commands", metavar="COMMAND")
     for name, text, add_arguments in [
         ("fit", "fit a model to a file; save it with a report", _fit),
-        ("inspect", "show how a file is understood, without fitting", _series),
+        ("inspect", "show how a file is understood, without fitting", _inspect),
         ("simulate", "simulate a built-in system or a saved fit", _simulate),
         ("predict", "give a saved fit's drift and its standard error at points", _predict),
         ("example", "write a small simulated series to try", _example),
@@ -83,6 +83,9 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         "-v", "--verbose", action="store_true", help="show the starts, steps and decisions, on standard error"
     )
     add = parser.add_argument_group("the model").add_argument
+    _equations(add)
+    add("--order", type=int, choices=(1, 2), default=1, metavar="N", help="2 if the columns are positions, and "
+        "their velocities were not recorded")  # fmt: skip
     add("--sigma", type=_noise, metavar="S", help="the noise: a number, one per variable as 0.5,0.2, "
         "or a matrix as '0.5,0;0.1,0.2' (default: estimated)")  # fmt: skip
     add("--measurement-error", type=_error, metavar="E", help="its standard deviation: 0, a number, one per "
@@ -100,6 +103,16 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     _series(parser)
 
 
+def _inspect(parser: argparse.ArgumentParser) -> None:
+    _equations(parser.add_argument)
+    _series(parser)
+
+
+def _equations(add: Callable[..., object]) -> None:
+    add("--equations", metavar="TEXT", help="your own, as 'dx/dt = a - b*x*y; dy/dt = x - k*y', or a file with one "
+        "on each line; other names are parameters, and a variable with no column is hidden")  # fmt: skip
+
+
 def _series(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help=_FILE)
     add = parser.add_argument_group(
@@ -108,6 +121,10 @@ def _series(parser: argparse.ArgumentParser) -> None:
     add("--time", metavar="COL", help="the time column")
     add("--columns", metavar="A,B", help="the variables (default: all other columns of numbers)")
     add("--group", metavar="COL", help="the column that tells trajectories apart, or several as A,B")
+    add("--inputs", metavar="U,V", help="known columns that drive the system, such as a switch or a dose; "
+        "U=held, U=linear or U=before says how one goes on between rows")  # fmt: skip
+    add("--season", metavar="P", help="the period of a forcing: day, week, year, or a number in the unit of "
+        "the times; or two, as day,year")  # fmt: skip
     add("--step", type=_positive, metavar="DT", help="the time between rows, if there is no time column")
     add(
         "--time-unit",
@@ -164,6 +181,8 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="the first state, on the scale of the output (default: the system's or the data's)",
     )
+    add("--inputs", type=_numbers, metavar="U,V", help="hold a fit's inputs at these values (default: as in "
+        "its first run)")  # fmt: skip
     _seed(parser)
 
 
@@ -178,6 +197,8 @@ def _predict(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="one point, in the data's own units; may be repeated",
     )
+    add("--inputs", type=_numbers, metavar="U,V", help="the inputs at all points (default: the table's columns)")
+    add("--time", dest="t", metavar="T", help="likewise the time, as a number or a date, for a drift with a season")
     add("--out", type=Path, metavar="FILE", help=_TABLE)
     _spelling(parser)
 

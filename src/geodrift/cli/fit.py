@@ -8,12 +8,11 @@ from tqdm import tqdm
 
 from geodrift.cli.files import check_not_input, read_options
 from geodrift.data.readers.names import clean
-from geodrift.data.readers.rescaling import rescaled
-from geodrift.data.readers.sources import read
 from geodrift.errors import InputError
+from geodrift.methods.preparation import prepare
 from geodrift.output.storage.atomic import atomic_path
 
-_SETTINGS = ("sigma", "measurement_error", "method", "seed", "period", "noise", "polynomial", "threads")
+_SETTINGS = ("sigma", "measurement_error", "method", "seed", "period", "noise", "polynomial", "order", "threads")
 _SHARE_OF_FIT = 0.85  # of the progress bar; the rest is the report
 
 
@@ -23,9 +22,9 @@ def run(arguments: Namespace) -> None:
     _check_folder(folder)
     for out in (saved, page):
         check_not_input(out, arguments.file)
-    reading = read(arguments.file, **read_options(arguments))
-    reading = rescaled(reading, arguments.log, arguments.angle, arguments.period)
-    print(reading, flush=True)
+    scales = arguments.log, arguments.angle, arguments.period
+    prepared = prepare(arguments.file, None, read_options(arguments), *scales, arguments.equations)
+    print(prepared.reading, flush=True)
 
     from geodrift.api import fit  # only now, so that a faulty file is refused at once
     from geodrift.output.report.summary import summary
@@ -43,7 +42,7 @@ def run(arguments: Namespace) -> None:
             bar.n = max(bar.n, _SHARE_OF_FIT * min(fraction, 1.0))
             bar.set_description_str(stage)
 
-        result = fit(reading, progress=advance, **{name: getattr(arguments, name) for name in _SETTINGS})
+        result = fit(prepared, progress=advance, **{name: getattr(arguments, name) for name in _SETTINGS})
         advance(1.0, "drawing the report")
         # Neither file replaces an earlier one until both are complete.
         with atomic_path(page) as new_page, atomic_path(saved) as new_fit:

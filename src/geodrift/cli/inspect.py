@@ -6,17 +6,22 @@ import numpy as np
 
 from geodrift.cli.files import read_options
 from geodrift.data.fittable import check_fittable
-from geodrift.data.readers.rescaling import rescaled
-from geodrift.data.readers.sources import read
 from geodrift.data.screening import screen
 from geodrift.errors import InputError
+from geodrift.methods.preparation import prepare
 
 
 def run(arguments: Namespace) -> None:
-    reading = rescaled(read(arguments.file, **read_options(arguments)), arguments.log, arguments.angle)
+    scales = arguments.log, arguments.angle, None
+    prepared = prepare(arguments.file, None, read_options(arguments), *scales, arguments.equations)
+    reading, system = prepared.reading, prepared.system
     data = reading.observations
     width = max(map(len, ["time", *data.names]))
-    print(reading, end="\n\n")
+    print(reading)
+    if system:
+        print(f"Parameters:   {', '.join(system.parameters) or 'none'}")
+        print(f"Hidden:       {', '.join(system.hidden) or 'none'}")
+    print()
     print(
         " " * width + "".join(f"{heading:>15}" for heading in ("first", "last", "minimum", "mean", "maximum"))
     )

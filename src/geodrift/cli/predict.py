@@ -5,10 +5,12 @@ from argparse import Namespace
 
 import numpy as np
 
-from geodrift.api import load
+from geodrift.analysis.drive import drive_at
+from geodrift.api import Fit, load
+from geodrift.arrays import Array
 from geodrift.cli.files import check_not_input, read_options, write_table
 from geodrift.data.readers.rescaling import logarithms
-from geodrift.data.readers.sources import read_points
+from geodrift.data.readers.sources import on_clock_of, read_inputs_of, read_points
 from geodrift.errors import InputError
 
 
@@ -17,19 +19,36 @@ def run(arguments: Namespace) -> None:
         raise InputError("Give the points either as a file or with --at A,B.")
     check_not_input(arguments.out, arguments.fit, arguments.points)
     fit = load(arguments.fit)
+    states, options, given = fit.lifted.states, read_options(arguments), {}
     if arguments.points is not None:
-        points = read_points(fit.observations, arguments.points, read_options(arguments))
+        points = read_points(states, arguments.points, options)
+        given = read_inputs_of(states, arguments.points, options)
     elif all(len(point) == len(fit.names) for point in arguments.at):
-        points = logarithms(
-            np.array(arguments.at), fit.observations.logs, lambda row: f"point {row + 1} of --at"
-        )
+        points = logarithms(np.array(arguments.at), states.logs, lambda row: f"point {row + 1} of --at")
     else:
-        raise InputError(f"--at needs one number for each of {', '.join(fit.observations.columns)}.")
+        raise InputError(f"--at needs one number for each of {', '.join(states.columns)}.")
+    points = np.hstack([points, _drive(fit, len(points), given, arguments)])
     complete = ~np.isnan(points).any(axis=1)  # the others stay, so that the output lines up with the input
+    if np.isinf(points).any():
+        raise InputError("Points must be finite. Remove the rows with infinity.")
     values = np.full((len(points), 2 * len(fit.names)), np.nan)
-    values[complete] = np.hstack([fit.drift(points[complete]), fit.drift_std(points[complete])])
-    headings = [f"{prefix}{name}" for prefix in ("", "drift_", "drift_std_") for name in fit.names]
-    write_table(arguments.out, headings, np.hstack([points, values]))
-    low, high = np.nanmin(fit.observations.x, axis=0), np.nanmax(fit.observations.x, axis=0)
-    if outside := np.sum(((points < low) | (points > high))[:, ~fit.observations.is_angle].any(axis=1)):
+    values[complete] = np.hstack([fit.posterior(points[complete]), fit.posterior.std(points[complete])])
+    headings = [f"{prefix}{name}" for prefix in ("drift_", "drift_std_") for name in fit.names]
+    shown = len(fit.names) + len(set(states.inputs.names))  # two seasons have one time
+    write_table(arguments.out, [*fit.names, *dict.fromkeys(states.inputs.names), *headings], np.hstack([points[:, :shown], values]))
+    known = states.inputs.beside(states.x)[:, : len(fit.names) + len(states.inputs.columns)]
+    is_outside = (points[:, : known.shape[1]] < np.nanmin(known, axis=0)) | (points[:, : known.shape[1]] > np.nanmax(known, axis=0))
+    if outside := np.delete(is_outside, list(states.angles), axis=1).any(axis=1).sum():
         print(f"Warning: {outside} of the points lie outside the range of the fitted data.", file=sys.stderr)
+
+
+def _drive(fit: Fit, count: int, given: dict[str, Array], arguments: Namespace) -> Array:
+    """(count, k) from the flags, or else from the table; NaN where that has a gap."""
+    inputs, t = arguments.inputs or given.get("inputs"), given.get("t") if arguments.t is None else arguments.t
+    own = fit.observations.inputs
+    if (inputs is None and own.columns) or (t is None and own.names != own.columns):
+        raise InputError(
+            f"This drift depends on {', '.join(dict.fromkeys(own.names))}. Give each a column among the points, "
+            "or use --inputs and --time."
+        )
+    return drive_at(fit.observations, count, inputs, on_clock_of(fit.observations, t), allows_gaps=True)

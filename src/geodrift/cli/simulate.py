@@ -45,8 +45,12 @@ def _check_start(start: list[float] | None, names: tuple[str, ...]) -> None:
 
 
 def _factors(text: str, names: tuple[str, ...]) -> dict[str, str]:
-    """--noise by variable. No function takes two arguments, so a comma always ends an expression."""
-    parts = [part.strip() for part in text.split(",")]
+    """--noise by variable. A comma ends an expression, unless it is within brackets."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter == "(") - (letter == ")")
+        parts[-1:] = [parts[-1], ""] if letter == "," and depth <= 0 else [parts[-1] + letter]
+    parts = [part.strip() for part in parts]
     if all(parts) and "=" not in text and len(parts) in (1, len(names)):
         return dict(zip(names, parts * (len(names) // len(parts)), strict=True))
     named = {name.strip(): factor.strip() for name, _, factor in (part.partition("=") for part in parts)}
@@ -62,6 +66,8 @@ def _from_system(arguments: Namespace) -> tuple[list[str], Array, Array]:
     system = definition(MODELS[arguments.source])
     names = tuple(system["equations"])
     _check_start(arguments.start, names)
+    if arguments.inputs:
+        raise InputError("A built-in system has no inputs. Leave out --inputs.")
     sigma, step = 0.5 if arguments.sigma is None else arguments.sigma, arguments.step or 1.0
     if not isinstance(sigma, float) or sigma < 0:
         raise InputError("For a built-in system, --sigma is one number, not below zero.")
@@ -77,6 +83,7 @@ def _from_system(arguments: Namespace) -> tuple[list[str], Array, Array]:
 
 
 def _from_fit(arguments: Namespace) -> tuple[list[str], Array, Array]:
+    from geodrift.analysis.drive import drive_along
     from geodrift.api import load  # a built-in system needs none of its slow imports
 
     for flag in ("sigma", "noise"):
@@ -85,6 +92,12 @@ def _from_fit(arguments: Namespace) -> tuple[list[str], Array, Array]:
     fit = load(arguments.source)
     _check_start(arguments.start, fit.names)
     usual, steps = fit.observations.usual_step, np.count_nonzero(fit.observations.intervals().duration)
-    t = _times(arguments.duration or usual * steps, arguments.step or usual)
+    data, duration, first = fit.observations, usual * steps, 0.0
+    if data.inputs:  # on the clock of the first run, whose inputs are the default
+        times = data.t[data.trajectory == data.trajectory[0]]
+        first, duration = times[0], np.ptp(times) if data.inputs.columns else duration
+    t = first + _times(arguments.duration or duration, arguments.step or usual)
     time = f"time ({fit.time_unit})" if fit.time_unit else "time" if "t" in fit.names else "t"
-    return [time, *fit.names], t, fit.simulate(t, arguments.start, arguments.seed)
+    states, columns = fit.simulate(t, arguments.start, arguments.seed, arguments.inputs), data.inputs.columns
+    driven = drive_along(data, t, arguments.inputs).beside(states)
+    return [time, *fit.names, *columns], t, driven[:, : len(fit.names) + len(columns)]

@@ -7,6 +7,7 @@ from geodrift.data.observations import LARGEST, MIN_INTERVALS, Observations
 from geodrift.errors import InputError
 
 _ADVICE = "Leave it out with --columns (columns= in Python)."
+_DRIVES = "If it drives the system, name it with --inputs (inputs= in Python). Or:"
 _EXACT = 1e-6  # of a column's spread: a relation that holds so well is exact, however it was rounded
 _LOOSE = 0.1  # likewise: one that holds no better is no identity, however coarse the rounding
 _SWITCH_LEVELS, _SWITCH_SHARE = 10, 0.8  # at most so many values, kept in at least this share of the steps
@@ -42,13 +43,12 @@ def _check_moving(data: Observations, axis: int) -> None:
         raise InputError(f"Column {name!r} is constant. {_ADVICE}")
     if share == 1:
         raise InputError(
-            f"Column {name!r} is constant within each trajectory, as a setting is. {_ADVICE} "
-            "If it changes the drift, fit each of its values apart."
+            f"Column {name!r} is constant within each trajectory, as a setting is. {_DRIVES} {_ADVICE}"
         )
     if share >= _SWITCH_SHARE and (levels := len(np.unique(values))) <= _SWITCH_LEVELS:
         raise InputError(
             f"Column {name!r} takes only {levels} values and keeps them in {share:.0%} of the steps, as "
-            f"a switch or a label does. The model's variables move all the time. {_ADVICE}"
+            f"a switch or a label does. The model's variables move all the time. {_DRIVES} {_ADVICE}"
         )
 
 

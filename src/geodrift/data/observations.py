@@ -1,11 +1,14 @@
 """A validated time series, and the intervals between its consecutive observations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.data.inputs import NO_INPUTS, Inputs
 from geodrift.data.places import Places
 from geodrift.data.repeats import averaged, packed
 from geodrift.data.scales import Angle, Logarithm
@@ -20,6 +23,15 @@ _SHORTEST_STEP = 1e-6  # of the usual one: a bridge needs some time, however lit
 LARGEST = 1e100  # squares and cubes of anything larger overflow
 
 
+class Mapped(NamedTuple):
+    """Readings of functions of the state, as the readings of the state itself that would tell the same."""
+
+    values: Array  # (K, 2, d) at the start and the end
+    covariance: Array  # (K, 2, d, d) of their errors, which is huge where they tell nothing
+    log_factor: Array  # (K,) turns the log density of the one at the end into that of the true readings
+    log_outlier: Array  # (K,) the log density at which it counts as an outlier
+
+
 @dataclass(frozen=True)
 class Intervals:
     """Pairs of consecutive observations. A missing cell is NaN."""
@@ -29,6 +41,9 @@ class Intervals:
     duration: Array  # (K,)
     rows: Indices | None = None  # (K,) at which they start; None if no two share an observation
     errors: Array | None = None  # (K, 2, d) of the start and the end, as `Observations.errors`
+    inputs: Inputs = NO_INPUTS  # with a row for each start
+    hidden: tuple[int, ...] = ()  # as in `Observations`
+    mapped: Mapped | None = None  # these take the place of `start` and `end`, which are then only guesses
 
     def __len__(self) -> int:
         return len(self.duration)
@@ -36,7 +51,17 @@ class Intervals:
     def __getitem__(self, which: Indices | Mask | slice) -> "Intervals":
         rows = None if self.rows is None else self.rows[which]
         errors = None if self.errors is None else self.errors[which]
-        return Intervals(self.start[which], self.end[which], self.duration[which], rows, errors)
+        mapped = self.mapped and Mapped(*(member[which] for member in self.mapped))
+        start, end, duration = self.start[which], self.end[which], self.duration[which]
+        return Intervals(start, end, duration, rows, errors, self.inputs.take(which), self.hidden, mapped)
+
+    @property
+    def read(self) -> "Intervals":
+        """Without the guesses."""
+        if not self.hidden:
+            return self
+        start, end = (np.where(np.isin(range(self.dimension), self.hidden), np.nan, x) for x in (self.start, self.end))
+        return replace(self, start=start, end=end)
 
     @property
     def follows(self) -> Mask:
@@ -79,6 +104,9 @@ class Observations:
     blanks: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)  # (m, 2) trajectory and time
     logs: dict[int, Logarithm] = field(default_factory=dict)  # the variables whose `x` and `names` are such
     angles: dict[int, Angle] = field(default_factory=dict)  # those that are periodic; their `x` is unwrapped
+    inputs: Inputs = field(default=NO_INPUTS, repr=False)
+    epoch: str = ""  # the date at which `t` is zero, if the times were dates
+    hidden: tuple[int, ...] = ()  # the variables that were not read, whose `x` is a guess; only within a fit
 
     @staticmethod
     def from_arrays(x: ArrayLike, t: ArrayLike) -> "Observations":
@@ -148,7 +176,8 @@ class Observations:
     def intervals(self) -> Intervals:
         rows = self.interval_rows
         errors = None if self.errors is None else np.stack([self.errors[rows], self.errors[rows + 1]], axis=1)
-        return Intervals(self.x[rows], self.x[rows + 1], self.t[rows + 1] - self.t[rows], rows, errors)
+        duration, inputs = self.t[rows + 1] - self.t[rows], self.inputs.take(rows)
+        return Intervals(self.x[rows], self.x[rows + 1], duration, rows, errors, inputs, self.hidden)
 
     def bridged_intervals(self, usual_step: float) -> Intervals:
         """With a trifle of time between replicates."""
@@ -163,7 +192,7 @@ class Observations:
     @property
     def usual_step(self) -> float:
         """The median time from one reading to the next of the variable that is read most often, repeats aside."""
-        steps = (self.take(seen).intervals().duration for seen in np.isfinite(self.x).T)
+        steps = (self.take(seen).intervals().duration for seen in np.delete(np.isfinite(self.x).T, self.hidden, axis=0))
         proper = (step[~_are_repeats(step)] for step in steps)
         return min((float(np.median(step)) for step in proper if len(step)), default=np.nan)
 
@@ -176,7 +205,19 @@ class Observations:
         places = self._places and self._places[rows]
         errors = None if self.errors is None else self.errors[rows]
         x, t, trajectory = self.x[rows], self.t[rows], self.trajectory[rows]
-        return replace(self, x=x, t=t, trajectory=trajectory, places=places, errors=errors)
+        inputs = self.inputs.take(rows)
+        return replace(self, x=x, t=t, trajectory=trajectory, places=places, errors=errors, inputs=inputs)
+
+    def placed(self, axes: Sequence[int | None], names: Sequence[str]) -> "Observations":
+        """With other variables: each is the one at its place in `axes`, or for None one that has no readings."""
+        places = [self.dimension if axis is None else axis for axis in axes]
+        x = np.column_stack([self.x, np.full(len(self.x), np.nan)])[:, places]
+        errors = None if self.errors is None else np.pad(self.errors, ((0, 0), (0, 1)))[:, places]
+        logs = {new: self.logs[old] for new, old in enumerate(places) if old in self.logs}
+        angles = {new: self.angles[old] for new, old in enumerate(places) if old in self.angles}
+        hidden = tuple(new for new, old in enumerate(axes) if old is None)
+        errors = errors if errors is not None and errors.any() else None
+        return replace(self, x=x, names=tuple(names), errors=errors, logs=logs, angles=angles, hidden=hidden)
 
     def with_errors_of(self, variables: Mask) -> "Observations":
         """Only these keep the errors that come with their readings."""
@@ -186,7 +227,7 @@ class Observations:
     def without(self, cells: Mask) -> "Observations":
         """With these `cells` (n, d) missing."""
         x = np.where(cells, np.nan, self.x)
-        blank = np.isnan(x).all(axis=1)
+        blank = np.isnan(np.delete(x, self.hidden, axis=1)).all(axis=1)
         blanks = np.concatenate([self.blanks, np.column_stack([self.trajectory[blank], self.t[blank]])])
         return replace(self, x=x, blanks=blanks).take(~blank)
 

@@ -28,6 +28,7 @@ from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.model.drift.field import Field, evaluate, features
 from geodrift.model.sde import Model
+from geodrift.model.splitting import driven
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.protocol import Quadratic
 
@@ -41,7 +42,7 @@ class _Flight(NamedTuple):
     """B intervals of n steps, each seen at J = 2d + 1 points."""
 
     links: Links
-    middles: Array  # (d, n, J, B) of the steps of flow
+    middles: Array  # (d + k, n, J, B) of the steps of flow, with their inputs
     departures: Array  # (d, n + 1, J, B) of the noises
     roots: Array  # (n, d, d, B) of V before each step of flow
     slopes: Array  # (n, d, d, B) F
@@ -77,7 +78,7 @@ class MomentLikelihood(SeriesLikelihood):
                 inliers = expit(found.log_density - self.log_outlier[block.rows])
                 gradient += inliers @ found.score
                 information += found.gaussian_information(inliers)
-        is_failed, cells = log_density < self.log_outlier, np.isfinite(self.intervals.end).sum(axis=1)
+        is_failed, cells = log_density < self.log_outlier, np.isfinite(self.intervals.read.end).sum(axis=1)
         is_used, value = ~is_failed & (cells > 0), float(np.logaddexp(log_density, self.log_outlier).sum())
         excess = np.minimum(squares - cells, self.tuning.longest_tail)[is_used] ** 2 / (2 * cells[is_used])
         dispersion = max(float(excess.sum()) / max(len(excess), 1), 1.0)
@@ -102,7 +103,9 @@ class MomentLikelihood(SeriesLikelihood):
         return self.rate() > (1 + self.tuning.grid_slack) * self.model.drift.restoring
 
     def path_points(self) -> Array:
-        points = super().path_points() if self.starts is None else self.starts.mean[:, 0].T
+        points = super().path_points()
+        if self.starts is not None:
+            points = self.intervals.inputs.beside(self.starts.mean[:, 0].T)
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
 
     def of(self, intervals: Intervals) -> Self:
@@ -157,9 +160,9 @@ class MomentLikelihood(SeriesLikelihood):
 
     def _flight(self, rows: Indices) -> _Flight:
         assert self.starts is not None
-        return _fly(
-            self.model, part(self.starts, rows), self.intervals.duration[rows], self._steps[rows].max()
-        )
+        duration = self.intervals.duration[rows]
+        drive = self.intervals.inputs.take(rows).over(duration, self._steps[rows].max())
+        return _fly(self.model, part(self.starts, rows), duration, drive)
 
     @cached_property
     def _blocks(self) -> list[Indices]:
@@ -184,18 +187,20 @@ def _points(dimension: int) -> tuple[Array, Array]:
     return _REACH * np.hstack([0 * unit[:, :1], unit, -unit]), weights
 
 
-def _fly(model: Model[Field], start: Gaussians, duration: Array, steps: int) -> _Flight:
-    dimension, count, step = len(start.mean), len(duration), duration / steps
+def _fly(model: Model[Field], start: Gaussians, duration: Array, drive: Array) -> _Flight:
+    dimension, count, steps, step = len(start.mean), len(duration), len(drive), duration / len(drive)
     (pattern, weights), unit = _points(dimension), identity(dimension, count)
     durations = np.r_[0.5, np.ones(steps - 1), 0.5][:, None] * step
     middles, departures = (
-        np.empty((dimension, steps, len(weights), count)),
+        np.empty((dimension + drive.shape[1], steps, len(weights), count)),
         np.empty((dimension, steps + 1, len(weights), count)),
     )
     roots, slopes = np.empty((2, steps, *unit.shape))
 
-    def drift(x: Array) -> Array:
-        return evaluate(model.drift, np.ascontiguousarray(x).reshape(dimension, -1)).reshape(x.shape)
+    middles[dimension:] = drive.swapaxes(0, 1)[:, :, None]
+
+    def drift(x: Array, t: int) -> Array:
+        return evaluate(model.drift, driven(np.ascontiguousarray(x), drive[t])).reshape(x.shape)
 
     def noise(t: int) -> Array:
         covariance = model.noise.covariance[:, :, None] * durations[t]
@@ -208,8 +213,8 @@ def _fly(model: Model[Field], start: Gaussians, duration: Array, steps: int) -> 
     for t in range(steps):
         roots[t] = cholesky(spread + product(product(flow, start.covariance), transposed(flow)))
         z = mean + np.einsum("abk,bj->ajk", roots[t], pattern)
-        middles[:, t] = z + step / 2 * drift(z)
-        departures[:, t + 1] = moved = z + step * drift(middles[:, t])
+        middles[:dimension, t] = z + step / 2 * drift(z, t)
+        departures[:, t + 1] = moved = z + step * drift(middles[:dimension, t], t)
         mean = (weights @ moved)[:, None]
         slopes[t] = product((pattern * weights) @ moved, solve_lower(roots[t], unit))
         flow = product(slopes[t], flow)
@@ -223,7 +228,7 @@ def _derivatives(flight: _Flight, model: Model[Field], whitener: Array) -> tuple
 
     dμ = Σ_t reach_t E[df(x_t)],      dS = A + Aᵀ + Σ_t Ψ_t dQ_t Ψ_tᵀ,      A = Σ_t reach_t Cov(df(x_t), z_t) Ψ_tᵀ.
     """
-    dimension, steps, nodes, count = flight.middles.shape
+    dimension, (_, steps, nodes, count) = len(whitener), flight.middles.shape
     (pattern, weights), responses = _points(dimension), [whitener]
     for slope in flight.slopes[::-1]:
         responses.insert(0, product(responses[0], slope))
@@ -231,7 +236,7 @@ def _derivatives(flight: _Flight, model: Model[Field], whitener: Array) -> tuple
     reach = ((response[1:] + response[:-1]) * flight.durations[0]).transpose(3, 1, 2, 0)  # (B, d, d, n)
     loads = np.einsum("tjak,tabk,bn->ktjn", response[:-1], flight.roots, pattern * weights, optimize=True)
     loads = np.concatenate([np.broadcast_to(weights, (count, steps, 1, nodes)), loads], axis=2)
-    points = np.ascontiguousarray(flight.middles.transpose(0, 3, 1, 2)).reshape(dimension, -1)
+    points = np.ascontiguousarray(flight.middles.transpose(0, 3, 1, 2)).reshape(len(flight.middles), -1)
     moments = loads @ features(model.drift.basis, points).T.reshape(count, steps, nodes, -1)
     sums = reach.reshape(count, -1, steps) @ moments.reshape(count, steps, -1)
     sums = sums.reshape(count, dimension, dimension, dimension + 1, -1).swapaxes(2, 3)

@@ -17,7 +17,7 @@ from geodrift.data.observations import Intervals
 from geodrift.likelihood.filter.chain import Chain, Filtered
 from geodrift.likelihood.filter.kalman import Links
 from geodrift.likelihood.filter.trend import filled
-from geodrift.model.drift.field import Field, drift_rate, features_at
+from geodrift.model.drift.field import Field, drift_rate, features_at, season_rate
 from geodrift.model.sde import Model
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.protocol import Quadratic
@@ -47,12 +47,20 @@ class SeriesLikelihood(ABC):
         """At the model's own parameters."""
         return self.expand(self.model.parameters)[1].value
 
+    def extrapolated_value(self) -> float:
+        """Under a varying noise the bridges fall short by a multiple of the step, and by one of 1 / paths.
+
+        So a second sweep with twice of each shows how far.
+        """
+        fine = replace(self, paths=2 * self.paths, step_times_rate=self.step_times_rate / 2)
+        return 2 * fine.rerouted().value() - self.rerouted().value()
+
     def complete_information(self) -> Array:
         """∫ D⁻¹ ⊗ Φ Φᵀ dt for the coefficients of the features Φ, and 2K for each other parameter."""
         points, noise = self.path_points(), self.model.noise
         values = features_at(self.model.drift.basis, points)
         if isinstance(noise, VaryingNoise):
-            variances = np.diagonal(noise.covariance_at(points), axis1=1, axis2=2)
+            variances = np.diagonal(noise.covariance_at(points[:, : len(noise.root)]), axis1=1, axis2=2)
             drift = block_diag(*(values.T / variance @ values for variance in variances.T))
         else:
             drift = np.kron(np.linalg.inv(noise.covariance), values.T @ values)
@@ -71,9 +79,13 @@ class SeriesLikelihood(ABC):
     def is_exact(self) -> bool:
         """Every state at a reading is known, so the intervals are independent."""
         intervals = self.intervals
-        return bool(
-            intervals.errors is None and not self.model.observation.root.any() and intervals.complete.all()
-        )
+        has_error = intervals.errors is not None or self.model.observation.root.any() or intervals.mapped
+        return bool(not has_error and not intervals.hidden and intervals.complete.all())
+
+    @property
+    def scale(self) -> Array:
+        """(d,) the spread of the states."""
+        return self.model.drift.basis.scale[: self.intervals.dimension]
 
     @property
     def chain(self) -> Chain:
@@ -82,8 +94,9 @@ class SeriesLikelihood(ABC):
     @cached_property
     def log_outlier(self) -> Array:
         """(K,) the log density of a reading that falls anywhere, with the odds of that."""
-        widths = np.log(self.tuning.outlier_std * np.sqrt(2 * np.pi) * self.model.drift.basis.scale)
-        return np.log(self.tuning.outlier_rate) - np.isfinite(self.intervals.end) @ widths
+        if self.intervals.mapped:
+            return self.intervals.mapped.log_outlier
+        return log_outlier_of(self.intervals.read.end, self.scale, self.tuning)
 
     def filtered(self) -> Filtered:
         """Under `links`, and cut where an interval has failed."""
@@ -107,8 +120,8 @@ class SeriesLikelihood(ABC):
         return self.intervals.start.size
 
     def path_points(self) -> Array:
-        """(n, d) points spread evenly in time over the hidden paths."""
-        return filled(self.intervals).start
+        """(n, d + k) points spread evenly in time over the hidden paths, with their inputs."""
+        return self.intervals.inputs.beside(filled(self.intervals).start)
 
     def of(self, intervals: Intervals) -> Self:
         """For other readings at the same times."""
@@ -135,12 +148,21 @@ class SeriesLikelihood(ABC):
         return False
 
 
+def log_outlier_of(readings: Array, spread: Array, tuning: Tuning) -> Array:
+    """(n, m) -> (n,)."""
+    widths = np.log(tuning.outlier_std * np.sqrt(2 * np.pi) * spread)
+    return np.log(tuning.outlier_rate) - np.isfinite(readings) @ widths
+
+
 def bounded_rate(drift: Field, points: Array, intervals: Intervals, tuning: Tuning) -> float:
-    rate = drift_rate(drift, points, drift.basis.scale)
+    rate = max(drift_rate(drift, points, drift.basis.scale), season_rate(intervals.inputs.seasons))
     return float(np.clip(rate, 1 / intervals.total_time, tuning.highest_rate))
 
 
-def bridgeable(durations: Array, usual_duration: float, rate: float, tuning: Tuning) -> Mask:
+def longest_gap(usual_duration: float, rate: float, tuning: Tuning) -> float:
     """A gap is too long to bridge if it is unusual and the drift acts over it so often that its course is lost."""
-    is_usual = durations <= tuning.long_gap_intervals * usual_duration
-    return is_usual | (durations * rate <= tuning.long_gap_time_scales)
+    return max(tuning.long_gap_intervals * usual_duration, tuning.long_gap_time_scales / max(rate, 1e-300))
+
+
+def bridgeable(durations: Array, usual_duration: float, rate: float, tuning: Tuning) -> Mask:
+    return durations <= longest_gap(usual_duration, rate, tuning)

@@ -11,14 +11,18 @@ from numpy.typing import ArrayLike
 from geodrift._numerics.parallel import Progress, available_threads
 from geodrift.analysis.checks.base import listed
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.views import Positions
 from geodrift.arrays import Array
 from geodrift.data.fittable import check_fittable
-from geodrift.data.observations import LARGEST, MIN_INTERVALS, Observations, tidy
+from geodrift.data.observations import LARGEST, MAX_DIMENSION, MIN_INTERVALS, Observations, tidy
 from geodrift.errors import InputError
 from geodrift.methods.guided.fit import fit_guided
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.methods.paper.settings import em_methods
+from geodrift.methods.written.fit import fit_written
+from geodrift.methods.written.problem import Problem
 from geodrift.model.noise import AUTOMATIC, NOISE_FORMS, VARYING_FORMS
+from geodrift.model.written.system import System
 from geodrift.tuning import TUNING
 
 logger = logging.getLogger(__name__)
@@ -34,10 +38,15 @@ def estimate(
     period: float | None = None,
     noise: str = AUTOMATIC,
     polynomial: bool = True,
+    order: int = 1,
+    system: System | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> FittedModel:
-    """Fit by `method`. The paper's methods need σ; where it is not given they take the guided estimate of it."""
+    """Fit by `method`. The paper's methods need σ; where it is not given they take the guided estimate of it.
+
+    A `system` of written equations must have been bound to the `observations`.
+    """
     if method not in (methods := ("guided", *em_methods())):
         raise InputError(f"There is no method {method!r}. Choose one of: {', '.join(methods)}.")
     if not isinstance(seed, Integral) or seed < 0:
@@ -45,17 +54,24 @@ def estimate(
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
         raise InputError(f"`threads` must be a whole number, 1 or more, not {threads!r}.")
     check_fittable(observations)
+    _check_model(observations, method, noise, polynomial, order, system, sigma is not None)
     error = measurement_error_of(measurement_error, observations.dimension)
     if error is not None:
         observations = replace(observations, errors=None)
     settings = GuidedSettings(polynomial=polynomial, noise=noise, period=period, reading_error=error)
-    covariance = None if sigma is None else noise_covariance_of(sigma, observations.dimension)
+    dimension = len(system.variables) if system else observations.dimension
+    covariance = None if sigma is None else noise_covariance_of(sigma, dimension)
     if noise in VARYING_FORMS:
         _check_varying_form(noise, observations, covariance)
     seed, threads = int(seed), int(threads or available_threads())
     logger.info("fitting %d rows of %d variables by %s; threads: %d", *observations.x.shape, method, threads)
     if method == "guided":
-        model = fit_guided(observations, covariance, settings, seed, threads, progress)
+        if system:
+            model = fit_written(Problem(system, observations, covariance, error, noise, period, TUNING, seed, threads, progress))
+        elif order == 2:
+            model = _fit_second_order(observations, covariance, settings, seed, threads, progress)
+        else:
+            model = fit_guided(observations, covariance, settings, seed, threads, progress)
         if observations.logs:  # so that it can be compared with that of a fit to the readings as they came
             model = replace(model, log_evidence=model.log_evidence + model.course.log_jacobian)
         return model
@@ -97,6 +113,46 @@ def estimate(
         np.nan,
         warnings,
     )
+
+
+def _fit_second_order(
+    data: Observations, covariance: Array | None, settings: GuidedSettings, seed: int, threads: int, progress: Progress | None
+) -> FittedModel:
+    """As a first-order system whose velocities are hidden. The noise that is given is theirs."""
+    none = np.zeros(data.dimension)
+    if settings.given_error is not None:
+        settings = replace(settings, reading_error=(*(settings.given_error + none).tolist(), *none.tolist()))
+    covariance = None if covariance is None else np.pad(covariance, (data.dimension, 0))
+    return fit_guided(Positions().lift(data, none).states, covariance, settings, seed, threads, progress)
+
+
+def _check_model(
+    data: Observations, method: str, noise: str, polynomial: bool, order: int, system: System | None, has_sigma: bool
+) -> None:
+    """Options that cannot go together."""
+    if order not in (1, 2) or isinstance(order, bool):
+        raise InputError(f"`order` must be 1, or 2 for positions whose velocities were not recorded; not {order!r}.")
+    is_second, written = order == 2, system.statements.noises if system else {}
+    varies = any(system.varies(np.zeros(system.size))) if system else False
+    idle = [signal.name for signal in data.inputs.signals if not np.ptp(signal.values)]
+    rapid = [period for period in data.inputs.seasons if period <= 2 * data.usual_step and np.ptp(np.diff(data.t)[~np.isin(np.arange(len(data.t) - 1), np.flatnonzero(np.diff(data.trajectory)))]) < 1e-6 * period]
+    for is_wrong, message in [
+        (method != "guided" and (system or is_second or data.inputs),
+         f"The method {method!r} takes no equations, inputs, season or order. Use 'guided'."),
+        (system and is_second, "With equations, write x'' = … for a second-order one, and leave out `order`."),
+        (not polynomial and (system or is_second), "With equations or order=2, leave out polynomial=False (--no-polynomial)."),
+        (is_second and noise in VARYING_FORMS,
+         f"With order=2 the noise is the same in all states. Leave out noise={noise!r}, or write the equations."),
+        (is_second and 2 * data.dimension > MAX_DIMENSION,
+         f"With order=2 the limit is {MAX_DIMENSION // 2} columns. Choose some with --columns (columns= in Python)."),
+        (system and noise == "smooth", "With equations, write the noise among them, as noise(x) = s*sqrt(x)."),
+        (written and has_sigma, "The equations give a noise, and so does `sigma`. Keep one of the two."),
+        (varies and noise == "full", "A noise that depends on the state has no correlations. Leave out noise='full'."),
+        (idle and not system, f"The input {idle[:1]} never changes, so its effect cannot be learnt. Leave it out.".replace("[", "").replace("]", "")),
+        (rapid, "A season needs more than two readings in its period. Is --season (season= in Python) in the unit of the times?"),
+    ]:  # fmt: skip
+        if is_wrong:
+            raise InputError(message)
 
 
 def _check_varying_form(noise: str, data: Observations, covariance: Array | None) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from geodrift.arrays import Array, Mask
+from geodrift.model.integrated_noise import IntegratedNoise
 from geodrift.model.noise import Noise
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.protocol import Quadratic
@@ -38,10 +39,11 @@ class NoisePrior:
     def expand(self, parameters: Array) -> Quadratic:
         of_noise, of_errors = np.split(parameters, [len(parameters) - self.errors])
         noise = self.form.at(of_noise)
-        sigma = np.diag(noise.root)
+        own = slice(len(noise.shares) if isinstance(noise, IntegratedNoise) else 0, None)
+        sigma = np.diag(noise.root)[own]
         sizes, errors = self._tie(np.log(sigma)), self._tie(of_errors)
-        barrier = self.intervals * (self.least / sigma) ** 2
-        slopes = np.diagonal(noise.tangents, axis1=1, axis2=2)  # (q, d) ∂s/∂θ
+        barrier = self.intervals * (self.least[own] / sigma) ** 2
+        slopes = np.diagonal(noise.tangents, axis1=1, axis2=2)[:, own]  # (q, d) ∂s/∂θ
         expansion = Quadratic(
             errors.value + (sizes.value - float(barrier.sum()) / 2 if len(of_noise) else 0.0),
             parameters,

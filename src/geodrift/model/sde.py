@@ -82,7 +82,20 @@ class Model(Generic[AnyDrift]):
         random: Generator,
         spread: Array | None = None,
     ) -> tuple[Array, Array]:
-        """The mean (B, d) and covariance (B, d, d) of the readings `durations` (B,) after `starts` (B, d).
+        """The mean (B, d) and covariance (B, d, d) of the readings at the `ends`."""
+        mean, covariance = moments_of(self.ends(starts, durations, paths, solver, random, spread))
+        return mean, covariance + self.observation.covariance
+
+    def ends(
+        self,
+        starts: Array,
+        durations: Array,
+        paths: int,
+        solver: Solver[AnyDrift],
+        random: Generator,
+        spread: Array | None = None,
+    ) -> Array:
+        """(B, N, d) states, `durations` (B,) after `starts` (B, d).
 
         `spread` (B, d, d) is the covariance of starts that are uncertain.
         """
@@ -93,7 +106,10 @@ class Model(Generic[AnyDrift]):
             variances, axes = np.linalg.eigh(spread / std / std.swapaxes(1, 2))
             normals = random.standard_normal(repeated.shape) * np.sqrt(np.maximum(variances, 0))[:, None]
             repeated += normals @ axes.swapaxes(1, 2) * std
-        ends = solver.ends(self.drift, self.noise, repeated, durations, random)
-        deviations = ends - ends.mean(axis=1, keepdims=True)
-        covariance = deviations.transpose(0, 2, 1) @ deviations / (paths - 1)
-        return ends.mean(axis=1), covariance + self.observation.covariance
+        return solver.ends(self.drift, self.noise, repeated, durations, random)
+
+
+def moments_of(samples: Array) -> tuple[Array, Array]:
+    """(B, N, d) -> the mean (B, d) and the covariance (B, d, d)."""
+    deviations = samples - samples.mean(axis=1, keepdims=True)
+    return samples.mean(axis=1), deviations.transpose(0, 2, 1) @ deviations / (samples.shape[1] - 1)

@@ -8,9 +8,10 @@ Over n steps from x to y there are n free points:
 
 The midpoint z_t + ½h f(z_t) has had flow and noise for the same time, (t + ½)h: it is the sample of the path.
 A σ that depends on the state is taken where each noise starts, as Itô's convention has it. The order is then one.
+An input enters each step of flow by its mean over that step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -18,6 +19,7 @@ from numpy.random import Generator
 from geodrift._numerics.compiled import jit
 from geodrift._numerics.stacks import add, assign, identity, product, scaled
 from geodrift.arrays import Array
+from geodrift.data.inputs import NO_INPUTS, Inputs
 from geodrift.model.drift.field import Field, evaluate, linearise
 from geodrift.model.noise import Noise
 from geodrift.model.profile import Profile, reflect, stretched
@@ -31,25 +33,29 @@ class Splitting:
     """A `Solver` for fields. Its bias goes as the square of the step."""
 
     longest_step: float
+    inputs: Inputs = NO_INPUTS  # with a row for the start of each duration
 
     def path(self, drift: Field, noise: Noise, start: Array, durations: Array, random: Generator) -> Array:
         states = [start.reshape(-1, 1, 1)]
-        for duration in durations[:, None]:
+        for row, duration in enumerate(durations[:, None]):
             state, remaining = states[-1], step_count(duration, self.longest_step)
-            step = duration / remaining
+            step, inputs = duration / remaining, self.inputs.take(slice(row, row + 1))
             while remaining:
                 steps = min(remaining, _STEPS_AT_ONCE)
                 kicks = _draw_kicks(noise.root, step, steps, 1, random)
-                state = integrate(drift, state, step, kicks, _profile(noise))[-1].copy()
+                drive = inputs.over(steps * step, steps)
+                state = integrate(drift, state, step, drive, kicks, _profile(noise))[-1].copy()
                 remaining -= steps
+                if remaining and inputs:
+                    inputs = replace(inputs, clock=inputs.clock + steps * step)
             states.append(state)
         return np.array(states)[:, :, 0, 0]
 
     def ends(self, drift: Field, noise: Noise, starts: Array, durations: Array, random: Generator) -> Array:
         steps = step_count(durations, self.longest_step)
         kicks = _draw_kicks(noise.root, durations / steps, steps, starts.shape[1], random)
-        states = integrate(drift, np.array(starts.T, order="C"), durations / steps, kicks, _profile(noise))
-        return states[-1].T.copy()
+        starts, drive = np.array(starts.T, order="C"), self.inputs.over(durations, steps)
+        return integrate(drift, starts, durations / steps, drive, kicks, _profile(noise))[-1].T.copy()
 
 
 def _profile(noise: Noise) -> Profile | None:
@@ -62,17 +68,32 @@ def step_count(durations: Array, longest_step: float, fewest: int = 1) -> int:
 
 
 @jit
-def linearised_flow(field: Field, z: Array, step: Array) -> tuple[Array, Array, Array]:
+def driven(z: Array, drive: Array) -> Array:
+    """x = [z; drive], as (d + k, N·B), for N points in each of B intervals, (d, N, B), and their inputs (k, B)."""
+    dimension, paths, count = z.shape
+    if not len(drive):
+        return z.reshape(dimension, paths * count)
+    x = np.empty((dimension + len(drive), paths * count))
+    for a in range(len(x)):
+        for path in range(paths):
+            source = z[a, path] if a < dimension else drive[a - dimension]
+            for k in range(count):
+                x[a, path * count + k] = source[k]
+    return x
+
+
+@jit
+def linearised_flow(field: Field, z: Array, step: Array, drive: Array) -> tuple[Array, Array, Array]:
     """m(z), the midpoints x, and ∇m as (d, d, N·B), for N points in each of B intervals, (d, N, B).
 
     x = z + ½h f(z),      m(z) = z + h f(x),      ∇m = I + h ∇f(x) (I + ½h ∇f(z)).
     """
     dimension, paths, count = z.shape
     points = paths * count
-    drift, jacobian = linearise(field, z.reshape(dimension, points))
+    drift, jacobian = linearise(field, driven(z, drive))
     middle = add(z, scaled(drift.reshape(z.shape), step), 0.5)
     first = scaled(jacobian.reshape(dimension**2, paths, count), step).reshape(jacobian.shape)
-    drift, jacobian = linearise(field, middle.reshape(dimension, points))
+    drift, jacobian = linearise(field, driven(middle, drive))
     second = scaled(jacobian.reshape(dimension**2, paths, count), step).reshape(jacobian.shape)
     unit = identity(dimension, points)
     slope = add(unit, product(second, add(unit, first, 0.5)), 1.0)
@@ -80,19 +101,20 @@ def linearised_flow(field: Field, z: Array, step: Array) -> tuple[Array, Array, 
 
 
 @jit
-def integrate(field: Field, start: Array, step: Array, kicks: Array, profile: Profile | None) -> Array:
+def integrate(field: Field, start: Array, step: Array, drive: Array, kicks: Array, profile: Profile | None) -> Array:
     """z_0 = start + η_0 and z_t = m(z_{t−1}) + η_t, for `start` (d, N, B) and the `kicks` η (n + 1, d, N, B).
 
-    Returns every z, in the shape of `kicks`. A `profile` scales each kick, and keeps the path between its walls.
+    Returns every z, in the shape of `kicks`. `drive` (n, k, B) holds the inputs. A `profile` scales each kick, and
+    keeps the path between its walls.
     """
-    dimension, paths, count = start.shape
+    dimension, _, count = start.shape
     states = np.empty(kicks.shape)
     z = moved = start
     for t in range(len(kicks)):
         if t:
-            drift = evaluate(field, z.reshape(dimension, paths * count))
+            drift = evaluate(field, driven(z, drive[t - 1]))
             middle = add(z, scaled(drift.reshape(z.shape), step), 0.5)
-            drift = evaluate(field, middle.reshape(dimension, paths * count))
+            drift = evaluate(field, driven(middle, drive[t - 1]))
             moved = add(z, scaled(drift.reshape(z.shape), step), 1.0)
         if profile is None:
             assign(states[t], add(moved, kicks[t], 1.0))

@@ -1,6 +1,5 @@
 """A noise written as one arithmetic expression for each variable, by which σ is multiplied."""
 
-import ast
 from dataclasses import dataclass
 
 from geodrift.arrays import Array
@@ -16,6 +15,5 @@ class WrittenNoise(Noise):
         return self.sizes(points)
 
     def names_in(self, variable: str) -> set[str]:
-        """The variables, parameters and functions that this variable's expression mentions."""
-        syntax = ast.parse(str(self.sizes.equations[variable]).strip(), mode="eval")
-        return {node.id for node in ast.walk(syntax) if isinstance(node, ast.Name)}
+        """The variables and parameters that this variable's expression mentions."""
+        return set(self.sizes.expressions[variable].names)

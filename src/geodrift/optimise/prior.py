@@ -30,6 +30,7 @@ class Prior:
     shared: Array  # (d·P, S)
     shared_std: Array  # (S,)
     offset: Array  # (d·P,)
+    given: int = 0  # so many of the first outputs are their offsets alone
 
     # What the evidence chooses:
     kept: Mask  # (d, T)
@@ -55,6 +56,16 @@ class Prior:
     def active(self) -> Indices:
         """(R,) the entries of ξ that are not dropped."""
         return np.flatnonzero(self.std)
+
+    @property
+    def is_dense(self) -> bool:
+        return bool(self.kept[self.given :].all())
+
+    def keeping(self, kept: Mask) -> Self:
+        """These terms of the outputs that are not given, (d − given, T) or flat."""
+        rows = np.zeros(self.kept.shape, dtype=bool)
+        rows[self.given :] = kept.reshape(rows[self.given :].shape)
+        return replace(self, kept=rows)
 
     @property
     def term_columns(self) -> Indices:
@@ -95,10 +106,11 @@ class Prior:
         """
         groups = np.count_nonzero(self.group_std)
         group_cost = self.any_group_cost + self.tuning.group_cost * groups if groups else 0.0
-        if self.kept.all() and self.may_be_dense:
+        if self.is_dense and self.may_be_dense:
             return group_cost
-        costs = np.broadcast_to(self.term_costs, self.kept.shape)
-        return float(costs[self.kept].sum() + np.log1p(np.exp(-costs)).sum() + group_cost)
+        kept = self.kept[self.given :]
+        costs = np.broadcast_to(self.term_costs, kept.shape)
+        return float(costs[kept].sum() + np.log1p(np.exp(-costs)).sum() + group_cost)
 
     @property
     def choice(self) -> tuple[bytes, int]:

@@ -18,7 +18,7 @@ def search_terms(
     estimate = ascend_under(choice, estimate, tuning.term_tolerance, tuning.term_steps)
     present = relinearise(estimate.profile, estimate.prior)
     logger.info("%s: first choice: %s", estimate.name, _described(present))
-    if present.prior.kept.all():
+    if present.prior.is_dense:
         return estimate, present
     tried = {present.prior.choice}
     # A likelihood with a curved ridge falls more slowly than its quadratic, so a flattened one proposes too.

@@ -38,9 +38,9 @@ def reselect_terms(quadratic: Quadratic, present: Posterior) -> Posterior:
 def error_root(quadratic: Quadratic, prior: Prior, weights: Array) -> Array:
     """(d·P, R) root of the mean square error of the coefficients at ξ = `weights`, whichever terms are right."""
     problem = _TermProblem.of(quadratic, prior)
-    visits = 1 if prior.kept.all() else prior.tuning.visits_to_average
-    subsets = problem.regression.search(prior.kept.ravel(), visits)
-    variances, axes = np.linalg.eigh(second_moment(subsets, weights[problem.terms] * prior.kept.ravel()))
+    visits, kept = 1 if prior.is_dense else prior.tuning.visits_to_average, prior.kept[prior.given :].ravel()
+    subsets = problem.regression.search(kept, visits)
+    variances, axes = np.linalg.eigh(second_moment(subsets, weights[problem.terms] * kept))
     term_root = axes * np.sqrt(np.maximum(variances, 0))
     root = block_diag(term_root, solve_triangular(problem.factor, np.eye(len(problem.others))))
     root[len(axes) :, : len(axes)] = -solve_triangular(problem.factor, problem.coupling) @ term_root
@@ -62,7 +62,7 @@ class _TermProblem:
     @classmethod
     def of(cls, quadratic: Quadratic, prior: Prior) -> "_TermProblem":
         prior = _with_every_term(prior)
-        terms = prior.term_columns.ravel()
+        terms = prior.term_columns[prior.given :].ravel()
         others = np.setdiff1d(prior.active, terms)
         gradient, information = prior.whitened(quadratic.gradient_at(prior.offset), quadratic.information)
         order = np.searchsorted(prior.active, np.append(terms, others))
@@ -73,13 +73,13 @@ class _TermProblem:
         regression = Regression(
             precision[:count, :count] - coupling.T @ coupling,
             gradient[:count] - coupling.T @ solve_triangular(factor, gradient[count:], trans="T"),
-            np.tile(prior.term_costs, len(prior.kept)),
+            np.tile(prior.term_costs, len(prior.kept) - prior.given),
         )
         return cls(regression, terms, others, factor, coupling)
 
 
 def _with_every_term(prior: Prior) -> Prior:
-    return replace(prior, kept=np.ones_like(prior.kept))
+    return prior.keeping(np.ones_like(prior.kept[prior.given :]))
 
 
 def _prune_terms(quadratic: Quadratic, posterior: Posterior) -> Posterior:
@@ -87,10 +87,10 @@ def _prune_terms(quadratic: Quadratic, posterior: Posterior) -> Posterior:
     prior = posterior.prior.relinearised(posterior.mean)
     regression = _TermProblem.of(quadratic, prior).regression
     best = regression.search(regression.drop_greedily(), prior.tuning.visits_to_choose)[0]
-    kept = best.kept.reshape(prior.kept.shape).copy()
+    kept = best.kept.reshape(prior.kept[prior.given :].shape).copy()
     # An output with nothing at all would be zero with certainty. Its plain terms give it error bars.
-    kept[~kept.any(axis=1) & ~prior.group_std.any(axis=1)] = prior.plain_terms
-    posterior = Posterior.of(quadratic, replace(prior, kept=kept))
+    kept[~kept.any(axis=1) & ~prior.group_std[prior.given :].any(axis=1)] = prior.plain_terms
+    posterior = Posterior.of(quadratic, prior.keeping(kept))
     return tune_amplitudes(quadratic, posterior.prior.relinearised(posterior.mean))
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geodrift.analysis.checks import of_data, of_residuals
+from geodrift.analysis.checks import of_data, of_residuals, of_time
 from geodrift.analysis.checks.base import Check
 from geodrift.analysis.checks.of_residuals import MOST_ROWS
 from geodrift.analysis.course import Course
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import ASSUMED, GIVEN
 from geodrift.analysis.residuals import Residuals, residuals
+from geodrift.analysis.written import WrittenPosterior
 from geodrift.data.observations import Observations
 
 logger = logging.getLogger(__name__)
@@ -52,16 +53,19 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
         is_given = not model.noise_estimated and model.noise_covariance.any()
         return [length, exact, *([of_residuals.scale(model, residuals)] if is_given else [])]
     # Unlike the readings, and the smoothed states, the filter's estimates are a random walk if the state is.
-    known = replace(model.observations, x=model.course.filtered)
+    known = replace(model.observations, x=model.course.shown)
     known = known.take(np.setdiff1d(np.arange(len(known.x)), known.interval_rows[known.is_repeat]))
-    checks = [length, of_data.memory(course, residuals), of_data.restoring_force(known), of_data.trend(known)]
+    checks = [length, of_data.memory(course, residuals)]
+    # Inputs or written equations may well explain a trend. The increments of a position say little of its forces.
+    if not (known.inputs.columns or isinstance(model.posterior, WrittenPosterior)):
+        checks += [*[of_data.restoring_force(known)] * (model.order == 1 and not known.inputs), of_data.trend(known)]
     last = _residual_checks(model, course, residuals)
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
-    return [*checks, of_data.precision(model, course.smoothed[0], is_suspect), *last]
+    return [*checks, of_data.precision(model, course.data.inputs.beside(course.smoothed[0]), is_suspect), *last]
 
 
 def _is_noise_free(course: Course, residuals: Residuals) -> bool:
-    steps = course.data.x[residuals.rows] - course.filtered[residuals.rows - 1]
+    steps = course.data.x[residuals.rows] - course.shown[residuals.rows - 1]
     return bool((np.nansum(residuals.raw**2, axis=0) < _NOISE_FREE**2 * np.nansum(steps**2, axis=0)).all())
 
 
@@ -74,7 +78,8 @@ def _residual_checks(model: FittedModel, course: Course, residuals: Residuals) -
     ordinary = residuals[~jumps] if jumps.mean() < _FEW else residuals
     is_taken_as_exact = course.bridges.is_exact and model.measurement.of(ASSUMED, GIVEN).all()
     return [
-        of_residuals.correlation(ordinary),
+        of_residuals.correlation(model, course, ordinary),
+        *of_time.seasons(course, ordinary, isinstance(model.posterior, WrittenPosterior)),
         *([of_residuals.measurement_noise(course, ordinary)] if is_taken_as_exact else []),
         of_residuals.scale(model, ordinary),
         of_residuals.evenness(model, course, ordinary),

@@ -37,7 +37,7 @@ def memory(course: Course, residuals: Residuals) -> Check:
     """Does one observation say anything about the next, linearly or through the fitted model?"""
     data = course.data
     residuals = residuals[~np.isin(residuals.rows - 1, data.interval_rows[data.is_repeat])]
-    before, after = course.filtered[residuals.rows - 1], data.x[residuals.rows]
+    before, after = course.shown[residuals.rows - 1], data.x[residuals.rows]
     count, dimension = np.isfinite(after).sum(axis=0), data.dimension
     # Unwrapped, even directions drawn at random seem to remember where they were.
     predicted, before, after = (_levelled(data, x) for x in (after - residuals.raw, before, after))
@@ -125,11 +125,11 @@ def _only_relaxes(data: Observations, x: Array, elapsed: Array, slope: Array) ->
     return is_timeless & (np.abs(np.polyfit(elapsed[late], x[late], 1)[0]) < _LEVELLED * np.abs(slope))
 
 
-def precision(model: FittedModel, states: Array, is_suspect: bool) -> Check:
+def precision(model: FittedModel, points: Array, is_suspect: bool) -> Check:
     """More data help only a model that nothing else speaks against."""
-    spread = model.observations.spread
-    error = np.linalg.norm(model.drift_std(states) / spread)
-    size = np.linalg.norm(model.drift(states) / spread)
+    spread = model.posterior.field.basis.scale[: len(model.names)] if model.lifted.states.hidden else model.completed.spread
+    error = np.linalg.norm(model.posterior.std(points) / spread)
+    size = np.linalg.norm(model.posterior(points) / spread)
     question = "Is the drift larger than its error?"
     if error > 0.5 * size:
         warning = "The drift is poorly determined: its standard error is over half its size."

@@ -11,6 +11,7 @@ from geodrift.analysis.checks.base import CHANCE, TINY, Check, explained, listed
 from geodrift.analysis.course import Course
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import BY_ROW, GIVEN
+from geodrift.analysis.replicas import replica
 from geodrift.analysis.residuals import Residuals, forecast_shift
 from geodrift.arrays import Array
 from geodrift.data.observations import MIN_INTERVALS, Observations
@@ -30,7 +31,7 @@ def lagged_correlation(residuals: Residuals, lag: int) -> tuple[Array, Array]:
     return values[pairs + lag].T @ values[pairs] / np.maximum(counts, 1), counts
 
 
-def correlation(residuals: Residuals) -> Check:
+def correlation(model: FittedModel, course: Course, residuals: Residuals) -> Check:
     """A portmanteau test over two lags. Cross terms matter: an oscillator turns an error round."""
     lags = [lagged_correlation(residuals, lag) for lag in (1, 2)]
     statistic = sum(np.sum(pairs * matrix**2) for matrix, pairs in lags)
@@ -42,7 +43,7 @@ def correlation(residuals: Residuals) -> Check:
         f"The residuals contradict the model: successive ones are correlated (up to {largest:.2f}). "
         "A trend, smoothing, a variable that was not recorded, or an error that is not as modelled would do this. "
         "The drift may be biased, and its error bars too narrow."
-    )
+    ) + advice.for_inertia(model, course, np.diag(lags[0][0]))
     measured = f"largest correlation {largest:.2f}"
     return Check("Are successive residuals independent?", measured, warning if correlated else None)
 
@@ -98,7 +99,7 @@ def evenness(model: FittedModel, course: Course, residuals: Residuals) -> Check:
 
     Where the noise varies, the likelihood bends the drift to make up for it, so the mean shows it as the size does.
     """
-    data, states = course.data, course.data.fold(course.filtered[residuals.rows - 1])
+    data, states = course.data, course.data.fold(course.shown[residuals.rows - 1])
     sizes = np.clip(residuals.raw / residuals.std, -2 * _TAIL, 2 * _TAIL)
     # Where the noise fades the residuals are skewed, and only their square has the same mean in all states.
     spreads = np.abs(sizes) if model.noise_profile is None else sizes**2
@@ -119,7 +120,7 @@ def evenness(model: FittedModel, course: Course, residuals: Residuals) -> Check:
         "The noise may depend on the state in a way that the fit has missed, or the instrument may distort the "
         "readings, as pixel locking does. The drift is bent to make up for it, and may show wells that do not exist."
     ) + advice.for_the_noise(model, uneven)
-    errors = np.diag(course.bridges.model.observation.covariance)
+    errors = course.error**2
     if (2 * errors > np.median(residuals.std, axis=0) ** 2)[uneven].all():
         cause = (
             "They are mostly measurement error, which the model takes to be the same for all readings. If it grows "
@@ -144,10 +145,7 @@ def tails(model: FittedModel, data: Observations, residuals: Residuals) -> Check
 
     heavy = exceeds(0.003, 4.5)
     if heavy:
-        steps = data.intervals().duration[~data.is_repeat]
-        t = np.cumsum(np.resize(np.minimum(steps, 10 * np.median(steps)), MOST_ROWS))
-        readings = model.measurement.read(model.simulate(t, seed=model.seed), model.seed)
-        own = _relative_sizes(model.residuals(Observations.from_arrays(readings, t)))
+        own = _relative_sizes(model.residuals(replica(model, MOST_ROWS)))
         heavy = exceeds(max(float(np.mean(own > _TAIL)), 0.003), own.max())
     worst = data.place(residuals.rows[np.argmax(sizes.max(axis=1))])
     warning = (
@@ -165,7 +163,8 @@ def sign(model: FittedModel, residuals: Residuals) -> Check:
     expected *= np.nanmin(data.x, axis=0) >= 0
     expected[[*data.logs, *data.angles]] = 0
     if model.noise_profile is not None:  # a noise that fades has no Gaussian tail
-        expected[model.noise_profile.varies] = 0
+        columns = zip(model.view.columns(data), model.noise_profile.varies, strict=True)
+        expected[np.setdiff1d(range(data.dimension), [c for c, varies in columns if not varies and c is not None])] = 0
     impossible = (expected > -np.log(CHANCE)) & (expected > 0.02 * len(residuals.t))
     warning = (
         f"The model predicts negative values of {listed(data, impossible)}, but the data have none. "

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from geodrift.data.readers.table import Table, option
 from geodrift.data.readers.times import known_unit
+from geodrift.data.symbols import UNIT
 from geodrift.errors import InputError
 
 _TIME = {"time", "times", "date", "dates", "datetime", "timestamp", "zeit", "datum", "temps", "fecha",
@@ -27,7 +28,6 @@ _COMPANIONS = (
 )
 _MEAN = re.compile(r"[ _.-]+(mean|avg)$|^(mean|avg)[ _.-]+")
 _FORMULA = r'(?=[\s"]*[=+@-])'
-_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
 
 def clean(name: object) -> str:
@@ -45,7 +45,7 @@ def defused(name: str) -> str:
 
 def bare(name: str) -> str:
     """In lower case and without its unit: "Time (s)" is "time"."""
-    return _BRACKETS.sub("", name).casefold()
+    return UNIT.sub("", name).casefold()
 
 
 def words_of(name: str) -> list[str]:
@@ -53,12 +53,12 @@ def words_of(name: str) -> list[str]:
 
 
 def _words(name: str) -> list[str]:
-    return words_of(_BRACKETS.sub("", name))
+    return words_of(UNIT.sub("", name))
 
 
 def names_time(name: str) -> bool:
     """Whether the name can only mean the time. A capital T may be a temperature."""
-    return bare(name) in _TIME or _BRACKETS.sub("", name) == "t"
+    return bare(name) in _TIME or UNIT.sub("", name) == "t"
 
 
 def suggests_time(name: str) -> bool:
@@ -89,7 +89,7 @@ def error_bars_of(name: str, others: list[str]) -> list[int]:
     """Where among `others` the name stands with a word such as "err", and no other unit; the surest first."""
     found = []
     for place, other in enumerate(others):
-        word, unit = _companion_word(other, name), _BRACKETS.search(other)
+        word, unit = _companion_word(other, name), UNIT.search(other)
         if word in _ERROR_BARS and (not unit or name.endswith(unit[0])):
             found.append((_ERROR_BARS.index(word), place))
     return [place for _, place in sorted(found)]
@@ -106,7 +106,7 @@ def _companion_word(name: str, variable: str) -> str:
 
 def unit_in(name: str) -> str:
     """The time unit that a name such as "time (days)", "t_s" or "year" states, or ""."""
-    if bracket := _BRACKETS.search(name):
+    if bracket := UNIT.search(name):
         text = bracket[1].strip()
         return known_unit(text.split(" since ")[0]) or text
     return next(filter(None, map(known_unit, _words(name))), "")

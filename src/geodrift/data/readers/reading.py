@@ -7,6 +7,8 @@ import numpy as np
 from geodrift.data.observations import Observations, check_row_count, tidy
 from geodrift.data.places import Places
 from geodrift.data.readers import names
+from geodrift.data.readers.inputs import input_account, input_columns, read_inputs
+from geodrift.data.readers.mentions import Mentions, with_mentioned
 from geodrift.data.readers.numbers import kind_of
 from geodrift.data.readers.table import GIVEN_TIMES, ReadOptions, Table, check_numeric_count
 from geodrift.data.readers.timeline import Timeline, find_timeline
@@ -34,24 +36,34 @@ class Reading:
     notes: tuple[str, ...]
     doubts: tuple[str, ...]  # choices between two plausible readings
     positions: tuple[int, ...] = ()  # of the variables among the source's columns, from 0
+    others: tuple[str, ...] = ()  # the names of the source's columns that are neither variables nor inputs
+    time_name: str = ""  # of its time column, if that holds the times as they are
 
     @property
     def warnings(self) -> list[str]:
         """What a fit repeats, for users who never print this account."""
         dropped = f"Dropped {self.incomplete} of {self.rows} rows, which have no time or no value."
-        return [*self.doubts, dropped] if self.incomplete else list(self.doubts)
+        return [*self.doubts, dropped] if self.incomplete > self._input_rows else list(self.doubts)
+
+    @property
+    def _input_rows(self) -> int:
+        """Rows with no reading still tell an input's value."""
+        return len(self.observations.blanks) * bool(self.observations.inputs.columns)
 
     def account(self) -> list[tuple[str, str]]:
         """(heading, text) pairs."""
         data = self.observations
-        causes = {"with no time or no value": self.incomplete, "merged for repeating a time": self.repeated}
+        lost = self.incomplete - self._input_rows
+        causes = {"with no time or no value": lost, "merged for repeating a time": self.repeated}
         why = ", ".join(f"{count} {cause}" for cause, count in causes.items() if count)
-        rows = f"{len(data.x)} used, {self.rows - len(data.x)} dropped" + (f" ({why})" if why else "")
+        rows = f"{len(data.x)} used, " + f"{self._input_rows} for the inputs alone, " * bool(self._input_rows)
+        rows += f"{self.rows - len(data.x) - self._input_rows} dropped" + (f" ({why})" if why else "")
         steps = data.intervals().duration
         lines = [
             ("Variables", ", ".join(data.names)),
             *(("Scale", str(log)) for log in data.logs.values()),
             *(("Scale", f"{data.names[axis]!r} is {angle}.") for axis, angle in data.angles.items()),
+            *input_account(data),
             ("Time", f"{self.time}; the drift is per {data.time_unit or 'unit of this time'}"),
             ("Rows", rows),
         ]
@@ -67,7 +79,7 @@ class Reading:
         return "\n".join(f"{heading + ':':<13} {text}" for heading, text in self.account())
 
 
-def interpret(table: Table, options: ReadOptions) -> Reading:
+def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = None) -> Reading:
     check_row_count(len(table))
     if not len(table):
         raise InputError("There are no rows of data. Give one row for each time, with numbers in it.")
@@ -76,14 +88,20 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
     groups = group_columns(table, options, notes)
     trajectory = trajectory_numbers(table, groups)
     kinds = ["group" if c in groups else kind_of(cells) for c, cells in enumerate(table.columns)]
-    if options.get("columns") is None:
+    driving = input_columns(table, options)
+    kinds = ["input" if c in driving and c not in groups else kind for c, kind in enumerate(kinds)]
+    if options.get("columns") is None and not mentions:
         numeric = [c for c, kind in enumerate(kinds) if kind == "numbers" and c not in table.left_out]
         check_numeric_count(len(numeric), names.listing(table, numeric))
     timeline = find_timeline(table, kinds, trajectory, options)
+    if mentions:
+        options, driving = with_mentioned(table, kinds, timeline.columns, options, driving, mentions)
+        kinds = ["input" if c in driving else kind for c, kind in enumerate(kinds)]
     variables, errors, positions = find_variables(table, kinds, timeline, options, notes)
     t = np.where(trajectory < 0, np.nan, timeline.t)
     x, places = np.stack(list(variables.values()), axis=1), _places(table, kinds, timeline)
-    raw = Observations(x, t, trajectory, tuple(variables), timeline.unit, places, errors)
+    raw = Observations(x, t, trajectory, tuple(variables), timeline.unit, places, errors, epoch=timeline.epoch)
+    raw = replace(raw, inputs=read_inputs(table, driving, raw, options, notes))
     observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
     if options.get("repeats") is None:
         check_replicates(table, raw, places, done.replicates)
@@ -97,7 +115,11 @@ def interpret(table: Table, options: ReadOptions) -> Reading:
         notes.append(f"{missing} of {observations.x.size} cells are missing; the rest of their rows counts.")
     counts = len(table), done.incomplete, done.repeated
     doubts = (*table.doubts, *timeline.doubts)
-    return Reading(observations, timeline.description, *counts, tuple(notes), doubts, positions)
+    taken = {*positions, *driving, *timeline.columns, *groups}
+    others = tuple(name for column, name in enumerate(table.names) if name and column not in taken)
+    is_as_given = len(timeline.columns) == 1 and not timeline.epoch and not timeline.is_age
+    time_name = table.names[timeline.columns[0]] if is_as_given else ""
+    return Reading(observations, timeline.description, *counts, tuple(notes), doubts, positions, others, time_name)
 
 
 def _places(table: Table, kinds: list[str], timeline: Timeline) -> Places:

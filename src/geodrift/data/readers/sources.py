@@ -2,21 +2,25 @@
 
 import io
 import os
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any, Unpack
 
 import numpy as np
 
 from geodrift.arrays import Array
+from geodrift.data.inputs import CLOCK
 from geodrift.data.observations import Observations
 from geodrift.data.readers import names
 from geodrift.data.readers.files import file_table
+from geodrift.data.readers.inputs import input_values
+from geodrift.data.readers.mentions import Mentions
 from geodrift.data.readers.numbers import kind_of, numbers
 from geodrift.data.readers.objects import object_table, with_times
 from geodrift.data.readers.reading import Reading, interpret
 from geodrift.data.readers.rescaling import logarithms, with_logs
 from geodrift.data.readers.table import ReadOptions, Table, check_options
-from geodrift.data.readers.times import elapsed_time
+from geodrift.data.readers.times import dates, elapsed_time, time_since
 from geodrift.data.readers.vectors import cells_of
 from geodrift.errors import InputError
 
@@ -30,13 +34,49 @@ def read(source: Any, t: Any = None, **options: Unpack[ReadOptions]) -> Reading:
     return interpret(*_table(source, t, options))
 
 
+def read_mentioned(source: Any, t: Any, options: ReadOptions, mentions: Mentions | None) -> Reading:
+    """As `read`; written equations choose the columns."""
+    return interpret(*_table(source, t, options), mentions)
+
+
 def read_like(fitted: Observations, source: Any, t: Any, options: ReadOptions) -> Observations:
-    """Held-out data, in the order of variables, the time unit and the logarithms of the fitted data."""
+    """Held-out data, with the variables, the inputs, the clock and the logarithms of the fitted data."""
     table, options = _table(source, t, options)
     if options.get("columns") is None and _is_matched_by_name(table, fitted):
         options["columns"] = _names_in(table, fitted)
     options["time_unit"] = options.get("time_unit") or fitted.time_unit
-    return logged_like(fitted, interpret(table, options).observations)
+    if options.get("inputs") is None:
+        options["inputs"] = [f"{u.name}={u.course}" for u in fitted.inputs.signals if u.course != CLOCK]
+    data = interpret(table, options).observations
+    if fitted.inputs and fitted.epoch and data.epoch:  # or a season would be out of phase
+        shift = time_since(fitted.epoch, np.array([data.epoch], dtype="M8[us]"), fitted.time_unit)[0]
+        data = replace(data, t=data.t + shift, blanks=data.blanks + np.array([0, shift]), epoch=fitted.epoch)
+    if data.inputs.columns == fitted.inputs.columns:
+        data = replace(data, inputs=data.inputs.like(data.trajectory, data.t, fitted.inputs))
+    return logged_like(fitted, data)
+
+
+def on_clock_of(fitted: Observations, t: Any) -> Any:
+    """Dates as the numbers that the fitted data count in. Anything else is left as it is."""
+    if t is None or np.ndim(t) > 1 or kind_of(cells := cells_of(t if np.ndim(t) else [t])) != "dates":
+        return t
+    if not fitted.epoch:
+        raise InputError("The fitted times were not dates. Give `t` as numbers on their clock.")
+    return time_since(fitted.epoch, dates(Table(["t"], [cells]), 0, None), fitted.time_unit)
+
+
+def read_inputs_of(fitted: Observations, source: Any, options: ReadOptions) -> dict[str, Array]:
+    """What a table of points says of the inputs and the time, as the arguments of `Fit.drift`."""
+    table, options = _table(source, None, options)
+    found, wanted = {}, fitted.inputs.columns
+    if wanted and all(names.matching_columns(table, name) for name in wanted):
+        columns = [names.find_column(table, name, None) for name in wanted]
+        found["inputs"] = np.column_stack([input_values(table, column, options) for column in columns])
+    clocks = [column for column, name in enumerate(table.names) if names.names_time(name)]
+    if clocks and len(wanted) < len(fitted.inputs.signals):
+        is_dated = kind_of(table.columns[clocks[0]]) == "dates"
+        found["t"] = dates(table, clocks[0], None) if is_dated else numbers(table, clocks[0], options.get("decimal"))
+    return found
 
 
 def logged_like(fitted: Observations, data: Observations) -> Observations:

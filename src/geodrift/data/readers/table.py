@@ -28,6 +28,8 @@ class ReadOptions(TypedDict, total=False):
     time: str | None
     columns: Sequence[str] | str | None
     group: str | None
+    inputs: Sequence[str] | str | None
+    season: Sequence[float | str] | float | str | None
     step: float | None
     time_unit: str | None
     date_order: str | None

@@ -25,6 +25,7 @@ class Timeline:
     description: str
     is_age: bool = False  # the source counts backwards
     doubts: tuple[str, ...] = ()
+    epoch: str = ""  # the date at which `t` is zero
 
 
 def find_timeline(table: Table, kinds: list[str], trajectory: Indices, options: ReadOptions) -> Timeline:
@@ -69,7 +70,7 @@ def _timeline(values: Cells, columns: list[int], source: str, stated: str, wante
         if stated in SECONDS and unit in SECONDS and stated != unit:
             values = values * (SECONDS[stated] / SECONDS[unit])
     measure = f", in {unit}{'s' if unit in SECONDS else ''}{since}" if unit else ""
-    return Timeline(values, unit, columns, source + measure)
+    return Timeline(values, unit, columns, source + measure, epoch=since.removeprefix(" since "))
 
 
 def _age_timeline(ages: Array, column: int, table: Table, age: Age, unit: str | None) -> Timeline:

@@ -11,19 +11,10 @@ from geodrift.arrays import Array
 from geodrift.data.readers.cells import is_missing, split_clock
 from geodrift.data.readers.numbers import check_computed
 from geodrift.data.readers.table import Cells, Table, option
+from geodrift.data.units import SECONDS
 from geodrift.errors import InputError
 
-_DAY = 86400.0
-SECONDS = {
-    "year": 365.25 * _DAY,
-    "month": 365.25 * _DAY / 12,
-    "week": 7 * _DAY,
-    "day": _DAY,
-    "hour": 3600.0,
-    "minute": 60.0,
-    "second": 1.0,
-    "millisecond": 1e-3,
-}
+_DAY = SECONDS["day"]
 _SHORT_UNITS = {"yr": "year", "d": "day", "h": "hour", "hr": "hour", "min": "minute", "s": "second",
                 "sec": "second", "ms": "millisecond"}  # fmt: skip
 _FORMATS = ("%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b")
@@ -166,6 +157,12 @@ def elapsed_time(stamps: Cells, unit: str | None) -> tuple[Array, str, str]:
         (name for name in ("day", "hour", "minute") if typical >= SECONDS[name]), "second"
     )
     return seconds / SECONDS[wanted], wanted, since
+
+
+def time_since(epoch: str, stamps: Cells, unit: str) -> Array:
+    """(n,) dates on the clock of a series that counts in `unit` from `epoch`."""
+    t = elapsed_time(np.append(np.datetime64(epoch, "us"), stamps.astype("M8[us]")), unit)[0]
+    return t[1:] - t[0]
 
 
 def whole_months(stamps: Cells) -> Array | None:

@@ -24,7 +24,7 @@ def find_variables(
 ) -> tuple[dict[str, Array], Array | None, tuple[int, ...]]:
     """The (n,) values of each, NaN where missing; their (n, d) errors, if the table gives any; and their columns."""
     decimal, wanted = options.get("decimal"), options.get("columns")
-    free = [c for c, kind in enumerate(kinds) if kind != "group" and c not in timeline.columns]
+    free = [c for c, kind in enumerate(kinds) if kind not in ("group", "input") and c not in timeline.columns]
     if wanted is None:
         values = {
             c: numbers(table, c, decimal) for c in free if kinds[c] == "numbers" and c not in table.left_out
@@ -75,7 +75,7 @@ def _wanted_columns(
     for column in columns:
         if column not in free or columns.count(column) > 1 or table.columns[column].dtype.kind in "mM":
             raise InputError(
-                f"{table.label(column)} is named twice, or is a time or the group. "
+                f"{table.label(column)} is named twice, or is a time, an input or the group. "
                 f"Take it out of {option('columns')}."
             )
     return dict(zip(texts, columns, strict=True)) if printed.keys() >= set(texts) else _named(table, columns)

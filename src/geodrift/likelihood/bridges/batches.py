@@ -1,13 +1,14 @@
 """Intervals of like duration, bridged together, with the Gaussian approximation that each has reached."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from geodrift._numerics.stacks import joined, part
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Intervals
 from geodrift.geometry.geodesics import resample
 from geodrift.likelihood.bridges.guide import (
@@ -64,6 +65,7 @@ class Batch:
     tips: Array  # (2, d, 1, B) the mean states at the start and at the end
     mean: Array  # (n, d, 1, B)
     spread: Array  # (n, d, d, B)
+    inputs: Inputs  # of all the intervals
     effort: int = 1  # how many times the usual number of paths these bridges get
 
     @property
@@ -73,6 +75,11 @@ class Batch:
     @property
     def step(self) -> Array:
         return self.duration / self.steps
+
+    @cached_property
+    def drive(self) -> Array:
+        """(n, k, B)."""
+        return self.inputs.take(self.rows).over(self.duration, self.steps)
 
     @property
     def noise_durations(self) -> Array:
@@ -96,15 +103,16 @@ class Batch:
         duration, tips, mean, spread = (
             np.take(stack, places, axis=-1) for stack in (self.duration, self.tips, self.mean, self.spread)
         )
-        return Batch(self.rows[which], part(self.ends, places), duration, tips, mean, spread, self.effort)
+        ends = part(self.ends, places)
+        return Batch(self.rows[which], ends, duration, tips, mean, spread, self.inputs, self.effort)
 
     def along_flow(self, field: Field) -> "Batch":
         """Start afresh from the noise-free flow."""
-        mean = integrate(field, self.ends.start, self.step, np.zeros(self.mean.shape), None)
+        mean = integrate(field, self.ends.start, self.step, self.drive, np.zeros(self.mean.shape), None)
         return replace(self, mean=mean, spread=np.zeros(self.spread.shape))
 
     def linearised(self, model: Model[Field]) -> Linearised:
-        slopes, intercepts = linearise_steps(model.drift, self.mean, self.spread, self.step)
+        slopes, intercepts = linearise_steps(model.drift, self.mean, self.spread, self.step, self.drive)
         durations = self.noise_durations
         noises = model.noise.covariance[:, :, None] * durations[:, None, None]
         if not isinstance(model.noise, VaryingNoise):
@@ -118,7 +126,7 @@ class Batch:
         guide, ends = build_guide(*linear[:2], self._noises(linear), self.step, self.ends), self.ends
         mean, spread = marginals(guide, linear.intercepts, ends.start)
         move, widening = mean - self.mean, spread - self.spread
-        length = (np.abs(move).max(axis=0)[:, 0] / model.drift.basis.scale[:, None]).max(axis=0)
+        length = (np.abs(move).max(axis=0)[:, 0] / model.drift.basis.scale[: move.shape[1], None]).max(axis=0)
         broken = ~np.isfinite(length + widening[-1, -1, -1])
         move[..., broken], widening[..., broken], length[broken] = 0.0, 0.0, 0.0
         share = tuning.longest_move / np.maximum(length, tuning.longest_move)
@@ -141,7 +149,7 @@ class Batch:
         linear, normals = linear or self.linearised(model), self._normals(paths * self.effort, seed)
         noise, noises, assumed, last_precision = model.noise, self._noises(linear), linear.assumed, None
         guide = build_guide(*linear[:2], noises, self.step, self.ends)
-        run = partial(propose, model.drift, guide, self.ends, self.step, noises, normals)
+        run = partial(propose, model.drift, guide, self.ends, self.step, self.drive, noises, normals)
         with np.errstate(all="ignore"):
             if isinstance(noise, VaryingNoise) and assumed:
                 # The test for a varying noise starts from a flat profile, and so has nothing more to compile.
@@ -210,9 +218,8 @@ def make_batch(intervals: Intervals, rows: Indices) -> Batch:
     """The intervals `rows`, which are complete, as pinned straight lines of one step; `along` gives them a grid."""
     tips = np.ascontiguousarray(np.stack([intervals.start[rows].T, intervals.end[rows].T])[:, :, None])
     none = np.zeros((intervals.dimension, intervals.dimension, len(rows)))
-    return Batch(
-        rows, Ends(tips[0], none, tips[1], none), intervals.duration[rows], tips, tips[:1], none[None]
-    )
+    ends = Ends(tips[0], none, tips[1], none)
+    return Batch(rows, ends, intervals.duration[rows], tips, tips[:1], none[None], intervals.inputs)
 
 
 def join(batches: list[Batch]) -> Batch:
@@ -224,7 +231,7 @@ def join(batches: list[Batch]) -> Batch:
         np.concatenate(stack, axis=-1) for stack in zip(*parts, strict=True)
     )
     ends = joined([batch.ends for batch in batches])
-    return Batch(rows, ends, duration, tips, mean, spread, batches[0].effort)
+    return Batch(rows, ends, duration, tips, mean, spread, batches[0].inputs, batches[0].effort)
 
 
 def find_bridges(batch: Batch, model: Model[Field], seed: int, tuning: Tuning) -> Batch:

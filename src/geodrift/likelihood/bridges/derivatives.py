@@ -31,9 +31,10 @@ from geodrift.likelihood.bridges.batches import Batch, Sample
 from geodrift.likelihood.bridges.guide import Guide, whitener_of
 from geodrift.likelihood.bridges.proposals import Proposals
 from geodrift.likelihood.bridges.varying import Variation
-from geodrift.model.drift.field import Basis, Field, coordinates, features_of_coordinates
+from geodrift.model.drift.field import Basis, Field, coordinates, features_of_coordinates, written_features
 from geodrift.model.drift.polynomials import derivative_matrices
 from geodrift.model.sde import Model
+from geodrift.model.splitting import driven
 
 
 class Derivatives(NamedTuple):
@@ -72,7 +73,10 @@ def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivative
         in_noise = np.tensordot(model.noise.tangents, in_root)
 
     lower = derivative_matrices(basis.powers).argmax(axis=1) if len(basis.powers) else basis.powers.T.copy()
-    score, values, slopes = _feature_means(basis, lower, proposals.states, pull, couplings, weights)
+    score, values, slopes = _feature_means(basis, lower, proposals.states, batch.drive, pull, couplings, weights)
+    if basis.tape is not None:
+        written = _written_means(basis, proposals.states, batch.drive, pull, couplings, weights)
+        score, values, slopes = (np.concatenate(pair, axis=-2) for pair in zip((score, values, slopes), written, strict=True))
     reach = np.einsum("ijk,tjak->iatk", whitener, guide.reach, order="C")
     score -= np.einsum("iatk,tipk->apk", reach, slopes[:, :dimension])
     return Derivatives(
@@ -84,6 +88,20 @@ def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivative
         slopes,
         responses,
     )
+
+
+def _written_means(
+    basis: Basis, states: Array, drive: Array, pull: Array, couplings: Array, weights: Array
+) -> tuple[Array, Array, Array]:
+    """As `_feature_means`, for the features on the tape."""
+    score, means = 0.0, []
+    for points, inputs, pulls in zip(states, drive, pull, strict=True):
+        found = written_features(basis, driven(points, inputs))
+        found = found.reshape(*found.shape[:2], *weights.shape)
+        score += np.einsum("pnk,ank->apk", found[:, 0], pulls * weights)
+        means.append(np.einsum("pcnk,nk->cpk", found, weights))
+    values, gradients = np.split(np.array(means), [1], axis=1)
+    return np.asarray(score), values[:, 0], np.einsum("tcbk,tbpk->tcpk", couplings, gradients)
 
 
 def spread_in_noise(found: Derivatives, sample: Sample, model: Model[Field], batch: Batch) -> Array:
@@ -159,7 +177,7 @@ def _stein_terms(
 
 @jit
 def _feature_means(
-    basis: Basis, lower: Indices, states: Array, pull: Array, couplings: Array, weights: Array
+    basis: Basis, lower: Indices, states: Array, drive: Array, pull: Array, couplings: Array, weights: Array
 ) -> tuple[Array, Array, Array]:
     """With E the weighted mean over the paths, as (d, P, B), (n, P, B) and (n, columns, P, B):
 
@@ -173,13 +191,13 @@ def _feature_means(
     score, values = np.zeros((dimension, size, count)), np.empty((steps, size, count))
     slopes = np.zeros((steps, columns, size, count))
     # Each feature is averaged against the pull, against u, and alone.
-    loads, slope = np.empty((paths, dimension + len(lower) + 1, count)), np.empty(count)
-    sines, sine = np.zeros(dimension, dtype=np.int64), dimension  # zero for a variable that is no angle
-    for a, radius in enumerate(basis.radii):
+    loads, slope = np.zeros((paths, dimension + len(lower) + 1, count)), np.empty(count)
+    sines, sine = np.zeros(dimension, dtype=np.int64), len(basis.origin)  # zero for a variable that is no angle
+    for a, radius in enumerate(basis.radii[:dimension]):
         if radius:
             sines[a], sine = sine, sine + 1
     for t in range(steps):
-        u = coordinates(basis, states[t].reshape(dimension, paths * count))
+        u = coordinates(basis, driven(states[t], drive[t]))
         for path in range(paths):
             for k in range(count):
                 loads[path, -1, k] = weights[path, k]

@@ -68,7 +68,10 @@ class BridgeLikelihood(SeriesLikelihood):
         return updates * (self.tuning.misfit_cost if len(self.failed) else 1)
 
     def path_points(self) -> Array:
-        curves = [batch.curves()[:, :-1] for batch in self.batches[:: 1 + len(self.batches) // _FOR_POINTS]]
+        curves = [
+            np.concatenate([batch.curves()[:, :-1], batch.drive.transpose(2, 0, 1)], axis=2)
+            for batch in self.batches[:: 1 + len(self.batches) // _FOR_POINTS]
+        ]
         points = np.concatenate([curve.reshape(-1, curve.shape[2]) for curve in curves])
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
 
@@ -134,9 +137,12 @@ class BridgeLikelihood(SeriesLikelihood):
             return batches
         chain = self.chain
         _, seen, covariance = chain.readings
-        covariance = covariance * np.where(
-            np.diagonal(seen).T, 1.0, self.model.drift.basis.scale[:, None] ** 2
-        )
+        doubt, hidden = self.scale.copy(), list(self.intervals.hidden)
+        doubt[hidden] *= self.tuning.guess_error
+        if self.intervals.mapped:
+            covariance = np.zeros(covariance.shape) + np.diag(self.tuning.guess_error * self.scale)[:, :, None] ** 2
+        else:
+            covariance = covariance * np.where(np.diagonal(seen).T, 1.0, doubt[:, None] ** 2)
 
         def loosened(batch: Batch) -> Batch:
             start, end = (np.take(covariance, chain.ends[batch.rows] - back, axis=-1) for back in (1, 0))

@@ -43,6 +43,7 @@ def propose(
     guide: Guide,
     ends: Ends,
     step: Array,
+    drive: Array,
     noises: Array,
     normals: Array,
     profile: Profile | None,
@@ -77,7 +78,7 @@ def propose(
         if t < steps:
             if profile is not None and t:
                 z = add(moved, stretched(profile, moved, kicks[t], assumed[t]), 1.0)
-            moved, middle, slope = linearised_flow(field, z, step)
+            moved, middle, slope = linearised_flow(field, z, step, drive[t])
             assign(states[t], middle)
             assign(slopes[t], slope)
     return Proposals(states, energy, kicks, forces, slopes, departures)

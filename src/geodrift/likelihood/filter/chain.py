@@ -27,13 +27,18 @@ class Chain:
     def of(cls, intervals: Intervals, observation: ObservationLaw, initial: InitialLaw) -> Self:
         ends = np.cumsum(2 - intervals.follows) - 1
         values, errors = np.zeros((2, ends[-1] + 1, intervals.dimension))
-        values[ends - 1], values[ends] = intervals.start, intervals.end
+        read = intervals.read
+        values[ends - 1], values[ends] = read.start, read.end
         if intervals.errors is not None:
             errors[ends - 1], errors[ends] = intervals.errors[:, 0], intervals.errors[:, 1]
         seen, unit = np.isfinite(values.T), np.eye(intervals.dimension)[:, :, None]
         covariance = np.where(
             seen * seen[:, None], observation.covariance[:, :, None] + unit * errors.T**2, unit
         )
+        if mapped := intervals.mapped:
+            values[ends - 1], values[ends] = mapped.values.swapaxes(0, 1)
+            covariance[..., ends - 1], covariance[..., ends] = mapped.covariance.transpose(1, 2, 3, 0)
+            seen[:] = True
         parts = np.nan_to_num(values.T[:, None]), unit * seen, covariance
         linked = np.zeros(len(values), dtype=bool)
         linked[ends] = True

@@ -32,6 +32,7 @@ def filled(intervals: Intervals) -> Intervals:
 class Trend(NamedTuple):
     intervals: Intervals  # between the smoothed states
     error: Array  # (d,) the standard deviation of the readings about them
+    slopes: Array  # (2, K, d) at the starts and the ends
 
 
 def find_trend(intervals: Intervals) -> Trend:
@@ -51,11 +52,11 @@ def find_trend(intervals: Intervals) -> Trend:
             _at_best_scale(chain.filtered(Links(flow, zeros, ratio * spread, zeros))) for ratio in _ROUGHNESS
         ]
         _, error, best = max(fits, key=lambda fit: fit[0])
-        values = best.smoothed().mean[0, 0]
-        states.append([values[chain.ends - 1], values[chain.ends]])
+        values = best.smoothed().mean[:, 0]
+        states.append([values[:, chain.ends - 1], values[:, chain.ends]])
         errors.append(error)
-    start, end = np.transpose(states, (1, 2, 0))
-    return Trend(replace(intervals, start=start, end=end), np.array(errors))
+    (start, end), slopes = np.transpose(states, (2, 1, 3, 0))
+    return Trend(replace(intervals, start=start, end=end), np.array(errors), slopes)
 
 
 def _at_best_scale(filtered: Filtered) -> tuple[float, float, Filtered]:

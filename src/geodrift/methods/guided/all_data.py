@@ -13,7 +13,7 @@ from geodrift.arrays import Indices
 from geodrift.likelihood.series import SeriesLikelihood, bridgeable
 from geodrift.methods.guided.problem import Problem, some_runs
 from geodrift.methods.guided.rivals import Climb, Rival, survivors, tuned
-from geodrift.model.noise import Noise, estimated_noise
+from geodrift.model.noise import Noise
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.ascent import ascend, ascend_under
 from geodrift.optimise.estimate import Budget
@@ -75,10 +75,10 @@ def _noises(raced: Rival) -> list[Noise]:
     if isinstance(raced.model.noise, VaryingNoise):
         return [raced.model.noise]
     if given is None:
-        return [raced.problem.varying or estimated_noise(raced.problem.settings.noise, present)]
+        return [raced.problem.varying or raced.problem.estimated_noise(present)]
     excess, ratio = np.min(np.diag(present) / np.diag(given.root)), raced.problem.tuning.noise_ratio
     stages = max(int(np.log(excess) / np.log(ratio)), 0)
-    return [Noise(given.root * ratio**stage) for stage in range(stages, -1, -1)]
+    return [Noise(given.root * ratio**stage, rate=given.rate) for stage in range(stages, -1, -1)]
 
 
 def _with_noise(estimate: Climb, noise: Noise) -> Climb:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from geodrift.analysis.checks.base import listed
+from geodrift.analysis.checks.of_course import left_out
 from geodrift.analysis.measurement import Measurement
-from geodrift.arrays import Indices
-from geodrift.data.observations import Observations
 from geodrift.data.screening import wild_warning
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Rival, lead
@@ -14,7 +13,7 @@ from geodrift.methods.guided.rivals import Rival, lead
 def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) -> list[str]:
     best, data = ranking[0], problem.observations
     estimate, failed = best.estimate, best.rows[best.estimate.likelihood.failed]
-    warnings, bridged, intervals = [], len(best.rows), len(problem.intervals)
+    warnings = []
     if not estimate.converged:
         warnings.append(
             f"The fit has not converged, so the drift and its error bars are provisional. It was stopped after "
@@ -50,24 +49,7 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
             "If you know, say so with noise= or --noise: 'diagonal' for the same in all states, or a form such as "
             "'sqrt' or 'proportional'. Or observe more often."
         )
-    if len(failed):
-        warnings.append(
-            f"{len(failed)} of {bridged} bridges failed: the model finds no plausible path to "
-            f"{data.list_places(_failed_ends(data, failed))}, "
-            "and the fit leaves those steps out. Look for jumps, outliers, or a given σ that is too small."
-        )
-    if bridged < intervals:
-        warnings.append(
-            f"{intervals - bridged} of {intervals} gaps are too long to bridge. The series was split there; "
-            "the observations on either side are still used."
-        )
-    return warnings
-
-
-def _failed_ends(data: Observations, failed: Indices) -> Indices:
-    """The rows at which these intervals end. A wild row fails the step from it too, which is no fault of the next."""
-    ends = data.interval_rows[failed] + 1
-    return ends[np.diff(ends, prepend=-1) > 1]
+    return warnings + left_out(data, len(best.rows), failed)
 
 
 def _why_stopped(rival: Rival) -> str:

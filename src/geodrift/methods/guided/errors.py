@@ -16,7 +16,6 @@ from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Climb, Outlook, Rival, tuned
 from geodrift.methods.guided.terms import choose_terms
 from geodrift.methods.guided.wild import without_wild
-from geodrift.model.noise import estimated_noise
 from geodrift.optimise.ascent import ascend
 from geodrift.optimise.estimate import Budget
 from geodrift.optimise.evidence import solve_regularised
@@ -100,7 +99,7 @@ def _is_sigma_at_fault(exact: Rival, with_error: Climb) -> bool:
     problem, likelihood = exact.problem, exact.estimate.likelihood
     if problem.noise_covariance is None:
         return False
-    noise = estimated_noise(problem.settings.noise, exact.model.noise.root)
+    noise = problem.estimated_noise(exact.model.noise.root)
     prior = problem.noise_prior(noise, problem.tuning.least_noise, likelihood.count)
     likelihood = replace(likelihood, model=replace(exact.model, noise=noise))
     free = _climbed(exact.estimate.moved(noise.parameters, likelihood=likelihood, nuisance_prior=prior))

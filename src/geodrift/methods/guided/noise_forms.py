@@ -63,13 +63,14 @@ class Catalogue:
     @classmethod
     def of(cls, problem: Problem, box: Basis) -> Self:
         """`box` is the drift's basis: the noise freezes where the drift does."""
+        box = box.of_states(problem.intervals.dimension)
         tuning, none, powers = problem.tuning, box.centres[:0], lifted_powers(len(box.origin), box.radii, 2)
         cubes = 3 * np.eye(powers.shape[1], dtype=np.int64)[np.flatnonzero(problem.is_amount)]
         origin = problem.scaling.zero * (problem.has_near_zero | problem.is_noise_named)
         monomials = box._replace(
             powers=np.vstack([powers, cubes]), centres=none, sharpness=none, origin=origin
         )
-        points = problem.observed[:: 1 + len(problem.observed) // tuning.path_points]
+        points = problem.observed[:: 1 + len(problem.observed) // tuning.path_points, : len(box.origin)]
         radial = with_radial_functions(
             box._replace(powers=powers[:0]), points, tuning.noise_lengthscale, tuning
         )

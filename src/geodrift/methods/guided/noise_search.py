@@ -86,7 +86,7 @@ class Trial:
     def _score(self) -> float:
         """With its own few terms: the right noise often shows in how simple it lets the drift be."""
         estimate, present = self.rival.estimate, self.rival.posterior
-        if not present.prior.kept.all():
+        if not present.prior.is_dense:
             return present.score
         return max(
             select_terms(estimate.profile, prior).score

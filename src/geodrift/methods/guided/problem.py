@@ -15,10 +15,11 @@ from geodrift.likelihood.moments import MomentLikelihood
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.scaling import Scaling
 from geodrift.methods.guided.settings import GuidedSettings
-from geodrift.model.drift.field import Field
-from geodrift.model.drift.prior import DriftPrior
+from geodrift.model.drift.field import Basis, Field
+from geodrift.model.drift.prior import DriftPrior, make_basis
+from geodrift.model.integrated_noise import IntegratedNoise
 from geodrift.model.laws import InitialLaw, ObservationLaw
-from geodrift.model.noise import NOISE_FORMS, VARYING_FORMS, Noise
+from geodrift.model.noise import NOISE_FORMS, VARYING_FORMS, Noise, estimated_noise
 from geodrift.model.noise_prior import NoisePrior, never_zero
 from geodrift.model.sde import Model
 from geodrift.model.varying_noise import VaryingNoise
@@ -58,6 +59,11 @@ class Problem:
             data = replace(data, x=np.where(self.wild, np.nan, data.x))
         return self.scaling.standardise(data.bridged_intervals(self.scaling.time))
 
+    @property
+    def positions(self) -> int:
+        """In a second-order system, so many variables are followed by their velocities, which are hidden."""
+        return len(self.observations.hidden)
+
     @cached_property
     def is_repeat(self) -> Mask:
         return self.observations.is_repeat
@@ -75,7 +81,7 @@ class Problem:
     def unknown_errors(self) -> Indices:
         """The variables for which no error is given."""
         is_given = self.settings.given_error is not None or not self.likelihood.takes_errors
-        return np.flatnonzero(~(self.observations.by_row | is_given))
+        return np.setdiff1d(np.flatnonzero(~(self.observations.by_row | is_given)), self.observations.hidden)
 
     @property
     def is_error_open(self) -> bool:
@@ -85,7 +91,7 @@ class Problem:
     @property
     def is_noise_open(self) -> bool:
         """It may depend on the state."""
-        is_named = self.settings.noise in NOISE_FORMS
+        is_named = self.settings.noise in NOISE_FORMS or self.positions
         return self.noise_covariance is None and self.likelihood.takes_varying_noise and not is_named
 
     @property
@@ -135,7 +141,7 @@ class Problem:
 
     @cached_property
     def race_rows(self) -> Indices:
-        tuning, is_exact = self.tuning, not self.has_error and self.intervals.complete.all()
+        tuning, is_exact = self.tuning, not (self.has_error or self.positions) and self.intervals.complete.all()
         rows = np.flatnonzero(self.is_usual & ~self.is_repeat if is_exact else self.is_usual)
         return some_runs(rows, tuning.race_intervals, tuning.race_run if is_exact else tuning.linked_race_run)
 
@@ -151,9 +157,36 @@ class Problem:
 
     @cached_property
     def observed(self) -> Array:
-        """(n, d) the states."""
-        intervals = filled(self.intervals)
-        return np.concatenate([intervals.start, intervals.end])
+        """(n, d + k) the states, with their inputs."""
+        intervals, inputs = filled(self.intervals), self.intervals.inputs
+        at_ends = replace(inputs, clock=inputs.clock + intervals.duration) if inputs else inputs
+        return np.concatenate([inputs.beside(intervals.start), at_ends.beside(intervals.end)])
+
+    def basis_for(self, points: Array, lengthscale: float) -> Basis:
+        """For paths through `points` (n, d + k)."""
+        polynomial, inputs = self.settings.polynomial, len(self.intervals.inputs.signals)
+        return make_basis(points, self.observed, lengthscale, polynomial, self.tuning, self.scaling.radii, inputs)
+
+    def dense_prior(self, basis: Basis, term_std: float, remainder_std: Array | float, least_std: float) -> DriftPrior:
+        inputs, count = len(self.intervals.inputs.signals), self.positions
+        prior = DriftPrior.dense(basis, term_std, remainder_std, least_std, self.tuning, inputs)
+        if not count:
+            return prior
+        is_velocity = basis.powers[:, count : 2 * count].T * (basis.powers.sum(axis=1) == 1)
+        return prior.with_given(self._reach[:, None] * is_velocity)
+
+    @property
+    def _reach(self) -> Array:
+        """(m,) the rate of each position, for a unit of its velocity."""
+        positions, velocities = np.split(self.scaling.scale, 2)
+        return velocities * self.scaling.time / positions
+
+    def estimated_noise(self, near: Array, form: str | None = None) -> Noise:
+        """With a root as `near` (d, d) as its form allows."""
+        return self._of_state(estimated_noise(form or self.settings.noise, near[self.positions :, self.positions :]))
+
+    def _of_state(self, noise: Noise) -> Noise:
+        return IntegratedNoise.of(noise, self._reach, 1.0, self.tuning) if self.positions else noise
 
     @cached_property
     def driftless_noise(self) -> Array:
@@ -164,8 +197,9 @@ class Problem:
         """Where it is zero, the least that the bridges can work with."""
         if self.noise_covariance is None:
             return None
-        scale = self.scaling.noise_scale
-        return never_zero(self.noise_covariance / scale / scale.T, self.driftless_noise, self.tuning)
+        scale, noisy = self.scaling.noise_scale, slice(self.positions, None)
+        covariance = (self.noise_covariance / scale / scale.T)[noisy, noisy]
+        return self._of_state(never_zero(covariance, self.driftless_noise[noisy], self.tuning))
 
     @property
     def given_period(self) -> float | None:

@@ -38,13 +38,15 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
     )
     noise, measurement, profile = _normalised(best), _measurement(best), None
     noise_root = noise.root * scaling.noise_scale
+    noise_root[: problem.positions] = 0.0
+    read = np.arange(data.dimension - problem.positions)
     if isinstance(noise, VaryingNoise):
         profile = scaling.restore_profile(noise.profile)
         profile = profile._replace(walls=walls_of(profile, data.x, measurement.error))
-    units = np.isfinite(estimate.likelihood.intervals.end) @ np.log(scaling.scale)
+    units = np.isfinite(estimate.likelihood.intervals.read.end) @ np.log(scaling.scale)
     return FittedModel(
         method="guided",
-        observations=data,
+        observations=data.placed(read.tolist(), data.names[: len(read)]),
         posterior=drift,
         noise_covariance=noise_root @ noise_root.T if given is None else given,
         noise_estimated=given is None,
@@ -56,10 +58,11 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
         + (best.shortfall if problem.varying else 0.0)
         - float(units.sum()),
         warnings=caveats(problem, ranking, measurement),
-        measurement=measurement,
+        measurement=measurement.take(read),
         joint=_joint(best, noise, drift, root),
         noise_profile=profile,
         noise_form=problem.settings.noise,
+        order=2 if problem.positions else 1,
     )
 
 
@@ -113,6 +116,7 @@ def _joint(rival: Rival, noise: Noise, drift: LaplaceDrift, drift_root: Array) -
     axes = np.array(model.observation.estimated, dtype=np.int64)
     sigma = noise.root * scaling.noise_scale
     slopes = noise.tangents @ noise.root * scaling.noise_scale
+    slopes[:, : rival.problem.positions] = 0.0
     rows, columns = np.nonzero(np.tril(np.abs(slopes).max(axis=0, initial=0)))
     is_size = rows == columns
     slopes = slopes[:, rows, columns] / np.where(is_size, sigma[rows, columns], 1.0)

@@ -71,7 +71,8 @@ class Rival:
     @cached_property
     def velocities(self) -> Array:
         """(n, d) its drift at the points of the first guesses."""
-        return self.model.drift(self.problem.start_intervals.start)
+        intervals = self.problem.start_intervals
+        return self.model.drift(intervals.inputs.beside(intervals.start))
 
     def distance_from(self, other: "Rival") -> float:
         """Of its drift, relative to the other's size."""
@@ -86,18 +87,10 @@ class Rival:
         return bool((is_dominant & (error < before / 2)).any()) and not self.problem.is_noise_named
 
     def true_log_likelihood(self, rows: Indices) -> float:
-        """Of these intervals, for comparing fits whose noises differ.
-
-        The moments miss the shape of a transition. The bridges of a varying noise fall short by a multiple of the step,
-        and by one of 1 / paths. So a second sweep with twice of each shows how far.
-        """
+        """Of these intervals, for comparing fits whose noises differ. The moments miss a transition's shape."""
         problem, tuning = replace(self.problem, on_moments=False), self.problem.tuning
         pairs = int(np.clip(tuning.density_paths // len(rows), tuning.race_paths, tuning.final_paths)) // 2
-        rough, fine = (
-            problem.likelihood_of(self.model, rows, 2 * pairs * effort, tuning.step / effort, problem.threads)
-            for effort in (1, 2)
-        )
-        return 2 * fine.rerouted().value() - rough.rerouted().value()
+        return problem.likelihood_of(self.model, rows, 2 * pairs, tuning.step, problem.threads).extrapolated_value()
 
     @cached_property
     def shortfall(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.data.observations import Intervals, Observations
+from geodrift.data.scales import RADIANS
 from geodrift.model.drift.field import NO_ANGLES, Basis, Field
 from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.model.profile import Profile
@@ -19,21 +20,28 @@ _STATE_DIGITS, _TIME_DIGITS = 10, 8
 class Scaling:
     """Each variable gets mean 0 and variance 1, and the usual interval lasts one unit of time.
 
-    An angle keeps its origin, since sin θ is one term only there.
+    An angle keeps its origin, since sin θ is one term only there. So does a velocity. A season is an angle too.
     """
 
     origin: Array  # (d,)
     scale: Array  # (d,)
     time: float
     radii: Array  # as in `Basis`
+    input_origin: Array  # (k,)
+    input_scale: Array  # (k,)
 
     @classmethod
     def of(cls, observations: Observations) -> Self:
         origin, scale = np.nanmean(observations.x, axis=0), observations.spread
-        radii = np.zeros(len(scale)) if observations.angles else NO_ANGLES
+        inputs, origin[list(observations.hidden)] = observations.inputs, 0.0
+        periods = np.array([signal.period for signal in inputs.signals])
+        radii = np.append(np.zeros(len(scale)), periods > 0)
         for axis, angle in observations.angles.items():
             origin[axis], radii[axis] = 0.0, angle.radian / scale[axis]
-        return cls(origin, scale, observations.usual_step, radii)
+        input_origin = [0.0 if signal.period else signal.values.mean() for signal in inputs.signals]
+        input_scale = [signal.period / RADIANS or signal.values.std() for signal in inputs.signals]
+        radii = radii if radii.any() else NO_ANGLES
+        return cls(origin, scale, observations.usual_step, radii, np.array(input_origin), np.array(input_scale))
 
     @property
     def zero(self) -> Array:
@@ -51,7 +59,9 @@ class Scaling:
         )
         mantissa, exponent = np.frexp(intervals.duration / self.time)
         errors = None if intervals.errors is None else (intervals.errors / self.scale).round(_STATE_DIGITS)
-        return Intervals(start, end, np.ldexp(mantissa.round(_TIME_DIGITS), exponent), intervals.rows, errors)
+        duration = np.ldexp(mantissa.round(_TIME_DIGITS), exponent)
+        inputs = intervals.inputs.rescaled(self.input_origin, self.input_scale, self.time)
+        return Intervals(start, end, duration, intervals.rows, errors, inputs, intervals.hidden)
 
     def restore(self, drift: LaplaceDrift) -> LaplaceDrift:
         basis, coefficients, restoring = drift.field
@@ -67,6 +77,8 @@ class Scaling:
         return profile._replace(polynomial=polynomial, remainder=remainder)
 
     def _restored(self, basis: Basis) -> Basis:
-        low, high = (self.origin + self.scale * corner for corner in (basis.low, basis.high))
-        origin = np.where(basis.origin == self.zero, 0.0, self.origin + self.scale * basis.origin)
-        return basis._replace(origin=origin, scale=self.scale, low=low, high=high)
+        origin = np.append(self.origin, self.input_origin)[: len(basis.origin)]
+        scale = np.append(self.scale, self.input_scale)[: len(basis.origin)]
+        low, high = (origin + scale * corner for corner in (basis.low, basis.high))
+        origin = np.where(basis.origin == -origin / scale, 0.0, origin + scale * basis.origin)
+        return basis._replace(origin=origin, scale=scale, low=low, high=high)

@@ -16,9 +16,8 @@ from geodrift.likelihood.series import bounded_rate
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Rival, tuned
 from geodrift.model.drift.field import Field
-from geodrift.model.drift.prior import DriftPrior, make_basis, regress
+from geodrift.model.drift.prior import regress
 from geodrift.model.laws import InitialLaw
-from geodrift.model.noise import DiagonalNoise
 from geodrift.model.sde import Model
 from geodrift.optimise.estimate import Estimate
 
@@ -35,9 +34,10 @@ class _Start(NamedTuple):
 
 def find_starts(problem: Problem) -> list[Rival]:
     guess = _guess_angular_paths if problem.observations.angles else _guess_paths
+    guess = _straight_paths if problem.positions else guess  # with their velocities, the positions show the way
     starts, error = guess(problem, problem.start_intervals), np.zeros(problem.intervals.dimension)
     if problem.has_error:
-        smooth, error = find_trend(problem.intervals[problem.race_rows])
+        smooth, error, _ = find_trend(problem.intervals[problem.race_rows])
         if error.min() < problem.tuning.most_smoothed:
             lines = np.linspace(smooth.start, smooth.end, problem.tuning.start_nodes, axis=1)
             starts.insert(0, _Start("the smoothed readings", lines, None, smooth, is_smoothed=True))
@@ -53,12 +53,16 @@ def find_starts(problem: Problem) -> list[Rival]:
     return list(ordered_map(enter, range(len(starts)), problem.threads))
 
 
+def _straight_paths(problem: Problem, intervals: Intervals) -> list[_Start]:
+    lines = np.linspace(intervals.start, intervals.end, problem.tuning.start_nodes, axis=1)
+    return [_Start("straight lines", lines, None, intervals)]
+
+
 def _guess_angular_paths(problem: Problem, intervals: Intervals) -> list[_Start]:
     """An angle that goes round shows its winding itself. One that keeps to an arc is like any other variable."""
     data, scaling = problem.observations, problem.scaling
-    if np.isclose(scaling.radii, 1).any():
-        lines = np.linspace(intervals.start, intervals.end, problem.tuning.start_nodes, axis=1)
-        return [_Start("straight lines", lines, None, intervals)]
+    if np.isclose(scaling.radii[: data.dimension], 1).any():
+        return _straight_paths(problem, intervals)
     shift = np.zeros(intervals.start.shape)
     for axis, angle in data.angles.items():
         turn, centre = np.array([angle.turn, data.centre[axis]]) / scaling.scale[axis]
@@ -102,16 +106,14 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
     """
     intervals, tuning, polynomial = start.intervals, problem.tuning, problem.settings.polynomial
     curves, dimension, segments = start.curves, intervals.dimension, tuning.start_nodes - 1
-    points = ((curves[:, 1:] + curves[:, :-1]) / 2).reshape(-1, dimension)
+    drive = intervals.inputs.over(intervals.duration, segments).transpose(2, 0, 1)
+    points = np.vstack(np.concatenate([(curves[:, 1:] + curves[:, :-1]) / 2, drive], axis=2))
     steps = np.repeat(intervals.duration / segments, segments)
     moves = np.diff(curves, axis=1).reshape(-1, dimension)
-    candidates = points[:: tuning.centre_stride]
-    basis = make_basis(
-        candidates, problem.observed, tuning.first_lengthscale, polynomial, tuning, problem.scaling.radii
-    )
+    basis = problem.basis_for(points[:: tuning.centre_stride], tuning.first_lengthscale)
     speed = float(np.sqrt((moves**2).sum() / (steps**2).sum() / dimension)) + 1e-6
     remainder = tuning.first_remainder if polynomial else tuning.first_remainder_alone
-    prior = DriftPrior.dense(basis, speed, speed * remainder, 0.0, tuning)
+    prior = problem.dense_prior(basis, speed, speed * remainder, 0.0)
 
     variance = problem.driftless_noise**2
     precision = steps / (tuning.first_noise * variance.mean())
@@ -122,7 +124,7 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
     variance = (unexplained**2).sum(axis=0) / intervals.total_time + tuning.least_first_noise * variance
 
     # The noise is free at first even if it is given: a wide noise forgives a poor drift, and narrows as that improves.
-    noise = DiagonalNoise(np.diag(np.sqrt(variance)))
+    noise = problem.estimated_noise(np.diag(np.sqrt(variance)), "diagonal")
     # Sparse readings have no trend to speak of. Their error is then a part of what the first drift leaves.
     error = np.clip(
         error,

@@ -9,7 +9,7 @@ from geodrift.arrays import Array
 from geodrift.methods.guided.all_data import on_all_data
 from geodrift.methods.guided.rivals import Climb, Rival, survivors, tuned
 from geodrift.model.drift.field import Field
-from geodrift.model.drift.prior import DriftPrior, make_basis, regress
+from geodrift.model.drift.prior import regress
 from geodrift.model.drift.radial import lengthscale_of
 from geodrift.optimise.ascent import ascend_under
 from geodrift.optimise.search import search_terms
@@ -92,12 +92,9 @@ def _with_every_term(sparse: Rival, lengthscale: float) -> Rival:
 
 
 def _carried_over(rival: Rival, lengthscale: float, points: Array, remainder_std: Array | float) -> Climb:
-    """The same drift under a dense prior with new radial functions, by regression at `points` (n, d)."""
-    problem, tuning, old = rival.problem, rival.problem.tuning, rival.posterior.prior
-    basis = make_basis(
-        points, problem.observed, lengthscale, problem.settings.polynomial, tuning, problem.scaling.radii
-    )
-    prior = DriftPrior.dense(basis, old.term_std, remainder_std, old.least_std, tuning)
+    """The same drift under a dense prior with new radial functions, by regression at `points` (n, d + k)."""
+    old, basis = rival.posterior.prior, rival.problem.basis_for(points, lengthscale)
+    prior = rival.problem.dense_prior(basis, old.term_std, remainder_std, old.least_std)
     likelihood = rival.estimate.likelihood
     precision = likelihood.intervals.total_time / len(points) / old.least_std  # as if the paths had been seen
     weights = regress(prior, basis, points, rival.model.drift(points), np.full(len(points), precision))

@@ -32,6 +32,7 @@ def set_wild_readings_aside(rivals: list[Rival]) -> list[Rival]:
         wild.any(axis=1)
         & _ends_of_failed_steps(without_wild(_near_failures(best), replace(problem, wild=wild)))
     ] = True
+    wild[:, problem.observations.hidden] = False
     return [without_wild(rival, replace(problem, wild=wild)) for rival in rivals]
 
 
@@ -68,6 +69,7 @@ def _wild_cells(rival: Rival) -> Mask:
     wild = np.zeros(data.x.shape, dtype=bool)
     misses = (data.x[rows] - scaling.origin) / scaling.scale - states.mean[:, 0].T
     wild[rows] = suspect[rows, None] & (misses**2 > tuning.wild_distance**2 * variance)
+    wild[:, data.hidden] = False
     return wild
 
 

@@ -9,9 +9,13 @@ Outside the box the features freeze and a linear force pulls back, so no simulat
 An angle θ has no box. It is lifted to two coordinates on a circle, u = r cos θ in its own place and r sin θ after
 those of all variables, so every feature is periodic in it. With A angles, u has d + A entries.
 
+The last k of a basis's D = d + k variables may be inputs, which have no equation. And a third family of features may
+be written: functions of clip(x) on a tape, each with its gradient in the state.
+
 Compiled functions take points as columns, (d, n), so that their inner loops run over points and vectorise.
 """
 
+from collections.abc import Iterable
 from functools import cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -20,6 +24,7 @@ import numpy as np
 
 from geodrift._numerics.compiled import exp_negative, jit
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.model.tape import Tape, run
 
 _CHUNK = 512  # points at a time: their features stay in the processor's cache
 _MOST_POINTS = 2000  # for a mean over the data
@@ -28,7 +33,7 @@ NO_ANGLES = np.empty(0)
 
 
 class Basis(NamedTuple):
-    """P = T + M features: T monomials, then M radial functions."""
+    """P = T + M + W features: T monomials, M radial functions, and W that are written."""
 
     powers: Indices  # (T, d + A), from `monomial_powers`
     centres: Array  # (M, d + A), in units of u
@@ -38,6 +43,13 @@ class Basis(NamedTuple):
     low: Array  # (d,)
     high: Array  # (d,)
     radii: Array = NO_ANGLES  # or (d,): r for an angle, whose θ is (x − origin) / (scale · r); else zero
+    tape: Tape | None = None  # with outputs (W, 1 + d)
+
+    def of_states(self, dimension: int) -> "Basis":
+        """Its box and its angles without the inputs, and no features."""
+        origin, scale, low, high, radii = (part[:dimension].copy() for part in self[3:-1])
+        none = np.empty((0, len(owners_of(dimension, radii))))
+        return Basis(none.astype(np.int64), none, none, origin, scale, low, high, radii if radii.any() else NO_ANGLES)
 
 
 class Field(NamedTuple):
@@ -46,7 +58,7 @@ class Field(NamedTuple):
     restoring: float  # a fit sets it to the drift's rate, one over its time scale
 
     def __call__(self, points: Array) -> Array:
-        """(n, d) -> (n, d)."""
+        """(n, D) -> (n, d)."""
         return drift_at(self, points)
 
     @property
@@ -111,14 +123,20 @@ def drift_rate(field: Field, points: Array, scale: Array) -> float:
     A steady rotation has no gradient, yet a step must not carry an angle past the features of the drift.
     """
     points, basis = points[:: 1 + len(points) // _MOST_POINTS], field.basis
+    scale = scale[: len(field.coefficients)]
     jacobians = jacobian_at(field, points) * scale / scale[:, None]
     rates = [np.sqrt(np.mean(jacobians**2) * len(scale))]
-    for axis in np.flatnonzero(basis.radii):
+    for axis in np.flatnonzero(basis.radii[: len(scale)]):
         speed = np.sqrt(np.mean(drift_at(field, points)[:, axis] ** 2)) / (
             basis.scale[axis] * basis.radii[axis]
         )
         rates.append(_RATE_PER_RADIAN * speed)
     return float(max(rates))
+
+
+def season_rate(periods: Iterable[float]) -> float:
+    """Nor must a step pass over the features of a season."""
+    return _RATE_PER_RADIAN * 2 * np.pi / min(periods, default=np.inf)
 
 
 def _column_chunks(points: Array) -> list[Array]:
@@ -144,15 +162,21 @@ def coordinates(basis: Basis, x: Array) -> Array:
     return u
 
 
-@jit
 def features(basis: Basis, x: Array) -> Array:
-    """Φ(x) = Φ(u(x)), as (d, n) -> (P, n)."""
-    return features_of_coordinates(basis, coordinates(basis, x))
+    """Φ(x), as (D, n) -> (P, n)."""
+    own = features_of_coordinates(basis, coordinates(basis, x))
+    return own if basis.tape is None else np.vstack([own, written_features(basis, x)[:, 0]])
+
+
+def written_features(basis: Basis, x: Array) -> Array:
+    """(D, n) -> (W, 1 + d, n): their values, then their gradients."""
+    assert basis.tape is not None
+    return run(basis.tape, np.clip(x, basis.low[:, None], basis.high[:, None]), len(basis.tape.outputs))
 
 
 @jit
 def features_of_coordinates(basis: Basis, u: Array) -> Array:
-    """Φ(u) = [Π_a u_a^powers_a, exp(−½ Σ_a sharpness_a (u_a − centre_a)²)], as (d + A, n) -> (P, n)."""
+    """Φ(u) = [Π_a u_a^powers_a, exp(−½ Σ_a sharpness_a (u_a − centre_a)²)], as (d + A, n) -> (T + M, n)."""
     dimension, count = u.shape
     terms = len(basis.powers)
     values = np.empty((terms + len(basis.centres), count))
@@ -182,31 +206,67 @@ def features_of_coordinates(basis: Basis, u: Array) -> Array:
 @jit
 def _add_restoring_force(field: Field, x: Array, drift: Array) -> None:
     """drift ← drift − restoring · (x − clip(x))."""
-    for axis in range(len(x)):
+    for axis in range(len(drift)):
         low, high = field.basis.low[axis], field.basis.high[axis]
         for i in range(x.shape[1]):
             drift[axis, i] -= field.restoring * (x[axis, i] - min(max(x[axis, i], low), high))
 
 
 @jit
+def _add_written(tape: Tape | None, field: Field, x: Array, drift: Array, jacobian: Array) -> None:
+    """drift ← drift + coefficients · Φ(x), over the written features up to the last that is used.
+
+    Likewise the `jacobian` (d, d or 0, n), inside the box.
+    """
+    if tape is None:
+        return
+    basis, first, used = field.basis, field.coefficients.shape[1] - len(tape.outputs), 0
+    for a in range(len(drift)):
+        for w in range(len(tape.outputs)):
+            if field.coefficients[a, first + w]:
+                used = max(used, w + 1)
+    boxed = np.empty(x.shape)
+    for b in range(len(x)):
+        for i in range(x.shape[1]):
+            boxed[b, i] = min(max(x[b, i], basis.low[b]), basis.high[b])
+    values = run(tape, boxed, used)
+    for a in range(len(drift)):
+        for w in range(used):
+            weight = field.coefficients[a, first + w]
+            if weight:
+                for i in range(x.shape[1]):
+                    drift[a, i] += weight * values[w, 0, i]
+                for b in range(jacobian.shape[1]):
+                    for i in range(x.shape[1]):
+                        if boxed[b, i] == x[b, i]:
+                            jacobian[a, b, i] += weight * values[w, 1 + b, i]
+
+
+@jit
 def evaluate(field: Field, x: Array) -> Array:
-    """f(x) = coefficients · Φ(x) − restoring · (x − clip(x)), as (d, n) -> (d, n)."""
-    drift = np.dot(field.coefficients, features(field.basis, x))
+    """f(x) = coefficients · Φ(x) − restoring · (x − clip(x)), as (D, n) -> (d, n)."""
+    own = features_of_coordinates(field.basis, coordinates(field.basis, x))
+    coefficients = np.empty((len(field.coefficients), len(own)))
+    for a in range(len(coefficients)):
+        for p in range(len(own)):
+            coefficients[a, p] = field.coefficients[a, p]
+    drift = np.dot(coefficients, own)
+    _add_written(field.basis.tape, field, x, drift, np.empty((len(drift), 0, 0)))
     _add_restoring_force(field, x, drift)
     return drift
 
 
 @jit
 def _derivative_coefficients(field: Field) -> Array:
-    """(d, 2(d + A) + 1, P): each component's coefficients of f, then of each p and q in ∂f/∂u_b = p_b − u_b q_b.
+    """(d, 2(d + A) + 1, T + M): each component's coefficients of f, then of each p and q in ∂f/∂u_b = p_b − u_b q_b.
 
     All are combinations of the features themselves, so one matrix product gives the Jacobian too.
     """
     basis, coefficients = field.basis, field.coefficients
     terms, dimension = basis.powers.shape
-    table = np.zeros((len(coefficients), 2 * dimension + 1, coefficients.shape[1]))
+    table = np.zeros((len(coefficients), 2 * dimension + 1, terms + len(basis.centres)))
     for a in range(len(coefficients)):
-        for p in range(coefficients.shape[1]):
+        for p in range(table.shape[2]):
             table[a, 0, p] = coefficients[a, p]
         for m in range(len(basis.centres)):
             for b in range(dimension):
@@ -229,16 +289,16 @@ def _derivative_coefficients(field: Field) -> Array:
 
 @jit
 def linearise(field: Field, x: Array) -> tuple[Array, Array]:
-    """f(x) (d, n) and its Jacobian (d, d, n), at x (d, n).
+    """f(x) (d, n) and its Jacobian (d, d, n), at x (D, n).
 
     ∂f_a/∂x_b = (p_ab − u_b q_ab) / scale_b where x_b is inside the box, and −restoring · δ_ab where it is not.
     For an angle with the coordinates b and s it is (u_b p_as − u_s p_ab) / (r scale_b): on a circle the q cancel.
     """
     basis = field.basis
-    dimension, count = x.shape
+    dimension, count = len(field.coefficients), x.shape[1]
     u = coordinates(basis, x)
     rows = 2 * len(u) + 1
-    table = _derivative_coefficients(field).reshape(dimension * rows, field.coefficients.shape[1])
+    table = _derivative_coefficients(field).reshape(dimension * rows, len(basis.powers) + len(basis.centres))
     sums = np.dot(table, features_of_coordinates(basis, u))
     drift, jacobian = np.empty((dimension, count)), np.empty((dimension, dimension, count))
     for a in range(dimension):
@@ -251,12 +311,13 @@ def linearise(field: Field, x: Array) -> tuple[Array, Array]:
             for i in range(count):
                 slope = (sums[first + 1 + b, i] - u[b, i] * sums[first + 1 + len(u) + b, i]) / scale
                 jacobian[a, b, i] = slope if low <= x[b, i] <= high else outside
-        sine = dimension
-        for b, radius in enumerate(basis.radii):
+        sine = len(x)
+        for b, radius in enumerate(basis.radii[:dimension]):
             if radius:
                 for i in range(count):
                     turning = u[b, i] * sums[first + 1 + sine, i] - u[sine, i] * sums[first + 1 + b, i]
                     jacobian[a, b, i] = turning / (radius * basis.scale[b])
                 sine += 1
+    _add_written(basis.tape, field, x, drift, jacobian)
     _add_restoring_force(field, x, drift)
     return drift, jacobian

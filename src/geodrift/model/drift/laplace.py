@@ -18,11 +18,11 @@ class LaplaceDrift:
     remainder_std: Array  # (d, G) the prior standard deviation of each remainder; zero where it was dropped
 
     def __call__(self, points: Array) -> Array:
-        """(n, d) -> (n, d)."""
+        """(n, d + k) -> (n, d)."""
         return drift_at(self.field, points)
 
     def std(self, points: Array) -> Array:
-        """(n, d) -> (n, d)."""
+        """(n, d + k) -> (n, d)."""
         whitening = centre_whitening(self.field.basis)
         starts = range(0, max(len(points), 1), _CHUNK)
         return np.sqrt(np.concatenate([self._variance(points[i : i + _CHUNK], whitening) for i in starts]))
@@ -38,4 +38,5 @@ class LaplaceDrift:
         # Outside the box the drift is a safeguard, not an estimate: its error grows as fast as a cubic's could.
         outside = np.linalg.norm((points - np.clip(points, basis.low, basis.high)) / basis.scale, axis=1)
         growth = (outside * (1 + outside) ** 2)[:, None]
-        return variance + growth**2 * (self(points) ** 2 + (self.field.restoring * basis.scale) ** 2)
+        pull = self.field.restoring * basis.scale[: variance.shape[1]]
+        return variance + growth**2 * (self(points) ** 2 + pull**2)

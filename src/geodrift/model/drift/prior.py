@@ -34,13 +34,19 @@ def make_basis(
     polynomial: bool,
     tuning: Tuning,
     radii: Array = NO_ANGLES,
+    inputs: int = 0,
 ) -> Basis:
-    """Features for paths through `points` (n, d), in a box round the `observed` states. `radii` are as in `Basis`."""
+    """Features for paths through `points` (n, D), in a box round the `observed` ones. `radii` are as in `Basis`.
+
+    The last columns are the `inputs`. They cannot run away, and so need no box.
+    """
     dimension = points.shape[1]
     owners, margin = owners_of(dimension, radii), tuning.box_margin * np.ptp(observed, axis=0)
-    margin[owners[dimension:]] = np.inf
+    margin[owners[dimension:]] = margin[dimension - inputs :] = np.inf
     degree = _DEGREE - int(np.count_nonzero(radii) > _FEW_ANGLES)
     powers = lifted_powers(dimension, radii, degree if polynomial else -1)
+    for axis in np.setdiff1d(range(dimension - inputs, dimension), owners[dimension:]):
+        powers = powers[powers[:, axis] < len(np.unique(observed[:, axis]))]  # a switch's square is itself
     # In many dimensions, products of three different variables would be a large share of the terms, and they are rare.
     variables = np.count_nonzero(powers @ np.eye(dimension)[owners], axis=1)
     monomials = Basis(
@@ -71,6 +77,7 @@ class DriftPrior(Prior):
     waves: Array  # (T, T) from the terms to the monomials, about a pivot of zero
     has_pivot: Mask  # (d,) the variables that are neither angles nor anchored
     anchor: Array  # (d,) the point of expansion, where that is no parameter
+    fixed: Array  # (given, T) the monomials' coefficients in the outputs that are given
 
     @classmethod
     def dense(
@@ -80,10 +87,12 @@ class DriftPrior(Prior):
         remainder_std: Array | float,
         least_std: float,
         tuning: Tuning,
+        inputs: int = 0,
     ) -> Self:
         """Every term, expanded about the data's mean. `polynomial_std` is that of a constant."""
         dimension, degrees, kernels = len(basis.origin), basis.powers.sum(axis=1), kernel_of_centres(basis)
-        size = dimension * (len(degrees) + len(kernels))
+        outputs = dimension - inputs
+        size = outputs * (len(degrees) + len(kernels))
         unusual = np.log(lengthscale_of(basis) / tuning.usual_lengthscale) / tuning.lengthscale_log_std
         waves, radii = Waves.of(basis), basis.radii if len(basis.radii) else np.zeros(dimension)
         # An angle that keeps to a short arc sees only the slope of a wave, which is its height over the radius.
@@ -93,6 +102,7 @@ class DriftPrior(Prior):
             waves=waves.monomials,
             has_pivot=radii == 0,
             anchor=np.zeros(dimension),
+            fixed=np.empty((0, len(degrees))),
             directions=block_diag(waves.monomials, centre_whitening(basis)),
             term_scales=tuning.shrink_per_degree**degrees * heights,
             term_costs=np.where(degrees == 1, 0.0, tuning.monomial_cost),
@@ -102,12 +112,18 @@ class DriftPrior(Prior):
             shared=np.zeros((size, dimension)),
             shared_std=np.full(dimension, tuning.pivot_std),
             offset=np.zeros(size),
-            kept=np.ones((dimension, len(degrees)), dtype=bool),
+            kept=np.ones((outputs, len(degrees)), dtype=bool),
             term_std=polynomial_std,
-            group_std=remainder_std * np.ones((dimension, kernels[-1] + 1)),
+            group_std=remainder_std * np.ones((outputs, kernels[-1] + 1)),
             least_std=least_std,
             tuning=tuning,
         )
+
+    def with_given(self, fixed: Array) -> Self:
+        """With these monomials' coefficients (given, T) as the first outputs."""
+        is_free = np.arange(len(self.kept))[:, None] >= len(fixed)
+        prior = replace(self, fixed=fixed, given=len(fixed), kept=self.kept & is_free, group_std=self.group_std * is_free)
+        return prior.relinearised(np.zeros(len(self.std)))
 
     def anchored(self, axes: Mask, point: Array) -> Self:
         """With the monomials in these `axes` (d,) expanded about `point` (d,), and about no other.
@@ -115,12 +131,13 @@ class DriftPrior(Prior):
         About a point that means something, the terms are those of a Taylor series, and each order is less likely.
         """
         costs = self.term_costs * np.maximum(self.powers.sum(axis=1) - 1, 1)
+        axes, point = (np.pad(part, (0, len(self.anchor) - len(part))) for part in (axes, point))
         prior = replace(self, has_pivot=self.has_pivot & ~axes, anchor=point * axes, term_costs=costs)
         return prior.relinearised(np.zeros(len(self.std)))
 
     def relinearised(self, weights: Array) -> Self:
         """Expand the monomials about the pivot at ξ = `weights`, and linearise the dependence on it there."""
-        dimension, terms = self.kept.shape
+        dimension, terms = len(self.anchor), len(self.powers)
         values = self.std * weights
         pivot = values[-dimension:] * self.has_pivot
         lifted_pivot = np.pad(pivot + self.anchor, (0, self.powers.shape[1] - dimension))
@@ -131,13 +148,17 @@ class DriftPrior(Prior):
         derivatives = derivative_matrices(self.powers)[:dimension] * self.has_pivot[:, None, None]
         slopes[:, :terms] = -np.einsum("bij,aj->aib", derivatives, polynomials)
         shared = slopes.reshape(-1, dimension)
-        return replace(self, directions=directions, shared=shared, offset=-shared @ pivot)
+        offset = -shared @ pivot
+        offset.reshape(self.shape)[: self.given, :terms] = self.fixed
+        return replace(self, directions=directions, shared=shared, offset=offset)
 
 
 def regress(prior: Prior, basis: Basis, points: Array, drifts: Array, precision: Array) -> Array:
-    """The mean of ξ under a dense prior, given `drifts` (n, d) at `points` (n, d), each with its `precision` (n,)."""
+    """The mean of ξ under a dense prior, given `drifts` (n, d) at `points` (n, D), each with its `precision` (n,)."""
     values = features_at(basis, points)
     weighted = values.T * precision
-    information = np.kron(np.eye(points.shape[1]), weighted @ values)
+    information = np.kron(np.eye(drifts.shape[1]), weighted @ values)
     gradient, information = prior.whitened((weighted @ drifts).T.ravel(), information)
-    return solve_regularised(information, gradient)
+    weights = np.zeros(len(prior.std))
+    weights[prior.active] = solve_regularised(information, gradient)
+    return weights

@@ -1,29 +1,17 @@
-"""A drift written as one arithmetic expression for each variable. The text is parsed, and never run as code."""
+"""A drift written as one arithmetic expression for each variable, with known constants: a system to simulate."""
 
-import ast
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from types import ModuleType
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.errors import InputError
-
-Component = Callable[[Sequence[Any]], Any]  # the values of the variables -> the drift of one of them
-
-_FUNCTIONS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "fabs")
-_SIGNS: dict[type, Any] = {ast.USub: operator.neg, ast.UAdd: operator.pos}
-_OPERATORS: dict[type, Any] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-}
+from geodrift.model.written.expressions import ON_ARRAYS, ON_FLOATS, RESERVED, Component, Expression, Library, shown
 
 
 @dataclass(frozen=True)
@@ -34,7 +22,7 @@ class WrittenDrift:
     def __post_init__(self) -> None:
         names = [*self.equations, *self.constants]
         for name in names:
-            if not name.isidentifier() or name in _FUNCTIONS or names.count(name) > 1:
+            if not name.isidentifier() or name in RESERVED or names.count(name) > 1:
                 raise InputError(
                     f"{name!r} cannot name a variable or parameter. Use a plain name, once only."
                 )
@@ -43,6 +31,10 @@ class WrittenDrift:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(self.equations)
+
+    @cached_property
+    def expressions(self) -> dict[str, Expression]:
+        return {name: Expression.of(str(text)) for name, text in self.equations.items()}
 
     @property
     def parameters(self) -> Array:
@@ -54,44 +46,21 @@ class WrittenDrift:
     def __call__(self, points: Array) -> Array:
         """(n, d) -> (n, d)."""
         variables = list(np.asarray(points, dtype=float).T)
-        return np.stack([np.broadcast_to(f(variables), len(points)) for f in self._components(np)], axis=1)
+        return np.stack([np.broadcast_to(f(variables), len(points)) for f in self._components(ON_ARRAYS)], axis=1)
 
     def on_floats(self) -> list[Component]:
-        return self._components(math)
+        return self._components(ON_FLOATS)
 
-    def _components(self, library: ModuleType) -> list[Component]:
-        return [self._parsed(str(text), library) for text in self.equations.values()]
+    def _components(self, library: Library) -> list[Component]:
+        return [own.built(library, partial(self._named, own)) for own in self.expressions.values()]
 
-    def _parsed(self, text: str, library: ModuleType) -> Component:
-        names, constants = ", ".join([*self.equations, *self.constants]), {"pi": math.pi, **self.constants}
-        advice = f"Use numbers, + - * / **, the names {names}, pi, and {', '.join(_FUNCTIONS)}."
-
-        def built(node: ast.expr) -> Component:
-            match node:
-                case ast.Name(id=name) if name in self.equations:
-                    return operator.itemgetter(self.names.index(name))
-                case ast.Name(id=name) if name in constants:
-                    return built(ast.Constant(float(constants[name])))
-                case ast.Constant(value=int() | float() as number):
-                    value = float(number)
-                    return lambda _: value
-                case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _OPERATORS:
-                    combine, first, second = _OPERATORS[type(sign)], built(left), built(right)
-                    return lambda state: combine(first(state), second(state))
-                case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _SIGNS:
-                    return _applied(_SIGNS[type(sign)], built(operand))
-                case ast.Call(func=ast.Name(id=name), args=[operand], keywords=[]) if name in _FUNCTIONS:
-                    return _applied(getattr(library, name), built(operand))
-                case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)):
-                    raise InputError(f"The equation {text!r} cannot use {name!r} there. {advice}")
-            raise InputError(f"The equation {text!r} is not plain arithmetic. {advice}")
-
-        try:
-            # To Python's parser a # would start a comment, and so drop the rest in silence.
-            return built(ast.parse(text.strip().replace("#", "?"), mode="eval").body)
-        except (SyntaxError, OverflowError, RecursionError) as error:
-            raise InputError(f"Cannot read the equation {text!r}: {error.args[0]}. {advice}") from None
-
-
-def _applied(function: Callable[[Any], Any], operand: Component) -> Component:
-    return lambda state: function(operand(state))
+    def _named(self, expression: Expression, name: str) -> Component:
+        if name in self.equations:
+            return operator.itemgetter(self.names.index(name))
+        if name not in self.constants and name != "pi":
+            raise InputError(
+                f"The equation {shown(expression.text)} cannot use {shown(name)} there. "
+                f"The names are {', '.join([*self.equations, *self.constants])} and pi."
+            )
+        value = float(self.constants.get(name, math.pi))
+        return lambda _: value

@@ -1,15 +1,12 @@
 """The fit against the data: residuals, and simulated against observed states."""
 
-from dataclasses import replace
-from itertools import cycle
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from geodrift.analysis.checks.diagnosis import Diagnosis
 from geodrift.analysis.checks.of_residuals import lagged_correlation
 from geodrift.analysis.fitted import FittedModel
-from geodrift.arrays import Array
+from geodrift.analysis.replicas import replica
 from geodrift.output.plots.style import (
     DATA,
     GUIDE,
@@ -24,7 +21,6 @@ from geodrift.output.plots.style import (
 )
 
 _LAGS = np.arange(1, 11)
-_MOST_RUNS = 100
 
 
 def residual_figure(diagnosis: Diagnosis) -> Figure:
@@ -54,7 +50,7 @@ def residual_figure(diagnosis: Diagnosis) -> Figure:
 
 def density_figure(model: FittedModel) -> Figure:
     data = model.observations.folded
-    simulated = data.fold(model.measurement.read(_simulated_states(model), model.seed))
+    simulated = replica(model, MOST_POINTS).folded.x
     figure, axes = panels(data.dimension + (data.dimension > 1), height=3.0, width=7.0)
     for axis, name in enumerate(data.names):
         observed = data.x[np.isfinite(data.x[:, axis]), axis]
@@ -69,20 +65,6 @@ def density_figure(model: FittedModel) -> Figure:
     if data.dimension > 1:
         x, y = simulated[:, :2].T
         axes[-1].scatter(x, y, s=3, color=MODEL, alpha=0.25, linewidths=0, rasterized=True)
-        draw_observations(axes[-1], model.completed, (0, 1))
+        draw_observations(axes[-1], data if model.lifted.states.hidden or model.lifted.mapped else model.completed, (0, 1))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
-
-
-def _simulated_states(model: FittedModel) -> Array:
-    """Runs from the data's own starts and over their spans, so that a transient meets a transient."""
-    data = replace(model.observations, x=model.course.smoothed[0]).excerpt(MOST_POINTS)
-    longest = 10 * data.usual_step
-    runs: list[Array] = []
-    for trajectory in cycle(np.unique(data.trajectory)):
-        rows = data.trajectory == trajectory
-        t = np.unique(np.r_[0, np.cumsum(np.minimum(np.diff(data.t[rows]), longest))])
-        runs.append(model.simulate(t, data.x[rows][0], seed=len(runs)))
-        if sum(map(len, runs)) >= MOST_POINTS or len(runs) == _MOST_RUNS:
-            break
-    return np.concatenate(runs)

@@ -1,6 +1,6 @@
 """The fitted drift over the data, and its uncertainty."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,14 +14,15 @@ from geodrift.errors import InputError
 from geodrift.output.plots.style import DATA, GUIDE, MODEL, MOST_POINTS, draw_observations, label, panels
 
 _GRID = 90
+_INPUT_ROWS, _GOLDEN = 21, (5**0.5 - 1) / 2
 _ERRORS = "viridis_r"
 _ARROWS = 13  # along each axis of a projection
 _NEAR = 0.17  # of the data's range: farther from every observation, the drift is not drawn
 
 
 def plot_drift(model: FittedModel, ax: Axes | None, variables: Sequence[str] | None) -> Axes:
-    names = model.observations.names
-    fitted_name = dict(zip(model.observations.columns, names, strict=True))
+    names = model.names
+    fitted_name = dict(zip(model.lifted.states.columns, names, strict=True))
     chosen = [fitted_name.get(name, name) for name in (names[:2] if variables is None else variables)]
     if not set(chosen) <= set(names) or len(set(chosen)) != len(chosen) or len(chosen) != min(2, len(names)):
         raise InputError(f"`variables` must name {min(2, len(names))} of {', '.join(map(repr, names))}.")
@@ -41,7 +42,7 @@ def plot_drift(model: FittedModel, ax: Axes | None, variables: Sequence[str] | N
 
 def drift_figure(model: FittedModel) -> Figure:
     """From three variables on, each is shown against the next."""
-    names = model.observations.names
+    names = model.names
     if len(names) <= 2:
         figure, (ax,) = panels(1, height=2.5 + 1.5 * len(names), width=7.0)
         plot_drift(model, ax, None)
@@ -54,24 +55,26 @@ def drift_figure(model: FittedModel) -> Figure:
 
 def uncertainty_figure(model: FittedModel) -> Figure:
     data = model.completed.folded
-    figure, axes = panels(data.dimension, height=3.6 if data.dimension == 2 else 3.0, width=7.0)
+    some = data.excerpt(MOST_POINTS)
+    at_data = model.posterior.std(some.inputs.beside(some.x))
+    uncertain = np.flatnonzero(at_data.any(axis=0)).tolist() or [0]  # a position's drift is its velocity, exactly
+    figure, axes = panels(len(uncertain), height=3.6 if data.dimension == 2 else 3.0, width=7.0)
     if data.dimension == 1:
         line = _span(data.x[:, 0], 200)
-        axes[0].plot(line, model.drift_std(line), color=MODEL)
+        axes[0].plot(line, _averaged(model, model.posterior.std, line), color=MODEL)
         axes[0].set_ylim(bottom=0)
         label(axes[0], data.names[0], "standard error of the drift")
         return figure
     colours: Collection
-    for axis, ax in enumerate(axes):
+    for axis, ax in zip(uncertain, axes, strict=True):
         if data.dimension == 2:
             xs, ys, points, far = _plane(model, (0, 1))
-            errors = np.ma.array(model.drift_std(points)[:, axis], mask=far).reshape(_GRID, _GRID)
+            errors = np.ma.array(_averaged(model, model.posterior.std, points)[:, axis], mask=far).reshape(_GRID, _GRID)
             top = np.quantile(errors.compressed(), 0.9)
             colours = ax.pcolormesh(xs, ys, errors, cmap=_ERRORS, vmin=0, vmax=top, rasterized=True)
             draw_observations(ax, data, (0, 1), alpha=0.4)
         else:
-            points, other = data.excerpt(MOST_POINTS).x, (axis + 1) % data.dimension
-            shades = model.drift_std(points)[:, axis]
+            points, shades, other = some.x, at_data[:, axis], (axis + 1) % data.dimension
             colours = ax.scatter(
                 points[:, axis], points[:, other], c=shades, s=12, cmap=_ERRORS, rasterized=True
             )
@@ -79,6 +82,14 @@ def uncertainty_figure(model: FittedModel) -> Figure:
         figure.colorbar(colours, ax=ax, extend="max" if data.dimension == 2 else "neither")
         label(ax, title=f"error of d{data.names[axis]}/dt")
     return figure
+
+
+def _averaged(model: FittedModel, function: Callable[[Array], Array], states: Array) -> Array:
+    """(n, d) over the inputs of some rows, which are spread so as not to keep step with any season."""
+    states, data = states.reshape(len(states), -1), model.observations
+    rows = (len(data.x) * (np.arange(_INPUT_ROWS) * _GOLDEN % 1)).astype(int)
+    drives = data.inputs.take(rows).beside(np.empty((_INPUT_ROWS if data.inputs else 1, 0)))
+    return np.mean([function(np.hstack([states, np.tile(drive, (len(states), 1))])) for drive in drives], axis=0)
 
 
 def _span(values: Array, count: int) -> Array:
@@ -98,7 +109,7 @@ def _plane(model: FittedModel, pair: tuple[int, int]) -> tuple[Array, Array, Arr
 def _draw_curve(ax: Axes, model: FittedModel) -> None:
     data = model.completed.folded
     line = _span(data.x[:, 0], 200)
-    drift, error = model.drift(line)[:, 0], model.drift_std(line)[:, 0]
+    drift, error = (_averaged(model, function, line)[:, 0] for function in (model.posterior, model.posterior.std))
     ax.axhline(0, color=GUIDE, linewidth=0.8)
     ax.fill_between(
         line, drift - 1.96 * error, drift + 1.96 * error, color=MODEL, alpha=0.2, lw=0, label="95% band"
@@ -114,7 +125,7 @@ def _draw_curve(ax: Axes, model: FittedModel) -> None:
 
 def _draw_streamlines(ax: Axes, model: FittedModel, pair: tuple[int, int]) -> None:
     xs, ys, points, far = _plane(model, pair)
-    drift = model.drift(points)
+    drift = _averaged(model, model.posterior, points)
     if drift.any():
         u, v = (np.ma.array(drift[:, axis], mask=far).reshape(_GRID, _GRID) for axis in pair)
         ax.streamplot(xs, ys, u, v, color=MODEL, linewidth=0.8, density=1.2, arrowsize=0.9, zorder=0.5)
@@ -122,8 +133,8 @@ def _draw_streamlines(ax: Axes, model: FittedModel, pair: tuple[int, int]) -> No
 
 def _draw_projection(ax: Axes, model: FittedModel, pair: tuple[int, int]) -> None:
     """A slice through the other variables would mostly miss the data, so average over the observations."""
-    states = model.completed.folded.excerpt(10 * MOST_POINTS).x
-    points, drift = states[:, pair], model.drift(states)[:, pair]
+    some = model.completed.folded.excerpt(10 * MOST_POINTS)
+    points, drift = some.x[:, pair], model.posterior(some.inputs.beside(some.x))[:, pair]
     size = np.ptp(model.completed.folded.x[:, pair], axis=0) / _ARROWS
     cell = np.unique((points - points.min(axis=0)) // size @ [_ARROWS + 1, 1], return_inverse=True)[1]
     x, y, u, v = (np.bincount(cell, values) / np.bincount(cell) for values in [*points.T, *drift.T])

@@ -20,8 +20,9 @@ _INTERVALS, _TIME_SCALES = (30, 200), 15  # dense readings are shown for about s
 
 def path_figure(model: FittedModel) -> Figure:
     """The start of the longest trajectory: each variable over time, and the first two against each other."""
-    data = model.observations.excerpt(400, blocks=2)
-    course = model.course_of(data)
+    course = model.course_of(model.observations.excerpt(400, blocks=2))
+    data = course.lifted
+    readings = np.where(np.isin(range(data.dimension), data.hidden), np.nan, data.x)
     paths = course.paths(21)
     count = np.clip(_TIME_SCALES / (course.pace.rate * course.pace.usual_step), *_INTERVALS)
     owners = data.trajectory[paths.rows]
@@ -37,11 +38,11 @@ def path_figure(model: FittedModel) -> Figure:
             for part in (paths.t, paths.mean[..., axis], paths.std[..., axis])
         )
         ax.fill_between(t, mean - 2 * std, mean + 2 * std, color=MODEL, alpha=0.2, linewidth=0)
-        ax.plot(data.t[rows], data.x[rows, axis], "o", color=DATA, markersize=size, zorder=1.5)
+        ax.plot(data.t[rows], readings[rows, axis], "o", color=DATA, markersize=size, zorder=1.5)
         ax.plot(t, mean, color=MODEL, linewidth=1.2)
         is_last = axis == data.dimension - 1
         ax.tick_params(labelbottom=is_last)
-        title = f"{name}, unwrapped" if axis in data.angles else name
+        title = f"{name}, unwrapped" if axis in data.angles else f"{name}, hidden" if axis in data.hidden else name
         label(ax, time_label(data) if is_last else "", title, letters=LOW_PANEL_LETTERS)
     if data.dimension > 1:
         ax = figure.add_subplot(grid[:3, 2])
@@ -50,7 +51,7 @@ def path_figure(model: FittedModel) -> Figure:
         crosses_cut = ~np.isclose(np.diff(curves, axis=1), np.diff(paths.mean[shown], axis=1))
         curves[:, 1:][crosses_cut & data.is_angle] = np.nan
         ax.plot(curves[..., 0].T, curves[..., 1].T, color=MODEL, linewidth=0.9)
-        ax.plot(*data.folded.x[rows, :2].T, "o", color=DATA, markersize=size, zorder=1.5)
+        ax.plot(*data.fold(readings)[rows, :2].T, "o", color=DATA, markersize=size, zorder=1.5)
     return figure
 
 

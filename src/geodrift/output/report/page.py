@@ -17,8 +17,10 @@ from matplotlib.figure import Figure
 from geodrift.analysis.checks.diagnosis import Diagnosis
 from geodrift.analysis.equations import Term, offset_text
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.written import WrittenPosterior
 from geodrift.output.plots.checks import density_figure, residual_figure
 from geodrift.output.plots.drift import drift_figure, uncertainty_figure
+from geodrift.output.plots.inputs import input_figure
 from geodrift.output.plots.noise import noise_figure
 from geodrift.output.plots.paths import path_figure
 from geodrift.output.plots.style import STYLE
@@ -50,11 +52,14 @@ def render(model: FittedModel, diagnosis: Diagnosis, source: str, title: str) ->
     }
     if model.varying_noise:
         figures["noise"] = partial(noise_figure, model, model.varying_noise, diagnosis)
+    if model.observations.inputs:
+        figures["inputs"] = partial(input_figure, model)
     return environment.get_template("page.html").render(
         title=title,
         version=__version__,
         model=model,
         data=model.observations,
+        is_written=isinstance(model.posterior, WrittenPosterior),
         outcome=outcome(model),
         source=[line.split(":", 1) for line in source.splitlines()],
         equations=model.equations(),
@@ -67,6 +72,8 @@ def render(model: FittedModel, diagnosis: Diagnosis, source: str, title: str) ->
 
 
 def _signed_coefficient(term: Term, is_first: bool) -> str:
+    if not term.standard_error:
+        return ""
     sign = "− " if term.coefficient < 0 else "" if is_first else "+ "
     return sign + str(replace(term, monomial="1", coefficient=abs(term.coefficient)))
 

@@ -7,6 +7,7 @@ import numpy as np
 from geodrift.analysis.checks.base import listed
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import ABSENT, ASSUMED, BY_ROW, ESTIMATED, GIVEN
+from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array
 
 _DOUBTFUL = 0.25  # the standard error of ln σ at which σ² is two standard errors from zero
@@ -14,11 +15,13 @@ _DOUBTFUL = 0.25  # the standard error of ln σ at which σ² is two standard er
 
 def outcome(model: FittedModel) -> str:
     failed = f", failed bridges: {model.failed_bridges}" if model.failed_bridges else ""
+    if isinstance(model.posterior, WrittenPosterior):
+        return f"your equations, by {model.posterior.likelihood}; {model.status}{failed}"
     return f"{model.method}, {model.status} ({model.iterations} iterations{failed})"
 
 
 def noise_account(model: FittedModel) -> str:
-    names, sigma = model.observations.names, np.sqrt(np.diag(model.noise_covariance))
+    names, sigma = model.names, np.sqrt(np.diag(model.noise_covariance))
     text = f"{_by_name(names, sigma)} ({'estimated' if model.noise_estimated else 'given'})"
     if model.noise_profile is not None:
         sizes = np.sqrt(np.diagonal(model.noise_at(model.completed.x), axis1=1, axis2=2))
@@ -69,6 +72,7 @@ def summary(model: FittedModel) -> str:
         f"Method:       {outcome(model)}",
         f"Noise σ:      {noise_account(model)}",
         f"Meas. error:  {error_account(model)}",
+        *([f"Evidence:     {model.log_evidence:.1f} nats"] if np.isfinite(model.log_evidence) else []),
         "",
         str(model.equations()),
         "",

@@ -39,8 +39,9 @@ _PERIODIC_BASIS: Layout = _BASIS | {
     "sharpness": ("centre", "coordinate"),
     "radii": ("axis",),
 }
-_FIELD: Layout = {"coefficients": ("axis", "feature"), "restoring": ()}
-_LAPLACE: Layout = {"covariance_root": ("axis", "feature", "direction"), "remainder_std": ("axis", "kernel")}
+# With inputs, they have more axes than there are equations.
+_FIELD: Layout = {"coefficients": ("equation", "feature"), "restoring": ()}
+_LAPLACE: Layout = {"covariance_root": ("equation", "feature", "direction"), "remainder_std": ("equation", "kernel")}
 _PROFILE: Layout = {"floor": ("axis",), "walls": ("side", "axis")}
 _PROFILE_FIELDS = ("polynomial", "remainder")
 
@@ -48,7 +49,7 @@ _PROFILE_FIELDS = ("polynomial", "remainder")
 def drift_to_dataset(drift: KernelDrift | LaplaceDrift) -> xr.Dataset:
     if isinstance(drift, KernelDrift):
         return xr.Dataset(_variables(drift, _KERNEL, "drift"), attrs={"drift_type": "kernel"})
-    variables = _field_to_variables(drift.field, "drift") | _variables(drift, _LAPLACE, "drift")
+    variables = _field_to_variables(drift.field, "drift") | _variables(drift, _LAPLACE, "drift", _is_driven(drift.field))
     return xr.Dataset(variables, attrs={"drift_type": "laplace"})
 
 
@@ -76,7 +77,11 @@ def profile_from_dataset(dataset: xr.Dataset) -> Profile | None:
 
 def _field_to_variables(field: Field, prefix: str) -> dict[str, Any]:
     layout = _PERIODIC_BASIS if len(field.basis.radii) else _BASIS
-    return _variables(field.basis, layout, prefix) | _variables(field, _FIELD, prefix)
+    return _variables(field.basis, layout, prefix) | _variables(field, _FIELD, prefix, _is_driven(field))
+
+
+def _is_driven(field: Field) -> bool:
+    return len(field.basis.origin) > len(field.coefficients)
 
 
 def _field_from_dataset(dataset: xr.Dataset, prefix: str) -> Field:
@@ -84,9 +89,10 @@ def _field_from_dataset(dataset: xr.Dataset, prefix: str) -> Field:
     return Field(Basis(**_fields(dataset, layout, prefix)), **_fields(dataset, _FIELD, prefix))
 
 
-def _variables(owner: object, layout: Layout, prefix: str) -> dict[str, Any]:
+def _variables(owner: object, layout: Layout, prefix: str, is_driven: bool = False) -> dict[str, Any]:
+    alias = {} if is_driven else {"equation": "axis"}
     return {
-        f"{prefix}_{name}": ([f"{prefix}_{dim}" for dim in dims], getattr(owner, name))
+        f"{prefix}_{name}": ([f"{prefix}_{alias.get(dim, dim)}" for dim in dims], getattr(owner, name))
         for name, dims in layout.items()
     }
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.written import WrittenPosterior
 from geodrift.errors import InputError
 from geodrift.output.storage.atomic import PathLike
 from geodrift.output.storage.drifts import (
@@ -23,6 +24,7 @@ from geodrift.output.storage.findings import (
 )
 from geodrift.output.storage.netcdf import FORMAT_VERSION, read_dataset, write_dataset
 from geodrift.output.storage.series import observations_from_dataset, observations_to_dataset
+from geodrift.output.storage.written import written_from_dataset, written_to_dataset
 
 _KIND = "fit"
 _ATTRIBUTES = ("method", "status", "seed", "iterations", "failed_bridges", "noise_estimated", "warnings",
@@ -31,15 +33,18 @@ _ATTRIBUTES = ("method", "status", "seed", "iterations", "failed_bridges", "nois
 
 def write_fit(path: PathLike, model: FittedModel, source: str) -> None:
     """`source` is the account of how the data were read."""
-    drift = drift_to_dataset(model.posterior)
+    posterior, is_written = model.posterior, isinstance(model.posterior, WrittenPosterior)
+    drift = written_to_dataset(posterior) if isinstance(posterior, WrittenPosterior) else drift_to_dataset(posterior)
+    axis = "state" if is_written or model.order == 2 else "variable"
     dataset = observations_to_dataset(model.observations).assign(drift.data_vars)
     dataset = dataset.assign(
-        noise_covariance=(("variable", "other_variable"), model.noise_covariance),
+        noise_covariance=((axis, f"other_{axis}"), model.noise_covariance),
+        order=model.order,
         noise_form=np.array(model.noise_form, dtype=object),
         log_evidence=float(model.log_evidence),
         **measurement_to_variables(model.measurement),
         **joint_to_variables(model.joint),
-        **profile_to_variables(model.noise_profile),
+        **profile_to_variables(None if is_written else model.noise_profile),
     )
     dataset.attrs = drift.attrs | {
         "method": model.method,
@@ -61,15 +66,16 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
             f"{path} is damaged: its content does not match its checksum. "
             "Restore it from a copy, or fit again."
         )
+    observations, is_written = observations_from_dataset(dataset), dataset.attrs["drift_type"] == "written"
     try:
-        posterior = drift_from_dataset(dataset)
+        posterior = written_from_dataset(dataset, observations) if is_written else drift_from_dataset(dataset)
     except KeyError:
         raise InputError(
             f"{path} holds a kind of drift that this release does not know. Upgrade geodrift, or fit again."
         ) from None
     model = FittedModel(
         method=dataset.attrs["method"],
-        observations=observations_from_dataset(dataset),
+        observations=observations,
         posterior=posterior,
         noise_covariance=dataset["noise_covariance"].to_numpy(),
         noise_estimated=bool(dataset.attrs["noise_estimated"]),
@@ -81,7 +87,8 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
         warnings=json.loads(dataset.attrs["warnings"]),
         measurement=measurement_from_dataset(dataset),
         joint=joint_from_dataset(dataset),
-        noise_profile=profile_from_dataset(dataset),
+        noise_profile=posterior.profile if isinstance(posterior, WrittenPosterior) else profile_from_dataset(dataset),
+        order=int(dataset.get("order", 1)),
         noise_form=str(dataset["noise_form"].item()) if "noise_form" in dataset else _constant_form(dataset),
     )
     return model, dataset.attrs["source"]

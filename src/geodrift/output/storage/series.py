@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geodrift.data.inputs import NO_INPUTS, Inputs, Signal
 from geodrift.data.observations import Observations
 from geodrift.data.scales import Angle, Logarithm
 
@@ -31,6 +32,18 @@ def observations_to_dataset(observations: Observations) -> xr.Dataset:
         dataset = dataset.assign(
             blank_t=("blank", t), blank_trajectory=("blank", trajectory.astype(np.int64))
         )
+    if observations.epoch:
+        dataset["epoch"] = np.array(observations.epoch, dtype=object)
+    if signals := observations.inputs.signals:
+        dataset = dataset.assign(
+            clock=("observation", observations.inputs.clock),
+            input_name=("input", np.array([signal.name for signal in signals], dtype=object)),
+            input_course=("input", np.array([signal.course for signal in signals], dtype=object)),
+            input_period=("input", [signal.period for signal in signals]),
+            input_count=("input", [len(signal.knots) for signal in signals]),
+            input_clock=("knot", np.concatenate([signal.knots for signal in signals])),
+            input_value=("knot", np.concatenate([signal.values for signal in signals])),
+        )
     kinds: dict[str, dict[int, Any]] = {"log": observations.logs, "angle": observations.angles}
     for prefix, scales in kinds.items():
         if scales:
@@ -54,7 +67,17 @@ def observations_from_dataset(dataset: xr.Dataset) -> Observations:
         blanks=np.column_stack([dataset.get(name, []) for name in ("blank_trajectory", "blank_t")]),
         logs={axis: Logarithm(column, shift) for axis, column, shift in _scales(dataset, "log")},
         angles={axis: Angle(turn, low, bool(wraps)) for axis, turn, low, wraps in _scales(dataset, "angle")},
+        inputs=_inputs(dataset),
+        epoch=str(dataset["epoch"].item()) if "epoch" in dataset else "",
     )
+
+
+def _inputs(dataset: xr.Dataset) -> Inputs:
+    if "clock" not in dataset:
+        return NO_INPUTS
+    names, courses, periods, counts = (dataset[f"input_{name}"].to_numpy().tolist() for name in ("name", "course", "period", "count"))
+    knots, values = (np.split(dataset[f"input_{name}"].to_numpy(), np.cumsum(counts)[:-1]) for name in ("clock", "value"))
+    return Inputs(tuple(map(Signal, names, courses, knots, values, periods)), dataset["clock"].to_numpy())
 
 
 def _scales(dataset: xr.Dataset, prefix: str) -> list[tuple[Any, ...]]:

@@ -1,0 +1,133 @@
+"""Written equations with their parameters fitted: a drift with error bars, and a view of the state."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift.analysis.views import Lifted, View
+from geodrift.arrays import Array, Mask
+from geodrift.data.observations import Mapped, Observations
+from geodrift.likelihood.sequential import SequentialFilter
+from geodrift.likelihood.series import log_outlier_of, longest_gap
+from geodrift.model.drift.field import Field, features_at
+from geodrift.model.noise import Noise
+from geodrift.model.profile import Profile
+from geodrift.model.sde import Model
+from geodrift.model.tape import Tape, values_at
+from geodrift.model.varying_noise import VaryingNoise
+from geodrift.model.written.fields import Fields, Frame, confined
+from geodrift.model.written.system import System
+from geodrift.tuning import TUNING
+
+# By which the parameters were fitted. A saved fit holds these words.
+BRIDGES, GAUSSIAN = "bridges", "a Gaussian filter"
+
+_VAGUE = 1e4  # times a state's variance: that of a reading which tells nothing
+_LEAST_ERROR = 1e-5  # of a column's spread, so that a covariance with such a reading can be inverted
+_CHUNK = 4096
+
+
+class Omission(NamedTuple):
+    """What a free-form drift finds, when it is added to the equations."""
+
+    gain: float = np.nan  # in nats of evidence
+    terms: str = ""  # in words, if it finds any
+
+
+@dataclass(frozen=True, eq=False)
+class WrittenPosterior(View):
+    system: System
+    values: Array  # (p,) θ, laid out as `Slots` says
+    root: Array  # (p, R) of their covariance, along the directions that the data fix
+    is_inseparable: Mask  # (p,) those that other values can make up for entirely
+    frame: Frame
+    likelihood: str = GAUSSIAN
+    omission: Omission = Omission()  # noqa: RUF009 (a tuple)
+
+    @cached_property
+    def field(self) -> Field:
+        return self._fields.drift(self.values, self.frame)
+
+    def __call__(self, points: Array) -> Array:
+        """(n, d + k) -> (n, d)."""
+        return self.field(points)
+
+    def std(self, points: Array) -> Array:
+        """(n, d + k) -> (n, d), from the uncertainty of the parameters alone."""
+        fields = Fields(self.system, np.arange(len(self.system.parameters)))
+        basis, root = fields.drift(self.values, self.frame).basis, fields.drifts.directions @ self.root
+        chunks = np.array_split(points, 1 + len(points) // _CHUNK)
+        return np.concatenate([np.linalg.norm(features_at(basis, chunk) @ root, axis=2).T for chunk in chunks])
+
+    @property
+    def standard_errors(self) -> Array:
+        """(p,)."""
+        return np.where(self.is_inseparable, np.inf, np.linalg.norm(self.root, axis=1))
+
+    @property
+    def profile(self) -> Profile | None:
+        noise = self._fields.noise(self.values, self.frame)
+        return noise.profile if isinstance(noise, VaryingNoise) else None
+
+    def variances(self, points: Array) -> Array:
+        """σ², (n, d) -> (n, d)."""
+        return np.maximum(self._fields.variance(self.values, self.frame)(points), 0)
+
+    def names(self, data: Observations) -> tuple[str, ...]:
+        pairs = zip(self.system.variables, self.system.columns, strict=True)
+        return tuple(name if column is None else data.names[column] for name, column in pairs)
+
+    def columns(self, data: Observations) -> list[int | None]:
+        return self.system.columns
+
+    def lift(self, data: Observations, error: Array) -> Lifted:
+        """The guess is the sequential filter's. A run may start anywhere among the fitted states."""
+        system, frame, values = self.system, self.frame, self.values.copy()
+        values[system.slots.error], values[system.slots.first_variance] = error**2, frame.scale**2
+        states = data.placed(system.columns, self.names(data))
+        if states.hidden or system.is_mapped:
+            gap = longest_gap(data.usual_step, frame.rate, TUNING)
+            guess = SequentialFilter(system, data, TUNING.step / frame.fine_rate, gap, 1).states(values)
+            guess = np.where(np.isfinite(guess), guess, frame.origin)
+            states.x[:, states.hidden] = guess[:, states.hidden]
+        mapped = self._mapped(data, error, guess) if system.is_mapped else None
+        return Lifted(states, self._fields.observation(values), mapped)
+
+    def show(self, states: Array, inputs: Array) -> Array:
+        return values_at(self._readings, np.hstack([states, inputs]))[:, :, 0]
+
+    def noise(self, covariance: Array, states: Observations) -> Noise:
+        return self._fields.noise(self.values, self.frame)
+
+    def confined(self, model: Model[Field], states: Observations) -> Model[Field]:
+        return confined(model, states.x, states.is_angle.tolist())
+
+    @cached_property
+    def _fields(self) -> Fields:
+        return Fields(self.system, np.arange(0))
+
+    @cached_property
+    def _readings(self) -> Tape:
+        tape = self.system.recorder.tape(self.system.recorder.arguments, self.system.with_gradients(self.system.readings))
+        return tape._replace(numbers=np.append(self.values[: self.system.slots.powers.stop], tape.numbers))
+
+    def _mapped(self, data: Observations, error: Array, guess: Array) -> Mapped:
+        """Each row's readings, linearised at the `guess`, update a vague law round it."""
+        seen, vague = np.isfinite(data.x), _VAGUE * self.frame.scale**2
+        shown, slopes = np.split(values_at(self._readings, data.inputs.beside(guess)) * seen[:, :, None], [1], axis=2)
+        variance = error**2 + (_LEAST_ERROR * data.spread) ** 2 + (0 if data.errors is None else data.errors**2)
+        variance, miss = np.where(seen, variance, 1 / (2 * np.pi)), np.nan_to_num(data.x)[:, :, None] - shown
+        spread = slopes * vague @ slopes.swapaxes(1, 2) + variance[:, None] * np.eye(data.dimension)
+        gain = np.linalg.solve(spread, slopes * vague).swapaxes(1, 2)
+        kept = np.eye(len(vague)) - gain @ slopes
+        covariance = kept * vague @ kept.swapaxes(1, 2) + gain * variance[:, None] @ gain.swapaxes(1, 2)
+        squares = (miss * np.linalg.solve(spread, miss)).sum(axis=(1, 2))
+        factor = (np.log(2 * np.pi * vague).sum() - np.linalg.slogdet(2 * np.pi * spread)[1] - squares) / 2
+        ends = data.interval_rows[:, None] + [0, 1]
+        log_outlier = log_outlier_of(data.x, data.spread, TUNING) - factor
+        return Mapped((guess + (gain @ miss)[:, :, 0])[ends], covariance[ends], factor[ends[:, 1]], log_outlier[ends[:, 1]])
+
+    def at(self, values: Array) -> "WrittenPosterior":
+        return replace(self, values=values)

@@ -1,0 +1,83 @@
+"""Written equations as a fit shows them: what each name was taken for, and the parameters' values."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from geodrift.analysis.written import Omission, WrittenPosterior
+from geodrift.data.observations import Observations
+from geodrift.model.written.system import POWERS
+
+
+class Parameter(NamedTuple):
+    name: str
+    estimate: float
+    standard_error: float  # 0 if it is fixed; infinite if others can make up for it
+    note: str
+
+    @property
+    def value(self) -> str:
+        if not self.standard_error:
+            return f"{self.estimate:.12g}"
+        if np.isinf(self.standard_error):
+            return "not determined"
+        digits = int(np.clip(np.log10(abs(self.estimate) / self.standard_error + 1) + 2, 3, 12))
+        return f"{self.estimate:.{digits}g} ± {self.standard_error:.2g}"
+
+
+@dataclass(frozen=True)
+class WrittenEquations:
+    lines: tuple[str, ...]  # the statements, and the noises that the fit has found to vary
+    parameters: tuple[Parameter, ...]
+    hidden: tuple[str, ...]  # the variables that no column reads directly
+    inputs: tuple[str, ...]
+    omission: Omission
+
+    @classmethod
+    def of(cls, posterior: WrittenPosterior, data: Observations) -> Self:
+        system, statements = posterior.system, posterior.system.statements
+        parameters = []
+        for name, value, error in zip(system.parameters, posterior.values, posterior.standard_errors, strict=False):
+            note = "at its bound" if value in statements.bounds.get(name, ()) else ""
+            parameters.append(Parameter(name, float(value), float(error), note))
+        fixed = {name: value.number for name, value in statements.equalities.items() if value.number is not None}
+        parameters += [Parameter(name, value, 0.0, "fixed") for name, value in fixed.items()]
+        lines = [line for line in statements.lines() if line.partition(" =")[0] not in fixed]
+        return cls((*lines, *_found_noises(posterior)), tuple(parameters), system.hidden, data.inputs.names, posterior.omission)
+
+    @property
+    def verdict(self) -> str:
+        """Of the free form."""
+        gain, terms = self.omission
+        if terms:
+            return f"finds {terms}, which gains {gain:.0f} nats of evidence"
+        return "could not be tried" if np.isnan(gain) else "finds nothing that the equations miss"
+
+    def __str__(self) -> str:
+        width = max((len(parameter.name) for parameter in self.parameters), default=0)
+        values = [f"  {p.name:<{width}} = {p.value}" + f" ({p.note})" * bool(p.note) for p in self.parameters]
+        return "\n".join(
+            [
+                *self.lines,
+                "",
+                "Parameters:" + "   none" * (not values),
+                *values,
+                f"Hidden:       {', '.join(self.hidden) or 'none'}",
+                *([f"Inputs:       {', '.join(self.inputs)}"] if self.inputs else []),
+                f"Free form:    {self.verdict}",
+            ]
+        )
+
+    __repr__ = __str__
+
+
+def _found_noises(posterior: WrittenPosterior) -> list[str]:
+    system, lines = posterior.system, []
+    powers = posterior.values[system.slots.powers].reshape(-1, POWERS)
+    for name, variance, weights in zip(system.variables, posterior.values[system.slots.variance], powers, strict=True):
+        if variance and weights[1:].any() and name not in system.statements.noises:
+            factors = ["", f"*{name}", f"*{name}**2"]
+            terms = " + ".join(f"{variance * w:.3g}{factor}" for w, factor in zip(weights, factors, strict=True) if w)
+            lines.append(f"noise({name}) = sqrt({terms.replace('+ -', '- ')})")
+    return lines

@@ -1,0 +1,162 @@
+"""The options `inputs` and `season`: the columns that drive the system, how each goes on between rows, and periods."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices
+from geodrift.data.inputs import BEFORE, CLOCK, HELD, LINEAR, MAX_INPUTS, NO_INPUTS, TIME, Inputs
+from geodrift.data.observations import LARGEST, Observations
+from geodrift.data.readers import names
+from geodrift.data.readers.missing import coded_as_missing
+from geodrift.data.readers.numbers import kind_of, numbers
+from geodrift.data.readers.table import ReadOptions, Table, option
+from geodrift.data.readers.times import SECONDS, known_unit
+from geodrift.errors import InputError
+
+COURSES = {
+    HELD: "holds from its row to the next",
+    LINEAR: "goes straight from row to row",
+    BEFORE: "holds since the row before",
+}
+_SWITCHES = ({"off": 0.0, "on": 1.0}, {"false": 0.0, "true": 1.0}, {"no": 0.0, "yes": 1.0})
+_MOST_SEASONS = 2
+_STEADY = 0.5  # the share of unchanged steps over which an input is a switch, and the correlation of a smooth one
+_LAGS, _ROWS_FOR_EACH = 3, 5  # of the regression that tells an input's course; and its rows for each coefficient
+_CLEAR = 4.0  # standard errors
+_LEAST_SHARE, _MOST_SHARE = 1 / 6, 0.8  # of its effect, that a straight input owes to its value at a step's end
+
+
+def input_columns(table: Table, options: ReadOptions) -> dict[int, str | None]:
+    """Each with the course that the user gives it, as "u=held" does."""
+    wanted: Any = options.get("inputs")
+    found: dict[int, str | None] = {}
+    for entry in names.listed(wanted if wanted is None or np.iterable(wanted) else [wanted], table.names):
+        name, course = entry, None
+        if "=" in str(entry) and not names.matching_columns(table, entry):
+            name, _, course = (part.strip() for part in entry.rpartition("="))
+            if course not in COURSES:
+                raise InputError(
+                    f"In {option('inputs')}, {course!r} does not say how an input goes on between rows. "
+                    f"After the = write {', '.join(COURSES)}."
+                )
+        found[names.find_column(table, name, "inputs")] = course
+    if len(found) > MAX_INPUTS:
+        raise InputError(f"There are {len(found)} inputs, and the limit is {MAX_INPUTS}. Leave some out.")
+    return found
+
+
+def read_inputs(
+    table: Table, columns: dict[int, str | None], raw: Observations, options: ReadOptions, notes: list[str]
+) -> Inputs:
+    """For the rows of `raw`, which are still those of the table."""
+    signals = []
+    for column, course in columns.items():
+        name, values = table.names[column] or f"u{len(signals) + 1}", input_values(table, column, options)
+        is_timed = np.isfinite(raw.t)
+        runs = np.setdiff1d(raw.trajectory[is_timed], raw.trajectory[is_timed & np.isfinite(values)])
+        if len(runs):
+            first = table.place(int(np.argmax(raw.trajectory == runs[0])))
+            raise InputError(f"The input {name!r} has no value in the run that starts at {first}. Give it one.")
+        signals.append((name, course or _likely_course(raw, values), values, 0.0))
+        if missing := np.count_nonzero(np.isnan(values) & is_timed):
+            notes.append(f"The input {name!r} is missing in {missing} rows, and is carried over them.")
+    periods = _periods(options.get("season"), raw.time_unit)
+    signals += [(TIME, CLOCK, raw.t, period) for period in periods]
+    return Inputs.of(raw.trajectory, raw.t, signals) if signals and np.isfinite(raw.t).any() else NO_INPUTS
+
+
+def input_account(data: Observations) -> list[tuple[str, str]]:
+    lines, unit = [], f" {data.time_unit}{'s' * (data.time_unit in SECONDS)}".rstrip()
+    for signal in data.inputs.signals:
+        if signal.period:
+            lines.append(("Season", f"a period of {signal.period:.6g}{unit}"))
+        elif signal.course != CLOCK:
+            runs = np.searchsorted(signal.knots, data.inputs.clock[np.r_[True, np.diff(data.trajectory) != 0]])
+            is_setting = np.isin(np.flatnonzero(np.diff(signal.values)) + 1, runs).all()
+            course = "is constant within a run" if is_setting else COURSES[signal.course]
+            lines.append(("Input", f"{signal.name!r}, which {course}"))
+    return lines
+
+
+def input_values(table: Table, column: int, options: ReadOptions) -> Array:
+    cells = table.columns[column]
+    if cells.dtype.kind == "b" or kind_of(cells) != "numbers":
+        words = [str(cell).strip().casefold() for cell in cells]
+        for switch in _SWITCHES:
+            if set(words) <= {*switch, "", "nan", "na"}:
+                return np.array([switch.get(word, np.nan) for word in words])
+        raise InputError(
+            f"The input {table.label(column)} is not made of numbers. Write a switch as 0 and 1, or as on and off."
+        )
+    values = numbers(table, column, options.get("decimal"))
+    if len(bad := np.flatnonzero(np.abs(values) > LARGEST)):
+        raise InputError(f"The input {table.label(column)} is too large at {table.place(bad[0])}. Correct it.")
+    return np.where(coded_as_missing(values), np.nan, values)
+
+
+def _periods(season: Any, unit: str) -> list[float]:
+    entries = season.split(",") if isinstance(season, str) else season if np.iterable(season) else [season]
+    periods = list(dict.fromkeys(_period(entry, unit) for entry in entries if entry is not None))
+    if len(periods) > _MOST_SEASONS:
+        raise InputError(f"{option('season')} takes at most {_MOST_SEASONS} periods, not {len(periods)}.")
+    return periods
+
+
+def _period(entry: Any, unit: str) -> float:
+    if word := known_unit({"daily": "day"}.get(str(entry).strip(), str(entry).strip().removesuffix("ly"))):
+        if unit not in SECONDS:
+            raise InputError(
+                f"The times have no known unit, so a {word} is no period. Give {option('season')} as a number "
+                f"in their unit, or name the unit with {option('time_unit')}."
+            )
+        return SECONDS[word] / SECONDS[unit]
+    with suppress(TypeError, ValueError):
+        if not isinstance(entry, bool) and 0 < float(entry) < math.inf:
+            return float(entry)
+    raise InputError(
+        f"{option('season')} must be a period in the unit of the times, or day, week or year; not {entry!r}."
+    )
+
+
+def _likely_course(raw: Observations, values: Array) -> str:
+    """By its own look, unless the state shows whether an input's next value has acted already."""
+    rows = np.flatnonzero(np.isfinite(raw.t + values))
+    rows = rows[np.lexsort((raw.t[rows], raw.trajectory[rows]))]
+    steps = np.diff(values[rows])[np.diff(raw.trajectory[rows]) == 0]
+    if not steps.any():
+        return HELD
+    is_smooth = np.mean(steps == 0) < _STEADY and np.mean(steps**2) < 2 * (1 - _STEADY) * values[rows].var()
+    usual = LINEAR if is_smooth else HELD
+    effects = _effects(replace(raw, places=None).take(rows), values[rows], raw.trajectory[rows])
+    if effects is None:
+        return usual
+    ahead, total, error = effects
+    if abs(ahead) > _CLEAR * error:
+        return BEFORE if ahead / total > _MOST_SHARE and not is_smooth else LINEAR
+    return HELD if (_LEAST_SHARE * total - ahead) * np.sign(total) > (_CLEAR - 1) * error else usual
+
+
+def _effects(data: Observations, values: Array, trajectory: Indices) -> tuple[float, float, float] | None:
+    """On the variable that answers most clearly: that of the input at a step's end, that of its values at both ends,
+    and the standard error of the first. Earlier states and inputs stand in for whatever is hidden.
+    """
+    spread = np.ma.masked_invalid(data.x).std(axis=0).filled(0)
+    if not spread.all():
+        return None
+    x, u = (data.x - np.nanmean(data.x, axis=0)) / spread, (values - values.mean()) / values.std()
+    ends = _LAGS + np.flatnonzero(trajectory[_LAGS:] == trajectory[:-_LAGS])
+    lags = ends[:, None] - np.arange(_LAGS + 1)
+    design = np.column_stack([u[lags], x[lags[:, 1:]].reshape(len(ends), -1), x[ends - 1] ** 2, x[ends - 1] ** 3, ends**0])
+    is_whole = np.isfinite(design).all(axis=1) & np.isfinite(x[ends]).all(axis=1)
+    design, targets = design[is_whole], x[ends[is_whole]]
+    if len(design) < _ROWS_FOR_EACH * design.shape[1]:
+        return None
+    covariance = np.linalg.inv(design.T @ design + 1e-9 * np.eye(design.shape[1]))
+    slopes = covariance @ design.T @ targets
+    errors = np.sqrt(covariance[0, 0]) * (targets - design @ slopes).std(axis=0) + 1e-300
+    axis = int(np.argmax(np.abs(slopes[:2]).sum(axis=0) / errors))
+    return float(slopes[0, axis]), float(slopes[:2, axis].sum()), float(errors[axis])

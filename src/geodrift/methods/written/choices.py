@@ -1,0 +1,170 @@
+"""Step 3: the evidence chooses among the finalists, the form of each noise, and whether the readings have errors."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices, Mask
+from geodrift.likelihood.sequential import SequentialFilter
+from geodrift.methods.written.problem import Problem
+from geodrift.methods.written.search import distinct, with_plain_signs
+from geodrift.methods.written.uncertainty import Information
+from geodrift.model.tape import values_at
+from geodrift.model.written.system import POWERS
+from geodrift.optimise.swarm import Objective, Swarm
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Summit:
+    """The best values so far, by the Gaussian filter."""
+
+    problem: Problem
+    sequential: SequentialFilter
+    is_free: Mask
+    best: Swarm  # of one
+    rival: Array | None = None  # (p,) other values that do about as well
+    error_gain: float = np.nan  # in nats, of measurement error over none
+
+    @property
+    def values(self) -> Array:
+        return self.best.values[:, 0]
+
+    @property
+    def score(self) -> float:
+        return float(self.best.scores[0])
+
+    @property
+    def objective(self) -> Objective:
+        return self.problem.objective(self.sequential, self.is_free)
+
+    @cached_property
+    def states(self) -> Array:
+        """(n, d) without the first of each run, which a hidden variable may have forgotten by the second."""
+        states = self.sequential.states(self.values)[self.sequential.counted.any(axis=1)]
+        return np.where(np.isfinite(states), states, np.nanmedian(states, axis=0))
+
+    @cached_property
+    def jacobians(self) -> Array:
+        """(n, d, d) of the drift, at some of the states."""
+        system, rows = self.problem.system, np.flatnonzero(self.sequential.counted.any(axis=1))
+        some = slice(None, None, 1 + len(rows) // self.problem.tuning.path_points)
+        points = self.sequential.data.inputs.take(rows[some]).beside(self.states[some])
+        values = np.tile(self.values[: system.slots.powers.stop], (len(points), 1))
+        tape = system.recorder.tape(system.recorder.arguments, system.with_gradients(system.drifts))
+        return np.nan_to_num(values_at(tape, np.hstack([points, values]))[:, :, 1:], posinf=0, neginf=0)
+
+    @property
+    def rate(self) -> float:
+        """One over the drift's time scale. Eigenvalues do not depend on the units of the variables."""
+        return float(np.sqrt(np.mean(np.abs(np.linalg.eigvals(self.jacobians)).max(axis=1) ** 2)))
+
+    def surprise(self) -> Array:
+        """(m,) the usual variance of a reading about its prediction."""
+        variances, columns = self.sequential(self.best.values)[1][:, 0], np.nonzero(self.sequential.counted)[1]
+        return np.array([np.nanmedian(variances[columns == column]) for column in range(self.sequential.data.dimension)])
+
+    def error_outlook(self) -> tuple[Array, Array]:
+        """(m,) the variance that one scoring step would give each column's error, and its standard error."""
+        errors, is_free = self.problem.system.slots.error, self.is_free.copy()
+        is_free[errors] = self.problem.has_open_error
+        sizes = self.best.sizes.copy()
+        sizes[errors, 0] = self.surprise()
+        _, gradients, matrices = self.problem.objective(self.sequential, is_free).expand(self.best.values, sizes[is_free], True)
+        information, scatter = Information(matrices[0]), np.eye(len(is_free))[errors][:, is_free]
+        root = scatter @ information.root
+        std = np.where(scatter @ information.is_inseparable > 0, np.inf, np.linalg.norm(root, axis=1))
+        return np.maximum(root @ (gradients[0].sum(axis=0) @ information.root), 0), std
+
+    def climbed(self, tolerance: float | None = None) -> Self:
+        tuning = self.problem.tuning
+        return replace(self, best=self.objective.climb(self.best, tolerance or tuning.tolerance, 2 * tuning.most_steps))
+
+
+def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) -> Summit:
+    """At a regular interval a whole turn more fits alike, so the slower motion is favoured."""
+    tuning, objective = problem.tuning, problem.objective(sequential, problem.is_free)
+    swarm = objective.climb(finalists, tuning.term_tolerance, tuning.search_lap)
+    swarm = distinct(problem, swarm.take(swarm.scores >= swarm.scores.max() - tuning.first_margin))
+    swarm = distinct(problem, objective.climb(swarm, tuning.tolerance, tuning.most_steps))
+    summits = [Summit(problem, sequential, problem.is_free, swarm.take([place])) for place in range(len(swarm.scores))]
+    scores = np.array([summit.score - tuning.nats_per_speed * summit.rate * problem.step for summit in summits])
+    logger.info("the finalists score %s", scores.round(1))
+    best, *others = np.argsort(-scores, kind="stable")
+    rivals = [summits[place].values for place in others if scores[place] > scores[best] - tuning.error_cost]
+    winner = summits[best]
+    return replace(winner, best=with_plain_signs(problem, objective, winner.best), rival=rivals[0] if rivals else None)
+
+
+def choose_noise(summit: Summit) -> Summit:
+    """The σ² of a variable that is never negative may go as 1, x or x². Each is changed alone, and all together."""
+    problem, tuning, slots = summit.problem, summit.problem.tuning, summit.problem.system.slots
+    if problem.noise == "quadratic":
+        return _with_quadratic_noise(summit)
+    present = summit.values[slots.powers].reshape(-1, POWERS).argmax(axis=1)
+    is_positive = (summit.states > 0).all(axis=0) & (summit.states.mean(axis=0) < tuning.far_zero * summit.states.std(axis=0))
+    is_open = problem.has_open_noise & np.where(problem.is_hidden, is_positive, problem.is_amount)
+    tried: set[tuple[int, ...]] = set()
+    for _ in range(tuning.noise_rounds if problem.named_power is None and is_open.any() else 0):
+        groups = [is_open, *(is_open & one for one in np.eye(len(is_open), dtype=bool))]
+        near = {tuple(np.where(group, power, present).tolist()) for group in groups for power in range(POWERS)}
+        if not (new := sorted(near - tried - {tuple(present.tolist())})):
+            break
+        tried |= near
+        forms = np.array([present, *new])
+        swarm = summit.objective.climb(_with_powers(summit, present, forms), tuning.term_tolerance, tuning.trial_steps)
+        costs = tuning.noise_term_cost * forms.any(axis=1) + tuning.degree_cost * forms.sum(axis=1)
+        place = int(np.argmax(swarm.scores / _dispersion(summit.objective, swarm.best(1).values) - costs))
+        logger.info("noises with the powers %s score %s", forms.tolist(), swarm.scores.round(1))
+        summit, present = replace(summit, best=swarm.take([place])), forms[place]
+        if not place:
+            break
+    return summit
+
+
+def weigh_error(summit: Summit) -> Summit:
+    problem, tuning, slots = summit.problem, summit.problem.tuning, summit.problem.system.slots
+    if not problem.has_open_error.any():
+        return summit
+    summit, is_free, start = summit.climbed(), summit.is_free.copy(), summit.best.take([0])
+    is_free[slots.error] = False
+    if problem.has_open_noise.any():  # the noise must take over, and cannot grow from nothing as fast
+        start.values[slots.variance][problem.has_open_noise] += start.sizes[slots.variance][problem.has_open_noise] * start.values[slots.error].any() / tuning.guess_noise_range
+    start.values[slots.error] = 0.0
+    exact = replace(summit, is_free=is_free, best=start).climbed(tuning.term_tolerance)
+    gain = (summit.score - exact.score) / _dispersion(summit.objective, summit.best.values)
+    logger.info("measurement error gains %.1f nats", gain)
+    has_error = gain > tuning.error_cost or problem.reading_error == "estimate"
+    return replace(summit if has_error else exact, error_gain=gain)
+
+
+def _with_powers(summit: Summit, present: Indices, forms: Indices) -> Swarm:
+    """One for each of the `forms` (S, d), with the same mean variance."""
+    slots, swarm = summit.problem.system.slots, summit.best.take([0] * len(forms))
+    means = np.mean(np.abs(summit.states)[:, None] ** np.arange(POWERS)[:, None], axis=0)
+    axes = np.arange(len(present))
+    for member in (swarm.values, swarm.sizes):
+        member[slots.variance] *= (means[present, axes] / means[forms, axes]).T
+    swarm.values[slots.powers] = np.eye(POWERS)[forms].reshape(len(forms), -1).T
+    return swarm
+
+
+def _with_quadratic_noise(summit: Summit) -> Summit:
+    slots, is_open = summit.problem.system.slots, summit.problem.has_open_noise
+    is_free, start = summit.is_free.copy(), summit.best.take([0])
+    is_free[slots.variance], is_free[slots.powers] = False, np.repeat(is_open, POWERS)
+    start.values[slots.variance] = np.maximum(start.values[slots.variance], start.sizes[slots.variance] * is_open[:, None] * 1e-6)
+    start.sizes[slots.powers, 0] = (np.sqrt(np.mean(summit.states**2, axis=0))[:, None] ** -np.arange(POWERS)).ravel()
+    return replace(summit, is_free=is_free, best=start).climbed()
+
+
+@np.errstate(all="ignore")
+def _dispersion(objective: Objective, values: Array) -> float:
+    """Under long tails, chance alone gives a variance larger gains."""
+    miss, variance = objective.predict(values)
+    excess = np.minimum(miss**2 / variance - 1, objective.log_outlier.size**0.5)
+    return max(float(np.nanmean(excess**2)) / 2, 1.0)

@@ -1,0 +1,101 @@
+"""Step 4: all the data, on a grid so fine that its error is small beside the error bars."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geodrift.analysis.written import WrittenPosterior
+from geodrift.arrays import Array
+from geodrift.likelihood.series import longest_gap
+from geodrift.methods.written.choices import Summit
+from geodrift.methods.written.uncertainty import Information
+from geodrift.model.drift.field import jacobian_at
+from geodrift.model.varying_noise import VaryingNoise
+from geodrift.model.walls import no_walls, walls_of
+from geodrift.model.written.fields import Fields, Frame
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianFit:
+    summit: Summit
+    information: Information  # in its free values
+    posterior: WrittenPosterior
+
+
+def on_all_data(summit: Summit) -> GaussianFit:
+    problem, tuning, data = summit.problem, summit.problem.tuning, summit.problem.observations
+    rate = min(summit.rate, tuning.highest_rate / problem.step)
+    steps = max(np.ceil(rate * problem.step / tuning.step / 2), tuning.smooth_steps // 2 + 1 if problem.is_hidden.any() else 1)
+    gap = longest_gap(problem.step, rate, tuning)
+    summit = replace(summit, sequential=problem.filter_of(data, int(steps), gap)).climbed()
+    while 2 * steps <= tuning.most_fine_steps:
+        steps, summit = 2 * steps, replace(summit, sequential=summit.sequential.refined())
+        before, summit = summit.objective.scores(summit.best.values)[0], summit.climbed()
+        logger.info("%d steps in an interval move the values by %.2f nats", steps, summit.score - before)
+        if summit.score - before < tuning.grid_gain:
+            break
+
+    free, objective = np.flatnonzero(summit.is_free), summit.objective
+    first = objective.expand(summit.best.values, summit.best.sizes[free]).information[0]
+    with np.errstate(divide="ignore"):
+        units = np.minimum(np.diag(first) ** -0.5, summit.best.sizes[free, 0])
+    _, gradients, matrices = objective.expand(summit.best.values, units[:, None], is_central=True)
+    information, cells = Information(matrices[0]), summit.sequential.counted.sum(axis=1)
+    scores = np.add.reduceat(gradients[0], (np.cumsum(cells) - cells)[cells > 0])
+    scatter = np.eye(problem.system.size)[:, free]
+    root, is_inseparable = scatter @ information.robust_root(scores), scatter @ information.is_inseparable > 0
+    frame = _frame(summit, max(rate, 1 / np.ptp(data.t)), tuning.step * steps / problem.step)
+    values = summit.values.copy()
+    # A first state that is forgotten at once may have been given any value.
+    first_mean, states = values[problem.system.slots.first_mean], summit.states
+    first_mean[:] = np.clip(first_mean, states.min(axis=0) - frame.scale, states.max(axis=0) + frame.scale)
+    return GaussianFit(summit, information, WrittenPosterior(problem.system, values, root, is_inseparable, frame))
+
+
+def _frame(summit: Summit, rate: float, fine_rate: float) -> Frame:
+    problem, system, data, states = summit.problem, summit.problem.system, summit.problem.observations, summit.states
+    origin, scale = states.mean(axis=0), states.std(axis=0)
+    scale = np.maximum(scale, problem.tuning.least_noise_ratio * np.abs(origin) * (scale < problem.tuning.least_noise * np.abs(origin)))
+    scale[scale == 0] = 1.0
+    for axis, column in enumerate(system.columns):
+        if column is not None:
+            origin[axis], scale[axis] = data.centre[column], data.spread[column]
+    fields, values = Fields(system, np.arange(0)), summit.values
+    frame = Frame(origin, scale, scale, scale, *no_walls(len(scale)), rate, fine_rate)
+    variance = fields.variance(values, frame)
+    level = np.maximum(variance(states), 0).mean(axis=0)
+    frame = frame._replace(level=level, least=_least_variance(summit, level, scale) + _fading(summit, frame, fields))
+    noise = fields.noise(values, frame)
+    if not isinstance(noise, VaryingNoise):
+        return frame
+    margin, polynomial = np.ptp(states, axis=0) + scale, noise.profile.polynomial
+    box = polynomial.basis._replace(low=states.min(axis=0) - margin, high=states.max(axis=0) + margin)
+    walls = walls_of(noise.profile._replace(polynomial=polynomial._replace(basis=box)), states, np.diag(fields.observation(values).root))
+    walls = np.where(system.varies(values), walls, no_walls(len(scale)))
+    return frame._replace(low=walls[0], high=walls[1])
+
+
+def _least_variance(summit: Summit, level: Array, scale: Array) -> Array:
+    """(d,) a trifle of the noise that reaches each variable through the others, or else of its steps."""
+    tuning, step = summit.problem.tuning, summit.problem.step
+    couplings = np.mean(summit.jacobians**2, axis=0) * (1 - np.eye(len(level))) / max(1 / step, summit.rate) ** 2
+    received = np.zeros(len(level))
+    for _ in level[1:]:
+        received = couplings @ np.maximum(level, received)
+    steps = np.minimum(np.mean(np.diff(summit.states, axis=0) ** 2, axis=0), scale**2)
+    steps = np.maximum(steps, scale**2 / len(summit.states) ** 2)
+    least = np.maximum(tuning.least_noise_ratio**2 * received, tuning.least_noise**2 * steps / step)
+    # Under a varying noise the floor counts only where that is as good as none.
+    is_noisy = np.array(summit.problem.system.varies(summit.values)) & (level > least)
+    return np.where(is_noisy, 1e-12 * level, least)
+
+
+def _fading(summit: Summit, frame: Frame, fields: Fields) -> Array:
+    """(d,) where the noise fades, one step of it would cross its own zero."""
+    tuning, states, variance = summit.problem.tuning, summit.states, fields.variance(summit.values, frame)
+    lowest = np.argsort(variance(states), axis=0)[: 1 + int(tuning.quietest_share * len(states))]
+    slopes = [jacobian_at(variance, states[rows])[:, a, a] for a, rows in enumerate(lowest.T)]
+    return np.asarray(tuning.noise_floor * tuning.step / frame.fine_rate * np.mean(np.square(slopes), axis=1))

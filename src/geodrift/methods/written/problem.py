@@ -1,0 +1,142 @@
+"""What stays the same throughout a fit of equations: the system, the series, and which values are free."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geodrift._numerics.parallel import Progress
+from geodrift.analysis.course import first_readings
+from geodrift.arrays import Array, Mask
+from geodrift.data.observations import Observations
+from geodrift.likelihood.sequential import SequentialFilter
+from geodrift.likelihood.series import log_outlier_of
+from geodrift.model.laws import InitialLaw
+from geodrift.model.noise import AUTOMATIC, VARYING_FORMS
+from geodrift.model.written.system import POWERS, System
+from geodrift.optimise.swarm import Objective
+from geodrift.tuning import Tuning
+
+logger = logging.getLogger(__name__)
+
+_MOST_CORRELATION = 1 - 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    system: System
+    observations: Observations
+    noise_covariance: Array | None
+    reading_error: tuple[float, ...] | str | None  # as `measurement_error` of `geodrift.fit`
+    noise: str
+    period: float | None
+    tuning: Tuning
+    seed: int
+    threads: int
+    progress: Progress | None
+
+    @cached_property
+    def step(self) -> float:
+        return self.observations.usual_step
+
+    @cached_property
+    def is_hidden(self) -> Mask:
+        return np.array([column is None for column in self.system.columns])
+
+    @cached_property
+    def has_open_noise(self) -> Mask:
+        """(d,) neither written nor given. A position of a second-order equation has none."""
+        statements = self.system.statements
+        is_open = [name not in statements.noises and drift.name != f"{name}'" for name, drift in statements.drifts.items()]
+        return np.array(is_open) & (self.noise_covariance is None)
+
+    @cached_property
+    def has_open_error(self) -> Mask:
+        """(m,)."""
+        return ~self.observations.by_row & (not isinstance(self.reading_error, tuple))
+
+    @cached_property
+    def is_amount(self) -> Mask:
+        """(d,) read, positive, and not so far from zero that all its powers change alike."""
+        data = self.observations
+        is_positive = np.nanquantile(data.x, self.tuning.negative_readings, axis=0) >= 0
+        is_amount = is_positive & (data.centre < self.tuning.far_zero * data.spread) & ~data.is_angle
+        is_amount[list(data.logs)] = False
+        return np.array([column is not None and is_amount[column] for column in self.system.columns])
+
+    @property
+    def named_power(self) -> int | None:
+        """Of each variable in its σ², where the search starts; None if the evidence is to choose."""
+        return None if self.noise == AUTOMATIC else VARYING_FORMS.get(self.noise, (0,))[0]
+
+    @cached_property
+    def bounds(self) -> Array:
+        """(2, p). Those of a value that is known are equal."""
+        system, slots, data = self.system, self.system.slots, self.observations
+        bounds, dimension = np.zeros((2, system.size)), len(system.variables)
+        own = [system.statements.bounds.get(name, (-np.inf, np.inf)) for name in system.parameters]
+        bounds[:, slots.own] = np.reshape(own, (-1, 2)).T
+        bounds[:, slots.variance] = [name in system.statements.noises for name in system.variables]
+        bounds[1, slots.variance][self.has_open_noise] = np.inf
+        bounds[:, slots.powers] = np.tile(np.eye(POWERS)[0], dimension)
+        if self.noise == "full":
+            bounds[:, slots.correlation] = np.array([[-_MOST_CORRELATION], [_MOST_CORRELATION]])
+        if self.noise_covariance is not None:
+            sigma = np.sqrt(np.diag(self.noise_covariance))
+            correlations = self.noise_covariance / np.maximum(np.outer(sigma, sigma), 1e-300)
+            bounds[:, slots.variance], bounds[:, slots.correlation] = sigma**2, correlations[np.tril_indices(dimension, -1)]
+        bounds[:, slots.error] = np.square(self.reading_error) if isinstance(self.reading_error, tuple) else 0.0
+        bounds[1, slots.error][self.has_open_error] = np.inf
+
+        first = InitialLaw.around(first_readings(data.intervals(), data), data.centre, data.spread)
+        for axis, column in enumerate(system.columns):
+            mean, variance = bounds[:, slots.first_mean.start + axis], bounds[:, slots.first_variance.start + axis]
+            mean[:] = (-np.inf, np.inf) if column is None else first.mean[column]
+            variance[:] = (0, np.inf) if column is None else first.covariance[column, column]
+        return bounds
+
+    @property
+    def is_free(self) -> Mask:
+        return np.asarray(self.bounds[0] < self.bounds[1])
+
+    def filter_of(self, data: Observations, steps: int, longest_gap: float | None = None) -> SequentialFilter:
+        """With so many `steps` in a usual interval of `data`."""
+        step = data.usual_step
+        gap = longest_gap or self.tuning.long_gap_intervals * step
+        return SequentialFilter(self.system, data, step / steps, gap, self.threads)
+
+    def objective(self, sequential: SequentialFilter, is_free: Mask) -> Objective:
+        """The true transitions have longer tails than a Gaussian, so an outlier must lie further out."""
+        spread, tuning = self.observations.spread, self.tuning
+        log_outlier = log_outlier_of(np.where(np.eye(len(spread)), 0.0, np.nan), spread, tuning) + np.log(tuning.outlier_rate)
+        low, high = np.where(self.is_free, self.bounds, [[-np.inf], [np.inf]])
+        return Objective(sequential, log_outlier[np.nonzero(sequential.counted)[1]], np.flatnonzero(is_free), low, high)
+
+    def part(self, intervals: int) -> Observations:
+        """About so many: readings that hardly move are thinned, and then the start of some runs is taken."""
+        data, tuning, stride = self.observations, self.tuning, 1
+        while len(data.x) >= 2 * stride * intervals and (self._change(2 * stride) < self._change(1) + tuning.thinned_change).all():
+            stride *= 2
+        runs = np.unique(data.trajectory)
+        count = np.clip(intervals * stride * len(runs) // len(data.x), min(tuning.search_runs, len(runs)), len(runs))
+        is_kept = np.isin(data.trajectory, runs[np.linspace(0, len(runs) - 1, count).round().astype(int)])
+        _, firsts, run = np.unique(data.trajectory, return_index=True, return_inverse=True)
+        place = np.arange(len(run)) - firsts[run]
+        is_kept &= place % stride == 0
+        if is_kept.sum() > (1 + tuning.grid_slack) * intervals:
+            is_kept &= place <= np.sort(place[is_kept])[intervals]
+        part = data.take(is_kept)
+        return part if (np.isfinite(part.x).sum(axis=0) >= np.isfinite(data.x).sum(axis=0) * is_kept.mean() / 2).all() else data.take(np.arange(len(run)) <= intervals * stride)
+
+    def _change(self, lag: int) -> Array:
+        """(m,) half the mean square change over so many rows, as a share of the variance; 1 where that is unknown."""
+        data = self.observations
+        squares = (data.x[lag:] - data.x[:-lag])[data.trajectory[lag:] == data.trajectory[:-lag]] ** 2
+        change = (np.ma.masked_invalid(squares).mean(axis=0) / (2 * data.spread**2)).filled(np.inf)
+        return np.where((change < 1 / 2) | (lag == 1), change, np.inf)
+
+    def announce(self, fraction: float, step: str) -> None:
+        logger.info("== %s", step)
+        if self.progress:
+            self.progress(fraction, step)

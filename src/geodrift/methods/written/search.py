@@ -1,0 +1,113 @@
+"""Step 2: many guesses climb the Gaussian filter's likelihood on a part of the data, and the worse ones drop out."""
+
+import logging
+from itertools import product
+
+import numpy as np
+
+from geodrift.arrays import Array, Mask
+from geodrift.data.observations import Observations
+from geodrift.errors import InputError
+from geodrift.likelihood.filter.trend import filled
+from geodrift.likelihood.sequential import SequentialFilter
+from geodrift.methods.written.guesses import guesses, relative_step
+from geodrift.methods.written.problem import Problem
+from geodrift.model.tape import run
+from geodrift.optimise.swarm import Objective, Swarm
+
+logger = logging.getLogger(__name__)
+
+_MOST_SIGNS = 8  # that are flipped in every combination
+
+
+def first_steps(problem: Problem, data: Observations) -> int:
+    """In a usual interval: enough for the fastest guess, and more where the noise is integrated."""
+    steps = np.ceil(problem.tuning.search_steps * min(relative_step(data), 1))
+    return int(max(steps, problem.tuning.smooth_steps // 2 + 1))
+
+
+def search(problem: Problem) -> Swarm:
+    """The best few."""
+    tuning, data = problem.tuning, problem.part(problem.tuning.search_intervals)
+    sequential = problem.filter_of(data, first_steps(problem, data))
+    objective = problem.objective(sequential, problem.is_free)
+    swarm = guesses(problem, data, tuning.guesses, np.random.default_rng(problem.seed))
+    groups = [_screened(problem, objective, swarm).best(tuning.climbers)]
+    if not problem.is_hidden.any():
+        matched = _matched_to_increments(problem, sequential, swarm.take(slice(tuning.climbers)))
+        groups = [groups[0].best(tuning.climbers // 2), _screened(problem, objective, matched).best(tuning.climbers // 2)]
+    swarm = Swarm(*(np.concatenate(members, axis=-1) for members in zip(*groups, strict=True)))
+    if swarm.scores.max() < objective.log_outlier.sum() + 1:
+        raise InputError(
+            "The equations explode, or miss every reading, at all the values that were tried. "
+            "Check their signs and units, and give some starts, as in a ~ 0.5."
+        )
+    while len(swarm.scores) > tuning.finalists:
+        swarm = objective.climb(swarm, tuning.term_tolerance, tuning.search_lap)
+        logger.info("the best of %d climbers: %s", len(swarm.scores), np.sort(swarm.scores)[::-1][: tuning.finalists].round(1))
+        swarm = distinct(problem, swarm).best(max(len(swarm.scores) // 2, tuning.finalists))
+    return swarm
+
+
+def distinct(problem: Problem, swarm: Swarm) -> Swarm:
+    """Best first, without those that have come to a better one's place."""
+    swarm, tuning = swarm.best(len(swarm.scores)), problem.tuning
+    own = np.abs(swarm.values[problem.system.slots.own])
+    is_near = (np.abs(own[:, :, None] - own[:, None]) <= tuning.same_values * own[:, None]).all(axis=0)
+    is_near &= np.abs(swarm.scores[:, None] - swarm.scores) < tuning.close_call
+    return swarm.take(~np.tril(is_near, -1).any(axis=1))
+
+
+def with_plain_signs(problem: Problem, objective: Objective, best: Swarm) -> Swarm:
+    """Where only a square counts, or a hidden variable could as well be its negative, the positive value is meant."""
+    slots, values = problem.system.slots, best.values[:, 0]
+    kinds = np.r_[slots.own, slots.first_mean]
+    places = kinds[problem.is_free[kinds] & ((values[kinds] < 0) | (kinds >= slots.own.stop))][:_MOST_SIGNS]
+    trials = np.repeat(best.values, 2 ** len(places), axis=1)
+    trials[places] *= np.array(list(product([1, -1], repeat=len(places)))).T
+    scores = objective.scores(trials)
+    is_alike = (scores > scores[0] - problem.tuning.tolerance) & _is_within(problem, trials)
+    negatives = np.where(is_alike, (trials[slots.own] < 0).sum(axis=0), np.inf)
+    return best._replace(values=trials[:, [negatives.argmin()]])
+
+
+def _is_within(problem: Problem, values: Array) -> Mask:
+    low, high = problem.bounds[:, problem.is_free, None]
+    return np.asarray(((low <= values[problem.is_free]) & (values[problem.is_free] <= high)).all(axis=0))
+
+
+@np.errstate(all="ignore")
+def _screened(problem: Problem, objective: Objective, swarm: Swarm) -> Swarm:
+    """Scored, with the free variances scaled to the size of the misses."""
+    slots, (miss, variance) = problem.system.slots, objective.predict(swarm.values)
+    squares = np.nan_to_num(miss**2 / variance, nan=np.inf)
+    most = problem.tuning.longest_tail * np.median(squares, axis=0)
+    factor = np.nan_to_num(np.minimum(squares, most).mean(axis=0), nan=1, posinf=1) + 1e-12
+    places = np.r_[slots.variance, slots.error]
+    places, values, sizes = places[problem.is_free[places]], swarm.values.copy(), swarm.sizes.copy()
+    factor = factor if problem.has_open_noise.any() else 1.0
+    values[places] *= factor
+    sizes[places] *= factor
+    return Swarm(values, sizes, objective.scored(miss, variance * factor).sum(axis=0), swarm.is_converged)
+
+
+def _matched_to_increments(problem: Problem, sequential: SequentialFilter, swarm: Swarm) -> Swarm:
+    """Least squares on the trapezoid rule. It is biased at long intervals, but cheap, and seldom far off."""
+    system, tuning, data = problem.system, problem.tuning, sequential.data
+    intervals = filled(data.placed(system.columns, system.variables).intervals())
+    intervals = intervals[~data.is_repeat & (intervals.duration <= sequential.longest_gap)]
+    inputs, duration = intervals.inputs.over(intervals.duration, 1)[0], intervals.duration[:, None]
+    points = np.hstack([np.vstack([x.T, inputs]) for x in (intervals.start, intervals.end)])
+    floor = (tuning.least_noise * intervals.driftless_noise[:, None, None]) ** 2 + 1e-300
+
+    def predict(values: Array) -> tuple[Array, Array]:
+        taken, count = values[: system.slots.powers.stop], values.shape[1]
+        arguments = np.vstack([np.repeat(points, count, axis=1), np.tile(taken, points.shape[1])])
+        drifts = run(sequential.tapes[0], arguments, intervals.dimension).reshape(intervals.dimension, 2, -1, count)
+        miss = (intervals.end - intervals.start).T[:, :, None] - duration * drifts.mean(axis=1)
+        variance = duration * (np.mean(miss**2 / duration, axis=1, keepdims=True) + floor)
+        return miss.reshape(-1, count), variance.reshape(-1, count)
+
+    free = np.flatnonzero(problem.is_free[system.slots.own])
+    objective = Objective(predict, np.full(intervals.start.size, -np.inf), free, *problem.bounds)
+    return objective.climb(swarm, tuning.rough_tolerance, tuning.term_steps)

@@ -1,0 +1,70 @@
+"""What an information matrix says of each value, where some combinations of them may change nothing at all."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import qr
+
+from geodrift.arrays import Array, Mask
+
+_NULL = 1e-10  # an eigenvalue of the information's correlation matrix; the finite differences leave less
+_INVOLVED = 1e-5  # the squared share of a value in such directions
+
+
+@dataclass(frozen=True)
+class Information:
+    matrix: Array  # (f, f)
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array, Array]:
+        size = np.sqrt(np.diag(self.matrix))
+        size = np.where(size > 0, size, 1.0)
+        return size, *np.linalg.eigh(self.matrix / np.outer(size, size))
+
+    @property
+    def _null(self) -> Array:
+        _, curvatures, axes = self._spectrum
+        return axes[:, curvatures < _NULL]
+
+    @property
+    def root(self) -> Array:
+        """(f, R) of the covariance, along the directions that change something."""
+        size, curvatures, axes = self._spectrum
+        is_fixed = curvatures >= _NULL
+        return np.asarray(axes[:, is_fixed] / np.sqrt(curvatures[is_fixed]) / size[:, None])
+
+    @property
+    def is_inseparable(self) -> Mask:
+        return np.asarray((self._null**2).sum(axis=1) > _INVOLVED)
+
+    @property
+    def inflation(self) -> Array:
+        """(f,) each variance, over what it would be if all other values were known."""
+        return np.asarray((self.root**2).sum(axis=1) * np.diag(self.matrix))
+
+    def redundant(self, is_preferred: Mask) -> Mask:
+        """(f,) one value for each direction that changes nothing, among the preferred ones if that is possible."""
+        count = self._null.shape[1]
+        order = qr(self._null.T * np.where(is_preferred, 1.0, _INVOLVED**0.5), pivoting=True)[2] if count else []
+        return np.isin(np.arange(len(self.matrix)), order[:count])
+
+    def given(self, is_held: Mask) -> Array:
+        """(f, f) the covariance if these values were known."""
+        root = np.zeros((len(is_held), 0))
+        if not is_held.all():
+            own = Information(self.matrix[np.ix_(~is_held, ~is_held)]).root
+            root = np.eye(len(is_held))[:, ~is_held] @ own
+        return root @ root.T
+
+    def robust_root(self, scores: Array) -> Array:
+        """Widened where the rows' `scores` (n, f) vary more than the information says (White 1982)."""
+        ratios, axes = np.linalg.eigh((scores @ self.root).T @ (scores @ self.root))
+        return np.asarray(self.root @ axes * np.sqrt(np.maximum(ratios, 1)))
+
+
+def root_of(covariance: Array) -> Array:
+    """Of a covariance that may be singular, whatever its units."""
+    size = np.sqrt(np.abs(np.diag(covariance))) + 1e-300
+    variances, axes = np.linalg.eigh(covariance / size / size[:, None])
+    return np.asarray(size[:, None] * axes * np.sqrt(np.maximum(variances, 0)))

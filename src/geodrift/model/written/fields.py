@@ -1,0 +1,147 @@
+"""A written system at some values θ, as the `Model` that the likelihoods and solvers take.
+
+Each function becomes a written feature of a `Field`, with the coefficient 1. So does each of its derivatives in a
+parameter, with the coefficient 0. A likelihood's gradient in those coefficients is then its gradient in θ.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices
+from geodrift.model.drift.field import Basis, Field
+from geodrift.model.laws import InitialLaw, ObservationLaw
+from geodrift.model.noise import DiagonalNoise, FullNoise, Noise
+from geodrift.model.profile import Profile
+from geodrift.model.sde import Model
+from geodrift.model.tape import Tape, values_at
+from geodrift.model.varying_noise import VaryingNoise
+from geodrift.model.written.recorder import Node, Value, depends
+from geodrift.model.written.system import System
+
+_NUDGE = 1e-6  # of a value, for a central difference
+_BOX_MARGIN = 1.0  # of the states' range
+
+
+class Frame(NamedTuple):
+    """What a fit has learnt of the states, and of how to integrate the system there. All but the rates are (d,)."""
+
+    origin: Array
+    scale: Array
+    level: Array  # the mean σ²
+    least: Array  # the σ² that a density needs in every direction
+    low: Array  # the walls of a simulation under a varying noise
+    high: Array
+    rate: float  # one over the drift's time scale
+    fine_rate: float  # that of a drift which needs as fine a grid as these data do
+
+
+class Features(NamedTuple):
+    """Functions and their derivatives in θ, on one tape."""
+
+    tape: Tape
+    directions: Array  # (d, 1 + W, p) from a change of θ to that of the coefficients
+
+    @classmethod
+    def of(cls, system: System, functions: Sequence[Value], arguments: list[Node], moving: Indices) -> "Features":
+        """With the derivatives in the values at the places `moving`."""
+        values = system.arguments[2]
+        pairs = [(a, j) for j in moving[moving < len(values)] for a, f in enumerate(functions) if depends(f, [values[j]])]
+        slopes = [system.recorder.derivative(functions[a], values[j]) for a, j in pairs]
+        directions = np.zeros((len(functions), 1 + len(functions) + len(pairs), system.size))
+        for place, (a, j) in enumerate(pairs, 1 + len(functions)):
+            directions[a, place, j] = 1.0
+        return cls(system.recorder.tape([*arguments, *values], system.with_gradients([*functions, *slopes])), directions)
+
+    def field(self, box: Basis, values: Array, rate: float) -> Field:
+        """The first feature is a constant."""
+        basis = box._replace(tape=self.tape._replace(numbers=np.append(values, self.tape.numbers)))
+        return Field(basis, np.eye(*self.directions.shape[:2], k=1), rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    system: System
+    moving: Indices  # the places in θ in which the models have derivatives
+
+    @cached_property
+    def drifts(self) -> Features:
+        states, inputs, _ = self.system.arguments
+        return Features.of(self.system, self.system.drifts, [*states, *inputs], self.moving)
+
+    @cached_property
+    def variances(self) -> Features:
+        return Features.of(self.system, self.system.variances, self.system.arguments[0], self.moving)
+
+    def drift(self, values: Array, frame: Frame) -> Field:
+        box = open_box(frame, len(self.system.arguments[1]))
+        return self.drifts.field(box, values[: self.system.slots.powers.stop], frame.rate)
+
+    def variance(self, values: Array, frame: Frame) -> Field:
+        return self.variances.field(open_box(frame, 0), values[: self.system.slots.powers.stop], 0.0)
+
+    def covariance(self, values: Array, state: Array) -> Array:
+        """(d, d) σσᵀ at one state."""
+        arguments = np.append(state, values[: self.system.slots.powers.stop])[None]
+        sigma = np.sqrt(np.abs(values_at(self.variances.tape, arguments)[0, : len(state), 0]))
+        return np.asarray(self.system.correlations(values) * np.outer(sigma, sigma))
+
+    def noise(self, values: Array, frame: Frame) -> Noise:
+        varies, covariance = np.array(self.system.varies(values)), self.covariance(values, frame.origin)
+        if not varies.any():
+            form = FullNoise if values[self.system.slots.correlation].any() else DiagonalNoise
+            floor = np.maximum(frame.least - np.diag(covariance), 0)
+            return form(np.linalg.cholesky(covariance + np.diag(floor)), rate=frame.fine_rate)
+        level, variance = np.maximum(frame.level, frame.least), self.variance(values, frame)
+        coefficients = variance.coefficients * varies[:, None]
+        coefficients[:, 0] = np.diag(covariance) * ~varies
+        none = variance.basis.of_states(len(level))
+        walls = np.array([frame.low, frame.high])
+        profile = Profile(variance.at(coefficients), Field(none, coefficients[:, :0].copy(), 0.0), frame.least, walls)
+        directions = self.variances.directions[..., self.moving] / level[:, None, None]
+        zeros = np.zeros(len(self.moving))
+        return VaryingNoise(np.diag(np.sqrt(level)), profile.times(1 / level), directions, zeros, zeros, rate=frame.fine_rate)
+
+    def observation(self, values: Array) -> ObservationLaw:
+        """In terms of the state. Where the columns are mapped, the intervals bring their errors along."""
+        system = self.system
+        places = [None if c is None or system.is_mapped else system.slots.error.start + c for c in system.columns]
+        errors = np.sqrt([0.0 if place is None else values[place] for place in places])
+        return ObservationLaw(np.diag(errors), tuple(a for a, place in enumerate(places) if place in self.moving.tolist()))
+
+    def model(self, values: Array, frame: Frame) -> Model[Field]:
+        parts = self.drift(values, frame), self.noise(values, frame), self.observation(values)
+        return Model(*parts, InitialLaw.known(frame.origin))
+
+    def slopes(self, values: Array, frame: Frame) -> Array:
+        """(q, len(moving)) the derivatives of the model's parameters."""
+
+        def nuisance(point: Array) -> Array:
+            return np.append(self.noise(point, frame).parameters, self.observation(point).parameters)
+
+        nudges = _NUDGE * np.diag(np.where(values, np.abs(values), 1.0))[self.moving]
+        changes = [(nuisance(values + nudge) - nuisance(values - nudge)) / (2 * nudge.sum()) for nudge in nudges]
+        slopes = np.reshape(changes, (len(nudges), len(nuisance(values)))).T
+        if any(self.system.varies(values)):
+            slopes[len(frame.level) :][: len(nudges)] = np.eye(len(nudges))
+        return np.vstack([*self.drifts.directions[..., self.moving], slopes])
+
+
+def open_box(frame: Frame, inputs: int) -> Basis:
+    """With no bounds, and a constant as its one feature."""
+    origin, scale = np.pad(frame.origin, (0, inputs)), np.pad(frame.scale, (0, inputs), constant_values=1)
+    none, far = np.empty((0, len(origin))), np.full(len(origin), np.inf)
+    return Basis(np.zeros((1, len(origin)), dtype=np.int64), none, none, origin, scale, -far, far)
+
+
+def confined(model: Model[Field], states: Array, is_free: Sequence[bool]) -> Model[Field]:
+    """In a wide box round the `states` (n, d), so that no stray path explodes. The axes `is_free` get no bounds."""
+    basis, count = model.drift.basis, states.shape[1]
+    low, high = basis.low.copy(), basis.high.copy()
+    least, most = np.nanmin(states, axis=0), np.nanmax(states, axis=0)
+    margin = np.where(is_free, np.inf, _BOX_MARGIN * (most - least + basis.scale[:count]))
+    low[:count], high[:count] = least - margin, most + margin
+    return replace(model, drift=model.drift._replace(basis=basis._replace(low=low, high=high)))

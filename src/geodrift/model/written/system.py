@@ -1,0 +1,193 @@
+"""Statements bound to a series: which names are variables, inputs and parameters, and what each column reads."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from itertools import accumulate, pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from geodrift.arrays import Array
+from geodrift.data.observations import Observations
+from geodrift.data.symbols import symbols_of
+from geodrift.errors import InputError
+from geodrift.model.written.expressions import Component, Expression, shown
+from geodrift.model.written.recorder import Node, Recorder, Value, depends
+from geodrift.model.written.statements import Statements
+
+MAX_PARAMETERS = 30
+POWERS = 3  # of a variable, in a noise that is not written: 1, x and x²
+
+
+class Slots(NamedTuple):
+    """Where each kind of number is among a system's values θ. The tapes take the first three kinds."""
+
+    own: slice  # the user's parameters
+    variance: slice  # (d,) a factor on each σ²
+    powers: slice  # (d · POWERS) the weights of 1, x and x² in a σ² that is not written
+    correlation: slice  # (d(d − 1)/2) of the noises, row after row below the diagonal
+    error: slice  # (m,) the variance of each column's error
+    first_mean: slice  # (d,) of the state before a run's first reading
+    first_variance: slice  # (d,)
+
+    @classmethod
+    def of(cls, parameters: int, dimension: int, columns: int) -> Self:
+        sizes = 0, parameters, dimension, POWERS * dimension, math.comb(dimension, 2), columns, dimension, dimension
+        return cls(*(slice(*ends) for ends in pairwise(accumulate(sizes))))
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """dX = f(X, u; θ) dt + σ(X; θ) dW, and each column reads ψ(X, u; θ) with an error."""
+
+    statements: Statements
+    parameters: tuple[str, ...]  # the user's, but for those that are fixed
+    slots: Slots
+    recorder: Recorder  # its arguments are the variables, the inputs, and the values that the tapes take
+    drifts: tuple[Value, ...]  # (d,)
+    variances: tuple[Value, ...]  # (d,) σ²
+    readings: tuple[Value, ...]  # (m,) ψ
+
+    @classmethod
+    def of(cls, statements: Statements, data: Observations) -> Self:
+        """Every column of `data` has a statement, and every input is used."""
+        variables, spelt = list(statements.drifts), [symbols_of(name) for name in data.inputs.names]
+        known = {*variables, *statements.equalities, "pi"}.union(*spelt)
+        parameters = tuple(name for name in statements.used if name not in known)
+        _check_parameters(statements, parameters)
+        slots = Slots.of(len(parameters), len(variables), data.dimension)
+        recorder = Recorder(len(variables) + len(spelt) + slots.powers.stop)
+        states, inputs, values = _kinds(recorder.arguments, len(variables), len(spelt))
+        names: dict[str, Value] = {"pi": math.pi}
+        names |= {name: node for symbols, node in zip(spelt, inputs, strict=True) for name in symbols}
+        names |= dict(zip([*variables, *parameters], [*states, *values], strict=False))
+        for name in _in_order(statements.equalities):
+            names[name] = _recorded(statements.equalities[name], names, recorder)
+
+        variances = []
+        for axis, (name, x) in enumerate(zip(variables, states, strict=True)):
+            constant, linear, square = values[slots.powers][POWERS * axis :][:POWERS]
+            shape = constant + x * (linear + x * square)
+            if name in statements.noises:
+                shape = recorder.squared(_recorded(statements.noises[name], names, recorder))
+            if depends(shape, inputs):
+                raise InputError(f"The noise of {name!r} may depend on the variables, but not on an input or the time.")
+            variances.append(values[slots.variance][axis] * shape)
+        drifts = tuple(_recorded(drift, names, recorder) for drift in statements.drifts.values())
+        readings = tuple(_reading(statements, data, column, names, recorder) for column in range(data.dimension))
+        for name, reading in zip(data.names, readings, strict=True):
+            if not depends(reading, states):
+                raise InputError(f"The equation for the column {name!r} has no variable in it. Write what it reads.")
+        return cls(statements, parameters, slots, recorder, drifts, tuple(variances), readings)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.statements.drifts)
+
+    @property
+    def size(self) -> int:
+        """Of θ."""
+        return int(self.slots[-1].stop)
+
+    @cached_property
+    def arguments(self) -> tuple[list[Node], list[Node], list[Node]]:
+        """The variables, the inputs and the values."""
+        count = len(self.drifts)
+        return _kinds(self.recorder.arguments, count, len(self.recorder.arguments) - count - self.slots.powers.stop)
+
+    @cached_property
+    def columns(self) -> list[int | None]:
+        """(d,) the first column that reads each variable itself, if one does."""
+        return [self.readings.index(x) if x in self.readings else None for x in self.arguments[0]]
+
+    @property
+    def hidden(self) -> tuple[str, ...]:
+        return tuple(name for name, column in zip(self.variables, self.columns, strict=True) if column is None)
+
+    @property
+    def is_mapped(self) -> bool:
+        """Some column is more than the one reading of a variable."""
+        return len(self.readings) > sum(column is not None for column in self.columns)
+
+    def with_gradients(self, functions: Sequence[Value]) -> list[list[Value]]:
+        """Each, and then its derivative in each variable."""
+        return [[f, *(self.recorder.derivative(f, x) for x in self.arguments[0])] for f in functions]
+
+    def varies(self, values: Array) -> list[bool]:
+        """(d,) whether each noise depends on the state, for any of the `values` (p, ...)."""
+        powers = values[self.slots.powers].reshape(len(self.drifts), POWERS, -1)
+        return [
+            depends(variance, self.arguments[0]) if name in self.statements.noises else bool(own[1:].any())
+            for name, variance, own in zip(self.variables, self.variances, powers, strict=True)
+        ]
+
+    def correlations(self, values: Array) -> Array:
+        """(p, ...) -> (d, d, ...)."""
+        count = len(self.drifts)
+        matrices = np.multiply.outer(np.eye(count), np.ones(values.shape[1:]))
+        rows, columns = np.tril_indices(count, -1)
+        matrices[rows, columns] = matrices[columns, rows] = values[self.slots.correlation]
+        return matrices
+
+
+def statement_for(statements: Statements, data: Observations, column: int) -> str | None:
+    """The name on the left that stands for this column. One that is a logarithm may go by either name."""
+    defined = [*statements.drifts, *statements.equalities]
+    spellings = symbols_of(data.names[column]), symbols_of(data.columns[column])
+    return next((name for symbols in spellings for name in defined if name in symbols), None)
+
+
+def _reading(statements: Statements, data: Observations, column: int, names: dict[str, Value], recorder: Recorder) -> Value:
+    name = statement_for(statements, data, column)
+    assert name is not None
+    if name in symbols_of(data.names[column]):
+        return names[name]
+    return recorder.apply("log", names[name] + data.logs[column].shift)
+
+
+def _kinds(arguments: list[Node], variables: int, inputs: int) -> tuple[list[Node], list[Node], list[Node]]:
+    return arguments[:variables], arguments[variables : variables + inputs], arguments[variables + inputs :]
+
+
+def _recorded(expression: Expression, names: dict[str, Value], recorder: Recorder) -> Value:
+    def named(name: str) -> Component:
+        return lambda _: names[name]
+
+    try:
+        value = expression.built(recorder.library, named)(None)
+        if isinstance(value, Node) or math.isfinite(value):
+            return value
+    except InputError:
+        raise
+    except (ArithmeticError, ValueError, TypeError):  # the last for a complex power
+        pass
+    raise InputError(f"With the values that are fixed, a number in {shown(expression.text)} is too large, or not defined.")
+
+
+def _in_order(equalities: dict[str, Expression]) -> list[str]:
+    needs = {name: [other for other in value.names if other in equalities] for name, value in equalities.items()}
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        name = error.args[1][0]
+        raise InputError(f"The equations define {name!r} by itself. For its rate of change, write d{name}/dt.") from None
+
+
+def _check_parameters(statements: Statements, parameters: tuple[str, ...]) -> None:
+    if len(parameters) > MAX_PARAMETERS:
+        raise InputError(f"The equations have {len(parameters)} parameters, and the limit is {MAX_PARAMETERS}. Fix some.")
+    if primed := [name for name in parameters if name.endswith("'")]:
+        raise InputError(f"{primed[0]!r} can stand on the right only if the equations give {primed[0]}'. Write it out.")
+    for name in statements.noises.keys() - statements.drifts.keys():
+        raise InputError(f"The noise of {name!r} is given, but the variables are {', '.join(statements.drifts)}.")
+    for name in [*statements.bounds, *statements.starts]:
+        low, high = statements.bounds.get(name, (-math.inf, math.inf))
+        if name not in parameters:
+            raise InputError(
+                f"{name!r} has a bound or a start, but the parameters are: {', '.join(parameters) or 'none'}."
+            )
+        if not low <= statements.starts.get(name, low) <= high:
+            raise InputError(f"The start of {name!r} lies outside its bounds. Change either.")
