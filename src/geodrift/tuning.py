@@ -121,18 +121,23 @@ class Tuning:
     guesses: int = 1024  # each costs a fifteenth of a step of one climber
     guess_scatter: float = 1.5  # at most, in the logarithm: terms that differ by more hardly show in the data
     negative_guesses: float = 0.3  # at most, of the parameters: people write their signs out
+    sign_cost: float = 1.5  # the log odds of that, on average
     slowest_guess: float = 0.2  # times the squared relative step: under the rate of a drift that only holds noise
     fastest_guess: float = 2.5  # radians in an interval: nearly half a turn
     guess_noise_range: float = 30.0  # from a variance that explains all of a step to one that explains little
     climbers: int = 48  # with fewer, an oscillator with a hidden variable is missed now and then
+    searches: int = 3  # at most: one that three searches miss needs a start
     search_lap: int = 4  # steps, after which half of them drop out
     finalists: int = 4  # that climb on more data: a part may favour the wrong one
     same_values: float = 0.05  # relative distance, within which two climbers have met
     search_intervals: int = 150  # enough to tell a wrong basin from the right one
+    search_block: int = 10  # rows: the first of each block is spent on finding the state
     search_runs: int = 6  # at least, if there are so many: they may differ in their doses
     search_steps: int = 10  # in an interval that moves the state far: stable up to four times the fastest guess
     thinned_change: float = 0.05  # of the variance: readings that add less to a step can be skipped in the search
     grid_gain: float = 0.1  # by halving the step: the bias that is left is then a seventh of a standard error
+    extrapolated_gain: float = 2.0  # by halving the bridges' step: up to this, the rest of the way is foretold
+    straight_step: float = 0.05  # of a value: so short a step cannot leave a curved ridge
     most_fine_steps: int = 128  # in an interval: on data without noise no grid is fine enough
     entangled: float = 100.0  # times the variance that a parameter would have alone: a correlation of 0.995
 

@@ -49,8 +49,8 @@ class BridgeLikelihood(SeriesLikelihood):
 
         return sum(ordered_map(total, self.batches, self.threads))
 
-    def swept(self) -> tuple[Self, Sweep]:
-        task = Task(self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning)
+    def swept(self, keeps_scores: bool = False) -> tuple[Self, Sweep]:
+        task = Task(self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning, keeps_scores)
         if self.is_exact:
             found = sweep_apart(self.batches if self.links is None else self._pinned(), task)
         else:

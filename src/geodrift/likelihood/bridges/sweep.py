@@ -9,7 +9,7 @@ its prediction, which gives the Gauss-Newton term JᵀS⁻¹J, and through its s
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class Task(NamedTuple):
     seed: int
     threads: int
     tuning: Tuning
+    keeps_scores: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,12 @@ class Sweep:
     gradient: Array  # (p,)
     information: Array  # (p, p)
     links: Links | None = None  # as the paths have corrected them
+    scores: Array = field(default_factory=lambda: np.empty((0, 0)))  # (K, p) each interval's share of the gradient, if the task keeps them
 
 
 class _Sums(NamedTuple):
     log_density: Array  # (B,)
+    scores: Array  # (B, p)
     gradient: Array
     gaussian: Array  # the information
     of_shape: Array
@@ -68,14 +71,17 @@ def sweep_apart(batches: list[Batch], task: Task) -> Sweep:
         moved[place] = batches[place].settled(model, task.tuning.guide_rounds, task.tuning)
         return _sums(moved[place], task)
 
-    totals: list[Array] = [np.zeros(())] * (len(_Sums._fields) - 1)
+    totals: list[Array] = [np.zeros(())] * (len(_Sums._fields) - 2)
+    scores = np.zeros((len(log_density) * task.keeps_scores, len(model.parameters)))
     for batch, sums in zip(batches, ordered_map(work, range(len(batches)), task.threads), strict=True):
         log_density[batch.rows] = sums.log_density
-        totals = [total + np.asarray(part) for total, part in zip(totals, sums[1:], strict=True)]
+        if task.keeps_scores:
+            scores[batch.rows] = sums.scores
+        totals = [total + np.asarray(part) for total, part in zip(totals, sums[2:], strict=True)]
     gradient, gaussian, of_shape, squared_residuals, inliers = totals
     # Where the noise is set too low, outer products grow as the residuals' fourth power; information does not.
     misfit = max(1.0, float(squared_residuals) / max(float(inliers), 1) / len(model.noise.root))
-    return Sweep(moved, log_density, gradient, gaussian + of_shape / misfit**2)
+    return Sweep(moved, log_density, gradient, gaussian + of_shape / misfit**2, scores=scores)
 
 
 def _sums(batch: Batch, task: Task) -> _Sums:
@@ -89,7 +95,7 @@ def _sums(batch: Batch, task: Task) -> _Sums:
 
     log_density = np.where(broken, -np.inf, sample.log_density)
     inliers = expit(log_density - task.log_outlier[batch.rows])
-    gradient = score @ inliers
+    gradient, shares = score @ inliers, (score * inliers).T
     score[: response.shape[1]] -= np.einsum("ipk,ik->pk", response, residual)
     score *= np.sqrt(inliers)
     stacked = np.hstack(list(response * np.sqrt(inliers)))
@@ -102,7 +108,7 @@ def _sums(batch: Batch, task: Task) -> _Sums:
         score[size:] -= np.einsum("ijk,kijq->qk", stress, spread) / 2
         gaussian[size:, size:] = np.tensordot(spread, spread, axes=([0, 1, 2], [0, 1, 2])) / 2
     squares = float((residual**2).sum(axis=0) @ inliers)
-    return _Sums(log_density, gradient, gaussian, score @ score.T, squares, float(inliers.sum()))
+    return _Sums(log_density, shares, gradient, gaussian, score @ score.T, squares, float(inliers.sum()))
 
 
 def sweep_linked(linked: Linked, task: Task) -> Sweep:
@@ -117,6 +123,7 @@ def sweep_linked(linked: Linked, task: Task) -> Sweep:
     log_density = np.empty(len(task.log_outlier))
     gradient = np.zeros(size)
     information = np.zeros((size, size))
+    scores = np.zeros((len(log_density) * task.keeps_scores, size))
     carry = Carry.none(len(model.noise.root), size)
     for block in _blocks(linked, task):
         block.correct(links, linked.filtered)
@@ -124,9 +131,11 @@ def sweep_linked(linked: Linked, task: Task) -> Sweep:
         log_density[block.rows] = found.log_density
         inliers = expit(found.log_density - task.log_outlier[block.rows])
         gradient += inliers @ found.score
+        if task.keeps_scores:
+            scores[block.rows] = inliers[:, None] * found.score
         shape = (found.score - found.gaussian_score()) * np.sqrt(inliers)[:, None]
         information += found.gaussian_information(inliers) + shape.T @ shape
-    return Sweep(batches, log_density, gradient, information, links)
+    return Sweep(batches, log_density, gradient, information, links, scores)
 
 
 def _blocks(linked: Linked, task: Task) -> Iterator[Transitions]:

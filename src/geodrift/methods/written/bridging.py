@@ -8,9 +8,11 @@ import numpy as np
 
 from geodrift.analysis.course import Course, Pace
 from geodrift.analysis.written import BRIDGES, WrittenPosterior
-from geodrift.arrays import Array, Mask
+from geodrift.arrays import Array, Indices, Mask
+from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.series import SeriesLikelihood
-from geodrift.methods.written.precision import GaussianFit
+from geodrift.methods.written.choices import Summit
+from geodrift.methods.written.precision import GaussianFit, frame_of
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.uncertainty import Information, root_of
 from geodrift.model.written.fields import Fields
@@ -46,60 +48,135 @@ class Bridged:
         return self.fields.slopes(self.posterior.values, self.posterior.frame)
 
     def expanded(self) -> tuple[Self, Quadratic]:
-        likelihood, found = self.likelihood.expand(self.likelihood.model.parameters)
-        slopes, point = self.slopes, self.posterior.values[self.fields.moving]
-        pulled_back = Quadratic(found.value, point, found.gradient @ slopes, slopes.T @ found.information @ slopes)
-        return replace(self, likelihood=likelihood), pulled_back
+        """Where a transition has two peaks, the bridges' curvature counts some things twice. The scores do not."""
+        assert isinstance(self.likelihood, BridgeLikelihood)
+        (likelihood, found), slopes = self.likelihood.swept(keeps_scores=True), self.slopes
+        value = float(np.logaddexp(found.log_density, likelihood.log_outlier).sum())
+        information, scores = slopes.T @ found.information @ slopes, found.scores @ slopes
+        if np.isfinite(information).all():
+            information = Information(information).at_most_that_of(scores)
+        point = self.posterior.values[self.fields.moving]
+        return replace(self, likelihood=likelihood), Quadratic(value, point, scores.sum(axis=0), information)
 
 
 def moving_values(gaussian: GaussianFit) -> Mask:
     """(p,) the free values, but for the first state, one of each inseparable set, and a variance that may be zero."""
-    summit, slots, posterior = gaussian.summit, gaussian.summit.problem.system.slots, gaussian.posterior
-    places, std = np.arange(len(summit.values)), np.linalg.norm(posterior.root, axis=1)
-    is_moving = summit.is_free & (places < slots.first_mean.start)
+    summit, posterior, problem = gaussian.summit, gaussian.posterior, gaussian.summit.problem
+    slots, frame, is_moving = problem.system.slots, posterior.frame, _is_of_the_model(gaussian)
     is_moving[summit.is_free] &= ~gaussian.information.redundant(is_moving[summit.is_free])
-    is_variance = np.isin(places, np.r_[slots.variance, slots.error])
-    is_quiet = (summit.values[slots.variance] == 0) | (posterior.frame.level < summit.problem.tuning.noise_free * posterior.frame.least)
-    is_moving[slots.variance] &= ~is_quiet
-    return is_moving & ~(is_variance & (summit.values <= std)) & ~(summit.values == summit.problem.bounds).any(axis=0) | (is_moving & np.isin(places, np.r_[slots.powers]))
+    is_doubtful = summit.values <= np.linalg.norm(posterior.root, axis=1) * ~posterior.is_inseparable
+    is_moving[slots.variance] &= ~is_doubtful[slots.variance] & (frame.level > problem.tuning.noise_free * frame.least)
+    is_moving[slots.error] &= ~is_doubtful[slots.error]
+    return is_moving
 
 
 def by_bridges(gaussian: GaussianFit, course: Course) -> tuple[WrittenPosterior, int] | None:
-    """With the number of steps; None if they lead nowhere."""
-    problem, tuning, is_moving = gaussian.summit.problem, gaussian.summit.problem.tuning, moving_values(gaussian)
-    moving, is_free = np.flatnonzero(is_moving), gaussian.summit.is_free
+    """With the number of steps; None if they lead nowhere.
+
+    The grid is halved until that moves the top little. Its error goes as its square, so a third of that move is left.
+    """
+    summit, moving = gaussian.summit, np.flatnonzero(moving_values(gaussian))
+    problem, tuning = summit.problem, summit.problem.tuning
     if not len(moving):
         return None
-    low, high = gaussian.summit.objective.low[moving], gaussian.summit.objective.high[moving]
-    likelihood = replace(course.bridges, paths=tuning.final_paths).rerouted().with_enough_paths()
-    present, here = Bridged(Fields(problem.system, moving), gaussian.posterior, likelihood).with_values(gaussian.posterior.values).expanded()
-    share = 1.0
-    for taken in range(tuning.most_steps):
-        if not np.isfinite(here.information).all() or len(present.likelihood.failed) > tuning.most_wild * likelihood.count:
+    present = Bridged(Fields(problem.system, moving), gaussian.posterior, replace(course.bridges, paths=tuning.final_paths))
+    top = _ascended(summit, _Point.on_grid(present.with_values(gaussian.posterior.values), 1))
+    while top:
+        finer = _Point.on_grid(top.bridged.with_values(top.stepped(summit, 1)), 1 / 2, top.steps)
+        if not finer.is_sound:
             break
-        is_blocked = ((here.point <= low) & (here.gradient < 0)) | ((here.point >= high) & (here.gradient > 0))
-        step = Information(here.information).given(is_blocked) @ here.gradient
-        left = float(here.gradient @ step) / 2
-        logger.info("the bridges give %.2f, and promise %.3g nats more", here.value, left)
-        values = present.posterior.values.copy()
-        values[moving] = np.clip(here.point + share * step, np.where(moving < problem.system.slots.own.stop, low, np.where(low, low, here.point / 2)), high)
-        if left < tuning.term_tolerance:
-            # What the values that are held add to the uncertainty, the Gaussian filter knows.
-            covariance, information = np.zeros((len(values), len(values))), gaussian.information
-            is_held = (~is_moving & (np.arange(len(values)) < problem.system.slots.first_mean.start))[is_free]
-            is_gauge = information.redundant((np.arange(len(values)) < problem.system.slots.first_mean.start)[is_free])
-            covariance[np.ix_(is_free, is_free)] = information.given(is_gauge & is_held) - information.given(is_held)
-            covariance[np.ix_(moving, moving)] += Information(here.information).given(np.zeros(len(moving), dtype=bool))
-            return replace(gaussian.posterior, values=values, root=root_of(covariance), likelihood=BRIDGES), taken + 1
-        trial, there = present.with_values(values).expanded()
-        gain = there.value - here.value
-        if abs(gain) < likelihood.sampling_error:  # the gradients at both ends measure it better
-            gain = float((there.point - here.point) @ (here.gradient + there.gradient)) / 2
-        if gain > 0:
-            present, here = trial, there
-        if not gain > tuning.poor_step * left * share * (2 - share):
-            share /= 2
-        if share < 1 / 2**tuning.most_rejections:
-            break
+        pace = finer.bridged.likelihood
+        longest_step = pace.step_times_rate / max(pace.model.drift.restoring, pace.model.noise.rate)
+        logger.info("a step of %.3g moves the values by %.2f nats", longest_step, finer.left(summit))
+        if finer.left(summit) < tuning.extrapolated_gain + len(moving) * tuning.grid_gain or longest_step * tuning.most_fine_steps < problem.step:
+            values = finer.stepped(summit, 1 + 1 / 3)
+            frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), longest_step)
+            root = _root(gaussian, moving, finer.expansion)
+            return replace(gaussian.posterior, values=values, root=root, frame=frame, likelihood=BRIDGES), finer.steps
+        top = _ascended(summit, finer)
     logger.info("the bridges lead nowhere, so the Gaussian filter's values stay")
     return None
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    bridged: Bridged
+    expansion: Quadratic
+    steps: int
+
+    @classmethod
+    def on_grid(cls, bridged: Bridged, share: float, steps: int = 0) -> Self:
+        likelihood = replace(bridged.likelihood, step_times_rate=share * bridged.likelihood.step_times_rate).rerouted()
+        likelihood = likelihood if steps else likelihood.with_enough_paths()
+        return cls(*replace(bridged, likelihood=likelihood).expanded(), steps + 1)
+
+    @property
+    def is_sound(self) -> bool:
+        likelihood = self.bridged.likelihood
+        is_finite = np.isfinite(self.expansion.information).all()
+        return bool(is_finite and len(likelihood.failed) <= likelihood.tuning.most_wild * likelihood.count)
+
+    def step(self, summit: Summit) -> Array:
+        """Newton's, in the values that no bound holds back."""
+        here = self.expansion
+        is_blocked = _within_bounds(summit, self.bridged.fields.moving, here.point, here.gradient) == here.point
+        return np.asarray(Information(here.information).given(is_blocked) @ here.gradient)
+
+    def left(self, summit: Summit) -> float:
+        return float(self.expansion.gradient @ self.step(summit)) / 2
+
+    def moved(self, summit: Summit, step: Array) -> Array:
+        values, moving = self.bridged.posterior.values.copy(), self.bridged.fields.moving
+        values[moving] = _within_bounds(summit, moving, self.expansion.point, step)
+        return values
+
+    def stepped(self, summit: Summit, share: float) -> Array:
+        """(p,) after a step that no expansion checks, and that is cut short where it could leave a curved ridge."""
+        here, step = self.expansion, share * self.step(summit)
+        with np.errstate(divide="ignore"):
+            safe = summit.problem.tuning.straight_step * np.abs(here.point) + 2 / np.sqrt(np.diag(here.information))
+        return self.moved(summit, step / np.max(np.abs(step) / safe, initial=1))
+
+
+def _ascended(summit: Summit, point: _Point) -> _Point | None:
+    """A step that gains too little is shortened, and the next may be longer again."""
+    tuning, share = summit.problem.tuning, 1.0
+    while point.is_sound and point.steps < 2 * tuning.most_steps and share >= 1 / 2**tuning.most_rejections:
+        here, left = point.expansion, point.left(summit)
+        logger.info("the bridges give %.2f, and promise %.3g nats more", here.value, left)
+        if left < tuning.term_tolerance:
+            return point
+        trial = _Point(*point.bridged.with_values(point.moved(summit, share * point.step(summit))).expanded(), point.steps + 1)
+        there = trial.expansion
+        gain, expected = there.value - here.value, left * share * (2 - share)
+        if abs(gain) < point.bridged.likelihood.sampling_error:  # the gradients at both ends measure it better
+            gain = float((there.point - here.point) @ (here.gradient + there.gradient)) / 2
+        point = trial if gain > 0 else replace(point, steps=trial.steps)
+        if gain > tuning.good_step * expected:
+            share = min(2 * share, 1)
+        elif not gain > tuning.poor_step * expected:
+            share /= 2
+    return None
+
+
+def _is_of_the_model(gaussian: GaussianFit) -> Mask:
+    """(p,) free, and no part of the first state, which the bridges integrate out."""
+    is_free = gaussian.summit.is_free.copy()
+    is_free[gaussian.posterior.system.slots.first_mean.start :] = False
+    return is_free
+
+
+def _within_bounds(summit: Summit, moving: Indices, point: Array, step: Array) -> Array:
+    """A variance falls by at most a half, since the bridges take its logarithm."""
+    slots, (low, high) = summit.problem.system.slots, (summit.objective.low[moving], summit.objective.high[moving])
+    return np.asarray(np.clip(point + step, np.where(np.isin(moving, np.r_[slots.variance, slots.error]), point / 2, low), high))
+
+
+def _root(gaussian: GaussianFit, moving: Indices, top: Quadratic) -> Array:
+    """What the values that were held add to the uncertainty, the Gaussian filter knows."""
+    information, is_free, is_own = gaussian.information, gaussian.summit.is_free, _is_of_the_model(gaussian)
+    is_held, covariance = is_own & ~np.isin(range(len(is_own)), moving), np.zeros((len(is_own), len(is_own)))
+    is_redundant = information.redundant(is_own[is_free]) & is_own[is_free]
+    covariance[np.ix_(is_free, is_free)] = information.given(is_redundant) - information.given(is_held[is_free])
+    covariance[np.ix_(moving, moving)] += Information(top.information).given(np.zeros(len(moving), dtype=bool))
+    return root_of(covariance)

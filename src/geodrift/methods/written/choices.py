@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.special import expit
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.likelihood.sequential import SequentialFilter
 from geodrift.methods.written.problem import Problem
-from geodrift.methods.written.search import distinct, with_plain_signs
+from geodrift.methods.written.search import distinct, sign_costs, with_plain_signs
 from geodrift.methods.written.uncertainty import Information
 from geodrift.model.tape import values_at
 from geodrift.model.written.system import POWERS
@@ -29,6 +30,7 @@ class Summit:
     best: Swarm  # of one
     rival: Array | None = None  # (p,) other values that do about as well
     error_gain: float = np.nan  # in nats, of measurement error over none
+    doubt: Array | None = None  # (p,) the root mean square shift by an error that was not taken, yet may be there
 
     @property
     def values(self) -> Array:
@@ -93,6 +95,7 @@ def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) 
     swarm = distinct(problem, objective.climb(swarm, tuning.tolerance, tuning.most_steps))
     summits = [Summit(problem, sequential, problem.is_free, swarm.take([place])) for place in range(len(swarm.scores))]
     scores = np.array([summit.score - tuning.nats_per_speed * summit.rate * problem.step for summit in summits])
+    scores -= sign_costs(problem, swarm)
     logger.info("the finalists score %s", scores.round(1))
     best, *others = np.argsort(-scores, kind="stable")
     rivals = [summits[place].values for place in others if scores[place] > scores[best] - tuning.error_cost]
@@ -138,8 +141,11 @@ def weigh_error(summit: Summit) -> Summit:
     exact = replace(summit, is_free=is_free, best=start).climbed(tuning.term_tolerance)
     gain = (summit.score - exact.score) / _dispersion(summit.objective, summit.best.values)
     logger.info("measurement error gains %.1f nats", gain)
-    has_error = gain > tuning.error_cost or problem.reading_error == "estimate"
-    return replace(summit if has_error else exact, error_gain=gain)
+    if gain > tuning.error_cost or problem.reading_error == "estimate":
+        return replace(summit, error_gain=gain)
+    # That shift is √(2 gain) of its own standard errors.
+    doubt = np.sqrt(expit(gain - tuning.error_cost) * (1 + 1 / max(2 * gain, 1))) * (summit.values - exact.values)
+    return replace(exact, error_gain=gain, doubt=doubt * is_free)
 
 
 def _with_powers(summit: Summit, present: Indices, forms: Indices) -> Swarm:

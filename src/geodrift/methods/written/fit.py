@@ -8,8 +8,9 @@ from threadpoolctl import threadpool_limits
 from geodrift.analysis.fitted import FittedModel
 from geodrift.methods.written.bridging import by_bridges, course_at, moving_values
 from geodrift.methods.written.choices import choose_noise, likeliest, weigh_error
+from geodrift.methods.written.excerpts import excerpt
 from geodrift.methods.written.omissions import find_omission
-from geodrift.methods.written.precision import on_all_data
+from geodrift.methods.written.precision import on_all_data, on_fine_grid
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.result import fitted_model
 from geodrift.methods.written.search import first_steps, search
@@ -22,21 +23,19 @@ def fit_written(problem: Problem) -> FittedModel:
         finalists = search(problem)
 
         problem.announce(0.4, "choosing the noise")
-        pilot = problem.part(problem.tuning.pilot_intervals)
+        pilot = excerpt(problem, problem.tuning.pilot_intervals)
         summit = likeliest(problem, problem.filter_of(pilot, first_steps(problem, pilot)), finalists)
         summit = weigh_error(choose_noise(summit))
 
         problem.announce(0.55, "fitting all intervals")
         gaussian = on_all_data(summit)
-        posterior, iterations = gaussian.posterior, 0
-        course = course_at(problem, posterior)
 
+        problem.announce(0.65, "converging")
         import os
-        if not problem.system.is_mapped and not os.environ.get("G"):
-            problem.announce(0.7, "converging")
-            if bridged := by_bridges(gaussian, course):
-                posterior, iterations = bridged
-                course = course_at(problem, posterior)
+        bridged = None if problem.system.is_mapped or os.environ.get("G") else by_bridges(gaussian, course_at(problem, gaussian.posterior))
+        gaussian = gaussian if bridged else on_fine_grid(gaussian)
+        posterior, iterations = bridged or (gaussian.posterior, 0)
+        course = course_at(problem, posterior)
 
         problem.announce(0.9, "trying a free form")
         omission = find_omission(problem, posterior, course, np.flatnonzero(moving_values(gaussian)))

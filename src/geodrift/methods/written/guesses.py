@@ -28,6 +28,7 @@ class _Balance:
     unknowns: int
     rows: list[Array] = field(default_factory=list)
     weights: list[float] = field(default_factory=list)
+    thresholds: dict[int, Array] = field(default_factory=dict)  # parameters that lie among the values of a column
 
     def unit(self, place: int) -> Array:
         return np.eye(self.unknowns + 3)[place]
@@ -68,6 +69,9 @@ def guesses(problem: Problem, data: Observations, count: int, random: np.random.
     values = sizes.copy()
     for kind, share in [(slots.own, random.uniform(-1, 2, count).clip(0, 1) * tuning.negative_guesses), (slots.first_mean, tuning.negative_guesses)]:
         values[kind] *= np.where(random.random(values[kind].shape) < share, -1, 1)
+    for place, column in balance.thresholds.items():
+        values[place] = np.where(random.random(count) < tuning.negative_guesses, values[place], random.choice(column, count))
+        sizes[place] = column.std() or sizes[place]
     values[slots.correlation] = 0.0
     low, high = problem.bounds[:, :, None]
     with np.errstate(invalid="ignore"):
@@ -76,7 +80,7 @@ def guesses(problem: Problem, data: Observations, count: int, random: np.random.
     values[slots.powers] = np.eye(POWERS)[powers].swapaxes(1, 2).reshape(-1, count)
     for name, start in system.statements.starts.items():
         values[system.parameters.index(name), ::2] = start
-    return Swarm.of(values, np.maximum(sizes, np.abs(values)))
+    return Swarm.of(values, sizes)
 
 
 def _balance(problem: Problem, data: Observations) -> tuple[_Balance, Array]:
@@ -99,6 +103,9 @@ def _balance(problem: Problem, data: Observations) -> tuple[_Balance, Array]:
     for name, start in system.statements.starts.items():
         balance.equate(balance.unit(system.parameters.index(name)), balance.known(start), float(start != 0))
 
+    columns = {x: data.x[np.isfinite(data.x[:, c]), c] for x, c in zip(states, system.columns, strict=True) if c is not None}
+    columns |= {u: v for u, v in zip(inputs, data.inputs.beside(data.x[:, :0]).T, strict=True) if not (waves and u in clock)}
+
     def form(value: Value) -> Array:
         return forms[value] if isinstance(value, Node) else balance.known(value)
 
@@ -109,6 +116,12 @@ def _balance(problem: Problem, data: Observations) -> tuple[_Balance, Array]:
             a, b = (b, a) if a == 0 or depends(b, [*states, *inputs]) > depends(a, [*states, *inputs]) else (a, b)
             balance.equate(form(a), form(b), float(b != 0))
             forms[node] = form(a)
+            if a in columns and b in values[slots.own] and (node.operation != "add" or columns[a].mean() < 0):
+                # From a threshold a variable is as far as it spreads, however far both are from zero.
+                forms[node] = balance.known(columns[a].std())
+                balance.thresholds[values.index(b)] = columns[a] * (-1 if node.operation == "add" else 1)
+            if a in columns and isinstance(b, float) and node.operation in ("add", "sub"):
+                forms[node] = balance.known(_rms(columns[a] + (b if node.operation == "add" else -b)))
         elif node.operation in ("mul", "div"):
             forms[node] = form(a) + form(b) * (1 if node.operation == "mul" else -1)
         elif node.operation == "pow":

@@ -1,4 +1,4 @@
-"""Step 4: all the data, on a grid so fine that its error is small beside the error bars."""
+"""Step 4: all the data, by the Gaussian filter, with its error bars."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array
 from geodrift.likelihood.series import longest_gap
 from geodrift.methods.written.choices import Summit
+from geodrift.methods.written.search import first_steps
 from geodrift.methods.written.uncertainty import Information
 from geodrift.model.drift.field import jacobian_at
 from geodrift.model.varying_noise import VaryingNoise
@@ -26,18 +27,31 @@ class GaussianFit:
 
 
 def on_all_data(summit: Summit) -> GaussianFit:
-    problem, tuning, data = summit.problem, summit.problem.tuning, summit.problem.observations
-    rate = min(summit.rate, tuning.highest_rate / problem.step)
-    steps = max(np.ceil(rate * problem.step / tuning.step / 2), tuning.smooth_steps // 2 + 1 if problem.is_hidden.any() else 1)
-    gap = longest_gap(problem.step, rate, tuning)
-    summit = replace(summit, sequential=problem.filter_of(data, int(steps), gap)).climbed()
-    while 2 * steps <= tuning.most_fine_steps:
-        steps, summit = 2 * steps, replace(summit, sequential=summit.sequential.refined())
-        before, summit = summit.objective.scores(summit.best.values)[0], summit.climbed()
-        logger.info("%d steps in an interval move the values by %.2f nats", steps, summit.score - before)
-        if summit.score - before < tuning.grid_gain:
-            break
+    problem, tuning = summit.problem, summit.problem.tuning
+    rate = bounded_rate(summit)
+    steps = max(np.ceil(rate * problem.step / tuning.race_step), first_steps(problem, problem.observations))
+    sequential = problem.filter_of(problem.observations, int(steps), longest_gap(problem.step, rate, tuning))
+    return _with_error_bars(replace(summit, sequential=sequential).climbed())
 
+
+def on_fine_grid(gaussian: GaussianFit) -> GaussianFit:
+    """The step is halved until its error is small beside the error bars."""
+    summit, tuning, gain = gaussian.summit, gaussian.summit.problem.tuning, np.inf
+    while gain >= tuning.grid_gain and summit.sequential.longest_step * tuning.most_fine_steps >= 2 * summit.problem.step:
+        summit = replace(summit, sequential=summit.sequential.refined())
+        before, summit = summit.objective.scores(summit.best.values)[0], summit.climbed()
+        gain = summit.score - before
+        logger.info("a step of %.3g moves the values by %.2f nats", summit.sequential.longest_step, gain)
+    return _with_error_bars(summit, summit.sequential.longest_step)
+
+
+def bounded_rate(summit: Summit) -> float:
+    problem = summit.problem
+    return float(np.clip(summit.rate, 1 / problem.observations.intervals().total_time, problem.tuning.highest_rate / problem.step))
+
+
+def _with_error_bars(summit: Summit, longest_step: float = np.inf) -> GaussianFit:
+    problem = summit.problem
     free, objective = np.flatnonzero(summit.is_free), summit.objective
     first = objective.expand(summit.best.values, summit.best.sizes[free]).information[0]
     with np.errstate(divide="ignore"):
@@ -47,7 +61,7 @@ def on_all_data(summit: Summit) -> GaussianFit:
     scores = np.add.reduceat(gradients[0], (np.cumsum(cells) - cells)[cells > 0])
     scatter = np.eye(problem.system.size)[:, free]
     root, is_inseparable = scatter @ information.robust_root(scores), scatter @ information.is_inseparable > 0
-    frame = _frame(summit, max(rate, 1 / np.ptp(data.t)), tuning.step * steps / problem.step)
+    frame = frame_of(summit, longest_step)
     values = summit.values.copy()
     # A first state that is forgotten at once may have been given any value.
     first_mean, states = values[problem.system.slots.first_mean], summit.states
@@ -55,8 +69,11 @@ def on_all_data(summit: Summit) -> GaussianFit:
     return GaussianFit(summit, information, WrittenPosterior(problem.system, values, root, is_inseparable, frame))
 
 
-def _frame(summit: Summit, rate: float, fine_rate: float) -> Frame:
+def frame_of(summit: Summit, longest_step: float) -> Frame:
     problem, system, data, states = summit.problem, summit.problem.system, summit.problem.observations, summit.states
+    rate, tuning = bounded_rate(summit), problem.tuning
+    fewest_steps = tuning.smooth_steps if problem.is_hidden.any() or any(system.varies(summit.values)) else 1
+    fine_rate = max(rate, tuning.step / min(longest_step, problem.step / fewest_steps))
     origin, scale = states.mean(axis=0), states.std(axis=0)
     scale = np.maximum(scale, problem.tuning.least_noise_ratio * np.abs(origin) * (scale < problem.tuning.least_noise * np.abs(origin)))
     scale[scale == 0] = 1.0

@@ -113,29 +113,6 @@ class Problem:
         low, high = np.where(self.is_free, self.bounds, [[-np.inf], [np.inf]])
         return Objective(sequential, log_outlier[np.nonzero(sequential.counted)[1]], np.flatnonzero(is_free), low, high)
 
-    def part(self, intervals: int) -> Observations:
-        """About so many: readings that hardly move are thinned, and then the start of some runs is taken."""
-        data, tuning, stride = self.observations, self.tuning, 1
-        while len(data.x) >= 2 * stride * intervals and (self._change(2 * stride) < self._change(1) + tuning.thinned_change).all():
-            stride *= 2
-        runs = np.unique(data.trajectory)
-        count = np.clip(intervals * stride * len(runs) // len(data.x), min(tuning.search_runs, len(runs)), len(runs))
-        is_kept = np.isin(data.trajectory, runs[np.linspace(0, len(runs) - 1, count).round().astype(int)])
-        _, firsts, run = np.unique(data.trajectory, return_index=True, return_inverse=True)
-        place = np.arange(len(run)) - firsts[run]
-        is_kept &= place % stride == 0
-        if is_kept.sum() > (1 + tuning.grid_slack) * intervals:
-            is_kept &= place <= np.sort(place[is_kept])[intervals]
-        part = data.take(is_kept)
-        return part if (np.isfinite(part.x).sum(axis=0) >= np.isfinite(data.x).sum(axis=0) * is_kept.mean() / 2).all() else data.take(np.arange(len(run)) <= intervals * stride)
-
-    def _change(self, lag: int) -> Array:
-        """(m,) half the mean square change over so many rows, as a share of the variance; 1 where that is unknown."""
-        data = self.observations
-        squares = (data.x[lag:] - data.x[:-lag])[data.trajectory[lag:] == data.trajectory[:-lag]] ** 2
-        change = (np.ma.masked_invalid(squares).mean(axis=0) / (2 * data.spread**2)).filled(np.inf)
-        return np.where((change < 1 / 2) | (lag == 1), change, np.inf)
-
     def announce(self, fraction: float, step: str) -> None:
         logger.info("== %s", step)
         if self.progress:

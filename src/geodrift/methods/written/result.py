@@ -17,6 +17,8 @@ _Z = 1.96  # standard errors, for 95%
 
 def fitted_model(gaussian: GaussianFit, posterior: WrittenPosterior, course: Course, iterations: int) -> FittedModel:
     summit, problem = gaussian.summit, gaussian.summit.problem
+    if summit.doubt is not None and not posterior.is_inseparable.any():
+        posterior = replace(posterior, root=np.column_stack([posterior.root, summit.doubt]))
     sigma = np.sqrt(posterior.variances(summit.states).mean(axis=0))
     failed = np.searchsorted(course.data.interval_rows, course.rows[course.failed])
     converged = bool(summit.best.is_converged[0]) or posterior.likelihood == BRIDGES
@@ -54,7 +56,7 @@ def _log_likelihood(gaussian: GaussianFit, course: Course) -> float:
     if not isinstance(course.bridges.model.noise, VaryingNoise):
         return float(np.logaddexp(course.log_densities, course.bridges.log_outlier).sum()) + course.log_factor
     tuning = gaussian.summit.problem.tuning
-    return replace(course.bridges, paths=tuning.paths).extrapolated_value() + course.log_factor
+    return replace(course.bridges, paths=tuning.paths, step_times_rate=2 * course.bridges.step_times_rate).extrapolated_value() + course.log_factor
 
 
 def _occam_factor(posterior: WrittenPosterior) -> float:

@@ -1,15 +1,20 @@
-"""Step 2: many guesses climb the Gaussian filter's likelihood on a part of the data, and the worse ones drop out."""
+"""Step 2: many guesses climb the Gaussian filter's likelihood on a part of the data.
+
+After each lap the worse half drop out, and the part doubles.
+"""
 
 import logging
 from itertools import product
 
 import numpy as np
 
+from geodrift._numerics.stacks import joined
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
 from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.sequential import SequentialFilter
+from geodrift.methods.written.excerpts import excerpt
 from geodrift.methods.written.guesses import guesses, relative_step
 from geodrift.methods.written.problem import Problem
 from geodrift.model.tape import run
@@ -27,31 +32,50 @@ def first_steps(problem: Problem, data: Observations) -> int:
 
 
 def search(problem: Problem) -> Swarm:
-    """The best few."""
-    tuning, data = problem.tuning, problem.part(problem.tuning.search_intervals)
+    """The best few. The search is repeated until two of them agree on the best."""
+    tuning, random, found = problem.tuning, np.random.default_rng(problem.seed), []
+    for _ in range(tuning.searches):
+        found.append(_searched(problem, random))
+        bests = np.sort([swarm.scores[0] - sign_costs(problem, swarm)[0] for swarm in found])
+        if len(bests) > 1 and bests[-1] - bests[-2] < tuning.dense_tolerance:
+            break
+    return distinct(problem, joined(found)).take(slice(tuning.finalists))
+
+
+def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
+    tuning, data = problem.tuning, excerpt(problem, problem.tuning.search_intervals)
     sequential = problem.filter_of(data, first_steps(problem, data))
     objective = problem.objective(sequential, problem.is_free)
-    swarm = guesses(problem, data, tuning.guesses, np.random.default_rng(problem.seed))
+    swarm = guesses(problem, data, tuning.guesses, random)
     groups = [_screened(problem, objective, swarm).best(tuning.climbers)]
     if not problem.is_hidden.any():
         matched = _matched_to_increments(problem, sequential, swarm.take(slice(tuning.climbers)))
         groups = [groups[0].best(tuning.climbers // 2), _screened(problem, objective, matched).best(tuning.climbers // 2)]
-    swarm = Swarm(*(np.concatenate(members, axis=-1) for members in zip(*groups, strict=True)))
+    swarm = joined(groups)
     if swarm.scores.max() < objective.log_outlier.sum() + 1:
         raise InputError(
             "The equations explode, or miss every reading, at all the values that were tried. "
             "Check their signs and units, and give some starts, as in a ~ 0.5."
         )
-    while len(swarm.scores) > tuning.finalists:
+    climbers, intervals = tuning.climbers, tuning.search_intervals
+    while climbers > tuning.finalists:
+        data = excerpt(problem, intervals)
+        objective = problem.objective(problem.filter_of(data, first_steps(problem, data)), problem.is_free)
         swarm = objective.climb(swarm, tuning.term_tolerance, tuning.search_lap)
-        logger.info("the best of %d climbers: %s", len(swarm.scores), np.sort(swarm.scores)[::-1][: tuning.finalists].round(1))
-        swarm = distinct(problem, swarm).best(max(len(swarm.scores) // 2, tuning.finalists))
+        swarm, climbers, intervals = distinct(problem, swarm), climbers // 2, 2 * intervals
+        logger.info("on %d rows, %d climbers differ: %s", len(data.x), len(swarm.scores), swarm.scores[: tuning.finalists].round(1))
+        swarm = swarm.take(slice(max(climbers, tuning.finalists)))
     return swarm
+
+
+def sign_costs(problem: Problem, swarm: Swarm) -> Array:
+    """(S,) people write their signs out, so of two fits that are alike the one with positive values is meant."""
+    return np.asarray(problem.tuning.sign_cost * (swarm.values[problem.system.slots.own] < 0).sum(axis=0))
 
 
 def distinct(problem: Problem, swarm: Swarm) -> Swarm:
     """Best first, without those that have come to a better one's place."""
-    swarm, tuning = swarm.best(len(swarm.scores)), problem.tuning
+    swarm, tuning = swarm.take(np.argsort(sign_costs(problem, swarm) - swarm.scores, kind="stable")), problem.tuning
     own = np.abs(swarm.values[problem.system.slots.own])
     is_near = (np.abs(own[:, :, None] - own[:, None]) <= tuning.same_values * own[:, None]).all(axis=0)
     is_near &= np.abs(swarm.scores[:, None] - swarm.scores) < tuning.close_call

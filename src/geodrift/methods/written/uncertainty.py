@@ -9,6 +9,7 @@ from scipy.linalg import qr
 from geodrift.arrays import Array, Mask
 
 _NULL = 1e-10  # an eigenvalue of the information's correlation matrix; the finite differences leave less
+_LEAST_SHARE = 0.5  # where a few rows carry all the information, their scores may vanish at the top
 _INVOLVED = 1e-5  # the squared share of a value in such directions
 
 
@@ -59,8 +60,20 @@ class Information:
 
     def robust_root(self, scores: Array) -> Array:
         """Widened where the rows' `scores` (n, f) vary more than the information says (White 1982)."""
-        ratios, axes = np.linalg.eigh((scores @ self.root).T @ (scores @ self.root))
-        return np.asarray(self.root @ axes * np.sqrt(np.maximum(ratios, 1)))
+        ratios, axes = self._against(scores)
+        return np.asarray(axes * np.sqrt(np.maximum(ratios, 1)))
+
+    def at_most_that_of(self, scores: Array) -> Array:
+        """(f, f) lowered where the `scores` (n, f) vary less than it says, by more than chance explains."""
+        ratios, axes = self._against(scores)
+        shares = np.clip(ratios / (1 - np.sqrt(len(ratios) / (len(scores) + len(ratios)))), _LEAST_SHARE, 1)
+        return np.asarray((self.matrix @ axes * shares) @ (self.matrix @ axes).T)
+
+    def _against(self, scores: Array) -> tuple[Array, Array]:
+        """Directions (f, R) of one standard error each, and the scores' variance along them."""
+        whitened = (scores - scores.mean(axis=0)) @ self.root
+        ratios, axes = np.linalg.eigh(whitened.T @ whitened)
+        return ratios, self.root @ axes
 
 
 def root_of(covariance: Array) -> Array:
