@@ -139,6 +139,10 @@ class Tuning:
     extrapolated_gain: float = 2.0  # by halving the bridges' step: up to this, the rest of the way is foretold
     straight_step: float = 0.05  # of a value: so short a step cannot leave a curved ridge
     most_fine_steps: int = 128  # in an interval: on data without noise no grid is fine enough
+    profile_rounds: int = 4  # each at most doubles an error bar; one that needs more is plainly wide
+    profile_slack: float = 0.15  # a profile this near its quadratic changes the coverage by under 3%
+    filter_loss: float = 1.5  # the filter's error bar over the bridges': it then misses half the information
+    steepest_power: float = 20.0  # unless bounded otherwise: beyond, a Hill function is a step, and has no slope
     entangled: float = 100.0  # times the variance that a parameter would have alone: a correlation of 0.995
 
     # ---- Convergence

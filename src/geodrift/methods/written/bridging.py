@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -70,16 +70,24 @@ def moving_values(gaussian: GaussianFit) -> Mask:
     return is_moving
 
 
-def by_bridges(gaussian: GaussianFit, course: Course) -> tuple[WrittenPosterior, int] | None:
-    """With the number of steps; None if they lead nowhere.
+class Top(NamedTuple):
+    gaussian: GaussianFit
+    posterior: WrittenPosterior
+    iterations: int
+    value: float  # of the bridges' log-likelihood
+
+
+def by_bridges(gaussian: GaussianFit) -> Top | None:
+    """None if they lead nowhere.
 
     The grid is halved until that moves the top little. Its error goes as its square, so a third of that move is left.
     """
     summit, moving = gaussian.summit, np.flatnonzero(moving_values(gaussian))
     problem, tuning = summit.problem, summit.problem.tuning
-    if not len(moving):
+    if problem.system.is_mapped or not len(moving):
         return None
-    present = Bridged(Fields(problem.system, moving), gaussian.posterior, replace(course.bridges, paths=tuning.final_paths))
+    bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=tuning.final_paths)
+    present = Bridged(Fields(problem.system, moving), gaussian.posterior, bridges)
     top = _ascended(summit, _Point.on_grid(present.with_values(gaussian.posterior.values), 1))
     while top:
         finer = _Point.on_grid(top.bridged.with_values(top.stepped(summit, 1)), 1 / 2, top.steps)
@@ -92,7 +100,8 @@ def by_bridges(gaussian: GaussianFit, course: Course) -> tuple[WrittenPosterior,
             values = finer.stepped(summit, 1 + 1 / 3)
             frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), longest_step)
             root = _root(gaussian, moving, finer.expansion)
-            return replace(gaussian.posterior, values=values, root=root, frame=frame, likelihood=BRIDGES), finer.steps
+            posterior = replace(gaussian.posterior, values=values, root=root, frame=frame, likelihood=BRIDGES)
+            return Top(gaussian, posterior, finer.steps, finer.expansion.value)
         top = _ascended(summit, finer)
     logger.info("the bridges lead nowhere, so the Gaussian filter's values stay")
     return None
@@ -139,11 +148,18 @@ class _Point:
 
 
 def _ascended(summit: Summit, point: _Point) -> _Point | None:
-    """A step that gains too little is shortened, and the next may be longer again."""
-    tuning, share = summit.problem.tuning, 1.0
+    """A step that gains too little is shortened, and the next may be longer again.
+
+    With next to no noise in a variable the gradient can be biased, and lead downhill. The highest point then serves,
+    if the bridges have clearly gained on the way there.
+    """
+    tuning, share, first, highest = summit.problem.tuning, 1.0, point, point
     while point.is_sound and point.steps < 2 * tuning.most_steps and share >= 1 / 2**tuning.most_rejections:
         here, left = point.expansion, point.left(summit)
         logger.info("the bridges give %.2f, and promise %.3g nats more", here.value, left)
+        highest = max(highest, point, key=lambda option: option.expansion.value)
+        if here.value < highest.expansion.value - max(point.bridged.likelihood.sampling_error, tuning.rough_tolerance):
+            break
         if left < tuning.term_tolerance:
             return point
         trial = _Point(*point.bridged.with_values(point.moved(summit, share * point.step(summit))).expanded(), point.steps + 1)
@@ -156,7 +172,8 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
             share = min(2 * share, 1)
         elif not gain > tuning.poor_step * expected:
             share /= 2
-    return None
+    has_gained = highest.expansion.value > first.expansion.value + tuning.close_call
+    return replace(highest, steps=point.steps) if has_gained and highest.left(summit) < tuning.close_call else None
 
 
 def _is_of_the_model(gaussian: GaussianFit) -> Mask:

@@ -28,7 +28,6 @@ class Summit:
     sequential: SequentialFilter
     is_free: Mask
     best: Swarm  # of one
-    rival: Array | None = None  # (p,) other values that do about as well
     error_gain: float = np.nan  # in nats, of measurement error over none
     doubt: Array | None = None  # (p,) the root mean square shift by an error that was not taken, yet may be there
 
@@ -65,6 +64,24 @@ class Summit:
         """One over the drift's time scale. Eigenvalues do not depend on the units of the variables."""
         return float(np.sqrt(np.mean(np.abs(np.linalg.eigvals(self.jacobians)).max(axis=1) ** 2)))
 
+    @property
+    def cost(self) -> float:
+        """Minus its log prior. At a regular interval a whole turn more fits alike, so the slower motion is favoured."""
+        speed = self.problem.tuning.nats_per_speed * self.turning * self.problem.step
+        return speed + float(sign_costs(self.problem, self.best)[0])
+
+    @property
+    def turning(self) -> float:
+        """In radians for each unit of time."""
+        return float(np.abs(np.linalg.eigvals(self.jacobians).imag).max(axis=1).mean())
+
+    @cached_property
+    def units(self) -> Array:
+        """(f, 1) by which each free value can change, all others held, and still matter little."""
+        sizes = self.best.sizes[self.is_free]
+        with np.errstate(divide="ignore"):
+            return np.minimum(np.diag(self.objective.expand(self.best.values, sizes).information[0])[:, None] ** -0.5, sizes)
+
     def surprise(self) -> Array:
         """(m,) the usual variance of a reading about its prediction."""
         variances, columns = self.sequential(self.best.values)[1][:, 0], np.nonzero(self.sequential.counted)[1]
@@ -87,20 +104,28 @@ class Summit:
         return replace(self, best=self.objective.climb(self.best, tolerance or tuning.tolerance, 2 * tuning.most_steps))
 
 
-def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) -> Summit:
-    """At a regular interval a whole turn more fits alike, so the slower motion is favoured."""
+def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) -> list[Summit]:
+    """The best, and a rival if one is close, on a peak of its own."""
     tuning, objective = problem.tuning, problem.objective(sequential, problem.is_free)
     swarm = objective.climb(finalists, tuning.term_tolerance, tuning.search_lap)
     swarm = distinct(problem, swarm.take(swarm.scores >= swarm.scores.max() - tuning.first_margin))
     swarm = distinct(problem, objective.climb(swarm, tuning.tolerance, tuning.most_steps))
-    summits = [Summit(problem, sequential, problem.is_free, swarm.take([place])) for place in range(len(swarm.scores))]
-    scores = np.array([summit.score - tuning.nats_per_speed * summit.rate * problem.step for summit in summits])
-    scores -= sign_costs(problem, swarm)
-    logger.info("the finalists score %s", scores.round(1))
-    best, *others = np.argsort(-scores, kind="stable")
-    rivals = [summits[place].values for place in others if scores[place] > scores[best] - tuning.error_cost]
-    winner = summits[best]
-    return replace(winner, best=with_plain_signs(problem, objective, winner.best), rival=rivals[0] if rivals else None)
+    peaks = [with_plain_signs(problem, objective, swarm.take([place])) for place in range(len(swarm.scores))]
+    summits = [Summit(problem, sequential, problem.is_free, peak) for peak in peaks]
+    best, *others = sorted(summits, key=lambda summit: summit.cost - summit.score)
+    logger.info("the finalists score %s", np.round([summit.score - summit.cost for summit in summits], 1))
+    close = [other for other in others if other.score - other.cost > best.score - best.cost - tuning.close_call]
+    return [best, *[other for other in close if _are_apart(best, other)][:1]]
+
+
+def _are_apart(best: Summit, other: Summit) -> bool:
+    """By the error bars of either, in some parameter that the data determine."""
+    own, is_apart = best.problem.system.slots.own, False
+    for summit in (best, other):
+        information = Information(summit.objective.expand(summit.best.values, summit.units, True).information[0])
+        errors = np.where(information.is_inseparable, np.inf, np.linalg.norm(information.root, axis=1))[own]
+        is_apart |= bool((np.abs(np.abs(best.values[own]) - np.abs(other.values[own])) > summit.problem.tuning.wild_distance * errors).any())
+    return is_apart
 
 
 def choose_noise(summit: Summit) -> Summit:

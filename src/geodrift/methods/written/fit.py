@@ -6,12 +6,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from geodrift.analysis.fitted import FittedModel
-from geodrift.methods.written.bridging import by_bridges, course_at, moving_values
-from geodrift.methods.written.choices import choose_noise, likeliest, weigh_error
+from geodrift.methods.written.bridging import Top, by_bridges, course_at, moving_values
+from geodrift.methods.written.choices import Summit, choose_noise, likeliest, weigh_error
 from geodrift.methods.written.excerpts import excerpt
 from geodrift.methods.written.omissions import find_omission
 from geodrift.methods.written.precision import on_all_data, on_fine_grid
 from geodrift.methods.written.problem import Problem
+from geodrift.methods.written.profiles import with_profiled_errors
 from geodrift.methods.written.result import fitted_model
 from geodrift.methods.written.search import first_steps, search
 
@@ -24,21 +25,32 @@ def fit_written(problem: Problem) -> FittedModel:
 
         problem.announce(0.4, "choosing the noise")
         pilot = excerpt(problem, problem.tuning.pilot_intervals)
-        summit = likeliest(problem, problem.filter_of(pilot, first_steps(problem, pilot)), finalists)
-        summit = weigh_error(choose_noise(summit))
+        summits = likeliest(problem, problem.filter_of(pilot, first_steps(problem, pilot)), finalists)
+        summits = [weigh_error(choose_noise(summit)) for summit in summits]
 
-        problem.announce(0.55, "fitting all intervals")
-        gaussian = on_all_data(summit)
-
-        problem.announce(0.65, "converging")
-        import os
-        bridged = None if problem.system.is_mapped or os.environ.get("G") else by_bridges(gaussian, course_at(problem, gaussian.posterior))
-        gaussian = gaussian if bridged else on_fine_grid(gaussian)
-        posterior, iterations = bridged or (gaussian.posterior, 0)
+        problem.announce(0.55, "converging")
+        (gaussian, posterior, iterations, _), *rivals = _ranked([_converged(summit) for summit in summits])
         course = course_at(problem, posterior)
 
         problem.announce(0.9, "trying a free form")
         omission = find_omission(problem, posterior, course, np.flatnonzero(moving_values(gaussian)))
 
         problem.announce(1.0, "done")
-        return fitted_model(gaussian, replace(posterior, omission=omission), course, iterations)
+        posterior = replace(with_profiled_errors(gaussian, posterior), omission=omission)
+        return fitted_model(gaussian, posterior, course, iterations, [rival.posterior for rival in rivals])
+
+
+def _converged(summit: Summit) -> Top:
+    gaussian = on_all_data(summit)
+    if top := by_bridges(gaussian):
+        return top
+    gaussian = on_fine_grid(gaussian)
+    return Top(gaussian, gaussian.posterior, 0, gaussian.summit.score)
+
+
+def _ranked(tops: list[Top]) -> list[Top]:
+    """Those that do about as well as the best. Between likelihoods that are alike, the order of the search stays."""
+    tuning = tops[0].gaussian.summit.problem.tuning
+    scores = [top.value - top.gaussian.summit.cost + tuning.rough_tolerance * (top is tops[0]) for top in tops]
+    order = np.argsort(scores)[::-1]
+    return [tops[place] for place in order if scores[place] > max(scores) - tuning.error_cost - tuning.rough_tolerance]

@@ -75,7 +75,7 @@ def guesses(problem: Problem, data: Observations, count: int, random: np.random.
     values[slots.correlation] = 0.0
     low, high = problem.bounds[:, :, None]
     with np.errstate(invalid="ignore"):
-        inside = np.where(np.isfinite(high - low), low + (high - low) * random.random(values.shape), np.where(np.isfinite(low), low + sizes, high - sizes))
+        inside = np.where(high - low < 2 * sizes, low + (high - low) * random.random(values.shape), np.where(values < low, low + sizes, high - sizes))
     values = np.where((values < low) | (values > high), inside, values)
     values[slots.powers] = np.eye(POWERS)[powers].swapaxes(1, 2).reshape(-1, count)
     for name, start in system.statements.starts.items():

@@ -62,7 +62,7 @@ def find_omission(problem: Problem, posterior: WrittenPosterior, course: Course,
     prior = DriftPrior.dense(standard, np.sqrt(noise), np.sqrt(noise) * tuning.first_remainder, least, tuning, points.shape[1] - dimension)
     choice = select_terms(quadratic, replace(prior, may_be_dense=False))
     logger.info("a free-form drift would gain %.1f nats", choice.score)
-    is_found = choice.score > tuning.error_cost
+    is_found = choice.score > tuning.close_call
     return Omission(choice.score, _described(choice, standard, (*problem.system.variables, *course.data.inputs.names)) if is_found else "")
 
 

@@ -53,10 +53,7 @@ def bounded_rate(summit: Summit) -> float:
 def _with_error_bars(summit: Summit, longest_step: float = np.inf) -> GaussianFit:
     problem = summit.problem
     free, objective = np.flatnonzero(summit.is_free), summit.objective
-    first = objective.expand(summit.best.values, summit.best.sizes[free]).information[0]
-    with np.errstate(divide="ignore"):
-        units = np.minimum(np.diag(first) ** -0.5, summit.best.sizes[free, 0])
-    _, gradients, matrices = objective.expand(summit.best.values, units[:, None], is_central=True)
+    _, gradients, matrices = objective.expand(summit.best.values, summit.units, is_central=True)
     information, cells = Information(matrices[0]), summit.sequential.counted.sum(axis=1)
     scores = np.add.reduceat(gradients[0], (np.cumsum(cells) - cells)[cells > 0])
     scatter = np.eye(problem.system.size)[:, free]

@@ -14,6 +14,7 @@ from geodrift.likelihood.sequential import SequentialFilter
 from geodrift.likelihood.series import log_outlier_of
 from geodrift.model.laws import InitialLaw
 from geodrift.model.noise import AUTOMATIC, VARYING_FORMS
+from geodrift.model.written.recorder import ancestry, depends
 from geodrift.model.written.system import POWERS, System
 from geodrift.optimise.swarm import Objective
 from geodrift.tuning import Tuning
@@ -75,7 +76,7 @@ class Problem:
         """(2, p). Those of a value that is known are equal."""
         system, slots, data = self.system, self.system.slots, self.observations
         bounds, dimension = np.zeros((2, system.size)), len(system.variables)
-        own = [system.statements.bounds.get(name, (-np.inf, np.inf)) for name in system.parameters]
+        own = [self._own_bounds(place) for place in range(len(system.parameters))]
         bounds[:, slots.own] = np.reshape(own, (-1, 2)).T
         bounds[:, slots.variance] = [name in system.statements.noises for name in system.variables]
         bounds[1, slots.variance][self.has_open_noise] = np.inf
@@ -95,6 +96,15 @@ class Problem:
             mean[:] = (-np.inf, np.inf) if column is None else first.mean[column]
             variance[:] = (0, np.inf) if column is None else first.covariance[column, column]
         return bounds
+
+    def _own_bounds(self, place: int) -> tuple[float, float]:
+        system, name = self.system, self.system.parameters[place]
+        low, high = system.statements.bounds.get(name, (-np.inf, np.inf))
+        powers = [node.operands for node in ancestry([*system.drifts, *system.readings]) if node.operation == "pow"]
+        is_exponent = any(b is system.arguments[2][place] and depends(a, system.arguments[0]) for a, b in powers)
+        most = self.tuning.steepest_power if is_exponent else np.inf
+        stated = np.abs([x for x in (low, high, system.statements.starts.get(name, 0.0)) if np.isfinite(x)])
+        return (low, high) if stated.max() >= most else (max(low, -most), min(high, most))
 
     @property
     def is_free(self) -> Mask:

@@ -10,12 +10,11 @@ from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Measurement
 from geodrift.analysis.written import BRIDGES, WrittenPosterior
 from geodrift.methods.written.precision import GaussianFit
+from geodrift.methods.written.profiles import Z
 from geodrift.model.varying_noise import VaryingNoise
 
-_Z = 1.96  # standard errors, for 95%
 
-
-def fitted_model(gaussian: GaussianFit, posterior: WrittenPosterior, course: Course, iterations: int) -> FittedModel:
+def fitted_model(gaussian: GaussianFit, posterior: WrittenPosterior, course: Course, iterations: int, rivals: list[WrittenPosterior]) -> FittedModel:
     summit, problem = gaussian.summit, gaussian.summit.problem
     if summit.doubt is not None and not posterior.is_inseparable.any():
         posterior = replace(posterior, root=np.column_stack([posterior.root, summit.doubt]))
@@ -26,7 +25,7 @@ def fitted_model(gaussian: GaussianFit, posterior: WrittenPosterior, course: Cou
         "The fit has not converged, so the parameters and their error bars are provisional. The equations may not "
         "suit the data. If they do, give starts or bounds, as in a ~ 0.5 or 0 < a < 2."
     ]  # fmt: skip
-    warnings += [*_of_parameters(gaussian, posterior), *left_out(course.data, len(course.rows), failed)]
+    warnings += [*_of_parameters(gaussian, posterior, rivals), *left_out(course.data, len(course.rows), failed)]
     if posterior.omission.terms:
         warnings.append(
             f"The equations miss something: a free-form drift finds {posterior.omission.terms}, which gains "
@@ -71,7 +70,7 @@ def _occam_factor(posterior: WrittenPosterior) -> float:
     return float(np.log1p(1 / shares[shares > 1e-20]).sum() + np.sum((values / widths) ** 2)) / 2
 
 
-def _of_parameters(gaussian: GaussianFit, posterior: WrittenPosterior) -> list[str]:
+def _of_parameters(gaussian: GaussianFit, posterior: WrittenPosterior, rivals: list[WrittenPosterior]) -> list[str]:
     summit, system, tuning = gaussian.summit, posterior.system, gaussian.summit.problem.tuning
     own, names, warnings = system.slots.own, np.array(system.parameters, dtype=object), []
     values, errors, inflation = posterior.values[own], posterior.standard_errors[own], gaussian.information.inflation[own]
@@ -87,16 +86,15 @@ def _of_parameters(gaussian: GaussianFit, posterior: WrittenPosterior) -> list[s
     is_bound = (values == summit.problem.bounds[:, own]).any(axis=0)
     if is_bound.any():
         warnings.append(
-            f"{', '.join(map(repr, names[is_bound]))} ended at a bound. The data favour a value beyond it, "
-            "so the error bars are rough."
+            f"{', '.join(map(repr, names[is_bound]))} ended at a bound: {', '.join(f'{x:g}' for x in values[is_bound])}. "
+            "The data favour a value beyond it, so the error bars are rough."
         )
-    if summit.rival is not None:
-        differs = np.abs(np.abs(summit.rival[own]) - np.abs(values)) > tuning.wild_distance * errors
-        if differs.any() and not (is_lost | is_entangled).any():
-            other = ", ".join(f"{name} = {value:.3g}" for name, value in zip(names[differs], summit.rival[own][differs], strict=True))
+    for other in (rival.values[own] for rival in rivals):
+        if (differs := np.abs(np.abs(other) - np.abs(values)) > tuning.wild_distance * errors).any():
+            listed = ", ".join(f"{name} = {value:.3g}" for name, value in zip(names[differs], other[differs], strict=True))
             warnings.append(
-                f"The parameters are ambiguous: {other} explains the data about as well, and the error bars do not "
-                f"cover that. Choose with a bound, as in {names[differs][0]} < {(summit.rival[own] + values)[differs][0] / 2:.3g}."
+                f"The parameters are ambiguous: {listed} explains the data about as well, and the error bars do not "
+                f"cover that. Choose with a bound, as in {names[differs][0]} < {(other + values)[differs][0] / 2:.3g}."
             )
     return warnings
 
@@ -113,7 +111,7 @@ def _measurement(gaussian: GaussianFit, posterior: WrittenPosterior) -> Measurem
         is_estimated = summit.is_free[slots.error].any()
         origin[is_open] = ESTIMATED if is_estimated else ABSENT
         centre, std = (variance, posterior.standard_errors[slots.error]) if is_estimated else summit.error_outlook()
-        bounds = np.clip(centre + _Z * np.outer([-1, 1], std), 0, data.spread**2)
+        bounds = np.clip(centre + Z * np.outer([-1, 1], std), 0, data.spread**2)
         found.interval[:, is_open] = np.sqrt(bounds[:, is_open])
         found.is_unclear[is_open] = (np.diff(bounds, axis=0)[0] > problem.tuning.unclear_error * summit.surprise())[is_open]
     return replace(found, error=error, origin=tuple(origin), log_odds=summit.error_gain)
