@@ -37,7 +37,9 @@ class Case:
         states = [np.tile([*self.start, 0.0], (len(seeds) * self.runs, 1))]
         for _ in range(self.rows - 1):
             x = states[-1]
-            normals = np.hstack([random.standard_normal((_STEPS, self.runs, x.shape[1])) for random in randoms])
+            normals = np.hstack(
+                [random.standard_normal((_STEPS, self.runs, x.shape[1])) for random in randoms]
+            )
             for normal in normals:
                 slope, kicked = drift(x), x + np.sqrt(step) * noise(x) * normal
                 x = kicked + step / 2 * (slope + drift(kicked + step * slope))

@@ -52,7 +52,9 @@ class Fit(FittedModel):
                 for equation in equations.components
                 for term in equation.terms
             ]
-        return pd.DataFrame(rows, columns=["name", "estimate", "standard_error"]).set_index("name").astype(float)
+        return (
+            pd.DataFrame(rows, columns=["name", "estimate", "standard_error"]).set_index("name").astype(float)
+        )
 
     @property
     def time_unit(self) -> str:

@@ -138,7 +138,11 @@ class Study:
         del entry["file"]
         if (equations := entry.get("equations")) is not None:
             equations = "\n".join(equations) if isinstance(equations, list) else equations
-            if isinstance(equations, str) and is_file_name(equations) and not Path(equations).expanduser().is_file():
+            if (
+                isinstance(equations, str)
+                and is_file_name(equations)
+                and not Path(equations).expanduser().is_file()
+            ):
                 equations = project / equations
             try:
                 entry["equations"] = Statements.of(equations).inline()

@@ -84,7 +84,10 @@ def test_a_linear_likelihood_and_its_gradient_are_kalmans(linear):
 
 def test_linear_states_are_kalmans_at_every_row(linear):
     model, data, table = linear
-    error, pace = np.diag(model.observation.root), Pace(10.0, noise_rate=0.0, usual_step=1.0, seed=0, threads=1)
+    error, pace = (
+        np.diag(model.observation.root),
+        Pace(10.0, noise_rate=0.0, usual_step=1.0, seed=0, threads=1),
+    )
     course = Course.of(model, View(), data, error, View().lift(data, error), pace)
     states, exact = course.states(), kalman(course.bridges.model, *table)
     mean, std = exact.smoothed_state.T, np.sqrt(np.abs(np.diagonal(exact.smoothed_state_cov)))

@@ -92,7 +92,9 @@ class Course:
     pace: Pace
 
     @classmethod
-    def of(cls, model: Model[Field], view: View, data: Observations, error: Array, lifted: Lifted, pace: Pace) -> Self:
+    def of(
+        cls, model: Model[Field], view: View, data: Observations, error: Array, lifted: Lifted, pace: Pace
+    ) -> Self:
         intervals = replace(lifted.states.bridged_intervals(pace.usual_step), mapped=lifted.mapped)
         kept = bridgeable(intervals.duration, pace.usual_step, pace.rate, TUNING)
         if not kept.any():
@@ -101,8 +103,13 @@ class Course:
             )
         intervals, basis = intervals[kept], model.drift.basis.of_states(intervals.dimension)
         initial = InitialLaw.around(first_readings(intervals, lifted.states), basis.origin, basis.scale)
-        drift = view.confined(model, lifted.states).drift._replace(restoring=model.drift.restoring or pace.rate)
-        model, step = Model(drift, model.noise, lifted.observation, initial), TUNING.step * drift.restoring / pace.rate
+        drift = view.confined(model, lifted.states).drift._replace(
+            restoring=model.drift.restoring or pace.rate
+        )
+        model, step = (
+            Model(drift, model.noise, lifted.observation, initial),
+            TUNING.step * drift.restoring / pace.rate,
+        )
         paths = min(path_count(len(intervals)), 2 * TUNING.final_paths)
         bridges = BridgeLikelihood(model, intervals, paths, step, pace.seed, pace.threads, TUNING)
         return cls(data, error, view, lifted.states, data.interval_rows[kept], bridges, pace)

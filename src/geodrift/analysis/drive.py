@@ -35,8 +35,14 @@ def drive_along(fitted: Observations, t: Array, inputs: Any) -> Inputs:
                 "For other times, give them with inputs= (--inputs on the command line)."
             )
         return replace(own, clock=own.clock[0] + (t - times[0]))
-    values, courses = drive_at(fitted, len(t), inputs, t)[:, : len(own.columns)], [u.course for u in own.signals if u.course != CLOCK]
-    given = [(name, course, column, 0.0) for name, course, column in zip(own.columns, courses, values.T, strict=True)]
+    values, courses = (
+        drive_at(fitted, len(t), inputs, t)[:, : len(own.columns)],
+        [u.course for u in own.signals if u.course != CLOCK],
+    )
+    given = [
+        (name, course, column, 0.0)
+        for name, course, column in zip(own.columns, courses, values.T, strict=True)
+    ]
     return Inputs.of(one_run, t, given).like(one_run, t, own)
 
 
@@ -59,5 +65,7 @@ def _table(given: Any, rows: int, columns: int, label: str) -> Array:
         values = np.asarray(given, dtype=float)
         values = np.broadcast_to(values[:, None] if values.ndim == columns == 1 else values, (rows, columns))
     except (TypeError, ValueError):
-        raise InputError(f"{label} must be numbers: {columns} for all rows, or an array of shape ({rows}, {columns}).") from None
+        raise InputError(
+            f"{label} must be numbers: {columns} for all rows, or an array of shape ({rows}, {columns})."
+        ) from None
     return np.array(values)

@@ -104,7 +104,11 @@ def read_equations(
     points = points[:: 1 + len(points) // _MOST_POINTS]
     equations = replace(_of_drift(drift, points, names), names=names)
     count = len(equations.components)
-    return equations if noise is None else replace(equations, noise=_of_noise(noise, points[:, :count], names[:count]))
+    return (
+        equations
+        if noise is None
+        else replace(equations, noise=_of_noise(noise, points[:, :count], names[:count]))
+    )
 
 
 def _of_noise(noise: FittedNoise, points: Array, names: tuple[str, ...]) -> tuple[NoiseEquation, ...]:
@@ -233,7 +237,11 @@ def _wave(harmonics: Indices, is_sine: bool, names: tuple[str, ...], turns: Arra
     phase = ""
     for harmonic, name, turn in zip(harmonics, names, turns, strict=True):
         if harmonic:
-            angle = name if np.isclose(turn, [RADIANS, DEGREES][: 1 + (name != TIME)]).any() else f"2π·{name}/{turn:g}"
+            angle = (
+                name
+                if np.isclose(turn, [RADIANS, DEGREES][: 1 + (name != TIME)]).any()
+                else f"2π·{name}/{turn:g}"
+            )
             phase += (
                 (" - " if harmonic < 0 else " + " if phase else "")
                 + f"{abs(harmonic)}·" * int(abs(harmonic) > 1)

@@ -58,7 +58,9 @@ class FittedModel:
     joint: JointPosterior | None = field(default=None, kw_only=True)  # the paper's methods give none
     noise_profile: Profile | None = field(default=None, kw_only=True)  # each σ² over its mean, if any varies
     noise_form: str = field(default="diagonal", kw_only=True)  # the option `noise`
-    order: int = field(default=1, kw_only=True)  # 2 if a free-form drift is of the columns and their velocities
+    order: int = field(
+        default=1, kw_only=True
+    )  # 2 if a free-form drift is of the columns and their velocities
 
     def __post_init__(self) -> None:
         if self.measurement is _UNSTATED:
@@ -104,9 +106,13 @@ class FittedModel:
         if isinstance(self.posterior, WrittenPosterior):
             return WrittenEquations.of(self.posterior, self.observations)
         inputs = self.observations.inputs
-        return read_equations(self.posterior, inputs.beside(self.completed.x), (*self.names, *inputs.names), self.varying_noise)
+        return read_equations(
+            self.posterior, inputs.beside(self.completed.x), (*self.names, *inputs.names), self.varying_noise
+        )
 
-    def simulate(self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0, inputs: Any = None) -> Array:
+    def simulate(
+        self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0, inputs: Any = None
+    ) -> Array:
         """One path of the fitted process at the increasing times `t`, as (len(t), d): states, without any error.
 
         It starts from `x0` at t[0], under `inputs` (len(t), k). The defaults are the first trajectory's times, first
@@ -141,7 +147,9 @@ class FittedModel:
         noise = self.model.noise
         start = start if self.noise_profile is None else np.clip(start, *self.noise_profile.walls)
         noise = replace(noise, root=noise.root * (np.diag(self.noise_covariance) > 0)[:, None])
-        return Model.observed_exactly(drift, noise, start).simulate(durations, replace(self._pace.solver, inputs=inputs), seed)
+        return Model.observed_exactly(drift, noise, start).simulate(
+            durations, replace(self._pace.solver, inputs=inputs), seed
+        )
 
     def states(self) -> States:
         """The denoised series: the state at every row given all the readings, with its standard deviation."""
@@ -186,7 +194,9 @@ class FittedModel:
 
     @cached_property
     def course(self) -> Course:
-        return Course.of(self.model, self.view, *self.measurement.errors_for(self.observations), self.lifted, self._pace)
+        return Course.of(
+            self.model, self.view, *self.measurement.errors_for(self.observations), self.lifted, self._pace
+        )
 
     def course_of(self, observations: Observations | None) -> Course:
         if observations is None or observations is self.observations:
@@ -208,7 +218,11 @@ class FittedModel:
         drift, data = self.posterior.field, self.lifted.states
         intervals, rate = filled(data.intervals()), drift.restoring
         if not isinstance(self.posterior, WrittenPosterior):
-            rate = max(rate, drift_rate(drift, intervals.inputs.beside(intervals.start), data.spread), 1 / intervals.total_time)
+            rate = max(
+                rate,
+                drift_rate(drift, intervals.inputs.beside(intervals.start), data.spread),
+                1 / intervals.total_time,
+            )
         threads = self.threads or available_threads()
         return Pace(rate, self.model.noise.rate, self.observations.usual_step, self.seed, threads)
 
@@ -250,7 +264,9 @@ class FittedModel:
         if array.ndim < 2 and (dimension == 1 or array.size == dimension):
             array = array.reshape(-1, dimension)
         if array.ndim != 2 or array.shape[1] != dimension:
-            raise InputError(f"Points must have the shape (n, {dimension}), not {array.shape}. The variables are {', '.join(self.names)}.")
+            raise InputError(
+                f"Points must have the shape (n, {dimension}), not {array.shape}. The variables are {', '.join(self.names)}."
+            )
         if np.isnan(array).any():
             array = self._with_own_rows_completed(array)
         if not np.isfinite(array).all():

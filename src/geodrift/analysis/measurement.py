@@ -31,7 +31,9 @@ class Measurement:
 
     def take(self, axes: Indices) -> Self:
         origin = tuple(self.origin[axis] for axis in axes)
-        return type(self)(self.error[axes], origin, self.interval[:, axes], self.is_unclear[axes], self.log_odds)
+        return type(self)(
+            self.error[axes], origin, self.interval[:, axes], self.is_unclear[axes], self.log_odds
+        )
 
     def of(self, *origins: str) -> Mask:
         return np.isin(self.origin, origins)

@@ -30,4 +30,13 @@ def replica(model: FittedModel, rows: int) -> Observations:
     readings = model.measurement.read(model.view.show(x, inputs.beside(x[:, :0])), model.seed)
     trajectory = np.repeat(np.arange(len(runs)), list(map(len, runs)))
     like = model.observations
-    return Observations(readings, np.concatenate(times), trajectory, like.names, like.time_unit, logs=like.logs, angles=like.angles, inputs=inputs)
+    return Observations(
+        readings,
+        np.concatenate(times),
+        trajectory,
+        like.names,
+        like.time_unit,
+        logs=like.logs,
+        angles=like.angles,
+        inputs=inputs,
+    )

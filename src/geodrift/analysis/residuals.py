@@ -39,7 +39,9 @@ def residuals(course: Course) -> Residuals:
     spread = np.empty((len(rows), *[course.lifted.dimension] * 2))
     for batch in course.batches:
         spread[batch.rows] = np.moveaxis(batch.ends.start_covariance, -1, 0)
-    predicted, covariance = _forecast(course, rows - 1, course.filtered[rows - 1], spread, intervals.duration, paths)
+    predicted, covariance = _forecast(
+        course, rows - 1, course.filtered[rows - 1], spread, intervals.duration, paths
+    )
     # Whitening by an estimated mean and covariance inflates the variance, by Hotelling's factor.
     inflation = (paths + 1) * (paths - 1) / (paths * (paths - intervals.dimension - 2))
     allowance = (inflation - 1) * covariance
@@ -85,7 +87,10 @@ def _forecast(
     mean, covariance = np.empty((len(rows), columns)), np.empty((len(rows), columns, columns))
 
     def work(some: Indices) -> tuple[Array, Array]:
-        random, solver = np.random.default_rng([pace.seed, some[0]]), replace(pace.solver, inputs=inputs.take(rows[some]))
+        random, solver = (
+            np.random.default_rng([pace.seed, some[0]]),
+            replace(pace.solver, inputs=inputs.take(rows[some])),
+        )
         ends = np.vstack(model.ends(starts[some], durations[some], paths, solver, random, spread[some]))
         shown = course.view.show(ends, inputs.take(np.repeat(rows[some] + 1, paths)).beside(ends[:, :0]))
         return moments_of(shown.reshape(len(some), paths, columns))

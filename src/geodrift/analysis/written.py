@@ -59,7 +59,9 @@ class WrittenPosterior(View):
         fields = Fields(self.system, np.arange(len(self.system.parameters)))
         basis, root = fields.drift(self.values, self.frame).basis, fields.drifts.directions @ self.root
         chunks = np.array_split(points, 1 + len(points) // _CHUNK)
-        return np.concatenate([np.linalg.norm(features_at(basis, chunk) @ root, axis=2).T for chunk in chunks])
+        return np.concatenate(
+            [np.linalg.norm(features_at(basis, chunk) @ root, axis=2).T for chunk in chunks]
+        )
 
     @property
     def standard_errors(self) -> Array:
@@ -110,14 +112,20 @@ class WrittenPosterior(View):
 
     @cached_property
     def _readings(self) -> Tape:
-        tape = self.system.recorder.tape(self.system.recorder.arguments, self.system.with_gradients(self.system.readings))
+        tape = self.system.recorder.tape(
+            self.system.recorder.arguments, self.system.with_gradients(self.system.readings)
+        )
         return tape._replace(numbers=np.append(self.values[: self.system.slots.powers.stop], tape.numbers))
 
     def _mapped(self, data: Observations, error: Array, guess: Array) -> Mapped:
         """Each row's readings, linearised at the `guess`, update a vague law round it."""
         seen, vague = np.isfinite(data.x), _VAGUE * self.frame.scale**2
-        shown, slopes = np.split(values_at(self._readings, data.inputs.beside(guess)) * seen[:, :, None], [1], axis=2)
-        variance = error**2 + (_LEAST_ERROR * data.spread) ** 2 + (0 if data.errors is None else data.errors**2)
+        shown, slopes = np.split(
+            values_at(self._readings, data.inputs.beside(guess)) * seen[:, :, None], [1], axis=2
+        )
+        variance = (
+            error**2 + (_LEAST_ERROR * data.spread) ** 2 + (0 if data.errors is None else data.errors**2)
+        )
         variance, miss = np.where(seen, variance, 1 / (2 * np.pi)), np.nan_to_num(data.x)[:, :, None] - shown
         spread = slopes * vague @ slopes.swapaxes(1, 2) + variance[:, None] * np.eye(data.dimension)
         gain = np.linalg.solve(spread, slopes * vague).swapaxes(1, 2)
@@ -127,7 +135,12 @@ class WrittenPosterior(View):
         factor = (np.log(2 * np.pi * vague).sum() - np.linalg.slogdet(2 * np.pi * spread)[1] - squares) / 2
         ends = data.interval_rows[:, None] + [0, 1]
         log_outlier = log_outlier_of(data.x, data.spread, TUNING) - factor
-        return Mapped((guess + (gain @ miss)[:, :, 0])[ends], covariance[ends], factor[ends[:, 1]], log_outlier[ends[:, 1]])
+        return Mapped(
+            (guess + (gain @ miss)[:, :, 0])[ends],
+            covariance[ends],
+            factor[ends[:, 1]],
+            log_outlier[ends[:, 1]],
+        )
 
     def at(self, values: Array) -> "WrittenPosterior":
         return replace(self, values=values)

@@ -38,13 +38,23 @@ class WrittenEquations:
     def of(cls, posterior: WrittenPosterior, data: Observations) -> Self:
         system, statements = posterior.system, posterior.system.statements
         parameters = []
-        for name, value, error in zip(system.parameters, posterior.values, posterior.standard_errors, strict=False):
+        for name, value, error in zip(
+            system.parameters, posterior.values, posterior.standard_errors, strict=False
+        ):
             note = "at its bound" if value in statements.bounds.get(name, ()) else ""
             parameters.append(Parameter(name, float(value), float(error), note))
-        fixed = {name: value.number for name, value in statements.equalities.items() if value.number is not None}
+        fixed = {
+            name: value.number for name, value in statements.equalities.items() if value.number is not None
+        }
         parameters += [Parameter(name, value, 0.0, "fixed") for name, value in fixed.items()]
         lines = [line for line in statements.lines() if line.partition(" =")[0] not in fixed]
-        return cls((*lines, *_found_noises(posterior)), tuple(parameters), system.hidden, data.inputs.names, posterior.omission)
+        return cls(
+            (*lines, *_found_noises(posterior)),
+            tuple(parameters),
+            system.hidden,
+            data.inputs.names,
+            posterior.omission,
+        )
 
     @property
     def verdict(self) -> str:
@@ -75,9 +85,13 @@ class WrittenEquations:
 def _found_noises(posterior: WrittenPosterior) -> list[str]:
     system, lines = posterior.system, []
     powers = posterior.values[system.slots.powers].reshape(-1, POWERS)
-    for name, variance, weights in zip(system.variables, posterior.values[system.slots.variance], powers, strict=True):
+    for name, variance, weights in zip(
+        system.variables, posterior.values[system.slots.variance], powers, strict=True
+    ):
         if variance and weights[1:].any() and name not in system.statements.noises:
             factors = ["", f"*{name}", f"*{name}**2"]
-            terms = " + ".join(f"{variance * w:.3g}{factor}" for w, factor in zip(weights, factors, strict=True) if w)
+            terms = " + ".join(
+                f"{variance * w:.3g}{factor}" for w, factor in zip(weights, factors, strict=True) if w
+            )
             lines.append(f"noise({name}) = sqrt({terms.replace('+ -', '- ')})")
     return lines

@@ -197,8 +197,18 @@ def _predict(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="one point, in the data's own units; may be repeated",
     )
-    add("--inputs", type=_numbers, metavar="U,V", help="the inputs at all points (default: the table's columns)")
-    add("--time", dest="t", metavar="T", help="likewise the time, as a number or a date, for a drift with a season")
+    add(
+        "--inputs",
+        type=_numbers,
+        metavar="U,V",
+        help="the inputs at all points (default: the table's columns)",
+    )
+    add(
+        "--time",
+        dest="t",
+        metavar="T",
+        help="likewise the time, as a number or a date, for a drift with a season",
+    )
     add("--out", type=Path, metavar="FILE", help=_TABLE)
     _spelling(parser)
 

@@ -12,7 +12,17 @@ from geodrift.errors import InputError
 from geodrift.methods.preparation import prepare
 from geodrift.output.storage.atomic import atomic_path
 
-_SETTINGS = ("sigma", "measurement_error", "method", "seed", "period", "noise", "polynomial", "order", "threads")
+_SETTINGS = (
+    "sigma",
+    "measurement_error",
+    "method",
+    "seed",
+    "period",
+    "noise",
+    "polynomial",
+    "order",
+    "threads",
+)
 _SHARE_OF_FIT = 0.85  # of the progress bar; the rest is the report
 
 

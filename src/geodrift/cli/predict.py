@@ -35,16 +35,25 @@ def run(arguments: Namespace) -> None:
     values[complete] = np.hstack([fit.posterior(points[complete]), fit.posterior.std(points[complete])])
     headings = [f"{prefix}{name}" for prefix in ("drift_", "drift_std_") for name in fit.names]
     shown = len(fit.names) + len(set(states.inputs.names))  # two seasons have one time
-    write_table(arguments.out, [*fit.names, *dict.fromkeys(states.inputs.names), *headings], np.hstack([points[:, :shown], values]))
+    write_table(
+        arguments.out,
+        [*fit.names, *dict.fromkeys(states.inputs.names), *headings],
+        np.hstack([points[:, :shown], values]),
+    )
     known = states.inputs.beside(states.x)[:, : len(fit.names) + len(states.inputs.columns)]
-    is_outside = (points[:, : known.shape[1]] < np.nanmin(known, axis=0)) | (points[:, : known.shape[1]] > np.nanmax(known, axis=0))
+    is_outside = (points[:, : known.shape[1]] < np.nanmin(known, axis=0)) | (
+        points[:, : known.shape[1]] > np.nanmax(known, axis=0)
+    )
     if outside := np.delete(is_outside, list(states.angles), axis=1).any(axis=1).sum():
         print(f"Warning: {outside} of the points lie outside the range of the fitted data.", file=sys.stderr)
 
 
 def _drive(fit: Fit, count: int, given: dict[str, Array], arguments: Namespace) -> Array:
     """(count, k) from the flags, or else from the table; NaN where that has a gap."""
-    inputs, t = arguments.inputs or given.get("inputs"), given.get("t") if arguments.t is None else arguments.t
+    inputs, t = (
+        arguments.inputs or given.get("inputs"),
+        given.get("t") if arguments.t is None else arguments.t,
+    )
     own = fit.observations.inputs
     if (inputs is None and own.columns) or (t is None and own.names != own.columns):
         raise InputError(

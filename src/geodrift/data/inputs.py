@@ -101,7 +101,9 @@ class Inputs:
 
     def beside(self, states: Array) -> Array:
         """(n, d) -> (n, d + k), with the values at each row."""
-        return np.column_stack([states, *(signal.at(self.clock) for signal in self.signals)]) if self else states
+        return (
+            np.column_stack([states, *(signal.at(self.clock) for signal in self.signals)]) if self else states
+        )
 
     def over(self, durations: Array, steps: int) -> Array:
         """(steps, k, n) the means over equal parts of the `durations` (n,) that follow the rows."""

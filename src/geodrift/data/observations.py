@@ -60,7 +60,9 @@ class Intervals:
         """Without the guesses."""
         if not self.hidden:
             return self
-        start, end = (np.where(np.isin(range(self.dimension), self.hidden), np.nan, x) for x in (self.start, self.end))
+        start, end = (
+            np.where(np.isin(range(self.dimension), self.hidden), np.nan, x) for x in (self.start, self.end)
+        )
         return replace(self, start=start, end=end)
 
     @property
@@ -192,7 +194,10 @@ class Observations:
     @property
     def usual_step(self) -> float:
         """The median time from one reading to the next of the variable that is read most often, repeats aside."""
-        steps = (self.take(seen).intervals().duration for seen in np.delete(np.isfinite(self.x).T, self.hidden, axis=0))
+        steps = (
+            self.take(seen).intervals().duration
+            for seen in np.delete(np.isfinite(self.x).T, self.hidden, axis=0)
+        )
         proper = (step[~_are_repeats(step)] for step in steps)
         return min((float(np.median(step)) for step in proper if len(step)), default=np.nan)
 

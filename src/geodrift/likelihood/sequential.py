@@ -84,7 +84,11 @@ def _spread(mean: Array, covariance: Array, root: Array, z: Array) -> None:
                     root[a, b, c] /= root[b, b, c]
     for a in range(dimension):
         for j in range(2 * dimension + 1):
-            reach, column, out = _REACH * (j > 0) * (1 - 2 * (j % 2)), root[a, max(j - 1, 0) // 2], z[a, j * count :]
+            reach, column, out = (
+                _REACH * (j > 0) * (1 - 2 * (j % 2)),
+                root[a, max(j - 1, 0) // 2],
+                z[a, j * count :],
+            )
             for c in range(count):
                 out[c] = mean[a, c] + reach * column[c]
 
@@ -129,7 +133,9 @@ def _gather(z: Array, mean: Array, covariance: Array) -> None:
             for j in range(dimension):
                 first, second = z[a, (2 * j + 1) * count :], z[b, (2 * j + 1) * count :]
                 for c in range(count):
-                    out[c] += (first[c] - first[count + c]) * (second[c] - second[count + c]) / (4 * _REACH**2)
+                    out[c] += (
+                        (first[c] - first[count + c]) * (second[c] - second[count + c]) / (4 * _REACH**2)
+                    )
 
 
 @jit
@@ -141,7 +147,14 @@ def _read(
 
     An x that fits y worse than μ does has overshot, and goes half the way back. Then μ ← x and V ← V − V Hᵀ H V / s.
     """
-    (mean, covariance), x, before, coupling, worst, places = law, work[0], work[1], work[2], work[3, 0], tape.outputs[column]
+    (mean, covariance), x, before, coupling, worst, places = (
+        law,
+        work[0],
+        work[1],
+        work[2],
+        work[3, 0],
+        tape.outputs[column],
+    )
     dimension, count = mean.shape
     for a in range(dimension):
         for c in range(count):
@@ -174,7 +187,12 @@ def _read(
 
 @jit
 def _filter(
-    tapes: tuple[Tape, Tape, Tape], varies: bool, rounds: Indices, rows: Rows, sets: Sets, law: tuple[Array, Array]
+    tapes: tuple[Tape, Tape, Tape],
+    varies: bool,
+    rounds: Indices,
+    rows: Rows,
+    sets: Sets,
+    law: tuple[Array, Array],
 ) -> tuple[Array, Array, Array]:
     """Each cell's miss and its variance (n, m, C), and the first set's states (n, d). `law` goes on from the last call.
 
@@ -233,7 +251,18 @@ def _filter(
                 for c in range(count):
                     spare[c] = sets.errors[column, c] + rows.errors[row, column]
                 miss, value = misses[row, column], rows.readings[row, column]
-                _read(reading, of_reading, column, rounds[column], value, spare, law, work, miss, variances[row, column])
+                _read(
+                    reading,
+                    of_reading,
+                    column,
+                    rounds[column],
+                    value,
+                    spare,
+                    law,
+                    work,
+                    miss,
+                    variances[row, column],
+                )
                 for c in range(count):
                     miss[c] += lost[c]
         for a in range(dimension):
@@ -298,9 +327,20 @@ class SequentialFilter:
             rows = np.flatnonzero(counts == count)
             means = data.inputs.take(rows - 1).over(durations[rows], count)
             drive[ends[rows, None] - count + np.arange(count)] = means.transpose(2, 0, 1)
-        errors = np.zeros(data.x.shape) + (_LEAST_ERROR * data.spread) ** 2 + (0 if data.errors is None else data.errors**2)
+        errors = (
+            np.zeros(data.x.shape)
+            + (_LEAST_ERROR * data.spread) ** 2
+            + (0 if data.errors is None else data.errors**2)
+        )
         cuts = np.flatnonzero(np.diff((ends + np.arange(len(ends))) // _STEPS_AT_ONCE)) + 1
-        members = data.x, errors, counts, durations / np.maximum(counts, 1), drive, data.inputs.beside(data.x[:, :0])
+        members = (
+            data.x,
+            errors,
+            counts,
+            durations / np.maximum(counts, 1),
+            drive,
+            data.inputs.beside(data.x[:, :0]),
+        )
         parts = (np.split(member, ends[cuts - 1] if member is drive else cuts) for member in members)
         return [Rows(*(np.array(part, order="C") for part in block)) for block in zip(*parts, strict=True)]
 
@@ -310,7 +350,15 @@ class SequentialFilter:
             np.array(values[place], order="C") for place in (slice(slots.powers.stop), *slots[-3:])
         )
         sigma = np.sqrt(np.abs(run(self.tapes[1], np.vstack([0 * mean, taken]), len(mean))))
-        sets = Sets(taken, np.ascontiguousarray(system.correlations(values) * sigma * sigma[:, 0]), errors, mean, variance)
+        sets = Sets(
+            taken,
+            np.ascontiguousarray(system.correlations(values) * sigma * sigma[:, 0]),
+            errors,
+            mean,
+            variance,
+        )
         law, varies = (mean.copy(), np.zeros(sets.noise.shape)), any(system.varies(values))
-        found = ordered_map(lambda rows: _filter(self.tapes, varies, self._rounds, rows, sets, law), self._blocks, 1)
+        found = ordered_map(
+            lambda rows: _filter(self.tapes, varies, self._rounds, rows, sets, law), self._blocks, 1
+        )
         return tuple(np.concatenate(parts) for parts in zip(*found, strict=True))

@@ -67,7 +67,11 @@ def estimate(
     logger.info("fitting %d rows of %d variables by %s; threads: %d", *observations.x.shape, method, threads)
     if method == "guided":
         if system:
-            model = fit_written(Problem(system, observations, covariance, error, noise, period, TUNING, seed, threads, progress))
+            model = fit_written(
+                Problem(
+                    system, observations, covariance, error, noise, period, TUNING, seed, threads, progress
+                )
+            )
         elif order == 2:
             model = _fit_second_order(observations, covariance, settings, seed, threads, progress)
         else:
@@ -116,7 +120,12 @@ def estimate(
 
 
 def _fit_second_order(
-    data: Observations, covariance: Array | None, settings: GuidedSettings, seed: int, threads: int, progress: Progress | None
+    data: Observations,
+    covariance: Array | None,
+    settings: GuidedSettings,
+    seed: int,
+    threads: int,
+    progress: Progress | None,
 ) -> FittedModel:
     """As a first-order system whose velocities are hidden. The noise that is given is theirs."""
     none = np.zeros(data.dimension)
@@ -127,15 +136,31 @@ def _fit_second_order(
 
 
 def _check_model(
-    data: Observations, method: str, noise: str, polynomial: bool, order: int, system: System | None, has_sigma: bool
+    data: Observations,
+    method: str,
+    noise: str,
+    polynomial: bool,
+    order: int,
+    system: System | None,
+    has_sigma: bool,
 ) -> None:
     """Options that cannot go together."""
     if order not in (1, 2) or isinstance(order, bool):
-        raise InputError(f"`order` must be 1, or 2 for positions whose velocities were not recorded; not {order!r}.")
+        raise InputError(
+            f"`order` must be 1, or 2 for positions whose velocities were not recorded; not {order!r}."
+        )
     is_second, written = order == 2, system.statements.noises if system else {}
     varies = any(system.varies(np.zeros(system.size))) if system else False
     idle = [signal.name for signal in data.inputs.signals if not np.ptp(signal.values)]
-    rapid = [period for period in data.inputs.seasons if period <= 2 * data.usual_step and np.ptp(np.diff(data.t)[~np.isin(np.arange(len(data.t) - 1), np.flatnonzero(np.diff(data.trajectory)))]) < 1e-6 * period]
+    rapid = [
+        period
+        for period in data.inputs.seasons
+        if period <= 2 * data.usual_step
+        and np.ptp(
+            np.diff(data.t)[~np.isin(np.arange(len(data.t) - 1), np.flatnonzero(np.diff(data.trajectory)))]
+        )
+        < 1e-6 * period
+    ]
     for is_wrong, message in [
         (method != "guided" and (system or is_second or data.inputs),
          f"The method {method!r} takes no equations, inputs, season or order. Use 'guided'."),

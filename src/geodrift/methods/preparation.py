@@ -21,7 +21,13 @@ class Prepared:
 
 
 def prepare(
-    source: Any, t: Any, options: ReadOptions, log: Columns, angle: Columns, period: float | None, equations: Source | None
+    source: Any,
+    t: Any,
+    options: ReadOptions,
+    log: Columns,
+    angle: Columns,
+    period: float | None,
+    equations: Source | None,
 ) -> Prepared:
     statements = None if equations is None else Statements.of(equations)
     if isinstance(source, Reading):
@@ -33,9 +39,20 @@ def prepare(
     reading = rescaled(reading, log, angle, period)
     if statements is None:
         return Prepared(reading)
-    system, observations, unused, warnings = bind(statements, reading.observations, reading.others, reading.time_name)
-    notes = [f"The equations do not use {', '.join(map(repr, unused[:12]))}{' and others' * (len(unused) > 12)}."] if unused else []
-    reading = replace(reading, observations=observations, notes=(*reading.notes, *notes), doubts=(*reading.doubts, *warnings))
+    system, observations, unused, warnings = bind(
+        statements, reading.observations, reading.others, reading.time_name
+    )
+    notes = (
+        [f"The equations do not use {', '.join(map(repr, unused[:12]))}{' and others' * (len(unused) > 12)}."]
+        if unused
+        else []
+    )
+    reading = replace(
+        reading,
+        observations=observations,
+        notes=(*reading.notes, *notes),
+        doubts=(*reading.doubts, *warnings),
+    )
     return Prepared(reading, system)
 
 

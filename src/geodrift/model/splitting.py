@@ -101,7 +101,9 @@ def linearised_flow(field: Field, z: Array, step: Array, drive: Array) -> tuple[
 
 
 @jit
-def integrate(field: Field, start: Array, step: Array, drive: Array, kicks: Array, profile: Profile | None) -> Array:
+def integrate(
+    field: Field, start: Array, step: Array, drive: Array, kicks: Array, profile: Profile | None
+) -> Array:
     """z_0 = start + η_0 and z_t = m(z_{t−1}) + η_t, for `start` (d, N, B) and the `kicks` η (n + 1, d, N, B).
 
     Returns every z, in the shape of `kicks`. `drive` (n, k, B) holds the inputs. A `profile` scales each kick, and

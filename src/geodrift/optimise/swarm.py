@@ -98,7 +98,9 @@ class Objective:
         if not len(self.free):
             return swarm._replace(scores=self.scores(swarm.values))
         units, damping = swarm.sizes[self.free], np.ones(count)
-        may_move = np.ones((count, len(self.free)), dtype=bool) if held is None else self.free != held[:, None]
+        may_move = (
+            np.ones((count, len(self.free)), dtype=bool) if held is None else self.free != held[:, None]
+        )
         chunk = 1 + _NUMBERS_AT_ONCE // (len(self.log_outlier) * len(self.free))
         for _ in range(most_steps):
             climbing = np.flatnonzero(~swarm.is_converged & (damping < _MOST_DAMPING))
@@ -107,15 +109,23 @@ class Objective:
         return swarm
 
     @np.errstate(all="ignore")
-    def _step(self, swarm: Swarm, which: Indices, may_move: Mask, units: Array, damping: Array, tolerance: float) -> None:
+    def _step(
+        self, swarm: Swarm, which: Indices, may_move: Mask, units: Array, damping: Array, tolerance: float
+    ) -> None:
         """In place. Within a standard error of zero a value moves in a straight line."""
         free, low, high = self.free, self.low[self.free], self.high[self.free]
         swarm.scores[which], gradients, information = self.expand(swarm.values[:, which], units[:, which])
         own, gradient = swarm.values[np.ix_(free, which)].T, gradients.sum(axis=1)
         unit = np.minimum(np.einsum("sff->sf", information) ** -0.5, swarm.sizes[np.ix_(free, which)].T)
         units[:, which] = unit.T
-        stretch = may_move[which] * np.hypot(own, unit) * ~(((own <= low) & (gradient < 0)) | ((own >= high) & (gradient > 0)))
-        curvatures, axes = np.linalg.eigh(np.nan_to_num(information * stretch[:, None] * stretch[:, :, None], posinf=0, neginf=0))
+        stretch = (
+            may_move[which]
+            * np.hypot(own, unit)
+            * ~(((own <= low) & (gradient < 0)) | ((own >= high) & (gradient > 0)))
+        )
+        curvatures, axes = np.linalg.eigh(
+            np.nan_to_num(information * stretch[:, None] * stretch[:, :, None], posinf=0, neginf=0)
+        )
         curvatures, slopes = np.abs(curvatures), np.einsum("sfe,sf->se", axes, gradient * stretch)
         swarm.is_converged[which] = (slopes**2 / (curvatures + 1)).sum(axis=1) / 2 < tolerance
 

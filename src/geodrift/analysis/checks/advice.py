@@ -23,7 +23,9 @@ def for_inertia(model: FittedModel, course: Course, correlations: Array) -> str:
     if course.lifted.hidden or not (correlations > _INERT).any():
         return ""
     if isinstance(model.posterior, WrittenPosterior):
-        return " If the system has inertia, write a second-order equation, as x'' = …; or add a hidden variable."
+        return (
+            " If the system has inertia, write a second-order equation, as x'' = …; or add a hidden variable."
+        )
     return " If these are positions, and their velocities were not recorded, fit with --order 2 (order=2 in Python)."
 
 

@@ -58,10 +58,16 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     checks = [length, of_data.memory(course, residuals)]
     # Inputs or written equations may well explain a trend. The increments of a position say little of its forces.
     if not (known.inputs.columns or isinstance(model.posterior, WrittenPosterior)):
-        checks += [*[of_data.restoring_force(known)] * (model.order == 1 and not known.inputs), of_data.trend(known)]
+        checks += [
+            *[of_data.restoring_force(known)] * (model.order == 1 and not known.inputs),
+            of_data.trend(known),
+        ]
     last = _residual_checks(model, course, residuals)
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
-    return [*checks, of_data.precision(model, course.data.inputs.beside(course.smoothed[0]), is_suspect), *last]
+    # A hidden variable of written equations moves with the parameters, so the drift's error at a point says little.
+    if not (isinstance(model.posterior, WrittenPosterior) and course.lifted.hidden):
+        checks.append(of_data.precision(model, course.data.inputs.beside(course.smoothed[0]), is_suspect))
+    return [*checks, *last]
 
 
 def _is_noise_free(course: Course, residuals: Residuals) -> bool:

@@ -127,7 +127,7 @@ def _only_relaxes(data: Observations, x: Array, elapsed: Array, slope: Array) ->
 
 def precision(model: FittedModel, points: Array, is_suspect: bool) -> Check:
     """More data help only a model that nothing else speaks against."""
-    spread = model.posterior.field.basis.scale[: len(model.names)] if model.lifted.states.hidden else model.completed.spread
+    spread = model.lifted.states.spread
     error = np.linalg.norm(model.posterior.std(points) / spread)
     size = np.linalg.norm(model.posterior(points) / spread)
     question = "Is the drift larger than its error?"

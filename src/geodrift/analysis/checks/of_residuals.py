@@ -164,7 +164,9 @@ def sign(model: FittedModel, residuals: Residuals) -> Check:
     expected[[*data.logs, *data.angles]] = 0
     if model.noise_profile is not None:  # a noise that fades has no Gaussian tail
         columns = zip(model.view.columns(data), model.noise_profile.varies, strict=True)
-        expected[np.setdiff1d(range(data.dimension), [c for c, varies in columns if not varies and c is not None])] = 0
+        expected[
+            np.setdiff1d(range(data.dimension), [c for c, varies in columns if not varies and c is not None])
+        ] = 0
     impossible = (expected > -np.log(CHANCE)) & (expected > 0.02 * len(residuals.t))
     warning = (
         f"The model predicts negative values of {listed(data, impossible)}, but the data have none. "

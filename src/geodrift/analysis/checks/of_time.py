@@ -35,7 +35,10 @@ def seasons(course: Course, residuals: Residuals, is_written: bool) -> list[Chec
         found += [(word, period, is_cyclic)] * bool(is_cyclic.any())
     if not tried:
         return []
-    question, measured = "Are the residuals free of a daily, weekly or yearly cycle?", f"it explains {max(tried):.0%} of their variance"
+    question, measured = (
+        "Are the residuals free of a daily, weekly or yearly cycle?",
+        f"it explains {max(tried):.0%} of their variance",
+    )
     if not found:
         return [Check(question, measured, None)]
     words, periods, which = zip(*found, strict=True)

@@ -24,10 +24,18 @@ COURSES = {
 }
 _SWITCHES = ({"off": 0.0, "on": 1.0}, {"false": 0.0, "true": 1.0}, {"no": 0.0, "yes": 1.0})
 _MOST_SEASONS = 2
-_STEADY = 0.5  # the share of unchanged steps over which an input is a switch, and the correlation of a smooth one
-_LAGS, _ROWS_FOR_EACH = 3, 5  # of the regression that tells an input's course; and its rows for each coefficient
+_STEADY = (
+    0.5  # the share of unchanged steps over which an input is a switch, and the correlation of a smooth one
+)
+_LAGS, _ROWS_FOR_EACH = (
+    3,
+    5,
+)  # of the regression that tells an input's course; and its rows for each coefficient
 _CLEAR = 4.0  # standard errors
-_LEAST_SHARE, _MOST_SHARE = 1 / 6, 0.8  # of its effect, that a straight input owes to its value at a step's end
+_LEAST_SHARE, _MOST_SHARE = (
+    1 / 6,
+    0.8,
+)  # of its effect, that a straight input owes to its value at a step's end
 
 
 def input_columns(table: Table, options: ReadOptions) -> dict[int, str | None]:
@@ -60,7 +68,9 @@ def read_inputs(
         runs = np.setdiff1d(raw.trajectory[is_timed], raw.trajectory[is_timed & np.isfinite(values)])
         if len(runs):
             first = table.place(int(np.argmax(raw.trajectory == runs[0])))
-            raise InputError(f"The input {name!r} has no value in the run that starts at {first}. Give it one.")
+            raise InputError(
+                f"The input {name!r} has no value in the run that starts at {first}. Give it one."
+            )
         signals.append((name, course or _likely_course(raw, values), values, 0.0))
         if missing := np.count_nonzero(np.isnan(values) & is_timed):
             notes.append(f"The input {name!r} is missing in {missing} rows, and is carried over them.")
@@ -75,7 +85,9 @@ def input_account(data: Observations) -> list[tuple[str, str]]:
         if signal.period:
             lines.append(("Season", f"a period of {signal.period:.6g}{unit}"))
         elif signal.course != CLOCK:
-            runs = np.searchsorted(signal.knots, data.inputs.clock[np.r_[True, np.diff(data.trajectory) != 0]])
+            runs = np.searchsorted(
+                signal.knots, data.inputs.clock[np.r_[True, np.diff(data.trajectory) != 0]]
+            )
             is_setting = np.isin(np.flatnonzero(np.diff(signal.values)) + 1, runs).all()
             course = "is constant within a run" if is_setting else COURSES[signal.course]
             lines.append(("Input", f"{signal.name!r}, which {course}"))
@@ -94,7 +106,9 @@ def input_values(table: Table, column: int, options: ReadOptions) -> Array:
         )
     values = numbers(table, column, options.get("decimal"))
     if len(bad := np.flatnonzero(np.abs(values) > LARGEST)):
-        raise InputError(f"The input {table.label(column)} is too large at {table.place(bad[0])}. Correct it.")
+        raise InputError(
+            f"The input {table.label(column)} is too large at {table.place(bad[0])}. Correct it."
+        )
     return np.where(coded_as_missing(values), np.nan, values)
 
 
@@ -150,7 +164,9 @@ def _effects(data: Observations, values: Array, trajectory: Indices) -> tuple[fl
     x, u = (data.x - np.nanmean(data.x, axis=0)) / spread, (values - values.mean()) / values.std()
     ends = _LAGS + np.flatnonzero(trajectory[_LAGS:] == trajectory[:-_LAGS])
     lags = ends[:, None] - np.arange(_LAGS + 1)
-    design = np.column_stack([u[lags], x[lags[:, 1:]].reshape(len(ends), -1), x[ends - 1] ** 2, x[ends - 1] ** 3, ends**0])
+    design = np.column_stack(
+        [u[lags], x[lags[:, 1:]].reshape(len(ends), -1), x[ends - 1] ** 2, x[ends - 1] ** 3, ends**0]
+    )
     is_whole = np.isfinite(design).all(axis=1) & np.isfinite(x[ends]).all(axis=1)
     design, targets = design[is_whole], x[ends[is_whole]]
     if len(design) < _ROWS_FOR_EACH * design.shape[1]:

@@ -12,7 +12,12 @@ class Mentions(NamedTuple):
 
 
 def with_mentioned(
-    table: Table, kinds: list[str], times: list[int], options: ReadOptions, inputs: dict[int, str | None], mentions: Mentions
+    table: Table,
+    kinds: list[str],
+    times: list[int],
+    options: ReadOptions,
+    inputs: dict[int, str | None],
+    mentions: Mentions,
 ) -> tuple[ReadOptions, dict[int, str | None]]:
     """The options with the columns that have an equation, and the `inputs` with those that are only used."""
     free = [column for column in range(len(kinds)) if column not in times and column not in inputs]

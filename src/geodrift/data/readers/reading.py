@@ -100,7 +100,9 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     variables, errors, positions = find_variables(table, kinds, timeline, options, notes)
     t = np.where(trajectory < 0, np.nan, timeline.t)
     x, places = np.stack(list(variables.values()), axis=1), _places(table, kinds, timeline)
-    raw = Observations(x, t, trajectory, tuple(variables), timeline.unit, places, errors, epoch=timeline.epoch)
+    raw = Observations(
+        x, t, trajectory, tuple(variables), timeline.unit, places, errors, epoch=timeline.epoch
+    )
     raw = replace(raw, inputs=read_inputs(table, driving, raw, options, notes))
     observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
     if options.get("repeats") is None:
@@ -119,7 +121,9 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     others = tuple(name for column, name in enumerate(table.names) if name and column not in taken)
     is_as_given = len(timeline.columns) == 1 and not timeline.epoch and not timeline.is_age
     time_name = table.names[timeline.columns[0]] if is_as_given else ""
-    return Reading(observations, timeline.description, *counts, tuple(notes), doubts, positions, others, time_name)
+    return Reading(
+        observations, timeline.description, *counts, tuple(notes), doubts, positions, others, time_name
+    )
 
 
 def _places(table: Table, kinds: list[str], timeline: Timeline) -> Places:

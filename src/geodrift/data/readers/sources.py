@@ -75,7 +75,9 @@ def read_inputs_of(fitted: Observations, source: Any, options: ReadOptions) -> d
     clocks = [column for column, name in enumerate(table.names) if names.names_time(name)]
     if clocks and len(wanted) < len(fitted.inputs.signals):
         is_dated = kind_of(table.columns[clocks[0]]) == "dates"
-        found["t"] = dates(table, clocks[0], None) if is_dated else numbers(table, clocks[0], options.get("decimal"))
+        found["t"] = (
+            dates(table, clocks[0], None) if is_dated else numbers(table, clocks[0], options.get("decimal"))
+        )
     return found
 
 

@@ -73,10 +73,14 @@ def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivative
         in_noise = np.tensordot(model.noise.tangents, in_root)
 
     lower = derivative_matrices(basis.powers).argmax(axis=1) if len(basis.powers) else basis.powers.T.copy()
-    score, values, slopes = _feature_means(basis, lower, proposals.states, batch.drive, pull, couplings, weights)
+    score, values, slopes = _feature_means(
+        basis, lower, proposals.states, batch.drive, pull, couplings, weights
+    )
     if basis.tape is not None:
         written = _written_means(basis, proposals.states, batch.drive, pull, couplings, weights)
-        score, values, slopes = (np.concatenate(pair, axis=-2) for pair in zip((score, values, slopes), written, strict=True))
+        score, values, slopes = (
+            np.concatenate(pair, axis=-2) for pair in zip((score, values, slopes), written, strict=True)
+        )
     reach = np.einsum("ijk,tjak->iatk", whitener, guide.reach, order="C")
     score -= np.einsum("iatk,tipk->apk", reach, slopes[:, :dimension])
     return Derivatives(
@@ -192,7 +196,10 @@ def _feature_means(
     slopes = np.zeros((steps, columns, size, count))
     # Each feature is averaged against the pull, against u, and alone.
     loads, slope = np.zeros((paths, dimension + len(lower) + 1, count)), np.empty(count)
-    sines, sine = np.zeros(dimension, dtype=np.int64), len(basis.origin)  # zero for a variable that is no angle
+    sines, sine = (
+        np.zeros(dimension, dtype=np.int64),
+        len(basis.origin),
+    )  # zero for a variable that is no angle
     for a, radius in enumerate(basis.radii[:dimension]):
         if radius:
             sines[a], sine = sine, sine + 1

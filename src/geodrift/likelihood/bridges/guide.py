@@ -63,7 +63,9 @@ def cubature_pattern(dimension: int) -> Array:
 
 
 @jit
-def linearise_steps(field: Field, mean: Array, spread: Array, step: Array, drive: Array) -> tuple[Array, Array]:
+def linearise_steps(
+    field: Field, mean: Array, spread: Array, step: Array, drive: Array
+) -> tuple[Array, Array]:
     """F (n, d, d, B) and c (n, d, 1, B), as means over z ~ N(mean_t, spread_t spread_tᵀ) by 2d cubature points.
 
     F_t = E[∇m(z)],      c_t = E[m(z)] − F_t mean_t.
@@ -74,7 +76,9 @@ def linearise_steps(field: Field, mean: Array, spread: Array, step: Array, drive
     average = repeated(np.full((nodes, 1), 1.0 / nodes), count)
     slopes, intercepts = np.empty(spread.shape), np.empty(mean.shape)
     for t in range(steps):
-        moved, _, slope = linearised_flow(field, add(product(spread[t], cubature), mean[t], 1.0), step, drive[t])
+        moved, _, slope = linearised_flow(
+            field, add(product(spread[t], cubature), mean[t], 1.0), step, drive[t]
+        )
         slope = product(slope.reshape(dimension**2, nodes, count), average)
         assign(slopes[t], slope.reshape(dimension, dimension, count))
         assign(intercepts[t], add(product(moved, average), product(slopes[t], mean[t]), -1.0))

@@ -50,7 +50,9 @@ class BridgeLikelihood(SeriesLikelihood):
         return sum(ordered_map(total, self.batches, self.threads))
 
     def swept(self, keeps_scores: bool = False) -> tuple[Self, Sweep]:
-        task = Task(self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning, keeps_scores)
+        task = Task(
+            self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning, keeps_scores
+        )
         if self.is_exact:
             found = sweep_apart(self.batches if self.links is None else self._pinned(), task)
         else:
@@ -140,7 +142,9 @@ class BridgeLikelihood(SeriesLikelihood):
         doubt, hidden = self.scale.copy(), list(self.intervals.hidden)
         doubt[hidden] *= self.tuning.guess_error
         if self.intervals.mapped:
-            covariance = np.zeros(covariance.shape) + np.diag(self.tuning.guess_error * self.scale)[:, :, None] ** 2
+            covariance = (
+                np.zeros(covariance.shape) + np.diag(self.tuning.guess_error * self.scale)[:, :, None] ** 2
+            )
         else:
             covariance = covariance * np.where(np.diagonal(seen).T, 1.0, doubt[:, None] ** 2)
 

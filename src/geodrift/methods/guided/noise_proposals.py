@@ -58,7 +58,9 @@ class Survey:
         slope = gradient[own] - gradient[others] @ response + curvature @ opened.weights
         slope, curvature = slope / likelihood.dispersion, curvature / likelihood.dispersion
         values = opened.weights.reshape(len(present.root), -1)
-        return cls(catalogue, forms_of(present), values, slope, curvature, likelihood.path_points()[:, : len(values)])
+        return cls(
+            catalogue, forms_of(present), values, slope, curvature, likelihood.path_points()[:, : len(values)]
+        )
 
     @cached_property
     def polynomials(self) -> list[Proposal]:

@@ -141,7 +141,10 @@ class Problem:
 
     @cached_property
     def race_rows(self) -> Indices:
-        tuning, is_exact = self.tuning, not (self.has_error or self.positions) and self.intervals.complete.all()
+        tuning, is_exact = (
+            self.tuning,
+            not (self.has_error or self.positions) and self.intervals.complete.all(),
+        )
         rows = np.flatnonzero(self.is_usual & ~self.is_repeat if is_exact else self.is_usual)
         return some_runs(rows, tuning.race_intervals, tuning.race_run if is_exact else tuning.linked_race_run)
 
@@ -165,9 +168,13 @@ class Problem:
     def basis_for(self, points: Array, lengthscale: float) -> Basis:
         """For paths through `points` (n, d + k)."""
         polynomial, inputs = self.settings.polynomial, len(self.intervals.inputs.signals)
-        return make_basis(points, self.observed, lengthscale, polynomial, self.tuning, self.scaling.radii, inputs)
+        return make_basis(
+            points, self.observed, lengthscale, polynomial, self.tuning, self.scaling.radii, inputs
+        )
 
-    def dense_prior(self, basis: Basis, term_std: float, remainder_std: Array | float, least_std: float) -> DriftPrior:
+    def dense_prior(
+        self, basis: Basis, term_std: float, remainder_std: Array | float, least_std: float
+    ) -> DriftPrior:
         inputs, count = len(self.intervals.inputs.signals), self.positions
         prior = DriftPrior.dense(basis, term_std, remainder_std, least_std, self.tuning, inputs)
         if not count:
@@ -183,7 +190,9 @@ class Problem:
 
     def estimated_noise(self, near: Array, form: str | None = None) -> Noise:
         """With a root as `near` (d, d) as its form allows."""
-        return self._of_state(estimated_noise(form or self.settings.noise, near[self.positions :, self.positions :]))
+        return self._of_state(
+            estimated_noise(form or self.settings.noise, near[self.positions :, self.positions :])
+        )
 
     def _of_state(self, noise: Noise) -> Noise:
         return IntegratedNoise.of(noise, self._reach, 1.0, self.tuning) if self.positions else noise

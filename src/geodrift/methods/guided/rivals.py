@@ -90,7 +90,9 @@ class Rival:
         """Of these intervals, for comparing fits whose noises differ. The moments miss a transition's shape."""
         problem, tuning = replace(self.problem, on_moments=False), self.problem.tuning
         pairs = int(np.clip(tuning.density_paths // len(rows), tuning.race_paths, tuning.final_paths)) // 2
-        return problem.likelihood_of(self.model, rows, 2 * pairs, tuning.step, problem.threads).extrapolated_value()
+        return problem.likelihood_of(
+            self.model, rows, 2 * pairs, tuning.step, problem.threads
+        ).extrapolated_value()
 
     @cached_property
     def shortfall(self) -> float:

@@ -41,7 +41,9 @@ class Scaling:
         input_origin = [0.0 if signal.period else signal.values.mean() for signal in inputs.signals]
         input_scale = [signal.period / RADIANS or signal.values.std() for signal in inputs.signals]
         radii = radii if radii.any() else NO_ANGLES
-        return cls(origin, scale, observations.usual_step, radii, np.array(input_origin), np.array(input_scale))
+        return cls(
+            origin, scale, observations.usual_step, radii, np.array(input_origin), np.array(input_scale)
+        )
 
     @property
     def zero(self) -> Array:

@@ -25,17 +25,23 @@ class Bound(NamedTuple):
     warnings: list[str]
 
 
-def bind(statements: Statements, data: Observations, others: tuple[str, ...] = (), time_name: str = "") -> Bound:
+def bind(
+    statements: Statements, data: Observations, others: tuple[str, ...] = (), time_name: str = ""
+) -> Bound:
     """`others` are the source's columns that were not read, and `time_name` is that of its time."""
     if data.inputs.seasons:
         raise InputError(
             f"With equations, write the season in them, as A*sin(2*pi*t/{data.inputs.seasons[0]:g} + phase), "
             "and leave out --season (season= in Python)."
         )
-    statements = statements.with_drifts({symbol for name in (*data.names, *data.columns) for symbol in symbols_of(name)})
+    statements = statements.with_drifts(
+        {symbol for name in (*data.names, *data.columns) for symbol in symbols_of(name)}
+    )
     data = _with_names(statements, data, others)
     order = [*statements.drifts, *statements.equalities]
-    named = {column: name for column in range(data.dimension) if (name := statement_for(statements, data, column))}
+    named = {
+        column: name for column in range(data.dimension) if (name := statement_for(statements, data, column))
+    }
     read = sorted(named, key=lambda column: order.index(named[column]))
     unread = [name for column, name in enumerate(data.columns) if column not in named]
     _check_inputs(statements, data, unread)
@@ -58,7 +64,9 @@ def _with_names(statements: Statements, data: Observations, others: tuple[str, .
     if any(statement_for(statements, data, column) for column in range(data.dimension)):
         return data
     variables = tuple(statements.drifts)
-    if data.columns != tuple(f"x{axis + 1}" for axis in range(data.dimension)) or data.dimension > len(variables):
+    if data.columns != tuple(f"x{axis + 1}" for axis in range(data.dimension)) or data.dimension > len(
+        variables
+    ):
         raise InputError(
             f"No column has an equation. The variables are {', '.join(variables)}, and the columns are "
             f"{', '.join(map(repr, (*data.columns, *others)))}. Name each variable as its column, or write what a "
@@ -77,7 +85,10 @@ def _check_inputs(statements: Statements, data: Observations, unread: list[str])
                 "Give it one, or name it with --inputs (inputs= in Python)."
             )
     for name in data.inputs.columns:
-        if not symbols_of(name) & {*statements.used} or symbols_of(name) & {*statements.drifts, *statements.equalities}:
+        if not symbols_of(name) & {*statements.used} or symbols_of(name) & {
+            *statements.drifts,
+            *statements.equalities,
+        }:
             raise InputError(
                 f"The input {name!r} must be used in the equations, as {min(symbols_of(name), key=len)}, and have "
                 "none of its own. Correct them, or take it out of --inputs (inputs= in Python)."
@@ -91,7 +102,9 @@ def _slips(system: System, data: Observations, unused: tuple[str, ...]) -> list[
     suspects += [(name, "parameter", "variable", system.hidden) for name in system.parameters]
     suspects += [(name, "hidden variable", "column", unused) for name in system.hidden]
     for name, role, kind, known in suspects:
-        if close := [other for other in known if any(_is_close(name, s, other in unused) for s in symbols_of(other))]:
+        if close := [
+            other for other in known if any(_is_close(name, s, other in unused) for s in symbols_of(other))
+        ]:
             warnings.append(
                 f"{name!r} was taken for a {role}, but is close to the name of the {kind} {close[0]!r}. "
                 "If that was meant, correct the equations; if not, a name less like it ends this warning."

@@ -25,7 +25,14 @@ def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
     data, error = problem.observations, np.sqrt(posterior.values[problem.system.slots.error])
     lifted = posterior.lift(data, error)
     model = Fields(problem.system, np.arange(0)).model(posterior.values, posterior.frame)
-    return Course.of(model, posterior, data, error, lifted, Pace(posterior.frame.rate, posterior.frame.fine_rate, problem.step, problem.seed, problem.threads))
+    return Course.of(
+        model,
+        posterior,
+        data,
+        error,
+        lifted,
+        Pace(posterior.frame.rate, posterior.frame.fine_rate, problem.step, problem.seed, problem.threads),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +48,9 @@ class Bridged:
         old, new = self.likelihood.model, self.fields.model(values, self.posterior.frame)
         basis = new.drift.basis._replace(low=old.drift.basis.low, high=old.drift.basis.high)
         model = replace(new, drift=new.drift._replace(basis=basis), initial=old.initial)
-        return replace(self, posterior=self.posterior.at(values), likelihood=replace(self.likelihood, model=model))
+        return replace(
+            self, posterior=self.posterior.at(values), likelihood=replace(self.likelihood, model=model)
+        )
 
     @property
     def slopes(self) -> Array:
@@ -65,7 +74,9 @@ def moving_values(gaussian: GaussianFit) -> Mask:
     slots, frame, is_moving = problem.system.slots, posterior.frame, _is_of_the_model(gaussian)
     is_moving[summit.is_free] &= ~gaussian.information.redundant(is_moving[summit.is_free])
     is_doubtful = summit.values <= np.linalg.norm(posterior.root, axis=1) * ~posterior.is_inseparable
-    is_moving[slots.variance] &= ~is_doubtful[slots.variance] & (frame.level > problem.tuning.noise_free * frame.least)
+    is_moving[slots.variance] &= ~is_doubtful[slots.variance] & (
+        frame.level > problem.tuning.noise_free * frame.least
+    )
     is_moving[slots.error] &= ~is_doubtful[slots.error]
     return is_moving
 
@@ -96,7 +107,10 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
         pace = finer.bridged.likelihood
         longest_step = pace.step_times_rate / max(pace.model.drift.restoring, pace.model.noise.rate)
         logger.info("a step of %.3g moves the values by %.2f nats", longest_step, finer.left(summit))
-        if finer.left(summit) < tuning.extrapolated_gain + len(moving) * tuning.grid_gain or longest_step * tuning.most_fine_steps < problem.step:
+        if (
+            finer.left(summit) < tuning.extrapolated_gain + len(moving) * tuning.grid_gain
+            or longest_step * tuning.most_fine_steps < problem.step
+        ):
             values = finer.stepped(summit, 1 + 1 / 3)
             frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), longest_step)
             root = _root(gaussian, moving, finer.expansion)
@@ -115,7 +129,9 @@ class _Point:
 
     @classmethod
     def on_grid(cls, bridged: Bridged, share: float, steps: int = 0) -> Self:
-        likelihood = replace(bridged.likelihood, step_times_rate=share * bridged.likelihood.step_times_rate).rerouted()
+        likelihood = replace(
+            bridged.likelihood, step_times_rate=share * bridged.likelihood.step_times_rate
+        ).rerouted()
         likelihood = likelihood if steps else likelihood.with_enough_paths()
         return cls(*replace(bridged, likelihood=likelihood).expanded(), steps + 1)
 
@@ -128,7 +144,9 @@ class _Point:
     def step(self, summit: Summit) -> Array:
         """Newton's, in the values that no bound holds back."""
         here = self.expansion
-        is_blocked = _within_bounds(summit, self.bridged.fields.moving, here.point, here.gradient) == here.point
+        is_blocked = (
+            _within_bounds(summit, self.bridged.fields.moving, here.point, here.gradient) == here.point
+        )
         return np.asarray(Information(here.information).given(is_blocked) @ here.gradient)
 
     def left(self, summit: Summit) -> float:
@@ -143,7 +161,9 @@ class _Point:
         """(p,) after a step that no expansion checks, and that is cut short where it could leave a curved ridge."""
         here, step = self.expansion, share * self.step(summit)
         with np.errstate(divide="ignore"):
-            safe = summit.problem.tuning.straight_step * np.abs(here.point) + 2 / np.sqrt(np.diag(here.information))
+            safe = summit.problem.tuning.straight_step * np.abs(here.point) + 2 / np.sqrt(
+                np.diag(here.information)
+            )
         return self.moved(summit, step / np.max(np.abs(step) / safe, initial=1))
 
 
@@ -158,14 +178,21 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
         here, left = point.expansion, point.left(summit)
         logger.info("the bridges give %.2f, and promise %.3g nats more", here.value, left)
         highest = max(highest, point, key=lambda option: option.expansion.value)
-        if here.value < highest.expansion.value - max(point.bridged.likelihood.sampling_error, tuning.rough_tolerance):
+        if here.value < highest.expansion.value - max(
+            point.bridged.likelihood.sampling_error, tuning.rough_tolerance
+        ):
             break
         if left < tuning.term_tolerance:
             return point
-        trial = _Point(*point.bridged.with_values(point.moved(summit, share * point.step(summit))).expanded(), point.steps + 1)
+        trial = _Point(
+            *point.bridged.with_values(point.moved(summit, share * point.step(summit))).expanded(),
+            point.steps + 1,
+        )
         there = trial.expansion
         gain, expected = there.value - here.value, left * share * (2 - share)
-        if abs(gain) < point.bridged.likelihood.sampling_error:  # the gradients at both ends measure it better
+        if (
+            abs(gain) < point.bridged.likelihood.sampling_error
+        ):  # the gradients at both ends measure it better
             gain = float((there.point - here.point) @ (here.gradient + there.gradient)) / 2
         point = trial if gain > 0 else replace(point, steps=trial.steps)
         if gain > tuning.good_step * expected:
@@ -173,7 +200,11 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
         elif not gain > tuning.poor_step * expected:
             share /= 2
     has_gained = highest.expansion.value > first.expansion.value + tuning.close_call
-    return replace(highest, steps=point.steps) if has_gained and highest.left(summit) < tuning.close_call else None
+    return (
+        replace(highest, steps=point.steps)
+        if has_gained and highest.left(summit) < tuning.close_call
+        else None
+    )
 
 
 def _is_of_the_model(gaussian: GaussianFit) -> Mask:
@@ -185,8 +216,15 @@ def _is_of_the_model(gaussian: GaussianFit) -> Mask:
 
 def _within_bounds(summit: Summit, moving: Indices, point: Array, step: Array) -> Array:
     """A variance falls by at most a half, since the bridges take its logarithm."""
-    slots, (low, high) = summit.problem.system.slots, (summit.objective.low[moving], summit.objective.high[moving])
-    return np.asarray(np.clip(point + step, np.where(np.isin(moving, np.r_[slots.variance, slots.error]), point / 2, low), high))
+    slots, (low, high) = (
+        summit.problem.system.slots,
+        (summit.objective.low[moving], summit.objective.high[moving]),
+    )
+    return np.asarray(
+        np.clip(
+            point + step, np.where(np.isin(moving, np.r_[slots.variance, slots.error]), point / 2, low), high
+        )
+    )
 
 
 def _root(gaussian: GaussianFit, moving: Indices, top: Quadratic) -> Array:
@@ -194,6 +232,10 @@ def _root(gaussian: GaussianFit, moving: Indices, top: Quadratic) -> Array:
     information, is_free, is_own = gaussian.information, gaussian.summit.is_free, _is_of_the_model(gaussian)
     is_held, covariance = is_own & ~np.isin(range(len(is_own)), moving), np.zeros((len(is_own), len(is_own)))
     is_redundant = information.redundant(is_own[is_free]) & is_own[is_free]
-    covariance[np.ix_(is_free, is_free)] = information.given(is_redundant) - information.given(is_held[is_free])
-    covariance[np.ix_(moving, moving)] += Information(top.information).given(np.zeros(len(moving), dtype=bool))
+    covariance[np.ix_(is_free, is_free)] = information.given(is_redundant) - information.given(
+        is_held[is_free]
+    )
+    covariance[np.ix_(moving, moving)] += Information(top.information).given(
+        np.zeros(len(moving), dtype=bool)
+    )
     return root_of(covariance)

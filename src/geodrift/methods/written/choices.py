@@ -11,7 +11,8 @@ from scipy.special import expit
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.likelihood.sequential import SequentialFilter
 from geodrift.methods.written.problem import Problem
-from geodrift.methods.written.search import distinct, sign_costs, with_plain_signs
+from geodrift.methods.written.search import distinct
+from geodrift.methods.written.symmetries import plainest, sign_costs
 from geodrift.methods.written.uncertainty import Information
 from geodrift.model.tape import values_at
 from geodrift.model.written.system import POWERS
@@ -29,7 +30,9 @@ class Summit:
     is_free: Mask
     best: Swarm  # of one
     error_gain: float = np.nan  # in nats, of measurement error over none
-    doubt: Array | None = None  # (p,) the root mean square shift by an error that was not taken, yet may be there
+    doubt: Array | None = (
+        None  # (p,) the root mean square shift by an error that was not taken, yet may be there
+    )
 
     @property
     def values(self) -> Array:
@@ -80,12 +83,19 @@ class Summit:
         """(f, 1) by which each free value can change, all others held, and still matter little."""
         sizes = self.best.sizes[self.is_free]
         with np.errstate(divide="ignore"):
-            return np.minimum(np.diag(self.objective.expand(self.best.values, sizes).information[0])[:, None] ** -0.5, sizes)
+            return np.minimum(
+                np.diag(self.objective.expand(self.best.values, sizes).information[0])[:, None] ** -0.5, sizes
+            )
 
     def surprise(self) -> Array:
         """(m,) the usual variance of a reading about its prediction."""
-        variances, columns = self.sequential(self.best.values)[1][:, 0], np.nonzero(self.sequential.counted)[1]
-        return np.array([np.nanmedian(variances[columns == column]) for column in range(self.sequential.data.dimension)])
+        variances, columns = (
+            self.sequential(self.best.values)[1][:, 0],
+            np.nonzero(self.sequential.counted)[1],
+        )
+        return np.array(
+            [np.nanmedian(variances[columns == column]) for column in range(self.sequential.data.dimension)]
+        )
 
     def error_outlook(self) -> tuple[Array, Array]:
         """(m,) the variance that one scoring step would give each column's error, and its standard error."""
@@ -93,7 +103,9 @@ class Summit:
         is_free[errors] = self.problem.has_open_error
         sizes = self.best.sizes.copy()
         sizes[errors, 0] = self.surprise()
-        _, gradients, matrices = self.problem.objective(self.sequential, is_free).expand(self.best.values, sizes[is_free], True)
+        _, gradients, matrices = self.problem.objective(self.sequential, is_free).expand(
+            self.best.values, sizes[is_free], True
+        )
         information, scatter = Information(matrices[0]), np.eye(len(is_free))[errors][:, is_free]
         root = scatter @ information.root
         std = np.where(scatter @ information.is_inseparable > 0, np.inf, np.linalg.norm(root, axis=1))
@@ -101,7 +113,9 @@ class Summit:
 
     def climbed(self, tolerance: float | None = None) -> Self:
         tuning = self.problem.tuning
-        return replace(self, best=self.objective.climb(self.best, tolerance or tuning.tolerance, 2 * tuning.most_steps))
+        return replace(
+            self, best=self.objective.climb(self.best, tolerance or tuning.tolerance, 2 * tuning.most_steps)
+        )
 
 
 def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) -> list[Summit]:
@@ -110,11 +124,13 @@ def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) 
     swarm = objective.climb(finalists, tuning.term_tolerance, tuning.search_lap)
     swarm = distinct(problem, swarm.take(swarm.scores >= swarm.scores.max() - tuning.first_margin))
     swarm = distinct(problem, objective.climb(swarm, tuning.tolerance, tuning.most_steps))
-    peaks = [with_plain_signs(problem, objective, swarm.take([place])) for place in range(len(swarm.scores))]
+    peaks = [plainest(problem, objective, swarm.take([place])) for place in range(len(swarm.scores))]
     summits = [Summit(problem, sequential, problem.is_free, peak) for peak in peaks]
     best, *others = sorted(summits, key=lambda summit: summit.cost - summit.score)
     logger.info("the finalists score %s", np.round([summit.score - summit.cost for summit in summits], 1))
-    close = [other for other in others if other.score - other.cost > best.score - best.cost - tuning.close_call]
+    close = [
+        other for other in others if other.score - other.cost > best.score - best.cost - tuning.close_call
+    ]
     return [best, *[other for other in close if _are_apart(best, other)][:1]]
 
 
@@ -122,9 +138,16 @@ def _are_apart(best: Summit, other: Summit) -> bool:
     """By the error bars of either, in some parameter that the data determine."""
     own, is_apart = best.problem.system.slots.own, False
     for summit in (best, other):
-        information = Information(summit.objective.expand(summit.best.values, summit.units, True).information[0])
+        information = Information(
+            summit.objective.expand(summit.best.values, summit.units, True).information[0]
+        )
         errors = np.where(information.is_inseparable, np.inf, np.linalg.norm(information.root, axis=1))[own]
-        is_apart |= bool((np.abs(np.abs(best.values[own]) - np.abs(other.values[own])) > summit.problem.tuning.wild_distance * errors).any())
+        is_apart |= bool(
+            (
+                np.abs(np.abs(best.values[own]) - np.abs(other.values[own]))
+                > summit.problem.tuning.wild_distance * errors
+            ).any()
+        )
     return is_apart
 
 
@@ -134,17 +157,23 @@ def choose_noise(summit: Summit) -> Summit:
     if problem.noise == "quadratic":
         return _with_quadratic_noise(summit)
     present = summit.values[slots.powers].reshape(-1, POWERS).argmax(axis=1)
-    is_positive = (summit.states > 0).all(axis=0) & (summit.states.mean(axis=0) < tuning.far_zero * summit.states.std(axis=0))
-    is_open = problem.has_open_noise & np.where(problem.is_hidden, is_positive, problem.is_amount)
+    is_positive = (summit.states > 0).all(axis=0) & (
+        summit.states.mean(axis=0) < tuning.far_zero * summit.states.std(axis=0)
+    )
+    is_open = problem.has_open_noise & (problem.is_amount | (problem.is_hidden & is_positive))
     tried: set[tuple[int, ...]] = set()
     for _ in range(tuning.noise_rounds if problem.named_power is None and is_open.any() else 0):
         groups = [is_open, *(is_open & one for one in np.eye(len(is_open), dtype=bool))]
-        near = {tuple(np.where(group, power, present).tolist()) for group in groups for power in range(POWERS)}
+        near = {
+            tuple(np.where(group, power, present).tolist()) for group in groups for power in range(POWERS)
+        }
         if not (new := sorted(near - tried - {tuple(present.tolist())})):
             break
         tried |= near
         forms = np.array([present, *new])
-        swarm = summit.objective.climb(_with_powers(summit, present, forms), tuning.term_tolerance, tuning.trial_steps)
+        swarm = summit.objective.climb(
+            _with_powers(summit, present, forms), tuning.term_tolerance, tuning.trial_steps
+        )
         costs = tuning.noise_term_cost * forms.any(axis=1) + tuning.degree_cost * forms.sum(axis=1)
         place = int(np.argmax(swarm.scores / _dispersion(summit.objective, swarm.best(1).values) - costs))
         logger.info("noises with the powers %s score %s", forms.tolist(), swarm.scores.round(1))
@@ -161,7 +190,11 @@ def weigh_error(summit: Summit) -> Summit:
     summit, is_free, start = summit.climbed(), summit.is_free.copy(), summit.best.take([0])
     is_free[slots.error] = False
     if problem.has_open_noise.any():  # the noise must take over, and cannot grow from nothing as fast
-        start.values[slots.variance][problem.has_open_noise] += start.sizes[slots.variance][problem.has_open_noise] * start.values[slots.error].any() / tuning.guess_noise_range
+        start.values[slots.variance][problem.has_open_noise] += (
+            start.sizes[slots.variance][problem.has_open_noise]
+            * start.values[slots.error].any()
+            / tuning.guess_noise_range
+        )
     start.values[slots.error] = 0.0
     exact = replace(summit, is_free=is_free, best=start).climbed(tuning.term_tolerance)
     gain = (summit.score - exact.score) / _dispersion(summit.objective, summit.best.values)
@@ -169,7 +202,9 @@ def weigh_error(summit: Summit) -> Summit:
     if gain > tuning.error_cost or problem.reading_error == "estimate":
         return replace(summit, error_gain=gain)
     # That shift is √(2 gain) of its own standard errors.
-    doubt = np.sqrt(expit(gain - tuning.error_cost) * (1 + 1 / max(2 * gain, 1))) * (summit.values - exact.values)
+    doubt = np.sqrt(expit(gain - tuning.error_cost) * (1 + 1 / max(2 * gain, 1))) * (
+        summit.values - exact.values
+    )
     return replace(exact, error_gain=gain, doubt=doubt * is_free)
 
 
@@ -188,8 +223,12 @@ def _with_quadratic_noise(summit: Summit) -> Summit:
     slots, is_open = summit.problem.system.slots, summit.problem.has_open_noise
     is_free, start = summit.is_free.copy(), summit.best.take([0])
     is_free[slots.variance], is_free[slots.powers] = False, np.repeat(is_open, POWERS)
-    start.values[slots.variance] = np.maximum(start.values[slots.variance], start.sizes[slots.variance] * is_open[:, None] * 1e-6)
-    start.sizes[slots.powers, 0] = (np.sqrt(np.mean(summit.states**2, axis=0))[:, None] ** -np.arange(POWERS)).ravel()
+    start.values[slots.variance] = np.maximum(
+        start.values[slots.variance], start.sizes[slots.variance] * is_open[:, None] * 1e-6
+    )
+    start.sizes[slots.powers, 0] = (
+        np.sqrt(np.mean(summit.states**2, axis=0))[:, None] ** -np.arange(POWERS)
+    ).ravel()
     return replace(summit, is_free=is_free, best=start).climbed()
 
 

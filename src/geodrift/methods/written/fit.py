@@ -51,6 +51,12 @@ def _converged(summit: Summit) -> Top:
 def _ranked(tops: list[Top]) -> list[Top]:
     """Those that do about as well as the best. Between likelihoods that are alike, the order of the search stays."""
     tuning = tops[0].gaussian.summit.problem.tuning
-    scores = [top.value - top.gaussian.summit.cost + tuning.rough_tolerance * (top is tops[0]) for top in tops]
+    scores = [
+        top.value - top.gaussian.summit.cost + tuning.rough_tolerance * (top is tops[0]) for top in tops
+    ]
     order = np.argsort(scores)[::-1]
-    return [tops[place] for place in order if scores[place] > max(scores) - tuning.error_cost - tuning.rough_tolerance]
+    return [
+        tops[place]
+        for place in order
+        if scores[place] > max(scores) - tuning.error_cost - tuning.rough_tolerance
+    ]

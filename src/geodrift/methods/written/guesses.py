@@ -28,7 +28,9 @@ class _Balance:
     unknowns: int
     rows: list[Array] = field(default_factory=list)
     weights: list[float] = field(default_factory=list)
-    thresholds: dict[int, Array] = field(default_factory=dict)  # parameters that lie among the values of a column
+    thresholds: dict[int, Array] = field(
+        default_factory=dict
+    )  # parameters that lie among the values of a column
 
     def unit(self, place: int) -> Array:
         return np.eye(self.unknowns + 3)[place]
@@ -61,21 +63,44 @@ def guesses(problem: Problem, data: Observations, count: int, random: np.random.
         return np.exp(random.uniform(-np.log(most), 0, (rows, count)))
 
     sizes, powers = np.ones((system.size, count)), _powers(problem, count, random)
-    spreads = np.array([size / 2 if c is None else 0 * size + spread[c] for c, size in zip(system.columns, states, strict=True)])
+    spreads = np.array(
+        [
+            size / 2 if c is None else 0 * size + spread[c]
+            for c, size in zip(system.columns, states, strict=True)
+        ]
+    )
     sizes[slots.own], sizes[slots.first_mean], sizes[slots.first_variance] = magnitudes, states, spreads**2
-    sizes[slots.variance] = spreads**2 * rates * decades(1, tuning.guess_noise_range) * decades(len(states), tuning.noise_ratio) / states**powers
-    sizes[slots.error] = np.outer(spread**2, rates * data.usual_step * decades(1, tuning.guess_noise_range)) / tuning.guess_noise_range
+    sizes[slots.variance] = (
+        spreads**2
+        * rates
+        * decades(1, tuning.guess_noise_range)
+        * decades(len(states), tuning.noise_ratio)
+        / states**powers
+    )
+    sizes[slots.error] = (
+        np.outer(spread**2, rates * data.usual_step * decades(1, tuning.guess_noise_range))
+        / tuning.guess_noise_range
+    )
 
     values = sizes.copy()
-    for kind, share in [(slots.own, random.uniform(-1, 2, count).clip(0, 1) * tuning.negative_guesses), (slots.first_mean, tuning.negative_guesses)]:
+    for kind, share in [
+        (slots.own, random.uniform(-1, 2, count).clip(0, 1) * tuning.negative_guesses),
+        (slots.first_mean, tuning.negative_guesses),
+    ]:
         values[kind] *= np.where(random.random(values[kind].shape) < share, -1, 1)
     for place, column in balance.thresholds.items():
-        values[place] = np.where(random.random(count) < tuning.negative_guesses, values[place], random.choice(column, count))
+        values[place] = np.where(
+            random.random(count) < tuning.negative_guesses, values[place], random.choice(column, count)
+        )
         sizes[place] = column.std() or sizes[place]
     values[slots.correlation] = 0.0
     low, high = problem.bounds[:, :, None]
     with np.errstate(invalid="ignore"):
-        inside = np.where(high - low < 2 * sizes, low + (high - low) * random.random(values.shape), np.where(values < low, low + sizes, high - sizes))
+        inside = np.where(
+            high - low < 2 * sizes,
+            low + (high - low) * random.random(values.shape),
+            np.where(values < low, low + sizes, high - sizes),
+        )
     values = np.where((values < low) | (values > high), inside, values)
     values[slots.powers] = np.eye(POWERS)[powers].swapaxes(1, 2).reshape(-1, count)
     for name, start in system.statements.starts.items():
@@ -89,7 +114,11 @@ def _balance(problem: Problem, data: Observations) -> tuple[_Balance, Array]:
     own, slots = len(system.parameters), system.slots
     balance, one = _Balance(own + len(states)), np.zeros(own + len(states) + 3)
     rate, frequency = balance.unit(-2), balance.unit(-1)
-    noises = [v for name, v in zip(system.variables, system.variances, strict=True) if name in system.statements.noises]
+    noises = [
+        v
+        for name, v in zip(system.variables, system.variances, strict=True)
+        if name in system.statements.noises
+    ]
     nodes = ancestry([*system.drifts, *system.readings, *noises])
     clock = [node for node, signal in zip(inputs, data.inputs.signals, strict=True) if signal.course == CLOCK]
     waves = [node for node in nodes if node.operation in ("sin", "cos") and depends(node, clock)]
@@ -103,8 +132,16 @@ def _balance(problem: Problem, data: Observations) -> tuple[_Balance, Array]:
     for name, start in system.statements.starts.items():
         balance.equate(balance.unit(system.parameters.index(name)), balance.known(start), float(start != 0))
 
-    columns = {x: data.x[np.isfinite(data.x[:, c]), c] for x, c in zip(states, system.columns, strict=True) if c is not None}
-    columns |= {u: v for u, v in zip(inputs, data.inputs.beside(data.x[:, :0]).T, strict=True) if not (waves and u in clock)}
+    columns = {
+        x: data.x[np.isfinite(data.x[:, c]), c]
+        for x, c in zip(states, system.columns, strict=True)
+        if c is not None
+    }
+    columns |= {
+        u: v
+        for u, v in zip(inputs, data.inputs.beside(data.x[:, :0]).T, strict=True)
+        if not (waves and u in clock)
+    }
 
     def form(value: Value) -> Array:
         return forms[value] if isinstance(value, Node) else balance.known(value)
@@ -113,7 +150,11 @@ def _balance(problem: Problem, data: Observations) -> tuple[_Balance, Array]:
         a, b = node.operands[0], node.operands[-1]
         if node.operation in ("add", "sub", "max", "min"):
             # The operand that follows the state or the time is the surer of the two.
-            a, b = (b, a) if a == 0 or depends(b, [*states, *inputs]) > depends(a, [*states, *inputs]) else (a, b)
+            a, b = (
+                (b, a)
+                if a == 0 or depends(b, [*states, *inputs]) > depends(a, [*states, *inputs])
+                else (a, b)
+            )
             balance.equate(form(a), form(b), float(b != 0))
             forms[node] = form(a)
             if a in columns and b in values[slots.own] and (node.operation != "add" or columns[a].mean() < 0):
@@ -130,22 +171,36 @@ def _balance(problem: Problem, data: Observations) -> tuple[_Balance, Array]:
         elif node.operation in ("sqrt", "abs"):
             forms[node] = form(a) / (1 + (node.operation == "sqrt"))
         else:
-            is_angle = depends(a, [x for x, c in zip(states, system.columns, strict=True) if c in data.angles])
+            is_angle = depends(
+                a, [x for x, c in zip(states, system.columns, strict=True) if c in data.angles]
+            )
             weight = _FIRM if node in waves else {"log": _FAINT**0.5, "step": 0.0}.get(node.operation, 1.0)
             balance.equate(form(a), one, weight * (not is_angle or depends(a, values)))
             forms[node] = one
 
     whole = problem.observations
-    for reading, column, spread, is_angle in zip(system.readings, whole.x.T, whole.spread, whole.is_angle, strict=True):
-        if isinstance(reading, Node) and reading.operation == "log":  # of what is read, and not of its logarithm
+    for reading, column, spread, is_angle in zip(
+        system.readings, whole.x.T, whole.spread, whole.is_angle, strict=True
+    ):
+        if (
+            isinstance(reading, Node) and reading.operation == "log"
+        ):  # of what is read, and not of its logarithm
             balance.equate(form(reading.operands[0]), np.nanmean(column) * balance.unit(-3), 2)
         else:
-            balance.equate(form(reading), balance.known(spread if is_angle else _rms(column)), _FIRM if reading in states else 2)
-    for x, drift, variance, column in zip(states, system.drifts, system.variances, system.columns, strict=True):
+            balance.equate(
+                form(reading),
+                balance.known(spread if is_angle else _rms(column)),
+                _FIRM if reading in states else 2,
+            )
+    for x, drift, variance, column in zip(
+        states, system.drifts, system.variances, system.columns, strict=True
+    ):
         spread = form(x) if column is None else balance.known(whole.spread[column])
         balance.equate(form(drift), spread + rate, float(drift != 0))
         if variance in noises and variance != 0:
-            balance.equate(form(variance), 2 * spread + rate - balance.known(problem.tuning.noise_ratio), 1 / 2)
+            balance.equate(
+                form(variance), 2 * spread + rate - balance.known(problem.tuning.noise_ratio), 1 / 2
+            )
     return balance, np.array([forms[x] for x in states])
 
 
@@ -155,13 +210,20 @@ def _rates(problem: Problem, data: Observations, count: int, random: np.random.G
         return np.full(count, 2 * np.pi / problem.period)
     change = relative_step(data)
     least = min(problem.tuning.slowest_guess * change**2, 1 / np.sqrt(len(data.x)))
-    return np.exp(random.uniform(np.log(least), np.log(problem.tuning.fastest_guess * min(2 * change, 1)), count)) / data.usual_step
+    return (
+        np.exp(
+            random.uniform(np.log(least), np.log(problem.tuning.fastest_guess * min(2 * change, 1)), count)
+        )
+        / data.usual_step
+    )
 
 
 def relative_step(data: Observations) -> float:
     """From one reading to the next, in standard deviations, of the column that moves most."""
     steps = [data.take(np.isfinite(column)).intervals() for column in data.x.T]
-    sizes = [_rms((own.end - own.start)[:, axis]) / data.spread[axis] for axis, own in enumerate(steps) if len(own)]
+    sizes = [
+        _rms((own.end - own.start)[:, axis]) / data.spread[axis] for axis, own in enumerate(steps) if len(own)
+    ]
     return float(np.clip(np.nan_to_num(max(sizes)), 1 / len(data.x), 2))
 
 

@@ -32,12 +32,16 @@ _ROUNDING = 1e-9  # of a coefficient's information, in the difference that is le
 
 def find_omission(problem: Problem, posterior: WrittenPosterior, course: Course, moving: Indices) -> Omission:
     tuning, frame, dimension = problem.tuning, posterior.frame, len(posterior.frame.scale)
-    bridged = Bridged(Fields(problem.system, moving), posterior, _likelihood(problem, posterior, course)).with_values(posterior.values)
+    bridged = Bridged(
+        Fields(problem.system, moving), posterior, _likelihood(problem, posterior, course)
+    ).with_values(posterior.values)
     points, written = bridged.likelihood.path_points(), bridged.likelihood.model.drift
     points = points[np.isfinite(points).all(axis=1)]
     standard, basis = _free_form(problem, course, points, written.basis)
     size = len(basis.powers) + len(basis.centres)
-    drift = Field(basis, np.hstack([np.zeros((dimension, size - 1)), written.coefficients]), written.restoring)
+    drift = Field(
+        basis, np.hstack([np.zeros((dimension, size - 1)), written.coefficients]), written.restoring
+    )
     model = replace(bridged.likelihood.model, drift=drift)
     likelihood, found = replace(bridged.likelihood, model=model).expand(model.parameters)
 
@@ -59,11 +63,23 @@ def find_omission(problem: Problem, posterior: WrittenPosterior, course: Course,
 
     noise = float(np.mean((frame.level / frame.scale**2)[is_noisy])) * problem.step
     least = float(np.sqrt(noise / likelihood.count))  # about the least term that the data could show
-    prior = DriftPrior.dense(standard, np.sqrt(noise), np.sqrt(noise) * tuning.first_remainder, least, tuning, points.shape[1] - dimension)
+    prior = DriftPrior.dense(
+        standard,
+        np.sqrt(noise),
+        np.sqrt(noise) * tuning.first_remainder,
+        least,
+        tuning,
+        points.shape[1] - dimension,
+    )
     choice = select_terms(quadratic, replace(prior, may_be_dense=False))
     logger.info("a free-form drift would gain %.1f nats", choice.score)
     is_found = choice.score > tuning.close_call
-    return Omission(choice.score, _described(choice, standard, (*problem.system.variables, *course.data.inputs.names)) if is_found else "")
+    return Omission(
+        choice.score,
+        _described(choice, standard, (*problem.system.variables, *course.data.inputs.names))
+        if is_found
+        else "",
+    )
 
 
 def _likelihood(problem: Problem, posterior: WrittenPosterior, course: Course) -> SeriesLikelihood:
@@ -85,9 +101,13 @@ def _free_form(problem: Problem, course: Course, points: Array, written: Basis) 
         origin[axis], scale[axis] = 0.0, data.spread[axis]
         radii[axis] = angle.radian / scale[axis]
     tuning, standard = problem.tuning, (points - origin) / scale
-    basis = make_basis(standard, standard, tuning.usual_lengthscale, True, tuning, radii, len(data.inputs.signals))
+    basis = make_basis(
+        standard, standard, tuning.usual_lengthscale, True, tuning, radii, len(data.inputs.signals)
+    )
     scale = np.where(np.isfinite(scale), scale, np.abs(origin) + 1)
-    return basis, basis._replace(origin=origin, scale=scale, low=written.low, high=written.high, tape=written.tape)
+    return basis, basis._replace(
+        origin=origin, scale=scale, low=written.low, high=written.high, tape=written.tape
+    )
 
 
 def _described(choice: Posterior, basis: Basis, names: tuple[str, ...]) -> str:
@@ -95,11 +115,26 @@ def _described(choice: Posterior, basis: Basis, names: tuple[str, ...]) -> str:
     prior, owners, parts = choice.prior, np.append(np.arange(len(names)), np.flatnonzero(basis.radii)), {}
     for output, name in enumerate(names[: len(prior.kept)]):
         columns = prior.term_columns[output]
-        losses = [-choice.gain_by_dropping(columns[[term]]) * kept for term, kept in enumerate(prior.kept[output])]
-        smooth = [-choice.gain_by_dropping(prior.group_columns(output, g)) for g in np.flatnonzero(prior.group_std[output])]
+        losses = [
+            -choice.gain_by_dropping(columns[[term]]) * kept for term, kept in enumerate(prior.kept[output])
+        ]
+        smooth = [
+            -choice.gain_by_dropping(prior.group_columns(output, g))
+            for g in np.flatnonzero(prior.group_std[output])
+        ]
         powers = np.bincount(owners, basis.powers[int(np.argmax(losses))]).astype(int)
-        term = "·".join(f"{other}^{power}" if power > 1 else other for other, power in zip(names, powers, strict=True) if power)
-        kind = "a smooth term" if max(smooth, default=0) > max(losses) else f"a term like {term}" if term else "a constant"
+        term = "·".join(
+            f"{other}^{power}" if power > 1 else other
+            for other, power in zip(names, powers, strict=True)
+            if power
+        )
+        kind = (
+            "a smooth term"
+            if max(smooth, default=0) > max(losses)
+            else f"a term like {term}"
+            if term
+            else "a constant"
+        )
         parts[f"{kind} in d{name}/dt"] = max([*losses, *smooth])
     least = min(max(parts.values()), prior.tuning.close_call)
     return " and ".join(part for part, loss in parts.items() if loss >= least)

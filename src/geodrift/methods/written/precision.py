@@ -37,7 +37,10 @@ def on_all_data(summit: Summit) -> GaussianFit:
 def on_fine_grid(gaussian: GaussianFit) -> GaussianFit:
     """The step is halved until its error is small beside the error bars."""
     summit, tuning, gain = gaussian.summit, gaussian.summit.problem.tuning, np.inf
-    while gain >= tuning.grid_gain and summit.sequential.longest_step * tuning.most_fine_steps >= 2 * summit.problem.step:
+    while (
+        gain >= tuning.grid_gain
+        and summit.sequential.longest_step * tuning.most_fine_steps >= 2 * summit.problem.step
+    ):
         summit = replace(summit, sequential=summit.sequential.refined())
         before, summit = summit.objective.scores(summit.best.values)[0], summit.climbed()
         gain = summit.score - before
@@ -47,7 +50,13 @@ def on_fine_grid(gaussian: GaussianFit) -> GaussianFit:
 
 def bounded_rate(summit: Summit) -> float:
     problem = summit.problem
-    return float(np.clip(summit.rate, 1 / problem.observations.intervals().total_time, problem.tuning.highest_rate / problem.step))
+    return float(
+        np.clip(
+            summit.rate,
+            1 / problem.observations.intervals().total_time,
+            problem.tuning.highest_rate / problem.step,
+        )
+    )
 
 
 def _with_error_bars(summit: Summit, longest_step: float = np.inf) -> GaussianFit:
@@ -63,16 +72,28 @@ def _with_error_bars(summit: Summit, longest_step: float = np.inf) -> GaussianFi
     # A first state that is forgotten at once may have been given any value.
     first_mean, states = values[problem.system.slots.first_mean], summit.states
     first_mean[:] = np.clip(first_mean, states.min(axis=0) - frame.scale, states.max(axis=0) + frame.scale)
-    return GaussianFit(summit, information, WrittenPosterior(problem.system, values, root, is_inseparable, frame))
+    return GaussianFit(
+        summit, information, WrittenPosterior(problem.system, values, root, is_inseparable, frame)
+    )
 
 
 def frame_of(summit: Summit, longest_step: float) -> Frame:
-    problem, system, data, states = summit.problem, summit.problem.system, summit.problem.observations, summit.states
+    problem, system, data, states = (
+        summit.problem,
+        summit.problem.system,
+        summit.problem.observations,
+        summit.states,
+    )
     rate, tuning = bounded_rate(summit), problem.tuning
     fewest_steps = tuning.smooth_steps if problem.is_hidden.any() or any(system.varies(summit.values)) else 1
     fine_rate = max(rate, tuning.step / min(longest_step, problem.step / fewest_steps))
     origin, scale = states.mean(axis=0), states.std(axis=0)
-    scale = np.maximum(scale, problem.tuning.least_noise_ratio * np.abs(origin) * (scale < problem.tuning.least_noise * np.abs(origin)))
+    scale = np.maximum(
+        scale,
+        problem.tuning.least_noise_ratio
+        * np.abs(origin)
+        * (scale < problem.tuning.least_noise * np.abs(origin)),
+    )
     scale[scale == 0] = 1.0
     for axis, column in enumerate(system.columns):
         if column is not None:
@@ -81,13 +102,19 @@ def frame_of(summit: Summit, longest_step: float) -> Frame:
     frame = Frame(origin, scale, scale, scale, *no_walls(len(scale)), rate, fine_rate)
     variance = fields.variance(values, frame)
     level = np.maximum(variance(states), 0).mean(axis=0)
-    frame = frame._replace(level=level, least=_least_variance(summit, level, scale) + _fading(summit, frame, fields))
+    frame = frame._replace(
+        level=level, least=_least_variance(summit, level, scale) + _fading(summit, frame, fields)
+    )
     noise = fields.noise(values, frame)
     if not isinstance(noise, VaryingNoise):
         return frame
     margin, polynomial = np.ptp(states, axis=0) + scale, noise.profile.polynomial
     box = polynomial.basis._replace(low=states.min(axis=0) - margin, high=states.max(axis=0) + margin)
-    walls = walls_of(noise.profile._replace(polynomial=polynomial._replace(basis=box)), states, np.diag(fields.observation(values).root))
+    walls = walls_of(
+        noise.profile._replace(polynomial=polynomial._replace(basis=box)),
+        states,
+        np.diag(fields.observation(values).root),
+    )
     walls = np.where(system.varies(values), walls, no_walls(len(scale)))
     return frame._replace(low=walls[0], high=walls[1])
 
@@ -95,7 +122,9 @@ def frame_of(summit: Summit, longest_step: float) -> Frame:
 def _least_variance(summit: Summit, level: Array, scale: Array) -> Array:
     """(d,) a trifle of the noise that reaches each variable through the others, or else of its steps."""
     tuning, step = summit.problem.tuning, summit.problem.step
-    couplings = np.mean(summit.jacobians**2, axis=0) * (1 - np.eye(len(level))) / max(1 / step, summit.rate) ** 2
+    couplings = (
+        np.mean(summit.jacobians**2, axis=0) * (1 - np.eye(len(level))) / max(1 / step, summit.rate) ** 2
+    )
     received = np.zeros(len(level))
     for _ in level[1:]:
         received = couplings @ np.maximum(level, received)

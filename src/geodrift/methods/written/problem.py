@@ -49,7 +49,10 @@ class Problem:
     def has_open_noise(self) -> Mask:
         """(d,) neither written nor given. A position of a second-order equation has none."""
         statements = self.system.statements
-        is_open = [name not in statements.noises and drift.name != f"{name}'" for name, drift in statements.drifts.items()]
+        is_open = [
+            name not in statements.noises and drift.name != f"{name}'"
+            for name, drift in statements.drifts.items()
+        ]
         return np.array(is_open) & (self.noise_covariance is None)
 
     @cached_property
@@ -59,12 +62,16 @@ class Problem:
 
     @cached_property
     def is_amount(self) -> Mask:
-        """(d,) read, positive, and not so far from zero that all its powers change alike."""
+        """(d,) read as a logarithm; or positive, and not so far from zero that all its powers change alike."""
         data = self.observations
         is_positive = np.nanquantile(data.x, self.tuning.negative_readings, axis=0) >= 0
         is_amount = is_positive & (data.centre < self.tuning.far_zero * data.spread) & ~data.is_angle
         is_amount[list(data.logs)] = False
-        return np.array([column is not None and is_amount[column] for column in self.system.columns])
+        logged = ancestry(
+            reading for reading in self.system.readings if getattr(reading, "operation", "") == "log"
+        )
+        pairs = zip(self.system.arguments[0], self.system.columns, strict=True)
+        return np.array([x in logged if column is None else is_amount[column] for x, column in pairs])
 
     @property
     def named_power(self) -> int | None:
@@ -86,13 +93,21 @@ class Problem:
         if self.noise_covariance is not None:
             sigma = np.sqrt(np.diag(self.noise_covariance))
             correlations = self.noise_covariance / np.maximum(np.outer(sigma, sigma), 1e-300)
-            bounds[:, slots.variance], bounds[:, slots.correlation] = sigma**2, correlations[np.tril_indices(dimension, -1)]
-        bounds[:, slots.error] = np.square(self.reading_error) if isinstance(self.reading_error, tuple) else 0.0
+            bounds[:, slots.variance], bounds[:, slots.correlation] = (
+                sigma**2,
+                correlations[np.tril_indices(dimension, -1)],
+            )
+        bounds[:, slots.error] = (
+            np.square(self.reading_error) if isinstance(self.reading_error, tuple) else 0.0
+        )
         bounds[1, slots.error][self.has_open_error] = np.inf
 
         first = InitialLaw.around(first_readings(data.intervals(), data), data.centre, data.spread)
         for axis, column in enumerate(system.columns):
-            mean, variance = bounds[:, slots.first_mean.start + axis], bounds[:, slots.first_variance.start + axis]
+            mean, variance = (
+                bounds[:, slots.first_mean.start + axis],
+                bounds[:, slots.first_variance.start + axis],
+            )
             mean[:] = (-np.inf, np.inf) if column is None else first.mean[column]
             variance[:] = (0, np.inf) if column is None else first.covariance[column, column]
         return bounds
@@ -100,8 +115,12 @@ class Problem:
     def _own_bounds(self, place: int) -> tuple[float, float]:
         system, name = self.system, self.system.parameters[place]
         low, high = system.statements.bounds.get(name, (-np.inf, np.inf))
-        powers = [node.operands for node in ancestry([*system.drifts, *system.readings]) if node.operation == "pow"]
-        is_exponent = any(b is system.arguments[2][place] and depends(a, system.arguments[0]) for a, b in powers)
+        powers = [
+            node.operands for node in ancestry([*system.drifts, *system.readings]) if node.operation == "pow"
+        ]
+        is_exponent = any(
+            b is system.arguments[2][place] and depends(a, system.arguments[0]) for a, b in powers
+        )
         most = self.tuning.steepest_power if is_exponent else np.inf
         stated = np.abs([x for x in (low, high, system.statements.starts.get(name, 0.0)) if np.isfinite(x)])
         return (low, high) if stated.max() >= most else (max(low, -most), min(high, most))
@@ -119,9 +138,13 @@ class Problem:
     def objective(self, sequential: SequentialFilter, is_free: Mask) -> Objective:
         """The true transitions have longer tails than a Gaussian, so an outlier must lie further out."""
         spread, tuning = self.observations.spread, self.tuning
-        log_outlier = log_outlier_of(np.where(np.eye(len(spread)), 0.0, np.nan), spread, tuning) + np.log(tuning.outlier_rate)
+        log_outlier = log_outlier_of(np.where(np.eye(len(spread)), 0.0, np.nan), spread, tuning) + np.log(
+            tuning.outlier_rate
+        )
         low, high = np.where(self.is_free, self.bounds, [[-np.inf], [np.inf]])
-        return Objective(sequential, log_outlier[np.nonzero(sequential.counted)[1]], np.flatnonzero(is_free), low, high)
+        return Objective(
+            sequential, log_outlier[np.nonzero(sequential.counted)[1]], np.flatnonzero(is_free), low, high
+        )
 
     def announce(self, fraction: float, step: str) -> None:
         logger.info("== %s", step)

@@ -14,7 +14,13 @@ from geodrift.methods.written.profiles import Z
 from geodrift.model.varying_noise import VaryingNoise
 
 
-def fitted_model(gaussian: GaussianFit, posterior: WrittenPosterior, course: Course, iterations: int, rivals: list[WrittenPosterior]) -> FittedModel:
+def fitted_model(
+    gaussian: GaussianFit,
+    posterior: WrittenPosterior,
+    course: Course,
+    iterations: int,
+    rivals: list[WrittenPosterior],
+) -> FittedModel:
     summit, problem = gaussian.summit, gaussian.summit.problem
     if summit.doubt is not None and not posterior.is_inseparable.any():
         posterior = replace(posterior, root=np.column_stack([posterior.root, summit.doubt]))
@@ -25,7 +31,10 @@ def fitted_model(gaussian: GaussianFit, posterior: WrittenPosterior, course: Cou
         "The fit has not converged, so the parameters and their error bars are provisional. The equations may not "
         "suit the data. If they do, give starts or bounds, as in a ~ 0.5 or 0 < a < 2."
     ]  # fmt: skip
-    warnings += [*_of_parameters(gaussian, posterior, rivals), *left_out(course.data, len(course.rows), failed)]
+    warnings += [
+        *_of_parameters(gaussian, posterior, rivals),
+        *left_out(course.data, len(course.rows), failed),
+    ]
     if posterior.omission.terms:
         warnings.append(
             f"The equations miss something: a free-form drift finds {posterior.omission.terms}, which gains "
@@ -55,7 +64,12 @@ def _log_likelihood(gaussian: GaussianFit, course: Course) -> float:
     if not isinstance(course.bridges.model.noise, VaryingNoise):
         return float(np.logaddexp(course.log_densities, course.bridges.log_outlier).sum()) + course.log_factor
     tuning = gaussian.summit.problem.tuning
-    return replace(course.bridges, paths=tuning.paths, step_times_rate=2 * course.bridges.step_times_rate).extrapolated_value() + course.log_factor
+    return (
+        replace(
+            course.bridges, paths=tuning.paths, step_times_rate=2 * course.bridges.step_times_rate
+        ).extrapolated_value()
+        + course.log_factor
+    )
 
 
 def _occam_factor(posterior: WrittenPosterior) -> float:
@@ -70,17 +84,27 @@ def _occam_factor(posterior: WrittenPosterior) -> float:
     return float(np.log1p(1 / shares[shares > 1e-20]).sum() + np.sum((values / widths) ** 2)) / 2
 
 
-def _of_parameters(gaussian: GaussianFit, posterior: WrittenPosterior, rivals: list[WrittenPosterior]) -> list[str]:
+def _of_parameters(
+    gaussian: GaussianFit, posterior: WrittenPosterior, rivals: list[WrittenPosterior]
+) -> list[str]:
     summit, system, tuning = gaussian.summit, posterior.system, gaussian.summit.problem.tuning
     own, names, warnings = system.slots.own, np.array(system.parameters, dtype=object), []
-    values, errors, inflation = posterior.values[own], posterior.standard_errors[own], gaussian.information.inflation[own]
+    values, errors, inflation = (
+        posterior.values[own],
+        posterior.standard_errors[own],
+        gaussian.information.inflation[own],
+    )
     is_lost = posterior.is_inseparable[own]
     is_entangled = ~is_lost & (inflation > tuning.entangled) & (errors > np.abs(values) / 2)
     for which, how in [(is_lost, "cannot determine"), (is_entangled, "can hardly determine")]:
         if which.any():
             warnings.append(
                 f"The data {how} {', '.join(map(repr, names[which]))}: "
-                + ("they cannot be separated, since other values of them fit" if which.sum() > 1 else "it cannot be separated from the rest of the model, since other values fit")
+                + (
+                    "they cannot be separated, since other values of them fit"
+                    if which.sum() > 1
+                    else "it cannot be separated from the rest of the model, since other values fit"
+                )
                 + f" as well. Fix {'one' if which.sum() > 1 else 'it'}, as in {names[which][0]} = 1, or simplify the equations."
             )
     is_bound = (values == summit.problem.bounds[:, own]).any(axis=0)
@@ -91,7 +115,9 @@ def _of_parameters(gaussian: GaussianFit, posterior: WrittenPosterior, rivals: l
         )
     for other in (rival.values[own] for rival in rivals):
         if (differs := np.abs(np.abs(other) - np.abs(values)) > tuning.wild_distance * errors).any():
-            listed = ", ".join(f"{name} = {value:.3g}" for name, value in zip(names[differs], other[differs], strict=True))
+            listed = ", ".join(
+                f"{name} = {value:.3g}" for name, value in zip(names[differs], other[differs], strict=True)
+            )
             warnings.append(
                 f"The parameters are ambiguous: {listed} explains the data about as well, and the error bars do not "
                 f"cover that. Choose with a bound, as in {names[differs][0]} < {(other + values)[differs][0] / 2:.3g}."
@@ -110,8 +136,12 @@ def _measurement(gaussian: GaussianFit, posterior: WrittenPosterior) -> Measurem
     if is_open.any():
         is_estimated = summit.is_free[slots.error].any()
         origin[is_open] = ESTIMATED if is_estimated else ABSENT
-        centre, std = (variance, posterior.standard_errors[slots.error]) if is_estimated else summit.error_outlook()
+        centre, std = (
+            (variance, posterior.standard_errors[slots.error]) if is_estimated else summit.error_outlook()
+        )
         bounds = np.clip(centre + Z * np.outer([-1, 1], std), 0, data.spread**2)
         found.interval[:, is_open] = np.sqrt(bounds[:, is_open])
-        found.is_unclear[is_open] = (np.diff(bounds, axis=0)[0] > problem.tuning.unclear_error * summit.surprise())[is_open]
+        found.is_unclear[is_open] = (
+            np.diff(bounds, axis=0)[0] > problem.tuning.unclear_error * summit.surprise()
+        )[is_open]
     return replace(found, error=error, origin=tuple(origin), log_odds=summit.error_gain)

@@ -4,12 +4,11 @@ After each lap the worse half drop out, and the part doubles.
 """
 
 import logging
-from itertools import product
 
 import numpy as np
 
 from geodrift._numerics.stacks import joined
-from geodrift.arrays import Array, Mask
+from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
 from geodrift.likelihood.filter.trend import filled
@@ -17,12 +16,11 @@ from geodrift.likelihood.sequential import SequentialFilter
 from geodrift.methods.written.excerpts import excerpt
 from geodrift.methods.written.guesses import guesses, relative_step
 from geodrift.methods.written.problem import Problem
+from geodrift.methods.written.symmetries import sign_costs
 from geodrift.model.tape import run
 from geodrift.optimise.swarm import Objective, Swarm
 
 logger = logging.getLogger(__name__)
-
-_MOST_SIGNS = 8  # that are flipped in every combination
 
 
 def first_steps(problem: Problem, data: Observations) -> int:
@@ -50,7 +48,10 @@ def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
     groups = [_screened(problem, objective, swarm).best(tuning.climbers)]
     if not problem.is_hidden.any():
         matched = _matched_to_increments(problem, sequential, swarm.take(slice(tuning.climbers)))
-        groups = [groups[0].best(tuning.climbers // 2), _screened(problem, objective, matched).best(tuning.climbers // 2)]
+        groups = [
+            groups[0].best(tuning.climbers // 2),
+            _screened(problem, objective, matched).best(tuning.climbers // 2),
+        ]
     swarm = joined(groups)
     if swarm.scores.max() < objective.log_outlier.sum() + 1:
         raise InputError(
@@ -63,41 +64,26 @@ def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
         objective = problem.objective(problem.filter_of(data, first_steps(problem, data)), problem.is_free)
         swarm = objective.climb(swarm, tuning.term_tolerance, tuning.search_lap)
         swarm, climbers, intervals = distinct(problem, swarm), climbers // 2, 2 * intervals
-        logger.info("on %d rows, %d climbers differ: %s", len(data.x), len(swarm.scores), swarm.scores[: tuning.finalists].round(1))
+        logger.info(
+            "on %d rows, %d climbers differ: %s",
+            len(data.x),
+            len(swarm.scores),
+            swarm.scores[: tuning.finalists].round(1),
+        )
         swarm = swarm.take(slice(max(climbers, tuning.finalists)))
     return swarm
 
 
-def sign_costs(problem: Problem, swarm: Swarm) -> Array:
-    """(S,) people write their signs out, so of two fits that are alike the one with positive values is meant."""
-    return np.asarray(problem.tuning.sign_cost * (swarm.values[problem.system.slots.own] < 0).sum(axis=0))
-
-
 def distinct(problem: Problem, swarm: Swarm) -> Swarm:
     """Best first, without those that have come to a better one's place."""
-    swarm, tuning = swarm.take(np.argsort(sign_costs(problem, swarm) - swarm.scores, kind="stable")), problem.tuning
+    swarm, tuning = (
+        swarm.take(np.argsort(sign_costs(problem, swarm) - swarm.scores, kind="stable")),
+        problem.tuning,
+    )
     own = np.abs(swarm.values[problem.system.slots.own])
     is_near = (np.abs(own[:, :, None] - own[:, None]) <= tuning.same_values * own[:, None]).all(axis=0)
     is_near &= np.abs(swarm.scores[:, None] - swarm.scores) < tuning.close_call
     return swarm.take(~np.tril(is_near, -1).any(axis=1))
-
-
-def with_plain_signs(problem: Problem, objective: Objective, best: Swarm) -> Swarm:
-    """Where only a square counts, or a hidden variable could as well be its negative, the positive value is meant."""
-    slots, values = problem.system.slots, best.values[:, 0]
-    kinds = np.r_[slots.own, slots.first_mean]
-    places = kinds[problem.is_free[kinds] & ((values[kinds] < 0) | (kinds >= slots.own.stop))][:_MOST_SIGNS]
-    trials = np.repeat(best.values, 2 ** len(places), axis=1)
-    trials[places] *= np.array(list(product([1, -1], repeat=len(places)))).T
-    scores = objective.scores(trials)
-    is_alike = (scores > scores[0] - problem.tuning.tolerance) & _is_within(problem, trials)
-    negatives = np.where(is_alike, (trials[slots.own] < 0).sum(axis=0), np.inf)
-    return best._replace(values=trials[:, [negatives.argmin()]])
-
-
-def _is_within(problem: Problem, values: Array) -> Mask:
-    low, high = problem.bounds[:, problem.is_free, None]
-    return np.asarray(((low <= values[problem.is_free]) & (values[problem.is_free] <= high)).all(axis=0))
 
 
 @np.errstate(all="ignore")
@@ -127,7 +113,9 @@ def _matched_to_increments(problem: Problem, sequential: SequentialFilter, swarm
     def predict(values: Array) -> tuple[Array, Array]:
         taken, count = values[: system.slots.powers.stop], values.shape[1]
         arguments = np.vstack([np.repeat(points, count, axis=1), np.tile(taken, points.shape[1])])
-        drifts = run(sequential.tapes[0], arguments, intervals.dimension).reshape(intervals.dimension, 2, -1, count)
+        drifts = run(sequential.tapes[0], arguments, intervals.dimension).reshape(
+            intervals.dimension, 2, -1, count
+        )
         miss = (intervals.end - intervals.start).T[:, :, None] - duration * drifts.mean(axis=1)
         variance = duration * (np.mean(miss**2 / duration, axis=1, keepdims=True) + floor)
         return miss.reshape(-1, count), variance.reshape(-1, count)

@@ -47,7 +47,9 @@ class Information:
     def redundant(self, is_preferred: Mask) -> Mask:
         """(f,) one value for each direction that changes nothing, among the preferred ones if that is possible."""
         count = self._null.shape[1]
-        order = qr(self._null.T * np.where(is_preferred, 1.0, _INVOLVED**0.5), pivoting=True)[2] if count else []
+        order = (
+            qr(self._null.T * np.where(is_preferred, 1.0, _INVOLVED**0.5), pivoting=True)[2] if count else []
+        )
         return np.isin(np.arange(len(self.matrix)), order[:count])
 
     def given(self, is_held: Mask) -> Array:

@@ -49,7 +49,9 @@ class Basis(NamedTuple):
         """Its box and its angles without the inputs, and no features."""
         origin, scale, low, high, radii = (part[:dimension].copy() for part in self[3:-1])
         none = np.empty((0, len(owners_of(dimension, radii))))
-        return Basis(none.astype(np.int64), none, none, origin, scale, low, high, radii if radii.any() else NO_ANGLES)
+        return Basis(
+            none.astype(np.int64), none, none, origin, scale, low, high, radii if radii.any() else NO_ANGLES
+        )
 
 
 class Field(NamedTuple):

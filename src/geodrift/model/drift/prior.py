@@ -122,7 +122,9 @@ class DriftPrior(Prior):
     def with_given(self, fixed: Array) -> Self:
         """With these monomials' coefficients (given, T) as the first outputs."""
         is_free = np.arange(len(self.kept))[:, None] >= len(fixed)
-        prior = replace(self, fixed=fixed, given=len(fixed), kept=self.kept & is_free, group_std=self.group_std * is_free)
+        prior = replace(
+            self, fixed=fixed, given=len(fixed), kept=self.kept & is_free, group_std=self.group_std * is_free
+        )
         return prior.relinearised(np.zeros(len(self.std)))
 
     def anchored(self, axes: Mask, point: Array) -> Self:

@@ -11,7 +11,15 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.errors import InputError
-from geodrift.model.written.expressions import ON_ARRAYS, ON_FLOATS, RESERVED, Component, Expression, Library, shown
+from geodrift.model.written.expressions import (
+    ON_ARRAYS,
+    ON_FLOATS,
+    RESERVED,
+    Component,
+    Expression,
+    Library,
+    shown,
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,9 @@ class WrittenDrift:
     def __call__(self, points: Array) -> Array:
         """(n, d) -> (n, d)."""
         variables = list(np.asarray(points, dtype=float).T)
-        return np.stack([np.broadcast_to(f(variables), len(points)) for f in self._components(ON_ARRAYS)], axis=1)
+        return np.stack(
+            [np.broadcast_to(f(variables), len(points)) for f in self._components(ON_ARRAYS)], axis=1
+        )
 
     def on_floats(self) -> list[Component]:
         return self._components(ON_FLOATS)

@@ -18,14 +18,31 @@ from geodrift.errors import InputError
 Component = Callable[[Any], Any]  # the values of the variables -> that of an expression
 Library = Mapping[str, Callable[..., Any]]
 
-RESERVED = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "fabs")  # can name nothing else
+RESERVED = (
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "exp",
+    "log",
+    "sqrt",
+    "fabs",
+)  # can name nothing else
 ON_FLOATS: Library = {
     **{name: getattr(math, name) for name in (*RESERVED, "log10", "atan")},
     **{"ln": math.log, "abs": math.fabs, "step": lambda x: float(x >= 0), "min": min, "max": max},
 }
 ON_ARRAYS: Library = {
     **{name: getattr(np, name) for name in (*RESERVED, "log10", "abs")},
-    **{"ln": np.log, "atan": np.arctan, "step": lambda x: np.heaviside(x, 1), "min": np.minimum, "max": np.maximum},
+    **{
+        "ln": np.log,
+        "atan": np.arctan,
+        "step": lambda x: np.heaviside(x, 1),
+        "min": np.minimum,
+        "max": np.maximum,
+    },
 }
 ADVICE = f"Use numbers, names, + - * / and ** or ^, pi, and {', '.join(ON_FLOATS)}."
 LONGEST, _DEEPEST = 10_000, 250  # characters; and levels of the tree, of which a sum has one for each term
@@ -41,7 +58,9 @@ _OPERATORS: dict[type, Any] = {
 }
 # Two letters that Python allows in a name. They stand in for a prime, and set a name such as lambda apart.
 _PRIME, _MARK = "\u02b9", "\u01c0"
-_SIGNS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "’": "'", "′": "'", "²": "**2", "³": "**3"})
+_SIGNS = str.maketrans(
+    {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "’": "'", "′": "'", "²": "**2", "³": "**3"}
+)
 _SHOWN = 60  # characters of a text, in a message
 
 
@@ -64,11 +83,15 @@ class Expression:
         if len(text) > LONGEST:
             raise InputError(f"The equation {shown(text)} is too long: the limit is {LONGEST:,} characters.")
         # To Python's parser a # would start a comment, and so drop the rest in silence.
-        source = re.sub(r"(?<=\w)'+", lambda primes: _PRIME * len(primes[0]), plain(text).strip().replace("#", "?"))
+        source = re.sub(
+            r"(?<=\w)'+", lambda primes: _PRIME * len(primes[0]), plain(text).strip().replace("#", "?")
+        )
         source = re.sub(r"\w+", lambda word: word[0] + _MARK * keyword.iskeyword(word[0]), source)
         try:
             with warnings.catch_warnings(action="ignore"):
-                return cls(" ".join(text.split()), _checked(ast.parse(source, mode="eval").body, text, _DEEPEST))
+                return cls(
+                    " ".join(text.split()), _checked(ast.parse(source, mode="eval").body, text, _DEEPEST)
+                )
         except InputError:
             raise
         except (RecursionError, MemoryError):
@@ -76,8 +99,12 @@ class Expression:
         except (SyntaxError, ValueError) as error:
             if "nested" in str(error):
                 raise _too_deep(text) from None
-            hint = " Write each product with a *." * bool(re.search(r"[\w)] +[\w(]|\b\d+[^\W\d]|\)\w", source))
-            raise InputError(f"Cannot read the equation {shown(text)}: {error.args[0]}.{hint} {ADVICE}") from None
+            hint = " Write each product with a *." * bool(
+                re.search(r"[\w)] +[\w(]|\b\d+[^\W\d]|\)\w", source)
+            )
+            raise InputError(
+                f"Cannot read the equation {shown(text)}: {error.args[0]}.{hint} {ADVICE}"
+            ) from None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -85,7 +112,9 @@ class Expression:
         nodes = list(ast.walk(self.tree))
         functions = {node.func for node in nodes if isinstance(node, ast.Call)}
         found = [node for node in nodes if isinstance(node, ast.Name) and node not in functions]
-        return tuple(dict.fromkeys(node.id for node in sorted(found, key=lambda node: (node.lineno, node.col_offset))))
+        return tuple(
+            dict.fromkeys(node.id for node in sorted(found, key=lambda node: (node.lineno, node.col_offset)))
+        )
 
     @property
     def number(self) -> float | None:
@@ -142,7 +171,9 @@ def _checked(node: ast.expr, text: str, levels: int) -> ast.expr:
     if function is None:
         if isinstance(called := node.func if isinstance(node, ast.Call) else node, ast.Name):
             hint = "" if called.id in ON_FLOATS else " If that is a product, write it with a *."
-            raise InputError(f"The equation {shown(text)} cannot use {shown(called.id)} there.{hint} {ADVICE}")
+            raise InputError(
+                f"The equation {shown(text)} cannot use {shown(called.id)} there.{hint} {ADVICE}"
+            )
         raise InputError(f"The equation {shown(text)} is not plain arithmetic. {ADVICE}")
     operands = [_checked(operand, text, levels - 1) for operand in operands]
     if all(isinstance(operand, ast.Constant) for operand in operands):

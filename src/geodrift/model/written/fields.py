@@ -46,15 +46,25 @@ class Features(NamedTuple):
     directions: Array  # (d, 1 + W, p) from a change of θ to that of the coefficients
 
     @classmethod
-    def of(cls, system: System, functions: Sequence[Value], arguments: list[Node], moving: Indices) -> "Features":
+    def of(
+        cls, system: System, functions: Sequence[Value], arguments: list[Node], moving: Indices
+    ) -> "Features":
         """With the derivatives in the values at the places `moving`."""
         values = system.arguments[2]
-        pairs = [(a, j) for j in moving[moving < len(values)] for a, f in enumerate(functions) if depends(f, [values[j]])]
+        pairs = [
+            (a, j)
+            for j in moving[moving < len(values)]
+            for a, f in enumerate(functions)
+            if depends(f, [values[j]])
+        ]
         slopes = [system.recorder.derivative(functions[a], values[j]) for a, j in pairs]
         directions = np.zeros((len(functions), 1 + len(functions) + len(pairs), system.size))
         for place, (a, j) in enumerate(pairs, 1 + len(functions)):
             directions[a, place, j] = 1.0
-        return cls(system.recorder.tape([*arguments, *values], system.with_gradients([*functions, *slopes])), directions)
+        return cls(
+            system.recorder.tape([*arguments, *values], system.with_gradients([*functions, *slopes])),
+            directions,
+        )
 
     def field(self, box: Basis, values: Array, rate: float) -> Field:
         """The first feature is a constant."""
@@ -100,17 +110,25 @@ class Fields:
         coefficients[:, 0] = np.diag(covariance) * ~varies
         none = variance.basis.of_states(len(level))
         walls = np.array([frame.low, frame.high])
-        profile = Profile(variance.at(coefficients), Field(none, coefficients[:, :0].copy(), 0.0), frame.least, walls)
+        profile = Profile(
+            variance.at(coefficients), Field(none, coefficients[:, :0].copy(), 0.0), frame.least, walls
+        )
         directions = self.variances.directions[..., self.moving] / level[:, None, None]
         zeros = np.zeros(len(self.moving))
-        return VaryingNoise(np.diag(np.sqrt(level)), profile.times(1 / level), directions, zeros, zeros, rate=frame.fine_rate)
+        return VaryingNoise(
+            np.diag(np.sqrt(level)), profile.times(1 / level), directions, zeros, zeros, rate=frame.fine_rate
+        )
 
     def observation(self, values: Array) -> ObservationLaw:
         """In terms of the state. Where the columns are mapped, the intervals bring their errors along."""
         system = self.system
-        places = [None if c is None or system.is_mapped else system.slots.error.start + c for c in system.columns]
+        places = [
+            None if c is None or system.is_mapped else system.slots.error.start + c for c in system.columns
+        ]
         errors = np.sqrt([0.0 if place is None else values[place] for place in places])
-        return ObservationLaw(np.diag(errors), tuple(a for a, place in enumerate(places) if place in self.moving.tolist()))
+        return ObservationLaw(
+            np.diag(errors), tuple(a for a, place in enumerate(places) if place in self.moving.tolist())
+        )
 
     def model(self, values: Array, frame: Frame) -> Model[Field]:
         parts = self.drift(values, frame), self.noise(values, frame), self.observation(values)
@@ -123,7 +141,9 @@ class Fields:
             return np.append(self.noise(point, frame).parameters, self.observation(point).parameters)
 
         nudges = _NUDGE * np.diag(np.where(values, np.abs(values), 1.0))[self.moving]
-        changes = [(nuisance(values + nudge) - nuisance(values - nudge)) / (2 * nudge.sum()) for nudge in nudges]
+        changes = [
+            (nuisance(values + nudge) - nuisance(values - nudge)) / (2 * nudge.sum()) for nudge in nudges
+        ]
         slopes = np.reshape(changes, (len(nudges), len(nuisance(values)))).T
         if any(self.system.varies(values)):
             slopes[len(frame.level) :][: len(nudges)] = np.eye(len(nudges))

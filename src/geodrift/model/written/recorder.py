@@ -116,20 +116,31 @@ class Recorder:
         match operation, operands:
             case ("mul", (0, _) | (_, 0)) | ("div", (0, _)):
                 return 0.0
-            case ("add", (0, same)) | ("add" | "sub", (same, 0)) | ("mul", (1, same)) | ("mul" | "div", (same, 1)):
+            case (
+                ("add", (0, same))
+                | ("add" | "sub", (same, 0))
+                | ("mul", (1, same))
+                | ("mul" | "div", (same, 1))
+            ):
                 return same
         if (key := (operation, *operands)) not in self._nodes:
             if len(self._nodes) == _MOST_NODES:
                 raise InputError("The equations are too large to fit. Simplify them, or fix some parameters.")
             arguments = nodes[0].arguments | nodes[-1].arguments
-            self._nodes[key] = Node(self, len(self.arguments) + len(self._nodes), operation, operands, arguments)
+            self._nodes[key] = Node(
+                self, len(self.arguments) + len(self._nodes), operation, operands, arguments
+            )
         return self._nodes[key]
 
     def squared(self, value: Value) -> Value:
         """The square of a root stays negative beyond its end, so that its mean over some points is right."""
         if isinstance(value, Node) and value.operation == "sqrt":
             return value.operands[0]
-        if isinstance(value, Node) and value.operation in ("mul", "div") and len(ancestry([value])) < _HIGHEST_PRODUCT // 8:
+        if (
+            isinstance(value, Node)
+            and value.operation in ("mul", "div")
+            and len(ancestry([value])) < _HIGHEST_PRODUCT // 8
+        ):
             first, second = value.operands
             if first is not second:
                 return self.apply(value.operation, self.squared(first), self.squared(second))
@@ -153,7 +164,11 @@ class Recorder:
         places = {value: place for place, value in enumerate([*arguments, *numbers, *lines])}
         code = [(OPERATIONS.index(n.operation), places[n.operands[0]], places[n.operands[-1]]) for n in lines]
         registers = [[places[value] for value in row] for row in outputs]
-        return Tape(np.array(code, dtype=np.int64).reshape(-1, 3), np.array(numbers, dtype=float), np.array(registers, dtype=np.int64))
+        return Tape(
+            np.array(code, dtype=np.int64).reshape(-1, 3),
+            np.array(numbers, dtype=float),
+            np.array(registers, dtype=np.int64),
+        )
 
     def _recorded(self, formula: Any, operands: tuple[Value, ...]) -> Value:
         """A SymPy expression in a and b, at these `operands`."""
@@ -182,6 +197,11 @@ def _partials() -> dict[str, list[Any]]:
 
     a, b = sympy.symbols("a b", real=True)
     formulas = {"add": a + b, "sub": a - b, "mul": a * b, "div": a / b, "pow": a**b}
-    formulas |= {"max": sympy.Max(a, b), "min": sympy.Min(a, b), "abs": sympy.Abs(a), "step": sympy.Heaviside(a)}
+    formulas |= {
+        "max": sympy.Max(a, b),
+        "min": sympy.Min(a, b),
+        "abs": sympy.Abs(a),
+        "step": sympy.Heaviside(a),
+    }
     formulas |= {name: getattr(sympy, name)(a) for name in OPERATIONS if name not in formulas}
     return {name: [formula.diff(a), formula.diff(b)] for name, formula in formulas.items()}

@@ -59,7 +59,11 @@ class Statements:
         """If no line has a derivative, x = … is one; but a number fixes a parameter, unless that names a column."""
         statements = self
         if not self.drifts:
-            fixed = {name: value for name, value in self.equalities.items() if value.number is not None and name not in columns}
+            fixed = {
+                name: value
+                for name, value in self.equalities.items()
+                if value.number is not None and name not in columns
+            }
             drifts = {name: value for name, value in self.equalities.items() if name not in fixed}
             statements = replace(self, drifts=drifts, equalities=fixed)
         if not 1 <= len(statements.drifts) <= MAX_DIMENSION:
@@ -80,7 +84,9 @@ class Statements:
         """Reads back as the same statements."""
         lows = (f"{name} > {low!r}" for name, (low, _) in self.bounds.items() if low > -math.inf)
         highs = (f"{name} < {high!r}" for name, (_, high) in self.bounds.items() if high < math.inf)
-        return "\n".join([*self.lines(), *lows, *highs, *(f"{name} ~ {x!r}" for name, x in self.starts.items())])
+        return "\n".join(
+            [*self.lines(), *lows, *highs, *(f"{name} ~ {x!r}" for name, x in self.starts.items())]
+        )
 
     def inline(self) -> str:
         return str(self).replace("\n", "; ")
@@ -112,7 +118,9 @@ class Statements:
         parts = [Expression.of(part) for part in re.split("[<>]=?", line)][:: -1 if ">" in line else 1]
         places = [place for place, part in enumerate(parts) if part.number is None]
         if ("<" in line and ">" in line) or len(places) != 1 or not (name := parts[places[0]].name):
-            raise InputError(f"Cannot read the bound {shown(line)}. Write one name and numbers, as 0 < a < 2.")
+            raise InputError(
+                f"Cannot read the bound {shown(line)}. Write one name and numbers, as 0 < a < 2."
+            )
         low, high = self.bounds.get(name, (-math.inf, math.inf))
         low = max([low, *(_number(part, line) for part in parts[: places[0]])])
         high = min([high, *(_number(part, line) for part in parts[places[0] + 1 :])])
@@ -148,7 +156,9 @@ def _text_of(source: Source) -> str:
     if isinstance(source, os.PathLike) or (isinstance(source, str) and is_file_name(source)):
         return _read(Path(source).expanduser())
     if not isinstance(source, str):
-        raise InputError(f"The equations must be text, a dictionary or a file, not {type(source).__name__}. {_FORMS}")
+        raise InputError(
+            f"The equations must be text, a dictionary or a file, not {type(source).__name__}. {_FORMS}"
+        )
     return source
 
 
@@ -161,7 +171,9 @@ def _read(file: Path) -> str:
         with file.open("rb") as opened:
             content = opened.read(4 * LONGEST + 4)
     except (OSError, ValueError):
-        raise InputError(f"{shown(str(file))} is neither an equation nor a file that can be read. {_FORMS}") from None
+        raise InputError(
+            f"{shown(str(file))} is neither an equation nor a file that can be read. {_FORMS}"
+        ) from None
     try:
         return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:

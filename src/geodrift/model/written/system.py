@@ -15,7 +15,7 @@ from geodrift.data.observations import Observations
 from geodrift.data.symbols import symbols_of
 from geodrift.errors import InputError
 from geodrift.model.written.expressions import Component, Expression, shown
-from geodrift.model.written.recorder import Node, Recorder, Value, depends
+from geodrift.model.written.recorder import Node, Recorder, Value, ancestry, depends
 from geodrift.model.written.statements import Statements
 
 MAX_PARAMETERS = 30
@@ -35,7 +35,16 @@ class Slots(NamedTuple):
 
     @classmethod
     def of(cls, parameters: int, dimension: int, columns: int) -> Self:
-        sizes = 0, parameters, dimension, POWERS * dimension, math.comb(dimension, 2), columns, dimension, dimension
+        sizes = (
+            0,
+            parameters,
+            dimension,
+            POWERS * dimension,
+            math.comb(dimension, 2),
+            columns,
+            dimension,
+            dimension,
+        )
         return cls(*(slice(*ends) for ends in pairwise(accumulate(sizes))))
 
 
@@ -74,13 +83,19 @@ class System:
             if name in statements.noises:
                 shape = recorder.squared(_recorded(statements.noises[name], names, recorder))
             if depends(shape, inputs):
-                raise InputError(f"The noise of {name!r} may depend on the variables, but not on an input or the time.")
+                raise InputError(
+                    f"The noise of {name!r} may depend on the variables, but not on an input or the time."
+                )
             variances.append(values[slots.variance][axis] * shape)
         drifts = tuple(_recorded(drift, names, recorder) for drift in statements.drifts.values())
-        readings = tuple(_reading(statements, data, column, names, recorder) for column in range(data.dimension))
+        readings = tuple(
+            _reading(statements, data, column, names, recorder) for column in range(data.dimension)
+        )
         for name, reading in zip(data.names, readings, strict=True):
             if not depends(reading, states):
-                raise InputError(f"The equation for the column {name!r} has no variable in it. Write what it reads.")
+                raise InputError(
+                    f"The equation for the column {name!r} has no variable in it. Write what it reads."
+                )
         return cls(statements, parameters, slots, recorder, drifts, tuple(variances), readings)
 
     @property
@@ -96,7 +111,9 @@ class System:
     def arguments(self) -> tuple[list[Node], list[Node], list[Node]]:
         """The variables, the inputs and the values."""
         count = len(self.drifts)
-        return _kinds(self.recorder.arguments, count, len(self.recorder.arguments) - count - self.slots.powers.stop)
+        return _kinds(
+            self.recorder.arguments, count, len(self.recorder.arguments) - count - self.slots.powers.stop
+        )
 
     @cached_property
     def columns(self) -> list[int | None]:
@@ -105,12 +122,32 @@ class System:
 
     @property
     def hidden(self) -> tuple[str, ...]:
-        return tuple(name for name, column in zip(self.variables, self.columns, strict=True) if column is None)
+        return tuple(
+            name for name, column in zip(self.variables, self.columns, strict=True) if column is None
+        )
 
     @property
     def is_mapped(self) -> bool:
         """Some column is more than the one reading of a variable."""
         return len(self.readings) > sum(column is not None for column in self.columns)
+
+    @cached_property
+    def phases(self) -> dict[int, Value]:
+        """The places of the parameters that shift a sine or a cosine, each with the radians of its unit."""
+        states, inputs, values = self.arguments
+        waves = [
+            node.operands[0]
+            for node in ancestry([*self.drifts, *self.readings])
+            if node.operation in ("sin", "cos")
+        ]
+        slopes = [
+            (place, self.recorder.derivative(wave, values[place]))
+            for wave in waves
+            for place in range(len(self.parameters))
+        ]
+        return {
+            place: slope for place, slope in slopes if slope != 0 and not depends(slope, [*states, *inputs])
+        }
 
     def with_gradients(self, functions: Sequence[Value]) -> list[list[Value]]:
         """Each, and then its derivative in each variable."""
@@ -140,7 +177,9 @@ def statement_for(statements: Statements, data: Observations, column: int) -> st
     return next((name for symbols in spellings for name in defined if name in symbols), None)
 
 
-def _reading(statements: Statements, data: Observations, column: int, names: dict[str, Value], recorder: Recorder) -> Value:
+def _reading(
+    statements: Statements, data: Observations, column: int, names: dict[str, Value], recorder: Recorder
+) -> Value:
     name = statement_for(statements, data, column)
     assert name is not None
     if name in symbols_of(data.names[column]):
@@ -164,25 +203,37 @@ def _recorded(expression: Expression, names: dict[str, Value], recorder: Recorde
         raise
     except (ArithmeticError, ValueError, TypeError):  # the last for a complex power
         pass
-    raise InputError(f"With the values that are fixed, a number in {shown(expression.text)} is too large, or not defined.")
+    raise InputError(
+        f"With the values that are fixed, a number in {shown(expression.text)} is too large, or not defined."
+    )
 
 
 def _in_order(equalities: dict[str, Expression]) -> list[str]:
-    needs = {name: [other for other in value.names if other in equalities] for name, value in equalities.items()}
+    needs = {
+        name: [other for other in value.names if other in equalities] for name, value in equalities.items()
+    }
     try:
         return list(TopologicalSorter(needs).static_order())
     except CycleError as error:
         name = error.args[1][0]
-        raise InputError(f"The equations define {name!r} by itself. For its rate of change, write d{name}/dt.") from None
+        raise InputError(
+            f"The equations define {name!r} by itself. For its rate of change, write d{name}/dt."
+        ) from None
 
 
 def _check_parameters(statements: Statements, parameters: tuple[str, ...]) -> None:
     if len(parameters) > MAX_PARAMETERS:
-        raise InputError(f"The equations have {len(parameters)} parameters, and the limit is {MAX_PARAMETERS}. Fix some.")
+        raise InputError(
+            f"The equations have {len(parameters)} parameters, and the limit is {MAX_PARAMETERS}. Fix some."
+        )
     if primed := [name for name in parameters if name.endswith("'")]:
-        raise InputError(f"{primed[0]!r} can stand on the right only if the equations give {primed[0]}'. Write it out.")
+        raise InputError(
+            f"{primed[0]!r} can stand on the right only if the equations give {primed[0]}'. Write it out."
+        )
     for name in statements.noises.keys() - statements.drifts.keys():
-        raise InputError(f"The noise of {name!r} is given, but the variables are {', '.join(statements.drifts)}.")
+        raise InputError(
+            f"The noise of {name!r} is given, but the variables are {', '.join(statements.drifts)}."
+        )
     for name in [*statements.bounds, *statements.starts]:
         low, high = statements.bounds.get(name, (-math.inf, math.inf))
         if name not in parameters:

@@ -65,6 +65,8 @@ def density_figure(model: FittedModel) -> Figure:
     if data.dimension > 1:
         x, y = simulated[:, :2].T
         axes[-1].scatter(x, y, s=3, color=MODEL, alpha=0.25, linewidths=0, rasterized=True)
-        draw_observations(axes[-1], data if model.lifted.states.hidden or model.lifted.mapped else model.completed, (0, 1))
+        draw_observations(
+            axes[-1], data if model.lifted.states.hidden or model.lifted.mapped else model.completed, (0, 1)
+        )
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure

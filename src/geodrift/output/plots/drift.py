@@ -57,7 +57,9 @@ def uncertainty_figure(model: FittedModel) -> Figure:
     data = model.completed.folded
     some = data.excerpt(MOST_POINTS)
     at_data = model.posterior.std(some.inputs.beside(some.x))
-    uncertain = np.flatnonzero(at_data.any(axis=0)).tolist() or [0]  # a position's drift is its velocity, exactly
+    uncertain = np.flatnonzero(at_data.any(axis=0)).tolist() or [
+        0
+    ]  # a position's drift is its velocity, exactly
     figure, axes = panels(len(uncertain), height=3.6 if data.dimension == 2 else 3.0, width=7.0)
     if data.dimension == 1:
         line = _span(data.x[:, 0], 200)
@@ -69,7 +71,9 @@ def uncertainty_figure(model: FittedModel) -> Figure:
     for axis, ax in zip(uncertain, axes, strict=True):
         if data.dimension == 2:
             xs, ys, points, far = _plane(model, (0, 1))
-            errors = np.ma.array(_averaged(model, model.posterior.std, points)[:, axis], mask=far).reshape(_GRID, _GRID)
+            errors = np.ma.array(_averaged(model, model.posterior.std, points)[:, axis], mask=far).reshape(
+                _GRID, _GRID
+            )
             top = np.quantile(errors.compressed(), 0.9)
             colours = ax.pcolormesh(xs, ys, errors, cmap=_ERRORS, vmin=0, vmax=top, rasterized=True)
             draw_observations(ax, data, (0, 1), alpha=0.4)
@@ -89,7 +93,9 @@ def _averaged(model: FittedModel, function: Callable[[Array], Array], states: Ar
     states, data = states.reshape(len(states), -1), model.observations
     rows = (len(data.x) * (np.arange(_INPUT_ROWS) * _GOLDEN % 1)).astype(int)
     drives = data.inputs.take(rows).beside(np.empty((_INPUT_ROWS if data.inputs else 1, 0)))
-    return np.mean([function(np.hstack([states, np.tile(drive, (len(states), 1))])) for drive in drives], axis=0)
+    return np.mean(
+        [function(np.hstack([states, np.tile(drive, (len(states), 1))])) for drive in drives], axis=0
+    )
 
 
 def _span(values: Array, count: int) -> Array:
@@ -109,7 +115,9 @@ def _plane(model: FittedModel, pair: tuple[int, int]) -> tuple[Array, Array, Arr
 def _draw_curve(ax: Axes, model: FittedModel) -> None:
     data = model.completed.folded
     line = _span(data.x[:, 0], 200)
-    drift, error = (_averaged(model, function, line)[:, 0] for function in (model.posterior, model.posterior.std))
+    drift, error = (
+        _averaged(model, function, line)[:, 0] for function in (model.posterior, model.posterior.std)
+    )
     ax.axhline(0, color=GUIDE, linewidth=0.8)
     ax.fill_between(
         line, drift - 1.96 * error, drift + 1.96 * error, color=MODEL, alpha=0.2, lw=0, label="95% band"

@@ -16,11 +16,15 @@ def input_figure(model: FittedModel) -> Figure:
     data, curves = model.completed, []
     points = data.inputs.beside(data.x)[:: 1 + len(data.x) // _MOST_STATES]
     for place, signal in enumerate(data.inputs.signals, data.dimension):
-        line = np.linspace(*((0, signal.period) if signal.period else (signal.values.min(), signal.values.max())), _NODES)
+        line = np.linspace(
+            *((0, signal.period) if signal.period else (signal.values.min(), signal.values.max())), _NODES
+        )
         varied = np.tile(points, (_NODES, 1))
         varied[:, place] = np.repeat(line, len(points))
         means = model.posterior(varied).reshape(_NODES, len(points), -1).mean(axis=1)
-        curves += [(np.ptp(mean) / data.spread[axis], signal, axis, line, mean) for axis, mean in enumerate(means.T)]
+        curves += [
+            (np.ptp(mean) / data.spread[axis], signal, axis, line, mean) for axis, mean in enumerate(means.T)
+        ]
     curves.sort(key=lambda curve: -np.nan_to_num(curve[0]))
     shown = [curve for curve in curves[:_MOST_PANELS] if curve[0] > 1e-9 * curves[0][0]] or curves[:1]
     figure, axes = panels(len(shown), height=3.0, width=7.0)
@@ -29,6 +33,10 @@ def input_figure(model: FittedModel) -> Figure:
         ax.plot(line, mean, color=MODEL)
         if signal.course != CLOCK and len(levels := np.unique(signal.values)) <= _FEW_LEVELS:
             ax.plot(levels, np.interp(levels, line, mean), "o", color=MODEL)
-        name = signal.name if signal.course != CLOCK else time_label(data) + ", within the season" * bool(signal.period)
+        name = (
+            signal.name
+            if signal.course != CLOCK
+            else time_label(data) + ", within the season" * bool(signal.period)
+        )
         label(ax, name, f"mean d{data.names[axis]}/dt")
     return figure

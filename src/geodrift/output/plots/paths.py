@@ -42,7 +42,13 @@ def path_figure(model: FittedModel) -> Figure:
         ax.plot(t, mean, color=MODEL, linewidth=1.2)
         is_last = axis == data.dimension - 1
         ax.tick_params(labelbottom=is_last)
-        title = f"{name}, unwrapped" if axis in data.angles else f"{name}, hidden" if axis in data.hidden else name
+        title = (
+            f"{name}, unwrapped"
+            if axis in data.angles
+            else f"{name}, hidden"
+            if axis in data.hidden
+            else name
+        )
         label(ax, time_label(data) if is_last else "", title, letters=LOW_PANEL_LETTERS)
     if data.dimension > 1:
         ax = figure.add_subplot(grid[:3, 2])

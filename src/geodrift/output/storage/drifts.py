@@ -41,7 +41,10 @@ _PERIODIC_BASIS: Layout = _BASIS | {
 }
 # With inputs, they have more axes than there are equations.
 _FIELD: Layout = {"coefficients": ("equation", "feature"), "restoring": ()}
-_LAPLACE: Layout = {"covariance_root": ("equation", "feature", "direction"), "remainder_std": ("equation", "kernel")}
+_LAPLACE: Layout = {
+    "covariance_root": ("equation", "feature", "direction"),
+    "remainder_std": ("equation", "kernel"),
+}
 _PROFILE: Layout = {"floor": ("axis",), "walls": ("side", "axis")}
 _PROFILE_FIELDS = ("polynomial", "remainder")
 
@@ -49,7 +52,9 @@ _PROFILE_FIELDS = ("polynomial", "remainder")
 def drift_to_dataset(drift: KernelDrift | LaplaceDrift) -> xr.Dataset:
     if isinstance(drift, KernelDrift):
         return xr.Dataset(_variables(drift, _KERNEL, "drift"), attrs={"drift_type": "kernel"})
-    variables = _field_to_variables(drift.field, "drift") | _variables(drift, _LAPLACE, "drift", _is_driven(drift.field))
+    variables = _field_to_variables(drift.field, "drift") | _variables(
+        drift, _LAPLACE, "drift", _is_driven(drift.field)
+    )
     return xr.Dataset(variables, attrs={"drift_type": "laplace"})
 
 

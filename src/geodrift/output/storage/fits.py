@@ -34,7 +34,11 @@ _ATTRIBUTES = ("method", "status", "seed", "iterations", "failed_bridges", "nois
 def write_fit(path: PathLike, model: FittedModel, source: str) -> None:
     """`source` is the account of how the data were read."""
     posterior, is_written = model.posterior, isinstance(model.posterior, WrittenPosterior)
-    drift = written_to_dataset(posterior) if isinstance(posterior, WrittenPosterior) else drift_to_dataset(posterior)
+    drift = (
+        written_to_dataset(posterior)
+        if isinstance(posterior, WrittenPosterior)
+        else drift_to_dataset(posterior)
+    )
     axis = "state" if is_written or model.order == 2 else "variable"
     dataset = observations_to_dataset(model.observations).assign(drift.data_vars)
     dataset = dataset.assign(
@@ -87,7 +91,9 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
         warnings=json.loads(dataset.attrs["warnings"]),
         measurement=measurement_from_dataset(dataset),
         joint=joint_from_dataset(dataset),
-        noise_profile=posterior.profile if isinstance(posterior, WrittenPosterior) else profile_from_dataset(dataset),
+        noise_profile=posterior.profile
+        if isinstance(posterior, WrittenPosterior)
+        else profile_from_dataset(dataset),
         order=int(dataset.get("order", 1)),
         noise_form=str(dataset["noise_form"].item()) if "noise_form" in dataset else _constant_form(dataset),
     )

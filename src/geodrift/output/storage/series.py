@@ -75,8 +75,12 @@ def observations_from_dataset(dataset: xr.Dataset) -> Observations:
 def _inputs(dataset: xr.Dataset) -> Inputs:
     if "clock" not in dataset:
         return NO_INPUTS
-    names, courses, periods, counts = (dataset[f"input_{name}"].to_numpy().tolist() for name in ("name", "course", "period", "count"))
-    knots, values = (np.split(dataset[f"input_{name}"].to_numpy(), np.cumsum(counts)[:-1]) for name in ("clock", "value"))
+    names, courses, periods, counts = (
+        dataset[f"input_{name}"].to_numpy().tolist() for name in ("name", "course", "period", "count")
+    )
+    knots, values = (
+        np.split(dataset[f"input_{name}"].to_numpy(), np.cumsum(counts)[:-1]) for name in ("clock", "value")
+    )
     return Inputs(tuple(map(Signal, names, courses, knots, values, periods)), dataset["clock"].to_numpy())
 
 

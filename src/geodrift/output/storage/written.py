@@ -24,7 +24,9 @@ def written_to_dataset(posterior: WrittenPosterior) -> xr.Dataset:
         **{name: np.array(text, dtype=object) for name, text in texts.items()},
         **{name: (("state",) * np.ndim(part), part) for name, part in posterior.frame._asdict().items()},
     }
-    return xr.Dataset({f"written_{name}": part for name, part in variables.items()}, attrs={"drift_type": "written"})
+    return xr.Dataset(
+        {f"written_{name}": part for name, part in variables.items()}, attrs={"drift_type": "written"}
+    )
 
 
 def written_from_dataset(dataset: xr.Dataset, observations: Observations) -> WrittenPosterior:
