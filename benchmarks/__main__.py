@@ -8,22 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import bridges, costs, noisy, odebench, peers, series, study, tuning, varying
+from benchmarks import bridges, costs, noisy, odebench, peers, series, study, tuning, varying, written
 from benchmarks.processes import ROOT
 from geodrift.output.storage.atomic import write_text
 
 _PARTS = (
-    *(
-        "bridges",
-        "peers",
-        "cold",
-        "noisy",
-        "false-alarms",
-        "noisy-peers",
-        "varying",
-        "varying-peers",
-        "odebench",
-    ),
+    *("bridges", "peers", "cold", "noisy", "false-alarms", "noisy-peers", "varying", "varying-peers"),
+    *("written", "second-order", "compiling", "odebench"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )
 _MOST_PRINTED_ROWS = 40
@@ -53,6 +44,9 @@ def main() -> None:
         "noisy-peers": noisy.peers,
         "varying": varying.accuracy,
         "varying-peers": varying.peers,
+        "written": written.accuracy,
+        "second-order": written.second_order,
+        "compiling": written.compiling,
         "odebench": lambda: odebench.odebench(arguments.seed),
         "threads": costs.threads,
         "scaling": costs.scaling,

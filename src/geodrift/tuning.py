@@ -122,9 +122,7 @@ class Tuning:
     guess_scatter: float = 1.5  # at most, in the logarithm: terms that differ by more hardly show in the data
     negative_guesses: float = 0.3  # at most, of the parameters: people write their signs out
     sign_cost: float = 1.5  # the log odds of that, on average
-    slowest_guess: float = (
-        0.2  # times the squared relative step: under the rate of a drift that only holds noise
-    )
+    slowest_guess: float = 0.2  # times the squared relative step: slower than a drift that holds noise
     fastest_guess: float = 2.5  # radians in an interval: nearly half a turn
     guess_noise_range: float = 30.0  # from a variance that explains all of a step to one that explains little
     climbers: int = 48  # with fewer, an oscillator with a hidden variable is missed now and then
@@ -135,24 +133,16 @@ class Tuning:
     search_intervals: int = 150  # enough to tell a wrong basin from the right one
     search_block: int = 10  # rows: the first of each block is spent on finding the state
     search_runs: int = 6  # at least, if there are so many: they may differ in their doses
-    search_steps: int = (
-        10  # in an interval that moves the state far: stable up to four times the fastest guess
-    )
-    thinned_change: float = (
-        0.05  # of the variance: readings that add less to a step can be skipped in the search
-    )
+    search_steps: int = 10  # in an interval that moves the state far: stable to 4 times the fastest guess
+    thinned_change: float = 0.05  # of the variance: the search skips readings that add less to a step
     grid_gain: float = 0.1  # by halving the step: the bias that is left is then a seventh of a standard error
-    extrapolated_gain: float = (
-        2.0  # by halving the bridges' step: up to this, the rest of the way is foretold
-    )
+    extrapolated_gain: float = 2.0  # by halving the bridges' step: up to this, the rest is foretold
     straight_step: float = 0.05  # of a value: so short a step cannot leave a curved ridge
     most_fine_steps: int = 128  # in an interval: on data without noise no grid is fine enough
     profile_rounds: int = 4  # each at most doubles an error bar; one that needs more is plainly wide
     profile_slack: float = 0.15  # a profile this near its quadratic changes the coverage by under 3%
     filter_loss: float = 1.5  # the filter's error bar over the bridges': it then misses half the information
-    steepest_power: float = (
-        20.0  # unless bounded otherwise: beyond, a Hill function is a step, and has no slope
-    )
+    steepest_power: float = 20.0  # unless bounded otherwise: beyond, a Hill function has no slope left
     entangled: float = 100.0  # times the variance that a parameter would have alone: a correlation of 0.995
 
     # ---- Convergence
@@ -192,9 +182,7 @@ class Tuning:
     outlier_std: float = 2.0  # so wide that an outlier is less likely than any ordinary observation
     cut_margin: float = 5.0  # under an outlier's density, where a link is cut: its paths may do better
     largest_correction: float = 2.0  # of a link, in standard deviations: more comes from a few stray paths
-    guess_error: float = (
-        0.2  # of a hidden variable's spread: how far its first bridges may stray from a guess
-    )
+    guess_error: float = 0.2  # of a hidden variable's spread: so far may its first bridges leave a guess
     route_passes: int = 2  # more, where cells are missing: each carries a choice of branch one interval on
     longest_move: float = 0.5  # of a guide's mean in one round: about as far as its linearisation holds
     short_move: float = 0.15  # convergence is quadratic, so what is left after such a move does not matter

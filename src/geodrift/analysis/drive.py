@@ -35,10 +35,8 @@ def drive_along(fitted: Observations, t: Array, inputs: Any) -> Inputs:
                 "For other times, give them with inputs= (--inputs on the command line)."
             )
         return replace(own, clock=own.clock[0] + (t - times[0]))
-    values, courses = (
-        drive_at(fitted, len(t), inputs, t)[:, : len(own.columns)],
-        [u.course for u in own.signals if u.course != CLOCK],
-    )
+    values = drive_at(fitted, len(t), inputs, t)[:, : len(own.columns)]
+    courses = [signal.course for signal in own.signals if signal.course != CLOCK]
     given = [
         (name, course, column, 0.0)
         for name, course, column in zip(own.columns, courses, values.T, strict=True)

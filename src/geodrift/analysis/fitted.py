@@ -58,9 +58,7 @@ class FittedModel:
     joint: JointPosterior | None = field(default=None, kw_only=True)  # the paper's methods give none
     noise_profile: Profile | None = field(default=None, kw_only=True)  # each σ² over its mean, if any varies
     noise_form: str = field(default="diagonal", kw_only=True)  # the option `noise`
-    order: int = field(
-        default=1, kw_only=True
-    )  # 2 if a free-form drift is of the columns and their velocities
+    order: int = field(default=1, kw_only=True)  # 2 if a free-form drift is of positions and velocities
 
     def __post_init__(self) -> None:
         if self.measurement is _UNSTATED:
@@ -265,7 +263,8 @@ class FittedModel:
             array = array.reshape(-1, dimension)
         if array.ndim != 2 or array.shape[1] != dimension:
             raise InputError(
-                f"Points must have the shape (n, {dimension}), not {array.shape}. The variables are {', '.join(self.names)}."
+                f"Points must have the shape (n, {dimension}), not {array.shape}. "
+                f"The variables are {', '.join(self.names)}."
             )
         if np.isnan(array).any():
             array = self._with_own_rows_completed(array)

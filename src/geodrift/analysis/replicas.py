@@ -6,6 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from geodrift.analysis.fitted import FittedModel
+from geodrift.arrays import Indices
 from geodrift.data.observations import Observations
 
 _MOST_RUNS = 100
@@ -15,7 +16,8 @@ _LONGEST_GAP = 10  # usual steps
 def replica(model: FittedModel, rows: int) -> Observations:
     """At least `rows` readings, from the data's own starts and under their inputs: a transient meets a transient."""
     data = replace(model.completed, x=model.course.smoothed[0]).excerpt(rows)
-    longest, runs, times, states = _LONGEST_GAP * model.observations.usual_step, [], [], []
+    longest, times, states = _LONGEST_GAP * model.observations.usual_step, [], []
+    runs: list[Indices] = []
     for trajectory in cycle(np.unique(data.trajectory)):
         own = np.flatnonzero((data.trajectory == trajectory) & np.r_[True, np.diff(data.t) != 0])
         own = own if len(own) else np.flatnonzero(data.trajectory == trajectory)[:1]
@@ -29,14 +31,7 @@ def replica(model: FittedModel, rows: int) -> Observations:
     inputs, x = data.inputs.take(np.concatenate(runs)), np.concatenate(states)
     readings = model.measurement.read(model.view.show(x, inputs.beside(x[:, :0])), model.seed)
     trajectory = np.repeat(np.arange(len(runs)), list(map(len, runs)))
-    like = model.observations
+    t, like = np.concatenate(times), model.observations
     return Observations(
-        readings,
-        np.concatenate(times),
-        trajectory,
-        like.names,
-        like.time_unit,
-        logs=like.logs,
-        angles=like.angles,
-        inputs=inputs,
+        readings, t, trajectory, like.names, like.time_unit, logs=like.logs, angles=like.angles, inputs=inputs
     )

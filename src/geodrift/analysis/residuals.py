@@ -87,11 +87,10 @@ def _forecast(
     mean, covariance = np.empty((len(rows), columns)), np.empty((len(rows), columns, columns))
 
     def work(some: Indices) -> tuple[Array, Array]:
-        random, solver = (
-            np.random.default_rng([pace.seed, some[0]]),
-            replace(pace.solver, inputs=inputs.take(rows[some])),
-        )
-        ends = np.vstack(model.ends(starts[some], durations[some], paths, solver, random, spread[some]))
+        random = np.random.default_rng([pace.seed, some[0]])
+        solver = replace(pace.solver, inputs=inputs.take(rows[some]))
+        ends = model.ends(starts[some], durations[some], paths, solver, random, spread[some])
+        ends = ends.reshape(-1, starts.shape[1])
         shown = course.view.show(ends, inputs.take(np.repeat(rows[some] + 1, paths)).beside(ends[:, :0]))
         return moments_of(shown.reshape(len(some), paths, columns))
 

@@ -64,11 +64,8 @@ class Positions(View):
 
     def lift(self, data: Observations, error: Array) -> Lifted:
         """The guess is the slope of a smoothing spline."""
-        states, step, rows = (
-            data.placed(self.columns(data), self.names(data)),
-            data.usual_step,
-            data.interval_rows,
-        )
+        states = data.placed(self.columns(data), self.names(data))
+        step, rows = data.usual_step, data.interval_rows
         standard = replace(data, x=(data.x - data.centre) / data.spread, t=data.t / step, errors=None)
         velocities = states.x[:, data.dimension :]
         velocities[:] = 0.0

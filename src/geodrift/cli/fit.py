@@ -13,15 +13,8 @@ from geodrift.methods.preparation import prepare
 from geodrift.output.storage.atomic import atomic_path
 
 _SETTINGS = (
-    "sigma",
-    "measurement_error",
-    "method",
-    "seed",
-    "period",
-    "noise",
-    "polynomial",
-    "order",
-    "threads",
+    *("sigma", "measurement_error", "period", "noise", "polynomial", "order"),
+    *("method", "seed", "threads"),
 )
 _SHARE_OF_FIT = 0.85  # of the progress bar; the rest is the report
 

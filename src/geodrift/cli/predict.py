@@ -50,10 +50,8 @@ def run(arguments: Namespace) -> None:
 
 def _drive(fit: Fit, count: int, given: dict[str, Array], arguments: Namespace) -> Array:
     """(count, k) from the flags, or else from the table; NaN where that has a gap."""
-    inputs, t = (
-        arguments.inputs or given.get("inputs"),
-        given.get("t") if arguments.t is None else arguments.t,
-    )
+    inputs = arguments.inputs or given.get("inputs")
+    t = given.get("t") if arguments.t is None else arguments.t
     own = fit.observations.inputs
     if (inputs is None and own.columns) or (t is None and own.names != own.columns):
         raise InputError(

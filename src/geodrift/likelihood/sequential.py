@@ -84,11 +84,8 @@ def _spread(mean: Array, covariance: Array, root: Array, z: Array) -> None:
                     root[a, b, c] /= root[b, b, c]
     for a in range(dimension):
         for j in range(2 * dimension + 1):
-            reach, column, out = (
-                _REACH * (j > 0) * (1 - 2 * (j % 2)),
-                root[a, max(j - 1, 0) // 2],
-                z[a, j * count :],
-            )
+            reach = _REACH * (j > 0) * (1 - 2 * (j % 2))
+            column, out = root[a, max(j - 1, 0) // 2], z[a, j * count :]
             for c in range(count):
                 out[c] = mean[a, c] + reach * column[c]
 
@@ -147,14 +144,8 @@ def _read(
 
     An x that fits y worse than μ does has overshot, and goes half the way back. Then μ ← x and V ← V − V Hᵀ H V / s.
     """
-    (mean, covariance), x, before, coupling, worst, places = (
-        law,
-        work[0],
-        work[1],
-        work[2],
-        work[3, 0],
-        tape.outputs[column],
-    )
+    (mean, covariance), places = law, tape.outputs[column]
+    x, before, coupling, worst = work[0], work[1], work[2], work[3, 0]
     dimension, count = mean.shape
     for a in range(dimension):
         for c in range(count):
@@ -250,19 +241,12 @@ def _filter(
             if math.isfinite(rows.readings[row, column]):
                 for c in range(count):
                     spare[c] = sets.errors[column, c] + rows.errors[row, column]
-                miss, value = misses[row, column], rows.readings[row, column]
-                _read(
-                    reading,
-                    of_reading,
-                    column,
-                    rounds[column],
-                    value,
-                    spare,
-                    law,
-                    work,
-                    miss,
+                miss, variance, value = (
+                    misses[row, column],
                     variances[row, column],
+                    rows.readings[row, column],
                 )
+                _read(reading, of_reading, column, rounds[column], value, spare, law, work, miss, variance)
                 for c in range(count):
                     miss[c] += lost[c]
         for a in range(dimension):
@@ -327,20 +311,11 @@ class SequentialFilter:
             rows = np.flatnonzero(counts == count)
             means = data.inputs.take(rows - 1).over(durations[rows], count)
             drive[ends[rows, None] - count + np.arange(count)] = means.transpose(2, 0, 1)
-        errors = (
-            np.zeros(data.x.shape)
-            + (_LEAST_ERROR * data.spread) ** 2
-            + (0 if data.errors is None else data.errors**2)
-        )
+        errors = np.zeros(data.x.shape) if data.errors is None else data.errors**2
+        errors += (_LEAST_ERROR * data.spread) ** 2
         cuts = np.flatnonzero(np.diff((ends + np.arange(len(ends))) // _STEPS_AT_ONCE)) + 1
-        members = (
-            data.x,
-            errors,
-            counts,
-            durations / np.maximum(counts, 1),
-            drive,
-            data.inputs.beside(data.x[:, :0]),
-        )
+        steps, inputs = durations / np.maximum(counts, 1), data.inputs.beside(data.x[:, :0])
+        members = Rows(data.x, errors, counts, steps, drive, inputs)
         parts = (np.split(member, ends[cuts - 1] if member is drive else cuts) for member in members)
         return [Rows(*(np.array(part, order="C") for part in block)) for block in zip(*parts, strict=True)]
 
@@ -350,13 +325,8 @@ class SequentialFilter:
             np.array(values[place], order="C") for place in (slice(slots.powers.stop), *slots[-3:])
         )
         sigma = np.sqrt(np.abs(run(self.tapes[1], np.vstack([0 * mean, taken]), len(mean))))
-        sets = Sets(
-            taken,
-            np.ascontiguousarray(system.correlations(values) * sigma * sigma[:, 0]),
-            errors,
-            mean,
-            variance,
-        )
+        noise = np.ascontiguousarray(system.correlations(values) * sigma * sigma[:, 0])
+        sets = Sets(taken, noise, errors, mean, variance)
         law, varies = (mean.copy(), np.zeros(sets.noise.shape)), any(system.varies(values))
         found = ordered_map(
             lambda rows: _filter(self.tapes, varies, self._rounds, rows, sets, law), self._blocks, 1

@@ -9,13 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import Progress, available_threads
-from geodrift.analysis.checks.base import listed
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.views import Positions
 from geodrift.arrays import Array
 from geodrift.data.fittable import check_fittable
-from geodrift.data.observations import LARGEST, MAX_DIMENSION, MIN_INTERVALS, Observations, tidy
+from geodrift.data.observations import LARGEST, MIN_INTERVALS, Observations, tidy
 from geodrift.errors import InputError
+from geodrift.methods.compatibility import (
+    check_equations,
+    check_free_form_inputs,
+    check_order,
+    check_varying_form,
+)
 from geodrift.methods.guided.fit import fit_guided
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.methods.paper.settings import em_methods
@@ -54,7 +59,13 @@ def estimate(
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
         raise InputError(f"`threads` must be a whole number, 1 or more, not {threads!r}.")
     check_fittable(observations)
-    _check_model(observations, method, noise, polynomial, order, system, sigma is not None)
+    if method != "guided" and (system or order != 1 or observations.inputs):
+        raise InputError(f"The method {method!r} takes no equations, inputs, season or order. Use 'guided'.")
+    if system:
+        check_equations(system, order, noise, polynomial, sigma is not None)
+    else:
+        check_order(order, observations, noise, polynomial)
+        check_free_form_inputs(observations)
     error = measurement_error_of(measurement_error, observations.dimension)
     if error is not None:
         observations = replace(observations, errors=None)
@@ -62,16 +73,13 @@ def estimate(
     dimension = len(system.variables) if system else observations.dimension
     covariance = None if sigma is None else noise_covariance_of(sigma, dimension)
     if noise in VARYING_FORMS:
-        _check_varying_form(noise, observations, covariance)
+        check_varying_form(noise, observations, sigma is not None)
     seed, threads = int(seed), int(threads or available_threads())
     logger.info("fitting %d rows of %d variables by %s; threads: %d", *observations.x.shape, method, threads)
     if method == "guided":
         if system:
-            model = fit_written(
-                Problem(
-                    system, observations, covariance, error, noise, period, TUNING, seed, threads, progress
-                )
-            )
+            options = covariance, error, noise, period
+            model = fit_written(Problem(system, observations, *options, TUNING, seed, threads, progress))
         elif order == 2:
             model = _fit_second_order(observations, covariance, settings, seed, threads, progress)
         else:
@@ -133,71 +141,6 @@ def _fit_second_order(
         settings = replace(settings, reading_error=(*(settings.given_error + none).tolist(), *none.tolist()))
     covariance = None if covariance is None else np.pad(covariance, (data.dimension, 0))
     return fit_guided(Positions().lift(data, none).states, covariance, settings, seed, threads, progress)
-
-
-def _check_model(
-    data: Observations,
-    method: str,
-    noise: str,
-    polynomial: bool,
-    order: int,
-    system: System | None,
-    has_sigma: bool,
-) -> None:
-    """Options that cannot go together."""
-    if order not in (1, 2) or isinstance(order, bool):
-        raise InputError(
-            f"`order` must be 1, or 2 for positions whose velocities were not recorded; not {order!r}."
-        )
-    is_second, written = order == 2, system.statements.noises if system else {}
-    varies = any(system.varies(np.zeros(system.size))) if system else False
-    idle = [signal.name for signal in data.inputs.signals if not np.ptp(signal.values)]
-    rapid = [
-        period
-        for period in data.inputs.seasons
-        if period <= 2 * data.usual_step
-        and np.ptp(
-            np.diff(data.t)[~np.isin(np.arange(len(data.t) - 1), np.flatnonzero(np.diff(data.trajectory)))]
-        )
-        < 1e-6 * period
-    ]
-    for is_wrong, message in [
-        (method != "guided" and (system or is_second or data.inputs),
-         f"The method {method!r} takes no equations, inputs, season or order. Use 'guided'."),
-        (system and is_second, "With equations, write x'' = … for a second-order one, and leave out `order`."),
-        (not polynomial and (system or is_second), "With equations or order=2, leave out polynomial=False (--no-polynomial)."),
-        (is_second and noise in VARYING_FORMS,
-         f"With order=2 the noise is the same in all states. Leave out noise={noise!r}, or write the equations."),
-        (is_second and 2 * data.dimension > MAX_DIMENSION,
-         f"With order=2 the limit is {MAX_DIMENSION // 2} columns. Choose some with --columns (columns= in Python)."),
-        (system and noise == "smooth", "With equations, write the noise among them, as noise(x) = s*sqrt(x)."),
-        (written and has_sigma, "The equations give a noise, and so does `sigma`. Keep one of the two."),
-        (varies and noise == "full", "A noise that depends on the state has no correlations. Leave out noise='full'."),
-        (idle and not system, f"The input {idle[:1]} never changes, so its effect cannot be learnt. Leave it out.".replace("[", "").replace("]", "")),
-        (rapid, "A season needs more than two readings in its period. Is --season (season= in Python) in the unit of the times?"),
-    ]:  # fmt: skip
-        if is_wrong:
-            raise InputError(message)
-
-
-def _check_varying_form(noise: str, data: Observations, covariance: Array | None) -> None:
-    if covariance is not None:
-        raise InputError(
-            f"A given `sigma` is the same in all states. Leave it out, or leave out noise={noise!r}."
-        )
-    negative = np.nanquantile(data.x, TUNING.negative_readings, axis=0) < 0
-    if noise in ("sqrt", "proportional") and data.angles:
-        raise InputError(
-            f"noise={noise!r} needs a zero, and the angle {listed(data, data.is_angle)} has none. "
-            "Leave it out, and the evidence chooses for each variable."
-        )
-    if noise == "proportional":
-        negative &= np.nanquantile(data.x, 1 - TUNING.negative_readings, axis=0) > 0
-    if noise in ("sqrt", "proportional") and negative.any():
-        raise InputError(
-            f"noise={noise!r} ends at zero, and {listed(data, negative)} is often negative. "
-            "Leave it out, and the evidence chooses for each variable."
-        )
 
 
 def _as_the_paper_takes_them(

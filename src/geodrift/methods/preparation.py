@@ -35,7 +35,7 @@ def prepare(
             raise InputError("These data have been read already. Give t and the options to `geodrift.read`.")
         reading = source
     else:
-        reading = read_mentioned(source, t, options, statements and _mentions(statements))
+        reading = read_mentioned(source, t, options, _mentions(statements) if statements else None)
     reading = rescaled(reading, log, angle, period)
     if statements is None:
         return Prepared(reading)

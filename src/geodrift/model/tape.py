@@ -27,12 +27,17 @@ class Tape(NamedTuple):
     outputs: Indices  # (W, c) registers; those of the first rows need only the start of the code
 
 
+# In place of None, for which the whole engine would be compiled a second time.
+NO_TAPE = Tape(np.empty((0, 3), dtype=np.int64), np.empty(0), np.empty((0, 0), dtype=np.int64))
+
+
 @jit
 def execute(code: Indices, registers: Array, first: int) -> None:
     """register_{first + i} ← operation_i(register_a, register_b), in every column."""
     count = registers.shape[1]
     for line in range(len(code)):
-        operation, a, b, out = code[line, 0], registers[code[line, 1]], registers[code[line, 2]], registers[first + line]  # fmt: skip
+        operation, out = code[line, 0], registers[first + line]
+        a, b = registers[code[line, 1]], registers[code[line, 2]]
         if operation == ADD:
             for i in range(count):
                 out[i] = a[i] + b[i]

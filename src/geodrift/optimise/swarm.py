@@ -36,7 +36,7 @@ class Swarm(NamedTuple):
         return cls(values, sizes, np.full(values.shape[1], -np.inf), np.zeros(values.shape[1], dtype=bool))
 
     def take(self, which: Indices | Mask | list[int] | slice) -> "Swarm":
-        return Swarm(*(member[..., which].copy() for member in self))
+        return Swarm._make(member[..., which].copy() for member in self)
 
     def best(self, count: int) -> "Swarm":
         return self.take(np.argsort(-self.scores, kind="stable")[:count])
@@ -118,14 +118,10 @@ class Objective:
         own, gradient = swarm.values[np.ix_(free, which)].T, gradients.sum(axis=1)
         unit = np.minimum(np.einsum("sff->sf", information) ** -0.5, swarm.sizes[np.ix_(free, which)].T)
         units[:, which] = unit.T
-        stretch = (
-            may_move[which]
-            * np.hypot(own, unit)
-            * ~(((own <= low) & (gradient < 0)) | ((own >= high) & (gradient > 0)))
-        )
-        curvatures, axes = np.linalg.eigh(
-            np.nan_to_num(information * stretch[:, None] * stretch[:, :, None], posinf=0, neginf=0)
-        )
+        is_blocked = ((own <= low) & (gradient < 0)) | ((own >= high) & (gradient > 0))
+        stretch = np.hypot(own, unit) * (may_move[which] & ~is_blocked)
+        information = np.nan_to_num(information * stretch[:, None] * stretch[:, :, None], posinf=0, neginf=0)
+        curvatures, axes = np.linalg.eigh(information)
         curvatures, slopes = np.abs(curvatures), np.einsum("sfe,sf->se", axes, gradient * stretch)
         swarm.is_converged[which] = (slopes**2 / (curvatures + 1)).sum(axis=1) / 2 < tolerance
 

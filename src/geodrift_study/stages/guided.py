@@ -5,6 +5,7 @@ import numpy as np
 from geodrift._numerics.parallel import available_threads
 from geodrift.methods.guided.fit import fit_guided
 from geodrift.methods.guided.settings import GuidedSettings
+from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.output.storage.drifts import drift_to_dataset
 from geodrift_study.job import Job, estimating
 from geodrift_study.stages import inputs
@@ -24,6 +25,7 @@ def run(job: Job) -> None:
     }
     if model.noise_estimated:
         record["estimated_sigma"] = np.sqrt(np.diag(model.noise_covariance)).mean()
+    assert isinstance(model.posterior, LaplaceDrift)
     job.write(drift_to_dataset(model.posterior).assign_attrs(record))
 
 

@@ -35,18 +35,15 @@ def seasons(course: Course, residuals: Residuals, is_written: bool) -> list[Chec
         found += [(word, period, is_cyclic)] * bool(is_cyclic.any())
     if not tried:
         return []
-    question, measured = (
-        "Are the residuals free of a daily, weekly or yearly cycle?",
-        f"it explains {max(tried):.0%} of their variance",
-    )
+    question = "Are the residuals free of a daily, weekly or yearly cycle?"
+    measured = f"it explains {max(tried):.0%} of their variance"
     if not found:
         return [Check(question, measured, None)]
     words, periods, which = zip(*found, strict=True)
-    remedy = (
-        f"Add it to the equations, as A*sin(2*pi*t/{periods[0]:g} + phase)."
-        if is_written
-        else f"Fit it with --season {','.join([*(f'{period:g}' for period in data.inputs.seasons), *words])} (season= in Python)."
-    )
+    remedy = f"Add it to the equations, as A*sin(2*pi*t/{periods[0]:g} + phase)."
+    if not is_written:
+        wanted = ",".join([*(f"{period:g}" for period in data.inputs.seasons), *words])
+        remedy = f"Fit it with --season {wanted} (season= in Python)."
     warning = (
         f"There is a {' and a '.join(_CYCLES[word] for word in words)} cycle in {listed(data, np.any(which, axis=0))} "
         f"that the model lacks, so its drift is biased. {remedy}"

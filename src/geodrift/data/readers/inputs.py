@@ -24,25 +24,19 @@ COURSES = {
 }
 _SWITCHES = ({"off": 0.0, "on": 1.0}, {"false": 0.0, "true": 1.0}, {"no": 0.0, "yes": 1.0})
 _MOST_SEASONS = 2
-_STEADY = (
-    0.5  # the share of unchanged steps over which an input is a switch, and the correlation of a smooth one
-)
-_LAGS, _ROWS_FOR_EACH = (
-    3,
-    5,
-)  # of the regression that tells an input's course; and its rows for each coefficient
+_STEADY = 0.5  # the share of unchanged steps that makes a switch, and the correlation of a smooth input
+# Of the regression that tells an input's course.
+_LAGS, _ROWS_FOR_EACH_TERM = 3, 5
 _CLEAR = 4.0  # standard errors
-_LEAST_SHARE, _MOST_SHARE = (
-    1 / 6,
-    0.8,
-)  # of its effect, that a straight input owes to its value at a step's end
+_LEAST_SHARE, _MOST_SHARE = 1 / 6, 0.8  # of a straight input's effect, that its value at a step's end has
 
 
 def input_columns(table: Table, options: ReadOptions) -> dict[int, str | None]:
     """Each with the course that the user gives it, as "u=held" does."""
     wanted: Any = options.get("inputs")
     found: dict[int, str | None] = {}
-    for entry in names.listed(wanted if wanted is None or np.iterable(wanted) else [wanted], table.names):
+    wanted = wanted if wanted is None or np.iterable(wanted) else [wanted]
+    for entry in names.listed(wanted, table.names):
         name, course = entry, None
         if "=" in str(entry) and not names.matching_columns(table, entry):
             name, _, course = (part.strip() for part in entry.rpartition("="))
@@ -61,7 +55,7 @@ def read_inputs(
     table: Table, columns: dict[int, str | None], raw: Observations, options: ReadOptions, notes: list[str]
 ) -> Inputs:
     """For the rows of `raw`, which are still those of the table."""
-    signals = []
+    signals: list[tuple[str, str, Array, float]] = []
     for column, course in columns.items():
         name, values = table.names[column] or f"u{len(signals) + 1}", input_values(table, column, options)
         is_timed = np.isfinite(raw.t)
@@ -169,7 +163,7 @@ def _effects(data: Observations, values: Array, trajectory: Indices) -> tuple[fl
     )
     is_whole = np.isfinite(design).all(axis=1) & np.isfinite(x[ends]).all(axis=1)
     design, targets = design[is_whole], x[ends[is_whole]]
-    if len(design) < _ROWS_FOR_EACH * design.shape[1]:
+    if len(design) < _ROWS_FOR_EACH_TERM * design.shape[1]:
         return None
     covariance = np.linalg.inv(design.T @ design + 1e-9 * np.eye(design.shape[1]))
     slopes = covariance @ design.T @ targets

@@ -76,7 +76,7 @@ def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivative
     score, values, slopes = _feature_means(
         basis, lower, proposals.states, batch.drive, pull, couplings, weights
     )
-    if basis.tape is not None:
+    if len(basis.tape.outputs):
         written = _written_means(basis, proposals.states, batch.drive, pull, couplings, weights)
         score, values, slopes = (
             np.concatenate(pair, axis=-2) for pair in zip((score, values, slopes), written, strict=True)
@@ -196,10 +196,7 @@ def _feature_means(
     slopes = np.zeros((steps, columns, size, count))
     # Each feature is averaged against the pull, against u, and alone.
     loads, slope = np.zeros((paths, dimension + len(lower) + 1, count)), np.empty(count)
-    sines, sine = (
-        np.zeros(dimension, dtype=np.int64),
-        len(basis.origin),
-    )  # zero for a variable that is no angle
+    sines, sine = np.zeros(dimension, dtype=np.int64), len(basis.origin)  # zero for one that is no angle
     for a, radius in enumerate(basis.radii[:dimension]):
         if radius:
             sines[a], sine = sine, sine + 1

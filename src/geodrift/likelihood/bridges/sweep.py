@@ -46,9 +46,8 @@ class Sweep:
     gradient: Array  # (p,)
     information: Array  # (p, p)
     links: Links | None = None  # as the paths have corrected them
-    scores: Array = field(
-        default_factory=lambda: np.empty((0, 0))
-    )  # (K, p) each interval's share of the gradient, if the task keeps them
+    # (K, p) each interval's share of the gradient, if the task keeps them.
+    scores: Array = field(default_factory=lambda: np.empty((0, 0)))
 
 
 class _Sums(NamedTuple):

@@ -34,9 +34,8 @@ class _Start(NamedTuple):
 
 def find_starts(problem: Problem) -> list[Rival]:
     guess = _guess_angular_paths if problem.observations.angles else _guess_paths
-    guess = (
-        _straight_paths if problem.positions else guess
-    )  # with their velocities, the positions show the way
+    if problem.positions:  # with their velocities, they show the way
+        guess = _straight_paths
     starts, error = guess(problem, problem.start_intervals), np.zeros(problem.intervals.dimension)
     if problem.has_error:
         smooth, error, _ = find_trend(problem.intervals[problem.race_rows])

@@ -12,7 +12,8 @@ from geodrift.arrays import Array, Indices, Mask
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.written.choices import Summit
-from geodrift.methods.written.precision import GaussianFit, frame_of
+from geodrift.methods.written.frames import frame_of
+from geodrift.methods.written.precision import GaussianFit
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.uncertainty import Information, root_of
 from geodrift.model.written.fields import Fields
@@ -25,14 +26,8 @@ def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
     data, error = problem.observations, np.sqrt(posterior.values[problem.system.slots.error])
     lifted = posterior.lift(data, error)
     model = Fields(problem.system, np.arange(0)).model(posterior.values, posterior.frame)
-    return Course.of(
-        model,
-        posterior,
-        data,
-        error,
-        lifted,
-        Pace(posterior.frame.rate, posterior.frame.fine_rate, problem.step, problem.seed, problem.threads),
-    )
+    pace = Pace(posterior.frame.rate, posterior.frame.fine_rate, problem.step, problem.seed, problem.threads)
+    return Course.of(model, posterior, data, error, lifted, pace)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,9 +156,8 @@ class _Point:
         """(p,) after a step that no expansion checks, and that is cut short where it could leave a curved ridge."""
         here, step = self.expansion, share * self.step(summit)
         with np.errstate(divide="ignore"):
-            safe = summit.problem.tuning.straight_step * np.abs(here.point) + 2 / np.sqrt(
-                np.diag(here.information)
-            )
+            alone = 1 / np.sqrt(np.diag(here.information))
+        safe = summit.problem.tuning.straight_step * np.abs(here.point) + 2 * alone
         return self.moved(summit, step / np.max(np.abs(step) / safe, initial=1))
 
 
@@ -178,21 +172,16 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
         here, left = point.expansion, point.left(summit)
         logger.info("the bridges give %.2f, and promise %.3g nats more", here.value, left)
         highest = max(highest, point, key=lambda option: option.expansion.value)
-        if here.value < highest.expansion.value - max(
-            point.bridged.likelihood.sampling_error, tuning.rough_tolerance
-        ):
+        blur = point.bridged.likelihood.sampling_error
+        if here.value < highest.expansion.value - max(blur, tuning.rough_tolerance):
             break
         if left < tuning.term_tolerance:
             return point
-        trial = _Point(
-            *point.bridged.with_values(point.moved(summit, share * point.step(summit))).expanded(),
-            point.steps + 1,
-        )
+        values = point.moved(summit, share * point.step(summit))
+        trial = _Point(*point.bridged.with_values(values).expanded(), point.steps + 1)
         there = trial.expansion
         gain, expected = there.value - here.value, left * share * (2 - share)
-        if (
-            abs(gain) < point.bridged.likelihood.sampling_error
-        ):  # the gradients at both ends measure it better
+        if abs(gain) < blur:  # the gradients at both ends measure it better
             gain = float((there.point - here.point) @ (here.gradient + there.gradient)) / 2
         point = trial if gain > 0 else replace(point, steps=trial.steps)
         if gain > tuning.good_step * expected:
@@ -200,11 +189,8 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
         elif not gain > tuning.poor_step * expected:
             share /= 2
     has_gained = highest.expansion.value > first.expansion.value + tuning.close_call
-    return (
-        replace(highest, steps=point.steps)
-        if has_gained and highest.left(summit) < tuning.close_call
-        else None
-    )
+    is_near_top = highest.left(summit) < tuning.close_call if has_gained else False
+    return replace(highest, steps=point.steps) if is_near_top else None
 
 
 def _is_of_the_model(gaussian: GaussianFit) -> Mask:
@@ -216,15 +202,13 @@ def _is_of_the_model(gaussian: GaussianFit) -> Mask:
 
 def _within_bounds(summit: Summit, moving: Indices, point: Array, step: Array) -> Array:
     """A variance falls by at most a half, since the bridges take its logarithm."""
-    slots, (low, high) = (
+    slots, low, high = (
         summit.problem.system.slots,
-        (summit.objective.low[moving], summit.objective.high[moving]),
+        summit.objective.low[moving],
+        summit.objective.high[moving],
     )
-    return np.asarray(
-        np.clip(
-            point + step, np.where(np.isin(moving, np.r_[slots.variance, slots.error]), point / 2, low), high
-        )
-    )
+    is_variance = np.isin(moving, np.r_[slots.variance, slots.error])
+    return np.asarray(np.clip(point + step, np.where(is_variance, point / 2, low), high))
 
 
 def _root(gaussian: GaussianFit, moving: Indices, top: Quadratic) -> Array:
@@ -232,10 +216,7 @@ def _root(gaussian: GaussianFit, moving: Indices, top: Quadratic) -> Array:
     information, is_free, is_own = gaussian.information, gaussian.summit.is_free, _is_of_the_model(gaussian)
     is_held, covariance = is_own & ~np.isin(range(len(is_own)), moving), np.zeros((len(is_own), len(is_own)))
     is_redundant = information.redundant(is_own[is_free]) & is_own[is_free]
-    covariance[np.ix_(is_free, is_free)] = information.given(is_redundant) - information.given(
-        is_held[is_free]
-    )
-    covariance[np.ix_(moving, moving)] += Information(top.information).given(
-        np.zeros(len(moving), dtype=bool)
-    )
+    added = information.given(is_redundant) - information.given(is_held[is_free])
+    covariance[np.ix_(is_free, is_free)] = added
+    covariance[np.ix_(moving, moving)] += Information(top.information).given(np.zeros(len(moving), bool))
     return root_of(covariance)

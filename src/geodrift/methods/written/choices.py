@@ -30,9 +30,7 @@ class Summit:
     is_free: Mask
     best: Swarm  # of one
     error_gain: float = np.nan  # in nats, of measurement error over none
-    doubt: Array | None = (
-        None  # (p,) the root mean square shift by an error that was not taken, yet may be there
-    )
+    doubt: Array | None = None  # (p,) the likely shift by an error that was not taken, yet may be there
 
     @property
     def values(self) -> Array:
@@ -82,20 +80,15 @@ class Summit:
     def units(self) -> Array:
         """(f, 1) by which each free value can change, all others held, and still matter little."""
         sizes = self.best.sizes[self.is_free]
+        information = self.objective.expand(self.best.values, sizes).information[0]
         with np.errstate(divide="ignore"):
-            return np.minimum(
-                np.diag(self.objective.expand(self.best.values, sizes).information[0])[:, None] ** -0.5, sizes
-            )
+            return np.minimum(np.diag(information)[:, None] ** -0.5, sizes)
 
     def surprise(self) -> Array:
         """(m,) the usual variance of a reading about its prediction."""
-        variances, columns = (
-            self.sequential(self.best.values)[1][:, 0],
-            np.nonzero(self.sequential.counted)[1],
-        )
-        return np.array(
-            [np.nanmedian(variances[columns == column]) for column in range(self.sequential.data.dimension)]
-        )
+        variances, counted = self.sequential(self.best.values)[1][:, 0], self.sequential.counted
+        columns = np.nonzero(counted)[1]
+        return np.array([np.nanmedian(variances[columns == column]) for column in range(counted.shape[1])])
 
     def error_outlook(self) -> tuple[Array, Array]:
         """(m,) the variance that one scoring step would give each column's error, and its standard error."""
@@ -136,19 +129,15 @@ def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) 
 
 def _are_apart(best: Summit, other: Summit) -> bool:
     """By the error bars of either, in some parameter that the data determine."""
-    own, is_apart = best.problem.system.slots.own, False
+    own, far = best.problem.system.slots.own, best.problem.tuning.wild_distance
+    distances = np.abs(np.abs(best.values[own]) - np.abs(other.values[own]))
     for summit in (best, other):
-        information = Information(
-            summit.objective.expand(summit.best.values, summit.units, True).information[0]
-        )
-        errors = np.where(information.is_inseparable, np.inf, np.linalg.norm(information.root, axis=1))[own]
-        is_apart |= bool(
-            (
-                np.abs(np.abs(best.values[own]) - np.abs(other.values[own]))
-                > summit.problem.tuning.wild_distance * errors
-            ).any()
-        )
-    return is_apart
+        matrices = summit.objective.expand(summit.best.values, summit.units, is_central=True).information
+        information = Information(matrices[0])
+        errors = np.where(information.is_inseparable, np.inf, np.linalg.norm(information.root, axis=1))
+        if (distances > far * errors[own]).any():
+            return True
+    return False
 
 
 def choose_noise(summit: Summit) -> Summit:
@@ -157,9 +146,8 @@ def choose_noise(summit: Summit) -> Summit:
     if problem.noise == "quadratic":
         return _with_quadratic_noise(summit)
     present = summit.values[slots.powers].reshape(-1, POWERS).argmax(axis=1)
-    is_positive = (summit.states > 0).all(axis=0) & (
-        summit.states.mean(axis=0) < tuning.far_zero * summit.states.std(axis=0)
-    )
+    is_near_zero = summit.states.mean(axis=0) < tuning.far_zero * summit.states.std(axis=0)
+    is_positive = (summit.states > 0).all(axis=0) & is_near_zero
     is_open = problem.has_open_noise & (problem.is_amount | (problem.is_hidden & is_positive))
     tried: set[tuple[int, ...]] = set()
     for _ in range(tuning.noise_rounds if problem.named_power is None and is_open.any() else 0):
@@ -189,23 +177,18 @@ def weigh_error(summit: Summit) -> Summit:
         return summit
     summit, is_free, start = summit.climbed(), summit.is_free.copy(), summit.best.take([0])
     is_free[slots.error] = False
-    if problem.has_open_noise.any():  # the noise must take over, and cannot grow from nothing as fast
-        start.values[slots.variance][problem.has_open_noise] += (
-            start.sizes[slots.variance][problem.has_open_noise]
-            * start.values[slots.error].any()
-            / tuning.guess_noise_range
-        )
+    if start.values[slots.error].any():  # the noise must take over, and cannot grow from nothing as fast
+        is_open = problem.has_open_noise[:, None]
+        start.values[slots.variance] += is_open * start.sizes[slots.variance] / tuning.guess_noise_range
     start.values[slots.error] = 0.0
     exact = replace(summit, is_free=is_free, best=start).climbed(tuning.term_tolerance)
     gain = (summit.score - exact.score) / _dispersion(summit.objective, summit.best.values)
     logger.info("measurement error gains %.1f nats", gain)
     if gain > tuning.error_cost or problem.reading_error == "estimate":
         return replace(summit, error_gain=gain)
-    # That shift is √(2 gain) of its own standard errors.
-    doubt = np.sqrt(expit(gain - tuning.error_cost) * (1 + 1 / max(2 * gain, 1))) * (
-        summit.values - exact.values
-    )
-    return replace(exact, error_gain=gain, doubt=doubt * is_free)
+    # The shift is √(2 gain) of its own standard errors.
+    share = np.sqrt(expit(gain - tuning.error_cost) * (1 + 1 / max(2 * gain, 1)))
+    return replace(exact, error_gain=gain, doubt=share * (summit.values - exact.values) * is_free)
 
 
 def _with_powers(summit: Summit, present: Indices, forms: Indices) -> Swarm:

@@ -26,11 +26,9 @@ def excerpt(problem: Problem, intervals: int) -> Observations:
     else:
         part = _far_apart(data, place % tuning.search_block == 0, intervals // tuning.search_block)
     is_fair = np.isfinite(part.x).mean(axis=0) >= np.isfinite(problem.observations.x).mean(axis=0) / 2
-    return (
-        part
-        if is_fair.all() and len(part.interval_rows) > intervals / 3
-        else problem.observations.excerpt(intervals, 2)
-    )
+    if is_fair.all() and len(part.interval_rows) > intervals / 3:
+        return part
+    return problem.observations.excerpt(intervals, 2)
 
 
 def _places(data: Observations) -> Indices:

@@ -63,23 +63,14 @@ def find_omission(problem: Problem, posterior: WrittenPosterior, course: Course,
 
     noise = float(np.mean((frame.level / frame.scale**2)[is_noisy])) * problem.step
     least = float(np.sqrt(noise / likelihood.count))  # about the least term that the data could show
-    prior = DriftPrior.dense(
-        standard,
-        np.sqrt(noise),
-        np.sqrt(noise) * tuning.first_remainder,
-        least,
-        tuning,
-        points.shape[1] - dimension,
-    )
+    std, inputs = np.sqrt(noise), points.shape[1] - dimension
+    prior = DriftPrior.dense(standard, std, std * tuning.first_remainder, least, tuning, inputs)
     choice = select_terms(quadratic, replace(prior, may_be_dense=False))
     logger.info("a free-form drift would gain %.1f nats", choice.score)
-    is_found = choice.score > tuning.close_call
-    return Omission(
-        choice.score,
-        _described(choice, standard, (*problem.system.variables, *course.data.inputs.names))
-        if is_found
-        else "",
-    )
+    if choice.score <= tuning.close_call:
+        return Omission(choice.score)
+    names = (*problem.system.variables, *course.data.inputs.names)
+    return Omission(choice.score, _described(choice, standard, names))
 
 
 def _likelihood(problem: Problem, posterior: WrittenPosterior, course: Course) -> SeriesLikelihood:
@@ -128,13 +119,9 @@ def _described(choice: Posterior, basis: Basis, names: tuple[str, ...]) -> str:
             for other, power in zip(names, powers, strict=True)
             if power
         )
-        kind = (
-            "a smooth term"
-            if max(smooth, default=0) > max(losses)
-            else f"a term like {term}"
-            if term
-            else "a constant"
-        )
+        kind = f"a term like {term}" if term else "a constant"
+        if max(smooth, default=0) > max(losses):
+            kind = "a smooth term"
         parts[f"{kind} in d{name}/dt"] = max([*losses, *smooth])
     least = min(max(parts.values()), prior.tuning.close_call)
     return " and ".join(part for part, loss in parts.items() if loss >= least)

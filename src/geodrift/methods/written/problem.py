@@ -93,23 +93,19 @@ class Problem:
         if self.noise_covariance is not None:
             sigma = np.sqrt(np.diag(self.noise_covariance))
             correlations = self.noise_covariance / np.maximum(np.outer(sigma, sigma), 1e-300)
-            bounds[:, slots.variance], bounds[:, slots.correlation] = (
-                sigma**2,
-                correlations[np.tril_indices(dimension, -1)],
-            )
-        bounds[:, slots.error] = (
-            np.square(self.reading_error) if isinstance(self.reading_error, tuple) else 0.0
-        )
+            bounds[:, slots.variance] = sigma**2
+            bounds[:, slots.correlation] = correlations[np.tril_indices(dimension, -1)]
+        if isinstance(self.reading_error, tuple):
+            bounds[:, slots.error] = np.square(self.reading_error)
         bounds[1, slots.error][self.has_open_error] = np.inf
 
         first = InitialLaw.around(first_readings(data.intervals(), data), data.centre, data.spread)
+        bounds[:, slots.first_mean] = np.array([[-np.inf], [np.inf]])
+        bounds[1, slots.first_variance] = np.inf
         for axis, column in enumerate(system.columns):
-            mean, variance = (
-                bounds[:, slots.first_mean.start + axis],
-                bounds[:, slots.first_variance.start + axis],
-            )
-            mean[:] = (-np.inf, np.inf) if column is None else first.mean[column]
-            variance[:] = (0, np.inf) if column is None else first.covariance[column, column]
+            if column is not None:
+                bounds[:, slots.first_mean.start + axis] = first.mean[column]
+                bounds[:, slots.first_variance.start + axis] = first.covariance[column, column]
         return bounds
 
     def _own_bounds(self, place: int) -> tuple[float, float]:
@@ -138,9 +134,8 @@ class Problem:
     def objective(self, sequential: SequentialFilter, is_free: Mask) -> Objective:
         """The true transitions have longer tails than a Gaussian, so an outlier must lie further out."""
         spread, tuning = self.observations.spread, self.tuning
-        log_outlier = log_outlier_of(np.where(np.eye(len(spread)), 0.0, np.nan), spread, tuning) + np.log(
-            tuning.outlier_rate
-        )
+        one_cell_each = np.where(np.eye(len(spread)), 0.0, np.nan)
+        log_outlier = log_outlier_of(one_cell_each, spread, tuning) + np.log(tuning.outlier_rate)
         low, high = np.where(self.is_free, self.bounds, [[-np.inf], [np.inf]])
         return Objective(
             sequential, log_outlier[np.nonzero(sequential.counted)[1]], np.flatnonzero(is_free), low, high

@@ -28,15 +28,11 @@ def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> 
     own, filters = (np.linalg.norm(part[problem.system.slots.own], axis=1) for part in (root, of_filter))
     if not problem.is_hidden.any() and (filters > problem.tuning.filter_loss * own).any():
         return posterior
-    wanted = (
-        np.maximum(own, filters * problem.is_hidden.any())
-        * _stretches(gaussian)
-        * ~posterior.is_inseparable[: len(own)]
-    )
+    wanted = np.maximum(own, filters) if problem.is_hidden.any() else own
+    wanted = wanted * _stretches(gaussian) * ~posterior.is_inseparable[: len(own)]
     for place in np.argsort(-wanted / np.maximum(own, 1e-300)):
-        if (lack := wanted[place] ** 2 - root[place] @ root[place]) > 1e-6 * wanted[place] ** 2 and filters[
-            place
-        ]:
+        lack = wanted[place] ** 2 - root[place] @ root[place]
+        if lack > 1e-6 * wanted[place] ** 2 and filters[place]:
             root = np.column_stack([root, np.sqrt(lack) * of_filter @ of_filter[place] / filters[place] ** 2])
     return replace(posterior, root=root)
 

@@ -49,8 +49,7 @@ def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
     if not problem.is_hidden.any():
         matched = _matched_to_increments(problem, sequential, swarm.take(slice(tuning.climbers)))
         groups = [
-            groups[0].best(tuning.climbers // 2),
-            _screened(problem, objective, matched).best(tuning.climbers // 2),
+            group.best(tuning.climbers // 2) for group in (*groups, _screened(problem, objective, matched))
         ]
     swarm = joined(groups)
     if swarm.scores.max() < objective.log_outlier.sum() + 1:
@@ -65,10 +64,7 @@ def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
         swarm = objective.climb(swarm, tuning.term_tolerance, tuning.search_lap)
         swarm, climbers, intervals = distinct(problem, swarm), climbers // 2, 2 * intervals
         logger.info(
-            "on %d rows, %d climbers differ: %s",
-            len(data.x),
-            len(swarm.scores),
-            swarm.scores[: tuning.finalists].round(1),
+            "on %d rows, the best climbers score %s", len(data.x), swarm.scores[: tuning.finalists].round(1)
         )
         swarm = swarm.take(slice(max(climbers, tuning.finalists)))
     return swarm
@@ -76,10 +72,8 @@ def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
 
 def distinct(problem: Problem, swarm: Swarm) -> Swarm:
     """Best first, without those that have come to a better one's place."""
-    swarm, tuning = (
-        swarm.take(np.argsort(sign_costs(problem, swarm) - swarm.scores, kind="stable")),
-        problem.tuning,
-    )
+    order, tuning = np.argsort(sign_costs(problem, swarm) - swarm.scores, kind="stable"), problem.tuning
+    swarm = swarm.take(order)
     own = np.abs(swarm.values[problem.system.slots.own])
     is_near = (np.abs(own[:, :, None] - own[:, None]) <= tuning.same_values * own[:, None]).all(axis=0)
     is_near &= np.abs(swarm.scores[:, None] - swarm.scores) < tuning.close_call

@@ -24,7 +24,7 @@ import numpy as np
 
 from geodrift._numerics.compiled import exp_negative, jit
 from geodrift.arrays import Array, Indices, Mask
-from geodrift.model.tape import Tape, run
+from geodrift.model.tape import NO_TAPE, Tape, run
 
 _CHUNK = 512  # points at a time: their features stay in the processor's cache
 _MOST_POINTS = 2000  # for a mean over the data
@@ -43,7 +43,7 @@ class Basis(NamedTuple):
     low: Array  # (d,)
     high: Array  # (d,)
     radii: Array = NO_ANGLES  # or (d,): r for an angle, whose θ is (x − origin) / (scale · r); else zero
-    tape: Tape | None = None  # with outputs (W, 1 + d)
+    tape: Tape = NO_TAPE  # with outputs (W, 1 + d)
 
     def of_states(self, dimension: int) -> "Basis":
         """Its box and its angles without the inputs, and no features."""
@@ -167,12 +167,11 @@ def coordinates(basis: Basis, x: Array) -> Array:
 def features(basis: Basis, x: Array) -> Array:
     """Φ(x), as (D, n) -> (P, n)."""
     own = features_of_coordinates(basis, coordinates(basis, x))
-    return own if basis.tape is None else np.vstack([own, written_features(basis, x)[:, 0]])
+    return np.vstack([own, written_features(basis, x)[:, 0]]) if len(basis.tape.outputs) else own
 
 
 def written_features(basis: Basis, x: Array) -> Array:
     """(D, n) -> (W, 1 + d, n): their values, then their gradients."""
-    assert basis.tape is not None
     return run(basis.tape, np.clip(x, basis.low[:, None], basis.high[:, None]), len(basis.tape.outputs))
 
 
@@ -215,14 +214,13 @@ def _add_restoring_force(field: Field, x: Array, drift: Array) -> None:
 
 
 @jit
-def _add_written(tape: Tape | None, field: Field, x: Array, drift: Array, jacobian: Array) -> None:
+def _add_written(field: Field, x: Array, drift: Array, jacobian: Array) -> None:
     """drift ← drift + coefficients · Φ(x), over the written features up to the last that is used.
 
     Likewise the `jacobian` (d, d or 0, n), inside the box.
     """
-    if tape is None:
-        return
-    basis, first, used = field.basis, field.coefficients.shape[1] - len(tape.outputs), 0
+    basis, tape = field.basis, field.basis.tape
+    first, used = field.coefficients.shape[1] - len(tape.outputs), 0
     for a in range(len(drift)):
         for w in range(len(tape.outputs)):
             if field.coefficients[a, first + w]:
@@ -253,7 +251,8 @@ def evaluate(field: Field, x: Array) -> Array:
         for p in range(len(own)):
             coefficients[a, p] = field.coefficients[a, p]
     drift = np.dot(coefficients, own)
-    _add_written(field.basis.tape, field, x, drift, np.empty((len(drift), 0, 0)))
+    if len(field.basis.tape.outputs):
+        _add_written(field, x, drift, np.empty((len(drift), 0, 0)))
     _add_restoring_force(field, x, drift)
     return drift
 
@@ -320,6 +319,7 @@ def linearise(field: Field, x: Array) -> tuple[Array, Array]:
                     turning = u[b, i] * sums[first + 1 + sine, i] - u[sine, i] * sums[first + 1 + b, i]
                     jacobian[a, b, i] = turning / (radius * basis.scale[b])
                 sine += 1
-    _add_written(basis.tape, field, x, drift, jacobian)
+    if len(basis.tape.outputs):
+        _add_written(field, x, drift, jacobian)
     _add_restoring_force(field, x, drift)
     return drift, jacobian

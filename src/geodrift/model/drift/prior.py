@@ -133,7 +133,8 @@ class DriftPrior(Prior):
         About a point that means something, the terms are those of a Taylor series, and each order is less likely.
         """
         costs = self.term_costs * np.maximum(self.powers.sum(axis=1) - 1, 1)
-        axes, point = (np.pad(part, (0, len(self.anchor) - len(part))) for part in (axes, point))
+        inputs = 0, len(self.anchor) - len(axes)
+        axes, point = np.pad(axes, inputs), np.pad(point, inputs)
         prior = replace(self, has_pivot=self.has_pivot & ~axes, anchor=point * axes, term_costs=costs)
         return prior.relinearised(np.zeros(len(self.std)))
 

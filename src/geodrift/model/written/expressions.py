@@ -18,18 +18,8 @@ from geodrift.errors import InputError
 Component = Callable[[Any], Any]  # the values of the variables -> that of an expression
 Library = Mapping[str, Callable[..., Any]]
 
-RESERVED = (
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "exp",
-    "log",
-    "sqrt",
-    "fabs",
-)  # can name nothing else
+# These functions can name nothing else.
+RESERVED = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "fabs")
 ON_FLOATS: Library = {
     **{name: getattr(math, name) for name in (*RESERVED, "log10", "atan")},
     **{"ln": math.log, "abs": math.fabs, "step": lambda x: float(x >= 0), "min": min, "max": max},

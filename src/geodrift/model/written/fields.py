@@ -69,7 +69,7 @@ class Features(NamedTuple):
     def field(self, box: Basis, values: Array, rate: float) -> Field:
         """The first feature is a constant."""
         basis = box._replace(tape=self.tape._replace(numbers=np.append(values, self.tape.numbers)))
-        return Field(basis, np.eye(*self.directions.shape[:2], k=1), rate)
+        return Field(basis, np.eye(len(self.directions), self.directions.shape[1], k=1), rate)
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,8 @@ class Statements:
             statements = replace(self, drifts=drifts, equalities=fixed)
         if not 1 <= len(statements.drifts) <= MAX_DIMENSION:
             raise InputError(
-                f"The equations have {len(statements.drifts)} variables, and the limit is 1 to {MAX_DIMENSION}. {_FORMS}"
+                f"The equations have {len(statements.drifts)} variables, and the limit is 1 to {MAX_DIMENSION}. "
+                + _FORMS
             )
         return statements
 

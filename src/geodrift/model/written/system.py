@@ -35,16 +35,8 @@ class Slots(NamedTuple):
 
     @classmethod
     def of(cls, parameters: int, dimension: int, columns: int) -> Self:
-        sizes = (
-            0,
-            parameters,
-            dimension,
-            POWERS * dimension,
-            math.comb(dimension, 2),
-            columns,
-            dimension,
-            dimension,
-        )
+        noise = dimension, POWERS * dimension, math.comb(dimension, 2)
+        sizes = 0, parameters, *noise, columns, dimension, dimension
         return cls(*(slice(*ends) for ends in pairwise(accumulate(sizes))))
 
 

@@ -16,9 +16,8 @@ def input_figure(model: FittedModel) -> Figure:
     data, curves = model.completed, []
     points = data.inputs.beside(data.x)[:: 1 + len(data.x) // _MOST_STATES]
     for place, signal in enumerate(data.inputs.signals, data.dimension):
-        line = np.linspace(
-            *((0, signal.period) if signal.period else (signal.values.min(), signal.values.max())), _NODES
-        )
+        low, high = (0, signal.period) if signal.period else (signal.values.min(), signal.values.max())
+        line = np.linspace(low, high, _NODES)
         varied = np.tile(points, (_NODES, 1))
         varied[:, place] = np.repeat(line, len(points))
         means = model.posterior(varied).reshape(_NODES, len(points), -1).mean(axis=1)
@@ -33,10 +32,6 @@ def input_figure(model: FittedModel) -> Figure:
         ax.plot(line, mean, color=MODEL)
         if signal.course != CLOCK and len(levels := np.unique(signal.values)) <= _FEW_LEVELS:
             ax.plot(levels, np.interp(levels, line, mean), "o", color=MODEL)
-        name = (
-            signal.name
-            if signal.course != CLOCK
-            else time_label(data) + ", within the season" * bool(signal.period)
-        )
-        label(ax, name, f"mean d{data.names[axis]}/dt")
+        time = time_label(data) + ", within the season" * bool(signal.period)
+        label(ax, time if signal.course == CLOCK else signal.name, f"mean d{data.names[axis]}/dt")
     return figure

@@ -1,0 +1,78 @@
+"""Options of a fit that cannot go together, or that do not suit the data."""
+
+import numpy as np
+
+from geodrift.analysis.checks.base import listed
+from geodrift.data.observations import MAX_DIMENSION, Observations
+from geodrift.errors import InputError
+from geodrift.model.noise import VARYING_FORMS
+from geodrift.model.written.system import System
+from geodrift.tuning import TUNING
+
+
+def check_order(order: int, data: Observations, noise: str, polynomial: bool) -> None:
+    if order not in (1, 2) or isinstance(order, bool):
+        raise InputError(
+            f"`order` must be 1, or 2 for positions whose velocities were not recorded; not {order!r}."
+        )
+    if order == 1:
+        return
+    if not polynomial:
+        raise InputError("With order=2, leave out polynomial=False (--no-polynomial).")
+    if noise in VARYING_FORMS:
+        raise InputError(
+            f"With order=2 the noise is the same in all states. Leave out noise={noise!r}, or write the equations."
+        )
+    if 2 * data.dimension > MAX_DIMENSION:
+        raise InputError(
+            f"With order=2 the limit is {MAX_DIMENSION // 2} columns. "
+            "Choose some with --columns (columns= in Python)."
+        )
+
+
+def check_equations(system: System, order: int, noise: str, polynomial: bool, has_sigma: bool) -> None:
+    if order != 1:
+        raise InputError("With equations, write x'' = … for a second-order one, and leave out `order`.")
+    if not polynomial:
+        raise InputError("With equations, leave out polynomial=False (--no-polynomial).")
+    if noise == "smooth":
+        raise InputError("With equations, write the noise among them, as noise(x) = s*sqrt(x).")
+    if system.statements.noises and has_sigma:
+        raise InputError("The equations give a noise, and so does `sigma`. Keep one of the two.")
+    if noise == "full" and any(system.varies(np.zeros(system.size))):
+        raise InputError("A noise that depends on the state has no correlations. Leave out noise='full'.")
+
+
+def check_free_form_inputs(data: Observations) -> None:
+    for signal in data.inputs.signals:
+        if not np.ptp(signal.values):
+            raise InputError(
+                f"The input {signal.name!r} never changes, so its effect cannot be learnt. Leave it out."
+            )
+    for period in data.inputs.seasons:
+        # At uneven times the readings fall on all phases, however far apart they are.
+        if period <= 2 * data.usual_step and np.ptp(data.intervals().duration) < 1e-6 * period:
+            raise InputError(
+                "A season needs more than two readings in its period. "
+                "Is --season (season= in Python) in the unit of the times?"
+            )
+
+
+def check_varying_form(noise: str, data: Observations, has_sigma: bool) -> None:
+    if has_sigma:
+        raise InputError(
+            f"A given `sigma` is the same in all states. Leave it out, or leave out noise={noise!r}."
+        )
+    negative = np.nanquantile(data.x, TUNING.negative_readings, axis=0) < 0
+    if noise in ("sqrt", "proportional") and data.angles:
+        raise InputError(
+            f"noise={noise!r} needs a zero, and the angle {listed(data, data.is_angle)} has none. "
+            "Leave it out, and the evidence chooses for each variable."
+        )
+    if noise == "proportional":
+        negative &= np.nanquantile(data.x, 1 - TUNING.negative_readings, axis=0) > 0
+    if noise in ("sqrt", "proportional") and negative.any():
+        raise InputError(
+            f"noise={noise!r} ends at zero, and {listed(data, negative)} is often negative. "
+            "Leave it out, and the evidence chooses for each variable."
+        )

@@ -1,0 +1,76 @@
+"""What gives cause to warn in a fit of equations."""
+
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from geodrift.analysis.written import WrittenPosterior
+from geodrift.arrays import Mask
+from geodrift.methods.written.precision import GaussianFit
+
+
+def caveats(
+    gaussian: GaussianFit, posterior: WrittenPosterior, rivals: list[WrittenPosterior], converged: bool
+) -> list[str]:
+    warnings = []
+    if not converged:
+        warnings.append(
+            "The fit has not converged, so the parameters and their error bars are provisional. The equations may "
+            "not suit the data. If they do, give starts or bounds, as in a ~ 0.5 or 0 < a < 2."
+        )
+    warnings += [*_undetermined(gaussian, posterior), *_at_bounds(gaussian, posterior)]
+    warnings += [warning for rival in rivals for warning in _ambiguous(gaussian, posterior, rival)]
+    if posterior.omission.terms:
+        warnings.append(
+            f"The equations miss something: a free-form drift finds {posterior.omission.terms}, which gains "
+            f"{posterior.omission.gain:.0f} nats of evidence. The parameters may be biased. Add such a term, "
+            "or fit without equations to see the drift."
+        )
+    return warnings
+
+
+def _undetermined(gaussian: GaussianFit, posterior: WrittenPosterior) -> Iterator[str]:
+    own, tuning = posterior.system.slots.own, gaussian.summit.problem.tuning
+    is_lost = posterior.is_inseparable[own]
+    is_vague = posterior.standard_errors[own] > np.abs(posterior.values[own]) / 2
+    is_entangled = ~is_lost & is_vague & (gaussian.information.inflation[own] > tuning.entangled)
+    for which, how in [(is_lost, "cannot"), (is_entangled, "can hardly")]:
+        names = _names(posterior, which)
+        if len(names) > 1:
+            yield (
+                f"The data {how} determine {', '.join(map(repr, names))}: they cannot be separated, since other "
+                f"values of them fit as well. Fix one, as in {names[0]} = 1, or simplify the equations."
+            )
+        elif names:
+            yield (
+                f"The data {how} determine {names[0]!r}: it cannot be separated from the rest of the model, since "
+                f"other values fit as well. Fix it, as in {names[0]} = 1, or simplify the equations."
+            )
+
+
+def _at_bounds(gaussian: GaussianFit, posterior: WrittenPosterior) -> Iterator[str]:
+    own = posterior.system.slots.own
+    values = posterior.values[own]
+    if (is_bound := (values == gaussian.summit.problem.bounds[:, own]).any(axis=0)).any():
+        names, ends = map(repr, _names(posterior, is_bound)), (f"{x:g}" for x in values[is_bound])
+        yield (
+            f"{', '.join(names)} ended at a bound: {', '.join(ends)}. "
+            "The data favour a value beyond it, so the error bars are rough."
+        )
+
+
+def _ambiguous(gaussian: GaussianFit, posterior: WrittenPosterior, rival: WrittenPosterior) -> Iterator[str]:
+    own, tuning = posterior.system.slots.own, gaussian.summit.problem.tuning
+    values, others = posterior.values[own], rival.values[own]
+    differs = np.abs(np.abs(others) - np.abs(values)) > tuning.wild_distance * posterior.standard_errors[own]
+    if names := _names(posterior, differs):
+        listed = (f"{name} = {value:.3g}" for name, value in zip(names, others[differs], strict=True))
+        yield (
+            f"The parameters are ambiguous: {', '.join(listed)} explains the data about as well, and the error bars "
+            f"do not cover that. Choose with a bound, as in {names[0]} < {(others + values)[differs][0] / 2:.3g}."
+        )
+
+
+def _names(posterior: WrittenPosterior, which: Mask) -> list[str]:
+    return list(compress(posterior.system.parameters, which))
