@@ -2,7 +2,10 @@
 
 import tempfile
 import time
-from functools import cache
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,9 +24,15 @@ _Z = 1.96
 _LOST = 5.0  # standard errors from the truth: the fit has then found another peak
 
 
+class Series(NamedTuple):
+    case: Case
+    states: Array  # by seed, from 0
+
+
 def accuracy() -> dict[str, pd.DataFrame]:
     """`error` is that of the worst parameter, relative to its true value. The times and errors are medians."""
-    fits = in_parallel(_fit, range(len(CASES)), _SEEDS, first=[len(CASES) - 1])
+    series = _simulated(CASES)
+    fits = in_parallel(_fit, series, _SEEDS, first=[series[2], series[-2]])
     summary = fits.groupby(_LABELS, sort=False).agg(
         increments_error=("increments_error", "median"),
         error=("error", "median"),
@@ -39,7 +48,8 @@ def accuracy() -> dict[str, pd.DataFrame]:
 
 def second_order() -> dict[str, pd.DataFrame]:
     """The error is ‖f̂ − f‖ / ‖f‖ of the acceleration, at the true states."""
-    fits = in_parallel(_fit_positions, range(len(POSITIONS)), _SEEDS, first=[0])
+    series = _simulated(POSITIONS)
+    fits = in_parallel(_fit_positions, series, _SEEDS, first=series[:1])
     summary = fits.groupby(_LABELS, sort=False).agg(
         error=("error", "mean"),
         most_error=("error", "max"),
@@ -53,8 +63,8 @@ def second_order() -> dict[str, pd.DataFrame]:
 def compiling() -> dict[str, pd.DataFrame]:
     """One process with an empty cache fits each model twice. What the first fit takes longer is compiling."""
     names = "Van der Pol", "double well", "Duffing, hidden", "predator and prey", "repressor"
-    cases = [case for name in names for case in CASES if case.name == name]
-    tasks = [{"table": _table(case, 1).to_dict("list"), "equations": case.text} for case in cases]
+    series = _simulated([case for name in names for case in CASES if case.name == name])
+    tasks = [{"table": case.table(x[1], 1).to_dict("list"), "equations": case.text} for case, x in series]
     tasks.insert(0, tasks[0] | {"equations": None})
     with tempfile.TemporaryDirectory() as folder:
         twice = [task for task in tasks for _ in range(2)]
@@ -64,18 +74,15 @@ def compiling() -> dict[str, pd.DataFrame]:
     return {"written-compiling": pd.DataFrame(table)}
 
 
-@cache
-def _states(case: Case) -> Array:
-    return case.states([0, *_SEEDS])
+def _simulated(cases: Sequence[Case]) -> list[Series]:
+    with ProcessPoolExecutor() as pool:
+        return list(map(Series, cases, pool.map(Case.states, cases, repeat([0, *_SEEDS]))))
 
 
-def _table(case: Case, seed: int) -> pd.DataFrame:
-    return case.table(_states(case)[seed], seed)
-
-
-def _timed_fit(case: Case, seed: int, **options: object) -> tuple[geodrift.Fit, Record]:
-    table, started = _table(case, seed), time.process_time()
-    fit = geodrift.fit(table, threads=1, **options)  # type: ignore[arg-type]
+def _timed_fit(series: Series, seed: int, **options: object) -> tuple[geodrift.Fit, Record]:
+    case = series.case
+    table, started = case.table(series.states[seed], seed), time.process_time()
+    fit = geodrift.fit(table, threads=1, **options)
     labels = {"case": case.name, "interval": case.interval, "rows": len(table), "seed": seed}
     return fit, labels | {
         "converged": int(fit.status == "converged"),
@@ -83,13 +90,13 @@ def _timed_fit(case: Case, seed: int, **options: object) -> tuple[geodrift.Fit, 
     }
 
 
-def _fit(place: int, seed: int) -> Record:
-    case = CASES[place]
-    fit, record = _timed_fit(case, seed, equations=case.text)
+def _fit(series: Series, seed: int) -> Record:
+    case = series.case
+    fit, record = _timed_fit(series, seed, equations=case.text)
     truth, found = pd.Series(case.truth), fit.parameters.loc[list(case.truth)]
     distances = (found.estimate - truth).abs() / found.standard_error
     return record | {
-        "increments_error": np.abs(_by_increments(case, _states(case)[seed]) / truth - 1).max(),
+        "increments_error": np.abs(_by_increments(case, series.states[seed]) / truth - 1).max(),
         "error": (found.estimate / truth - 1).abs().max(),
         "coverage": (distances < _Z).mean(),
         "lost": int(distances.max() > _LOST),
@@ -110,11 +117,10 @@ def _by_increments(case: Case, states: Array) -> Array:
     return least_squares(misses, truth, x_scale=truth, bounds=(0, np.inf)).x
 
 
-def _fit_positions(place: int, seed: int) -> Record:
-    case = POSITIONS[place]
-    fit, record = _timed_fit(case, seed, order=2)
-    states = np.vstack(_states(case)[seed])
-    points, drift = states[:, :-1], case.drift()(states)[:, :-1]
+def _fit_positions(series: Series, seed: int) -> Record:
+    fit, record = _timed_fit(series, seed, order=2)
+    states = np.vstack(series.states[seed])
+    points, drift = states[:, :-1], series.case.drift()(states)[:, :-1]
     is_covered = np.abs(fit.drift(points) - drift)[:, 1] < _Z * fit.drift_std(points)[:, 1]
     return record | {
         "error": relative_error(fit.drift(points)[:, 1], drift[:, 1]),

@@ -9,10 +9,10 @@ import pandas as pd
 from geodrift.arrays import Array
 from geodrift.model.drift.written import WrittenDrift
 
-_STEPS = 400  # of the simulation, in an interval
+_STEPS = 200  # of the simulation, in an interval
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Case:
     name: str
     equations: Mapping[str, str]

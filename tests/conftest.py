@@ -70,3 +70,19 @@ def oscillator(observe):
 @pytest.fixture(scope="session")
 def oscillator_fit(oscillator):
     return estimate(oscillator, threads=1)
+
+
+@pytest.fixture(scope="session")
+def walk():
+    """Heun's scheme by a naive loop, from each of the `starts` (runs, d): (rows, runs, d). `drift` takes x (d, runs), t."""
+
+    def states(drift, sigma, starts, interval, rows, seed=0, steps=20):
+        random, x, step = np.random.default_rng(seed), np.array(starts, dtype=float).T, interval / steps
+        path = [x]
+        for t in step * (np.arange((rows - 1) * steps) + 0.5):
+            size = sigma(x) if callable(sigma) else np.reshape(sigma, (-1, 1))
+            slope, kicked = np.array(drift(x, t)), x + size * np.sqrt(step) * random.standard_normal(x.shape)
+            path.append(x := kicked + step / 2 * (slope + np.array(drift(kicked + step * slope, t))))
+        return np.array(path[::steps]).swapaxes(1, 2)
+
+    return states

@@ -27,7 +27,7 @@ def test_the_banana_is_the_hopf_cycle_bent():
     np.testing.assert_allclose(bent, speed + np.outer(3 * x * speed[:, 0], [0, 1]), atol=1e-9)
 
 
-@pytest.mark.parametrize("equation", ["x +", "y", "x ^ 2", "x.real", "open(x)", "'x'", "sin", "[x]", "x # y"])
+@pytest.mark.parametrize("equation", ["x +", "y", "x % 2", "x.real", "open(x)", "'x'", "sin", "[x]", "x # y"])
 def test_only_arithmetic_is_an_equation(equation):
     with pytest.raises(InputError, match="equation"):
         System({"x": equation}, (0.0,))

@@ -145,6 +145,7 @@ def test_every_key_of_a_dataset_reaches_the_command(study, read):
         "period": 6.5, "seed": 3, "noise": "full", "polynomial": False, "step": 0.5, "time_unit": "day",
         "date_order": "dmy", "repeats": "mean", "decimal": ",", "encoding": "cp1251", "sheet": "two",
         "measurement_error": [0.1, 0], "log": True, "angle": ["a=degrees", 3],
+        "inputs": ["u=held", 4], "season": ["day", 12.42], "order": 2, "equations": {"a": "-k * a", "k": 2},
     }  # fmt: skip
     assert {"file", *entry} == set(
         read(SCHEMA)["properties"]["datasets"]["additionalProperties"]["properties"]
@@ -152,5 +153,16 @@ def test_every_key_of_a_dataset_reaches_the_command(study, read):
     flags = study({"datasets": {"mine": {"file": "mine.csv", **entry}}}).dataset_flags("mine")
     parsed = parse(["fit", *flags, "--out", "out", "--", "mine.csv"])
     assert parsed.measurement_error == [0.1, 0]
+    assert (parsed.inputs, parsed.season, parsed.order) == ("u=held,4", "day,12.42", 2)
+    assert parsed.equations == "a = -k * a; k = 2"
     assert (parsed.log, parsed.angle) == (True, "a=degrees,3")
     assert (parsed.time, parsed.period, parsed.seed, parsed.decimal) == ("t [s]", 6.5, 3, ",")
+
+
+def test_a_datasets_equations_are_read_from_their_file_so_that_an_edit_refits_it(study, tmp_path):
+    built = study({"datasets": {"mine": {"file": "mine.csv", "equations": "model.txt"}}})
+    (tmp_path / "model.txt").write_text("x' = -k*x  # decay\nk > 0\n")
+    assert built.dataset_flags("mine", tmp_path) == ["--equations=dx/dt = -k*x; k > 0.0"]
+    (tmp_path / "model.txt").write_text("x' = -k x")
+    with pytest.raises(InputError, match=r"config\.datasets\.mine\.equations: Cannot read"):
+        built.dataset_flags("mine", tmp_path)

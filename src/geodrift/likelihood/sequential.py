@@ -25,6 +25,7 @@ _REACH = math.sqrt(3)  # of the points, in standard deviations
 _AT_ONCE = 64  # sets: their registers stay in the processor's cache
 _STEPS_AT_ONCE = 20_000  # between two such calls Python can handle a signal
 _ROUNDS = 12  # of linearising a curved reading: halving its step, then converging
+_WORK_ROWS = 4  # that `_read` uses
 _LOST = 1e100
 _LEAST_ERROR = 1e-6  # of a column's spread: its rounding error, in the filter
 
@@ -131,7 +132,7 @@ def _gather(z: Array, mean: Array, covariance: Array) -> None:
                 first, second = z[a, (2 * j + 1) * count :], z[b, (2 * j + 1) * count :]
                 for c in range(count):
                     out[c] += (
-                        (first[c] - first[count + c]) * (second[c] - second[count + c]) / (4 * _REACH**2)
+                        (first[c] - first[count + c]) * (second[c] - second[count + c]) / (2 * _REACH) ** 2
                     )
 
 
@@ -198,7 +199,7 @@ def _filter(
     of_noise = _registers(noise, dimension, sets.values, points)
     of_reading = _registers(reading, dimension + inputs, sets.values, 1)
     z, moved = np.zeros((dimension, points * count)), np.zeros((dimension, points * count))
-    root, work, spare = np.zeros(covariance.shape), np.zeros((4, dimension, count)), np.zeros(count)
+    root, work, spare = np.zeros(covariance.shape), np.zeros((_WORK_ROWS, dimension, count)), np.zeros(count)
     misses = np.zeros((len(rows.counts), len(rounds), count))
     variances, states = np.zeros(misses.shape), np.zeros((len(misses), dimension))
     lost, done = np.zeros(count), 0

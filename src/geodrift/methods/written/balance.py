@@ -38,6 +38,7 @@ class Balance:
         self._waves = [node for node in nodes if node.operation in ("sin", "cos") and depends(node, clock)]
         read = {x: c for x, c in zip(states, system.columns, strict=True) if c is not None}
         self._angles = [x for x, column in read.items() if column in data.angles]
+        self._logs = [x for x, column in read.items() if column in data.logs]
         self._columns: dict[Value, Array] = {x: data.x[np.isfinite(data.x[:, c]), c] for x, c in read.items()}
 
         self._forms = dict.fromkeys(values, self._known(1))
@@ -99,12 +100,18 @@ class Balance:
                 return form(a) / 2
             case "abs":
                 return form(a)
+            case "exp" if a in self._logs:
+                return np.asarray(self._columns[a].mean() * self._units[_ONE])
         weight = _FIRM if node in self._waves else {"log": _FAINT**0.5, "step": 0.0}.get(node.operation, 1.0)
         is_bare_angle = depends(a, self._angles) and not depends(a, self._own)
         self._equate(form(a), self._known(1), weight * (not is_bare_angle))
         return self._known(1)
 
     def _of_like_terms(self, operation: str, a: Value, b: Value) -> Array:
+        if depends(
+            b, self._system.arguments[2][self._system.slots.variance]
+        ):  # Itô's term may be of any size
+            return self._form(a)
         changing = [*self._system.arguments[0], *self._system.arguments[1]]
         if a == 0 or depends(b, changing) > depends(
             a, changing

@@ -60,9 +60,14 @@ def _log_likelihood(gaussian: GaussianFit, course: Course) -> float:
 def _occam_factor(posterior: WrittenPosterior) -> float:
     """Each parameter's prior is a Gaussian about zero that is as wide as its estimate: its size is taken as known.
 
-    The free form's prior takes its own width from the data in the same way.
+    The free form's prior takes its own width from the data in the same way. As there, a noise's size costs nothing.
     """
-    own = posterior.system.slots.own
+    system, statements = posterior.system, posterior.system.statements
+    of_noise = set(system.parameters) - set(replace(statements, noises={}).used)
+    sizes = {
+        next((name for name in noise.names if name in of_noise), "") for noise in statements.noises.values()
+    }
+    own = [place for place, name in enumerate(system.parameters) if name not in sizes]
     values, root = posterior.values[own], posterior.root[own]
     widths = np.hypot(values, np.linalg.norm(root, axis=1)) + 1e-300
     shares = np.linalg.svd(root / widths[:, None], compute_uv=False) ** 2 if root.size else np.empty(0)

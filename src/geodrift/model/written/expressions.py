@@ -92,9 +92,8 @@ class Expression:
             hint = " Write each product with a *." * bool(
                 re.search(r"[\w)] +[\w(]|\b\d+[^\W\d]|\)\w", source)
             )
-            raise InputError(
-                f"Cannot read the equation {shown(text)}: {error.args[0]}.{hint} {ADVICE}"
-            ) from None
+            cause = error.args[0].partition(". ")[0]  # the advice that may follow is for Python
+            raise InputError(f"Cannot read the equation {shown(text)}: {cause}.{hint} {ADVICE}") from None
 
     @property
     def names(self) -> tuple[str, ...]:

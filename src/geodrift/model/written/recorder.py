@@ -123,6 +123,12 @@ class Recorder:
                 | ("mul" | "div", (same, 1))
             ):
                 return same
+            case "div", (Node(operation="mul", operands=factors), Node(operation="exp") as amount) if (
+                amount in factors
+            ):
+                return factors[
+                    factors[0] is amount
+                ]  # so that a proportional noise is a constant one in the logarithm
         if (key := (operation, *operands)) not in self._nodes:
             if len(self._nodes) == _MOST_NODES:
                 raise InputError("The equations are too large to fit. Simplify them, or fix some parameters.")

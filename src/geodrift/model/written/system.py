@@ -65,30 +65,42 @@ class System:
         names: dict[str, Value] = {"pi": math.pi}
         names |= {name: node for symbols, node in zip(spelt, inputs, strict=True) for name in symbols}
         names |= dict(zip([*variables, *parameters], [*states, *values], strict=False))
+        # A variable whose column is fitted as a logarithm keeps its equation, and the state is that logarithm.
+        shifts = _shifts(statements, data)
+        amounts = {name: recorder.apply("exp", names[name]) for name in variables if name in shifts}
+        names |= {name: amount - shifts[name] for name, amount in amounts.items()}
         for name in _in_order(statements.equalities):
             names[name] = _recorded(statements.equalities[name], names, recorder)
 
-        variances = []
+        drifts, variances = [], []
         for axis, (name, x) in enumerate(zip(variables, states, strict=True)):
             constant, linear, square = values[slots.powers][POWERS * axis :][:POWERS]
             shape = constant + x * (linear + x * square)
             if name in statements.noises:
-                shape = recorder.squared(_recorded(statements.noises[name], names, recorder))
+                shape = recorder.squared(
+                    _recorded(statements.noises[name], names, recorder) / amounts.get(name, 1.0)
+                )
             if depends(shape, inputs):
                 raise InputError(
                     f"The noise of {name!r} may depend on the variables, but not on an input or the time."
                 )
             variances.append(values[slots.variance][axis] * shape)
-        drifts = tuple(_recorded(drift, names, recorder) for drift in statements.drifts.values())
-        readings = tuple(
-            _reading(statements, data, column, names, recorder) for column in range(data.dimension)
-        )
-        for name, reading in zip(data.names, readings, strict=True):
+            drift = _recorded(statements.drifts[name], names, recorder)
+            drifts.append(
+                drift / amounts[name] - variances[-1] / 2.0 if name in amounts else drift
+            )  # Itô's lemma
+
+        readings = []
+        for column, title in enumerate(data.names):
+            name = str(statement_for(statements, data, column))
+            reading = states[variables.index(name)] if name in variables else names[name]
             if not depends(reading, states):
                 raise InputError(
-                    f"The equation for the column {name!r} has no variable in it. Write what it reads."
+                    f"The equation for the column {title!r} has no variable in it. Write what it reads."
                 )
-        return cls(statements, parameters, slots, recorder, drifts, tuple(variances), readings)
+            is_logged = name in shifts and name not in amounts
+            readings.append(recorder.apply("log", reading + shifts[name]) if is_logged else reading)
+        return cls(statements, parameters, slots, recorder, tuple(drifts), tuple(variances), tuple(readings))
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -169,14 +181,14 @@ def statement_for(statements: Statements, data: Observations, column: int) -> st
     return next((name for symbols in spellings for name in defined if name in symbols), None)
 
 
-def _reading(
-    statements: Statements, data: Observations, column: int, names: dict[str, Value], recorder: Recorder
-) -> Value:
-    name = statement_for(statements, data, column)
-    assert name is not None
-    if name in symbols_of(data.names[column]):
-        return names[name]
-    return recorder.apply("log", names[name] + data.logs[column].shift)
+def _shifts(statements: Statements, data: Observations) -> dict[str, float]:
+    """Of the columns that are fitted as ln(column + shift), where the equations speak of the column itself."""
+    names = {column: str(statement_for(statements, data, column)) for column in data.logs}
+    return {
+        name: float(data.logs[column].shift)
+        for column, name in names.items()
+        if name not in symbols_of(data.names[column])
+    }
 
 
 def _kinds(arguments: list[Node], variables: int, inputs: int) -> tuple[list[Node], list[Node], list[Node]]:
