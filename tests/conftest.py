@@ -74,7 +74,7 @@ def oscillator_fit(oscillator):
 
 @pytest.fixture(scope="session")
 def walk():
-    """Heun's scheme by a naive loop, from each of the `starts` (runs, d): (rows, runs, d). `drift` takes x (d, runs), t."""
+    """Heun's scheme by a naive loop: `starts` (runs, d) -> (rows, runs, d). `drift` takes x (d, runs) and t."""
 
     def states(drift, sigma, starts, interval, rows, seed=0, steps=20):
         random, x, step = np.random.default_rng(seed), np.array(starts, dtype=float).T, interval / steps

@@ -22,6 +22,8 @@ BLOCK = re.compile(r"^```(python|sh|bash|console)\n(.*?)^```", re.DOTALL | re.MU
         "docs/api.md",
         "docs/logs-and-angles.md",
         "docs/varying-noise.md",
+        "docs/equations.md",
+        "docs/inputs.md",
     ],
 )
 def test_examples_run(page, command):

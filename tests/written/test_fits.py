@@ -85,6 +85,14 @@ def test_equations_keep_their_meaning_when_the_logarithm_is_fitted(noise, walk):
     assert fit.drift([-20.0]) == pytest.approx(r - variance / 2)
 
 
+def test_a_strong_proportional_noise_gives_the_same_parameters_on_either_scale(walk):
+    n = walk(lambda n, t: n * (1 - n / 500), lambda n: 0.7 * n, [[500]], 1.0, 200, steps=40)[:, 0, 0]
+    options = {"equations": "n' = r*n*(1 - n/K)", "measurement_error": 0, "threads": 1}
+    plain, logged = geodrift.fit(n, 1.0, **options), geodrift.fit(n, 1.0, log=True, **options)
+    np.testing.assert_allclose(plain.parameters, logged.parameters, rtol=0.05)
+    np.testing.assert_allclose(plain.noise_at([100.0])[0], 1e4 * logged.noise_covariance, rtol=0.05)
+
+
 def test_parameters_that_cannot_be_separated_are_named_and_get_no_error_bar(relaxing):
     fit = geodrift.fit(relaxing, equations="x' = a*b*(m - x)", threads=1)
     assert np.isinf(fit.parameters.standard_error).tolist() == [True, True, False]

@@ -9,6 +9,7 @@ from geodrift.analysis.fitted import FittedModel
 from geodrift.methods.written.bridging import Top, by_bridges, course_at, moving_values
 from geodrift.methods.written.choices import Summit, choose_noise, likeliest, weigh_error
 from geodrift.methods.written.excerpts import excerpt
+from geodrift.methods.written.logarithms import by_logarithms
 from geodrift.methods.written.omissions import find_omission
 from geodrift.methods.written.precision import on_all_data, on_fine_grid
 from geodrift.methods.written.problem import Problem
@@ -36,16 +37,18 @@ def fit_written(problem: Problem) -> FittedModel:
         omission = find_omission(problem, posterior, course, np.flatnonzero(moving_values(gaussian)))
 
         problem.announce(1.0, "done")
-        posterior = replace(with_profiled_errors(gaussian, posterior), omission=omission)
+        posterior = replace(posterior, omission=omission)
         return fitted_model(gaussian, posterior, course, iterations, [rival.posterior for rival in rivals])
 
 
 def _converged(summit: Summit) -> Top:
     gaussian = on_all_data(summit)
-    if top := by_bridges(gaussian):
+    if top := by_logarithms(gaussian):
         return top
-    gaussian = on_fine_grid(gaussian)
-    return Top(gaussian, gaussian.posterior, 0, gaussian.summit.score)
+    if not (top := by_bridges(gaussian)):
+        gaussian = on_fine_grid(gaussian)
+        top = Top(gaussian, gaussian.posterior, 0, gaussian.summit.score)
+    return top._replace(posterior=with_profiled_errors(gaussian, top.posterior))
 
 
 def _ranked(tops: list[Top]) -> list[Top]:
