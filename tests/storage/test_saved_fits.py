@@ -150,3 +150,19 @@ def test_a_stored_fit_with_a_varying_noise_an_angle_and_a_logarithm_opens_whole(
     variances = np.diagonal(fit.noise_at(POINTS), axis1=1, axis2=2)
     np.testing.assert_allclose(variances, [[0.260807, 0.165568], [0.17619, 0.190011]], atol=1e-6)
     assert len(fit.equations().noise) == 2
+
+
+def test_stored_equations_open_whole():
+    fit = geodrift.load(FORMAT_2.with_name("fit-format-2-written.nc"))
+    assert (fit.names, fit.observations.inputs.names) == (("Conc (mg/L)",), ("Dose (mg)", "t"))
+    expected = [[1.207746, 0.051401], [29.687266, 0.758768], [0.144564, 0.004719]]
+    np.testing.assert_allclose(fit.parameters.loc[["ka", "V", "ke"]], expected, atol=1e-6)
+    found = fit.drift([2], inputs=100, t=1), fit.drift_std([2], inputs=100, t=1), fit.noise_at([2])[0]
+    np.testing.assert_allclose(np.ravel(found), [0.92674451, 0.03679284, 0.00876791], rtol=1e-6)
+
+
+def test_a_stored_second_order_fit_with_an_input_and_a_season_opens_whole():
+    fit = geodrift.load(FORMAT_2.with_name("fit-format-2-driven.nc"))
+    assert (fit.names, fit.observations.inputs.seasons) == (("x", "x'"), (24,))
+    found = [ask([1, 0.5], inputs=1, t="2024-02-01 06:00")[0] for ask in (fit.drift, fit.drift_std)]
+    np.testing.assert_allclose(found, [[0.5, 0.96482509], [0, 0.12366904]], atol=1e-7)

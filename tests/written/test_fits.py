@@ -1,15 +1,11 @@
 """Equations with no starts, on short series. benchmarks/written.py has the statistics over many seeds."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import geodrift
 from geodrift import InputError
-
-STORED = Path(__file__).parents[1] / "storage" / "fit-format-2-written.nc"  # never write it again
 
 
 def assert_near(fit, **truth):

@@ -25,6 +25,11 @@ def test_the_equations_choose_the_columns_and_the_inputs():
     np.testing.assert_array_equal(data.x[:, 1], TABLE.prey)
 
 
+def test_a_column_of_errors_is_not_called_unused():
+    notes = prepared("prey' = -a*prey", TABLE.assign(prey_err=0.1)).reading.notes
+    assert notes[-1] == "The equations do not use 'Lynx pelts (1000s)', 'rain', 'x1'."
+
+
 def test_columns_without_names_are_the_first_variables():
     found = prepare(TABLE.prey.to_numpy(), 1.0, {}, None, None, None, {"v": "-w", "w": "k*v"})
     assert (found.reading.observations.names, found.system.hidden) == (("v",), ("w",))

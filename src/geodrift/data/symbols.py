@@ -13,3 +13,7 @@ def symbols_of(column: str) -> set[str]:
     if logarithm := re.fullmatch(r"ln\((.+?)(?: \+ [\d.e+-]+)?\)", column):
         spelt = {f"ln_{symbol}" for symbol in symbols_of(logarithm[1])}
     return {column, *spelt} - {""}
+
+
+def shortest_symbol(column: str) -> str:
+    return min(symbols_of(column), key=lambda symbol: (not symbol.isidentifier(), len(symbol), symbol))

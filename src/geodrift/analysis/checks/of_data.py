@@ -56,6 +56,8 @@ def memory(course: Course, residuals: Residuals) -> Check:
         "Either this is white noise, or the sampling is too sparse to tell its dynamics. "
         "Do not trust the fitted drift or noise."
     )
+    if not blind.all():
+        warning += " If it drives the others, name it with --inputs (inputs= in Python)."
     measured = f"at least {share.min():.0%} of each variable's variance"
     return Check("Does one observation predict the next?", measured, warning if blind.any() else None)
 

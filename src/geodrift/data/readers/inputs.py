@@ -79,10 +79,8 @@ def input_account(data: Observations) -> list[tuple[str, str]]:
         if signal.period:
             lines.append(("Season", f"a period of {signal.period:.6g}{unit}"))
         elif signal.course != CLOCK:
-            runs = np.searchsorted(
-                signal.knots, data.inputs.clock[np.r_[True, np.diff(data.trajectory) != 0]]
-            )
-            is_setting = np.isin(np.flatnonzero(np.diff(signal.values)) + 1, runs).all()
+            firsts = signal.at(data.inputs.clock[np.r_[True, np.diff(data.trajectory) != 0]])
+            is_setting = np.count_nonzero(np.diff(signal.values)) == np.count_nonzero(np.diff(firsts))
             course = "is constant within a run" if is_setting else COURSES[signal.course]
             lines.append(("Input", f"{signal.name!r}, which {course}"))
     return lines

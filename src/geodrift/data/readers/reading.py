@@ -97,7 +97,7 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     if mentions:
         options, driving = with_mentioned(table, kinds, timeline.columns, options, driving, mentions)
         kinds = ["input" if c in driving else kind for c, kind in enumerate(kinds)]
-    variables, errors, positions = find_variables(table, kinds, timeline, options, notes)
+    variables, errors, positions, error_columns = find_variables(table, kinds, timeline, options, notes)
     t = np.where(trajectory < 0, np.nan, timeline.t)
     x, places = np.stack(list(variables.values()), axis=1), _places(table, kinds, timeline)
     raw = Observations(
@@ -117,7 +117,7 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
         notes.append(f"{missing} of {observations.x.size} cells are missing; the rest of their rows counts.")
     counts = len(table), done.incomplete, done.repeated
     doubts = (*table.doubts, *timeline.doubts)
-    taken = {*positions, *driving, *timeline.columns, *groups}
+    taken = {*positions, *error_columns, *driving, *timeline.columns, *groups}
     others = tuple(name for column, name in enumerate(table.names) if name and column not in taken)
     is_as_given = len(timeline.columns) == 1 and not timeline.epoch and not timeline.is_age
     time_name = table.names[timeline.columns[0]] if is_as_given else ""

@@ -21,8 +21,8 @@ _ROWS_OF_A_LABEL = 20  # on average, at least
 
 def find_variables(
     table: Table, kinds: list[str], timeline: Timeline, options: ReadOptions, notes: list[str]
-) -> tuple[dict[str, Array], Array | None, tuple[int, ...]]:
-    """The (n,) values of each, NaN where missing; their (n, d) errors, if the table gives any; and their columns."""
+) -> tuple[dict[str, Array], Array | None, tuple[int, ...], list[int]]:
+    """The (n,) values of each, NaN where missing; their (n, d) errors, if the table gives any; the columns of both."""
     decimal, wanted = options.get("decimal"), options.get("columns")
     free = [c for c, kind in enumerate(kinds) if kind not in ("group", "input") and c not in timeline.columns]
     if wanted is None:
@@ -50,7 +50,7 @@ def find_variables(
         notes.append(f"Each reading's error is in {names.listing(table, taken)}, as one standard deviation.")
         errors = np.column_stack([bars[c][1] if c in bars else np.zeros(len(table)) for c in chosen.values()])
     variables = {name: _without_codes(name, values[column], notes) for name, column in chosen.items()}
-    return variables, errors, tuple(chosen.values())
+    return variables, errors, tuple(chosen.values()), taken
 
 
 def _wanted_columns(

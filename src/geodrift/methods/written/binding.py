@@ -9,7 +9,7 @@ import numpy as np
 
 from geodrift.data.inputs import TIME
 from geodrift.data.observations import Observations
-from geodrift.data.symbols import symbols_of
+from geodrift.data.symbols import shortest_symbol, symbols_of
 from geodrift.errors import InputError
 from geodrift.model.written.expressions import Expression
 from geodrift.model.written.statements import Statements
@@ -64,13 +64,14 @@ def _with_names(statements: Statements, data: Observations, others: tuple[str, .
     if any(statement_for(statements, data, column) for column in range(data.dimension)):
         return data
     variables = tuple(statements.drifts)
-    if data.columns != tuple(f"x{axis + 1}" for axis in range(data.dimension)) or data.dimension > len(
-        variables
-    ):
+    is_bare = data.columns == tuple(f"x{axis + 1}" for axis in range(data.dimension))
+    if not is_bare or data.dimension > len(variables):
+        first, columns = variables[0], (*data.columns, *others)
+        spelt = max(map(shortest_symbol, columns), key=lambda name: _matched(first, name) / len(name or " "))
         raise InputError(
             f"No column has an equation. The variables are {', '.join(variables)}, and the columns are "
-            f"{', '.join(map(repr, (*data.columns, *others)))}. Name each variable as its column, or write what a "
-            f"column reads, as in d{variables[0]}/dt = …; {min(symbols_of(data.columns[0]), key=len)} = {variables[0]}."
+            f"{', '.join(map(repr, columns[:12]))}. Name each variable as its column, or write what a column "
+            f"reads, as in d{first}/dt = …; {spelt} = {first}."
         )
     logs = {axis: replace(log, column=variables[axis]) for axis, log in data.logs.items()}
     names = tuple(logs[axis].name if axis in logs else variables[axis] for axis in range(data.dimension))
@@ -85,12 +86,10 @@ def _check_inputs(statements: Statements, data: Observations, unread: list[str])
                 "Give it one, or name it with --inputs (inputs= in Python)."
             )
     for name in data.inputs.columns:
-        if not symbols_of(name) & {*statements.used} or symbols_of(name) & {
-            *statements.drifts,
-            *statements.equalities,
-        }:
+        symbols = symbols_of(name)
+        if not symbols & {*statements.used} or symbols & {*statements.drifts, *statements.equalities}:
             raise InputError(
-                f"The input {name!r} must be used in the equations, as {min(symbols_of(name), key=len)}, and have "
+                f"The input {name!r} must be used in the equations, as {shortest_symbol(name)}, and have "
                 "none of its own. Correct them, or take it out of --inputs (inputs= in Python)."
             )
 
@@ -129,5 +128,10 @@ def _is_close(name: str, other: str, may_be_cut: bool) -> bool:
         return False
     if len(short) < _SHORTEST_WORD:
         return re.sub(r"(.)\1", r"\1", long) == short
-    matched = sum(block.size for block in SequenceMatcher(None, short, long).get_matching_blocks())
-    return matched >= len(long) - 1 or (may_be_cut and long.startswith(short))
+    return _matched(short, long) >= len(long) - 1 or (may_be_cut and long.startswith(short))
+
+
+def _matched(name: str, other: str) -> int:
+    """Letters, in order."""
+    blocks = SequenceMatcher(None, name.casefold(), other.casefold()).get_matching_blocks()
+    return sum(block.size for block in blocks)

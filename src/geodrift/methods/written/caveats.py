@@ -35,18 +35,17 @@ def _undetermined(gaussian: GaussianFit, posterior: WrittenPosterior) -> Iterato
     is_lost = posterior.is_inseparable[own]
     is_vague = posterior.standard_errors[own] > np.abs(posterior.values[own]) / 2
     is_entangled = ~is_lost & is_vague & (gaussian.information.inflation[own] > tuning.entangled)
-    for which, how in [(is_lost, "cannot"), (is_entangled, "can hardly")]:
-        names = _names(posterior, which)
-        if len(names) > 1:
-            yield (
-                f"The data {how} determine {', '.join(map(repr, names))}: they cannot be separated, since other "
-                f"values of them fit as well. Fix one, as in {names[0]} = 1, or simplify the equations."
-            )
-        elif names:
-            yield (
-                f"The data {how} determine {names[0]!r}: it cannot be separated from the rest of the model, since "
-                f"other values fit as well. Fix it, as in {names[0]} = 1, or simplify the equations."
-            )
+    if names := _names(posterior, is_lost):
+        it, one = ("they", "one") if len(names) > 1 else ("it", "it")
+        yield (
+            f"The data cannot determine {', '.join(map(repr, names))}: {it} cannot be separated from the rest of the "
+            f"model, since other values fit as well. Fix {one}, as in {names[0]} = 1, or simplify the equations."
+        )
+    if names := _names(posterior, is_entangled):
+        yield (
+            f"The data can hardly determine {', '.join(map(repr, names))}: the parameters cannot be separated well, "
+            "since one nearly makes up for another. If you know a value, fix it; or simplify the equations."
+        )
 
 
 def _at_bounds(gaussian: GaussianFit, posterior: WrittenPosterior) -> Iterator[str]:

@@ -111,6 +111,8 @@ class Statements:
             if name.endswith("'") and getattr(self.drifts.get(name[:-1]), "name", None) != name:
                 self._put(self.drifts, name[:-1], Expression.of(name))
             self._put(self.drifts, name, expression)
+        elif re.fullmatch(rf"{_NAME}'? ?\( ?0 ?\)", left):
+            raise InputError(f"Leave out {shown(line)}: first states are estimated, and cannot be given.")
         else:
             self._put(self.equalities, _name(left, line), expression)
         return None
