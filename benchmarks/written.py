@@ -104,6 +104,7 @@ def _fit(series: Series, seed: int) -> Record:
     }
 
 
+@np.errstate(all="ignore")  # on its way a Hill function may overflow
 def _by_increments(case: Case, states: Array) -> Array:
     """Euler's likelihood at its best: from the true values, with the true noise, and all the states without error."""
     starts, slopes = np.vstack(states[:, :-1]), np.vstack(np.diff(states, axis=1)) / case.interval
