@@ -16,6 +16,7 @@ from geodrift.likelihood.bridges.paths import sample_paths
 from geodrift.model.drift.prior import make_basis
 from geodrift.model.noise import Noise, estimated_noise
 from geodrift.model.sde import Model
+from geodrift.model.written.recorder import Recorder
 from geodrift.tuning import TUNING
 
 A = np.array([[-0.3, -1.0], [1.2, -0.5]])
@@ -170,6 +171,29 @@ def test_nonlinear_gradient_matches_finite_differences(van_der_pol):
         )
         analytic = np.append(in_drift, in_noise) @ score
         np.testing.assert_allclose(analytic, numerical / 2e-5, rtol=0.02, atol=0.05)
+
+
+def test_a_wide_bridges_gradient_has_no_bias_of_first_order(polynomial_field):
+    model = model_of(polynomial_field({(1,): 1, (3,): -1}), np.array([[0.7]]))
+    batch = settled_batch(model, Intervals(np.ones((1, 1)), np.ones((1, 1)), np.ones(1)), 40)
+
+    def sample(cubic):
+        field = polynomial_field({(1,): 1, (3,): cubic})
+        return batch.sample(replace(model, drift=field), 100_000, 0)
+
+    numerical = (sample(-1 + 1e-5).log_density - sample(-1 - 1e-5).log_density) / 2e-5
+    np.testing.assert_allclose(derivatives(sample(-1), model, batch).score[3], numerical, atol=0.004)
+
+
+def test_a_written_feature_has_the_score_of_the_same_monomial(van_der_pol):
+    recorder, field = Recorder(2), van_der_pol.drift
+    x, y = recorder.arguments
+    basis = field.basis._replace(tape=recorder.tape([x, y], [[x * x * y, x * y * 2, x * x]]))
+    written = field._replace(basis=basis, coefficients=np.pad(field.coefficients, [(0, 0), (0, 1)]))
+    model = model_of(written, ROOT)
+    batch = settled_batch(model, INTERVALS, 20)
+    score = derivatives(batch.sample(model, 12, 0), model, batch).score[:22].reshape(2, 11, -1)
+    np.testing.assert_allclose(score[:, 10], score[:, basis.powers.tolist().index([2, 1])], atol=1e-9)
 
 
 def test_hard_bridges_get_more_paths_and_none_is_lost(van_der_pol, observe):

@@ -26,15 +26,14 @@ from geodrift._numerics.stacks import (
     scaled,
     transposed,
 )
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array
 from geodrift.likelihood.bridges.batches import Batch, Sample
+from geodrift.likelihood.bridges.feature_means import feature_means
 from geodrift.likelihood.bridges.guide import Guide, whitener_of
 from geodrift.likelihood.bridges.proposals import Proposals
 from geodrift.likelihood.bridges.varying import Variation
-from geodrift.model.drift.field import Basis, Field, coordinates, features_of_coordinates, written_features
-from geodrift.model.drift.polynomials import derivative_matrices
+from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
-from geodrift.model.splitting import driven
 
 
 class Derivatives(NamedTuple):
@@ -46,12 +45,12 @@ class Derivatives(NamedTuple):
     response: Array  # (d, d·P, B) J, of L⁻¹ times the prediction, with the path held where it is
     # What those of the guide's link are made of:
     reach: Array  # (d, d, n, B) L⁻¹ reach_t
-    slopes: Array  # (n, d or 2d, P, B) as `_feature_means` gives them
+    slopes: Array  # (n, d or 2d, P, B) as `feature_means` gives them
     responses: Array  # (n + 1, d, d, B) L⁻¹ Ψ_t
 
 
 def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivatives:
-    guide, proposals, weights, basis = sample.guide, sample.proposals, sample.weights, model.drift.basis
+    guide, proposals, weights = sample.guide, sample.proposals, sample.weights
     (steps, dimension, _, count), whitener, noises = guide.slopes.shape, whitener_of(guide), sample.noises
     mean_slopes = np.einsum(
         "tabnk,nk->tabk", proposals.slopes.reshape(*guide.slopes.shape[:3], *weights.shape), weights
@@ -72,15 +71,7 @@ def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivative
         in_root = virials[1:-1].sum(axis=0) + product(stresses.sum(axis=0), 2 * sample.linear.noises[0])
         in_noise = np.tensordot(model.noise.tangents, in_root)
 
-    lower = derivative_matrices(basis.powers).argmax(axis=1) if len(basis.powers) else basis.powers.T.copy()
-    score, values, slopes = _feature_means(
-        basis, lower, proposals.states, batch.drive, pull, couplings, weights
-    )
-    if len(basis.tape.outputs):
-        written = _written_means(basis, proposals.states, batch.drive, pull, couplings, weights)
-        score, values, slopes = (
-            np.concatenate(pair, axis=-2) for pair in zip((score, values, slopes), written, strict=True)
-        )
+    score, values, slopes = feature_means(model.drift.basis, proposals, weights, batch.drive, pull, couplings)
     reach = np.einsum("ijk,tjak->iatk", whitener, guide.reach, order="C")
     score -= np.einsum("iatk,tipk->apk", reach, slopes[:, :dimension])
     return Derivatives(
@@ -92,20 +83,6 @@ def derivatives(sample: Sample, model: Model[Field], batch: Batch) -> Derivative
         slopes,
         responses,
     )
-
-
-def _written_means(
-    basis: Basis, states: Array, drive: Array, pull: Array, couplings: Array, weights: Array
-) -> tuple[Array, Array, Array]:
-    """As `_feature_means`, for the features on the tape."""
-    score, means = 0.0, []
-    for points, inputs, pulls in zip(states, drive, pull, strict=True):
-        found = written_features(basis, driven(points, inputs))
-        found = found.reshape(*found.shape[:2], *weights.shape)
-        score += np.einsum("pnk,ank->apk", found[:, 0], pulls * weights)
-        means.append(np.einsum("pcnk,nk->cpk", found, weights))
-    values, gradients = np.split(np.array(means), [1], axis=1)
-    return np.asarray(score), values[:, 0], np.einsum("tcbk,tbpk->tcpk", couplings, gradients)
 
 
 def spread_in_noise(found: Derivatives, sample: Sample, model: Model[Field], batch: Batch) -> Array:
@@ -152,103 +129,27 @@ def _smooth_forces(
 def _stein_terms(
     guide: Guide, responses: Array, mean_slopes: Array, noises: Array, columns: int
 ) -> tuple[Array, Array]:
-    """How each midpoint x_t is coupled to the ends (n, columns, d, B), and what Stein adds to E[λ̃_t η_tᵀ].
+    """How each z_t is coupled to the ends (n, columns, d, B), and what Stein adds to E[λ̃_t η_tᵀ].
 
     With M_t the mean of ∇m(z_t) over the paths, and V_t = Q_t + F_{t−1} V_{t−1} F_{t−1}ᵀ the covariance of z_t before
-    the end is seen, the couplings are L⁻¹ Cov(y, x_t) and then, if there is room, (∂x_t/∂start)ᵀ:
+    the end is seen, the couplings are L⁻¹ Cov(y, z_t) and then, if there is room, (∂z_t/∂start)ᵀ:
 
-        coupling_t = [L⁻¹ Ψ_t V_t; (F_{t−1} ⋯ F_0)ᵀ] · ½ (I + M_t)ᵀ,
+        coupling_t = [L⁻¹ Ψ_t V_t; (F_{t−1} ⋯ F_0)ᵀ],
         added_t = −Ψ_tᵀ S_0⁻¹ (Ψ_t Q_t + Ψ_{t−1} V_{t−1} (F_{t−1} − M_{t−1})ᵀ).
     """
     steps, dimension, _, count = guide.slopes.shape
-    unit, nothing = identity(dimension, count), np.zeros(responses[0].shape)
+    nothing = np.zeros(responses[0].shape)
     couplings, added = np.empty((steps, columns, dimension, count)), np.empty(responses.shape)
-    variance, flow = noises[0], unit
+    variance, flow = noises[0], identity(dimension, count)
     spread = product(responses[0], variance)
     for t in range(steps + 1):
         assign(added[t], add(nothing, product(transposed(responses[t]), spread), -1.0))
         if t < steps:
             slope, with_end = guide.slopes[t], product(responses[t], variance)
-            midway = transposed(add(nothing, add(unit, mean_slopes[t], 1.0), 0.5))
-            assign(couplings[t, :dimension], product(with_end, midway))
-            assign(couplings[t, dimension:], product(flow, midway))
+            assign(couplings[t, :dimension], with_end)
+            assign(couplings[t, dimension:], flow)
             spread = product(with_end, transposed(add(slope, mean_slopes[t], -1.0)))
             spread = add(spread, product(responses[t + 1], noises[t + 1]), 1.0)
             variance = add(noises[t + 1], product(slope, product(variance, transposed(slope))), 1.0)
             flow = product(flow, transposed(slope))
     return couplings, added
-
-
-@jit
-def _feature_means(
-    basis: Basis, lower: Indices, states: Array, drive: Array, pull: Array, couplings: Array, weights: Array
-) -> tuple[Array, Array, Array]:
-    """With E the weighted mean over the paths, as (d, P, B), (n, P, B) and (n, columns, P, B):
-
-        score_a = Σ_t E[Φ(x_t) pull_ta],      values_t = E[Φ(x_t)],      slopes_t = coupling_t E[∇Φ(x_t)].
-
-    `lower` (d + A, T) is the monomial that each becomes when differentiated along each coordinate. For an angle with
-    the coordinates b and s, ∂Φ/∂x = (u_b ∂Φ/∂u_s − u_s ∂Φ/∂u_b) / (r scale_b).
-    """
-    steps, dimension, paths, count = states.shape
-    terms, size, columns = len(basis.powers), len(basis.powers) + len(basis.centres), couplings.shape[1]
-    score, values = np.zeros((dimension, size, count)), np.empty((steps, size, count))
-    slopes = np.zeros((steps, columns, size, count))
-    # Each feature is averaged against the pull, against u, and alone.
-    loads, slope = np.zeros((paths, dimension + len(lower) + 1, count)), np.empty(count)
-    sines, sine = np.zeros(dimension, dtype=np.int64), len(basis.origin)  # zero for one that is no angle
-    for a, radius in enumerate(basis.radii[:dimension]):
-        if radius:
-            sines[a], sine = sine, sine + 1
-    for t in range(steps):
-        u = coordinates(basis, driven(states[t], drive[t]))
-        for path in range(paths):
-            for k in range(count):
-                loads[path, -1, k] = weights[path, k]
-            for a in range(dimension):
-                origin, scale = basis.origin[a], basis.scale[a]
-                for k in range(count):
-                    loads[path, a, k] = weights[path, k] * pull[t, a, path, k]
-                    loads[path, dimension + a, k] = (
-                        weights[path, k] * (states[t, a, path, k] - origin) / scale
-                    )
-                if sines[a]:
-                    for k in range(count):
-                        loads[path, dimension + a, k] = weights[path, k] * u[a, path * count + k]
-                        loads[path, dimension + sines[a], k] = (
-                            weights[path, k] * u[sines[a], path * count + k]
-                        )
-        at_paths = features_of_coordinates(basis, u)
-        moments = product(at_paths.reshape(size, paths, count), loads)
-        for p in range(size):
-            for k in range(count):
-                values[t, p, k] = moments[p, -1, k]
-            for b in range(dimension):
-                if sines[b]:
-                    s, length = sines[b], basis.radii[b] * basis.scale[b]
-                    if p < terms:
-                        by_s, of_s = float(basis.powers[p, s]), lower[s, p]
-                        by_b, of_b = float(basis.powers[p, b]), lower[b, p]
-                    else:
-                        sharpness, middle = basis.sharpness[p - terms, b], basis.centres[p - terms]
-                        by_s, of_s, by_b, of_b = sharpness * middle[s], p, sharpness * middle[b], p
-                    for k in range(count):
-                        turning = (
-                            by_s * moments[of_s, dimension + b, k] - by_b * moments[of_b, dimension + s, k]
-                        )
-                        slope[k] = turning / length
-                elif p < terms:
-                    factor, other = basis.powers[p, b] / basis.scale[b], lower[b, p]
-                    for k in range(count):
-                        slope[k] = factor * moments[other, -1, k]
-                else:
-                    factor = basis.sharpness[p - terms, b] / basis.scale[b]
-                    centre = basis.centres[p - terms, b]
-                    for k in range(count):
-                        slope[k] = factor * (centre * moments[p, -1, k] - moments[p, dimension + b, k])
-                for k in range(count):
-                    score[b, p, k] += moments[p, b, k]
-                for column in range(columns):
-                    for k in range(count):
-                        slopes[t, column, p, k] += couplings[t, column, b, k] * slope[k]
-    return score, values, slopes
