@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -112,7 +113,7 @@ class Summit:
 
 
 def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) -> list[Summit]:
-    """The best, and a rival if one is close, on a peak of its own."""
+    """The best, and a rival if one is close, on a peak of its own: of several, that with the fewest negative values."""
     tuning, objective = problem.tuning, problem.objective(sequential, problem.is_free)
     swarm = objective.climb(finalists, tuning.term_tolerance, tuning.search_lap)
     swarm = distinct(problem, swarm.take(swarm.scores >= swarm.scores.max() - tuning.first_margin))
@@ -124,7 +125,8 @@ def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) 
     close = [
         other for other in others if other.score - other.cost > best.score - best.cost - tuning.close_call
     ]
-    return [best, *[other for other in close if _are_apart(best, other)][:1]]
+    close.sort(key=lambda summit: sign_costs(problem, summit.best)[0])
+    return [best, *islice((other for other in close if _are_apart(best, other)), 1)]
 
 
 def _are_apart(best: Summit, other: Summit) -> bool:

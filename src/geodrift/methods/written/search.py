@@ -37,7 +37,7 @@ def search(problem: Problem) -> Swarm:
         bests = np.sort([swarm.scores[0] - sign_costs(problem, swarm)[0] for swarm in found])
         if len(bests) > 1 and bests[-1] - bests[-2] < tuning.dense_tolerance:
             break
-    return distinct(problem, joined(found)).take(slice(tuning.finalists))
+    return _leaders(problem, distinct(problem, joined(found)), tuning.finalists)
 
 
 def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
@@ -66,8 +66,15 @@ def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
         logger.info(
             "on %d rows, the best climbers score %s", len(data.x), swarm.scores[: tuning.finalists].round(1)
         )
-        swarm = swarm.take(slice(max(climbers, tuning.finalists)))
+        swarm = _leaders(problem, swarm, max(climbers, tuning.finalists))
     return swarm
+
+
+def _leaders(problem: Problem, swarm: Swarm, count: int) -> Swarm:
+    """The first few, and the first with the fewest negative values: a part of the data may underrate it."""
+    is_kept = np.arange(len(swarm.scores)) < count
+    is_kept[np.argmin(sign_costs(problem, swarm))] = True
+    return swarm.take(is_kept)
 
 
 def distinct(problem: Problem, swarm: Swarm) -> Swarm:
