@@ -18,7 +18,7 @@ from benchmarks.workers.protocol import Record
 from benchmarks.written_cases import CASES, POSITIONS, Case
 from geodrift.arrays import Array
 
-_SEEDS = range(1, 21)
+_SEEDS = range(1001, 1021)  # none that the defaults were developed on
 _LABELS = ["case", "interval", "rows"]
 _Z = 1.96
 _LOST = 5.0  # standard errors from the truth: the fit has then found another peak
@@ -26,7 +26,7 @@ _LOST = 5.0  # standard errors from the truth: the fit has then found another pe
 
 class Series(NamedTuple):
     case: Case
-    states: Array  # by seed, from 0
+    states: dict[int, Array]  # by seed; 0 is for warming up
 
 
 def accuracy() -> dict[str, pd.DataFrame]:
@@ -64,7 +64,7 @@ def compiling() -> dict[str, pd.DataFrame]:
     """One process with an empty cache fits each model twice. What the first fit takes longer is compiling."""
     names = "Van der Pol", "double well", "Duffing, hidden", "predator and prey", "repressor"
     series = _simulated([case for name in names for case in CASES if case.name == name])
-    tasks = [{"table": case.table(x[1], 1).to_dict("list"), "equations": case.text} for case, x in series]
+    tasks = [{"table": case.table(x[0], 0).to_dict("list"), "equations": case.text} for case, x in series]
     tasks.insert(0, tasks[0] | {"equations": None})
     with tempfile.TemporaryDirectory() as folder:
         twice = [task for task in tasks for _ in range(2)]
@@ -75,8 +75,10 @@ def compiling() -> dict[str, pd.DataFrame]:
 
 
 def _simulated(cases: Sequence[Case]) -> list[Series]:
+    seeds = [0, *_SEEDS]
     with ProcessPoolExecutor() as pool:
-        return list(map(Series, cases, pool.map(Case.states, cases, repeat([0, *_SEEDS]))))
+        states = pool.map(Case.states, cases, repeat(seeds))
+        return [Series(case, dict(zip(seeds, x, strict=True))) for case, x in zip(cases, states, strict=True)]
 
 
 def _timed_fit(series: Series, seed: int, **options: object) -> tuple[geodrift.Fit, Record]:

@@ -165,7 +165,7 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
     """A step that gains too little is shortened, and the next may be longer again.
 
     With next to no noise in a variable the gradient can be biased, and lead downhill. The highest point then serves,
-    if the bridges have clearly gained on the way there.
+    if it is near the top, or if the bridges have clearly gained on the way there.
     """
     tuning, share, first, highest = summit.problem.tuning, 1.0, point, point
     while point.is_sound and point.steps < 2 * tuning.most_steps and share >= 1 / 2**tuning.most_rejections:
@@ -189,7 +189,7 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
         elif not gain > tuning.poor_step * expected:
             share /= 2
     has_gained = highest.expansion.value > first.expansion.value + tuning.close_call
-    is_near_top = highest.left(summit) < tuning.close_call if has_gained else False
+    is_near_top = highest.left(summit) < (tuning.close_call if has_gained else tuning.dense_tolerance)
     return replace(highest, steps=point.steps) if is_near_top else None
 
 

@@ -73,6 +73,18 @@ class Summit:
         return speed + float(sign_costs(self.problem, self.best)[0])
 
     @property
+    def powers(self) -> tuple[int, ...]:
+        """Of each variable in its σ²."""
+        return tuple(
+            self.values[self.problem.system.slots.powers].reshape(-1, POWERS).argmax(axis=1).tolist()
+        )
+
+    @property
+    def noise_cost(self) -> float:
+        tuning = self.problem.tuning
+        return tuning.noise_term_cost * any(self.powers) + tuning.degree_cost * sum(self.powers)
+
+    @property
     def turning(self) -> float:
         """In radians for each unit of time."""
         return float(np.abs(np.linalg.eigvals(self.jacobians).imag).max(axis=1).mean())
@@ -143,61 +155,84 @@ def _are_apart(best: Summit, other: Summit) -> bool:
 
 
 def choose_noise(summit: Summit) -> Summit:
-    """The σ² of a variable that is never negative may go as 1, x or x². Each is changed alone, and all together."""
-    problem, tuning, slots = summit.problem, summit.problem.tuning, summit.problem.system.slots
-    if problem.noise == "quadratic":
+    """The σ² of a variable that is never negative may go as 1, x or x²."""
+    if summit.problem.noise == "quadratic":
         return _with_quadratic_noise(summit)
-    present = summit.values[slots.powers].reshape(-1, POWERS).argmax(axis=1)
-    is_near_zero = summit.states.mean(axis=0) < tuning.far_zero * summit.states.std(axis=0)
-    is_positive = (summit.states > 0).all(axis=0) & is_near_zero
-    is_open = problem.has_open_noise & (problem.is_amount | (problem.is_hidden & is_positive))
     tried: set[tuple[int, ...]] = set()
-    for _ in range(tuning.noise_rounds if problem.named_power is None and is_open.any() else 0):
-        groups = [is_open, *(is_open & one for one in np.eye(len(is_open), dtype=bool))]
-        near = {
-            tuple(np.where(group, power, present).tolist()) for group in groups for power in range(POWERS)
-        }
-        if not (new := sorted(near - tried - {tuple(present.tolist())})):
+    for _ in range(summit.problem.tuning.noise_rounds):
+        if not (new := sorted(_near_forms(summit) - tried)):
             break
-        tried |= near
-        forms = np.array([present, *new])
-        swarm = summit.objective.climb(
-            _with_powers(summit, present, forms), tuning.term_tolerance, tuning.trial_steps
-        )
-        costs = tuning.noise_term_cost * forms.any(axis=1) + tuning.degree_cost * forms.sum(axis=1)
-        place = int(np.argmax(swarm.scores / _dispersion(summit.objective, swarm.best(1).values) - costs))
-        logger.info("noises with the powers %s score %s", forms.tolist(), swarm.scores.round(1))
-        summit, present = replace(summit, best=swarm.take([place])), forms[place]
-        if not place:
+        tried |= {summit.powers, *new}
+        before, trials = summit.powers, _with_forms(summit, [summit.powers, *new])
+        dispersion = _dispersion(summit.objective, max(trials, key=lambda trial: trial.score).best.values)
+        summit = max(trials, key=lambda trial: trial.score / dispersion - trial.noise_cost)
+        if summit.powers == before:
             break
     return summit
 
 
+def with_next_noise(summit: Summit) -> Summit | None:
+    """The best of the other forms, if there is a choice."""
+    forms = sorted(_near_forms(summit))
+    return (
+        max(_with_forms(summit, forms), key=lambda trial: trial.score - trial.noise_cost) if forms else None
+    )
+
+
 def weigh_error(summit: Summit) -> Summit:
-    problem, tuning, slots = summit.problem, summit.problem.tuning, summit.problem.system.slots
-    if not problem.has_open_error.any():
+    if not summit.problem.has_open_error.any():
         return summit
-    summit, is_free, start = summit.climbed(), summit.is_free.copy(), summit.best.take([0])
+    summit = summit.climbed()
+    exact = without_error(summit)
+    gain = (summit.score - exact.score) / _dispersion(summit.objective, summit.best.values)
+    return by_error_gain(summit, exact, gain)
+
+
+def without_error(summit: Summit) -> Summit:
+    problem, tuning, slots = summit.problem, summit.problem.tuning, summit.problem.system.slots
+    is_free, start = summit.is_free.copy(), summit.best.take([0])
     is_free[slots.error] = False
     if start.values[slots.error].any():  # the noise must take over, and cannot grow from nothing as fast
         is_open = problem.has_open_noise[:, None]
         start.values[slots.variance] += is_open * start.sizes[slots.variance] / tuning.guess_noise_range
     start.values[slots.error] = 0.0
-    exact = replace(summit, is_free=is_free, best=start).climbed(tuning.term_tolerance)
-    gain = (summit.score - exact.score) / _dispersion(summit.objective, summit.best.values)
+    return replace(summit, is_free=is_free, best=start).climbed(tuning.term_tolerance)
+
+
+def by_error_gain(with_error: Summit, exact: Summit, gain: float) -> Summit:
+    """One of the two, with the verdict."""
+    problem, cost = exact.problem, exact.problem.tuning.error_cost
     logger.info("measurement error gains %.1f nats", gain)
-    if gain > tuning.error_cost or problem.reading_error == "estimate":
-        return replace(summit, error_gain=gain)
+    if gain > cost or problem.reading_error == "estimate":
+        return replace(with_error, error_gain=gain)
     # The shift is √(2 gain) of its own standard errors.
-    share = np.sqrt(expit(gain - tuning.error_cost) * (1 + 1 / max(2 * gain, 1)))
-    return replace(exact, error_gain=gain, doubt=share * (summit.values - exact.values) * is_free)
+    share = np.sqrt(expit(gain - cost) * (1 + 1 / max(2 * gain, 1)))
+    return replace(exact, error_gain=gain, doubt=share * (with_error.values - exact.values) * exact.is_free)
 
 
-def _with_powers(summit: Summit, present: Indices, forms: Indices) -> Swarm:
+def _near_forms(summit: Summit) -> set[tuple[int, ...]]:
+    """Each noise that is open to choice is changed alone, and all together."""
+    problem, states = summit.problem, summit.states
+    is_near_zero = states.mean(axis=0) < problem.tuning.far_zero * states.std(axis=0)
+    is_amount = problem.is_amount | (problem.is_hidden & (states > 0).all(axis=0) & is_near_zero)
+    is_open = problem.has_open_noise & is_amount & (problem.named_power is None)
+    groups = [is_open, *(is_open & one for one in np.eye(len(is_open), dtype=bool))]
+    forms = (np.where(group, power, summit.powers) for group in groups for power in range(POWERS))
+    return {tuple(form.tolist()) for form in forms} - {summit.powers}
+
+
+def _with_forms(summit: Summit, forms: list[tuple[int, ...]]) -> list[Summit]:
+    tuning, starts = summit.problem.tuning, _with_powers(summit, np.array(forms))
+    swarm = summit.objective.climb(starts, tuning.term_tolerance, tuning.trial_steps)
+    logger.info("noises with the powers %s score %s", forms, swarm.scores.round(1))
+    return [replace(summit, best=swarm.take([place])) for place in range(len(forms))]
+
+
+def _with_powers(summit: Summit, forms: Indices) -> Swarm:
     """One for each of the `forms` (S, d), with the same mean variance."""
     slots, swarm = summit.problem.system.slots, summit.best.take([0] * len(forms))
     means = np.mean(np.abs(summit.states)[:, None] ** np.arange(POWERS)[:, None], axis=0)
-    axes = np.arange(len(present))
+    present, axes = np.array(summit.powers), np.arange(forms.shape[1])
     for member in (swarm.values, swarm.sizes):
         member[slots.variance] *= (means[present, axes] / means[forms, axes]).T
     swarm.values[slots.powers] = np.eye(POWERS)[forms].reshape(len(forms), -1).T

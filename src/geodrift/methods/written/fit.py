@@ -6,14 +6,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from geodrift.analysis.fitted import FittedModel
-from geodrift.methods.written.bridging import Top, by_bridges, course_at, moving_values
-from geodrift.methods.written.choices import Summit, choose_noise, likeliest, weigh_error
+from geodrift.methods.written.bridging import Top, course_at, moving_values
+from geodrift.methods.written.choices import choose_noise, likeliest, weigh_error
+from geodrift.methods.written.converging import converged, reviewed
 from geodrift.methods.written.excerpts import excerpt
-from geodrift.methods.written.logarithms import by_logarithms
 from geodrift.methods.written.omissions import find_omission
-from geodrift.methods.written.precision import on_all_data, on_fine_grid
 from geodrift.methods.written.problem import Problem
-from geodrift.methods.written.profiles import with_profiled_errors
 from geodrift.methods.written.result import fitted_model
 from geodrift.methods.written.search import first_steps, search
 
@@ -30,7 +28,8 @@ def fit_written(problem: Problem) -> FittedModel:
         summits = [weigh_error(choose_noise(summit)) for summit in summits]
 
         problem.announce(0.55, "converging")
-        (gaussian, posterior, iterations, _), *rivals = _ranked([_converged(summit) for summit in summits])
+        best, *rivals = _ranked([converged(summit) for summit in summits])
+        gaussian, posterior, iterations, _ = reviewed(best)
         course = course_at(problem, posterior)
 
         problem.announce(0.9, "trying a free form")
@@ -39,16 +38,6 @@ def fit_written(problem: Problem) -> FittedModel:
         problem.announce(1.0, "done")
         posterior = replace(posterior, omission=omission)
         return fitted_model(gaussian, posterior, course, iterations, [rival.posterior for rival in rivals])
-
-
-def _converged(summit: Summit) -> Top:
-    gaussian = on_all_data(summit)
-    if top := by_logarithms(gaussian):
-        return top
-    if not (top := by_bridges(gaussian)):
-        gaussian = on_fine_grid(gaussian)
-        top = Top(gaussian, gaussian.posterior, 0, gaussian.summit.score)
-    return top._replace(posterior=with_profiled_errors(gaussian, top.posterior))
 
 
 def _ranked(tops: list[Top]) -> list[Top]:
