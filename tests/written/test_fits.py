@@ -6,6 +6,7 @@ import pytest
 
 import geodrift
 from geodrift import InputError
+from geodrift.methods.written import choices
 
 
 def assert_near(fit, **truth):
@@ -87,6 +88,23 @@ def test_a_strong_proportional_noise_gives_the_same_parameters_on_either_scale(w
     plain, logged = geodrift.fit(n, 1.0, **options), geodrift.fit(n, 1.0, log=True, **options)
     np.testing.assert_allclose(plain.parameters, logged.parameters, rtol=0.05)
     np.testing.assert_allclose(plain.noise_at([100.0])[0], 1e4 * logged.noise_covariance, rtol=0.05)
+
+
+def test_the_bridges_overrule_a_gaussian_filters_wrong_noise_and_error(walk, monkeypatch):
+    def misjudged(summit):
+        wrong = choices.with_next_noise(choices.choose_noise(summit))
+        assert any(wrong.powers)
+        return wrong
+
+    monkeypatch.setattr("geodrift.methods.written.fit.choose_noise", misjudged)
+    monkeypatch.setattr(
+        "geodrift.methods.written.fit.weigh_error", lambda s: choices.by_error_gain(s, s, 3.0)
+    )
+    x = walk(lambda x, t: -(x - 2) * (x - 3) * (x - 4), 0.6, [[2.0]], 1.5, 400)[:, 0]
+    fit = geodrift.fit(x, 1.5, equations={"x": "-k * (x - 2) * (x - 3) * (x - 4)"}, threads=1)
+    assert fit.noise_at([2.0]) == pytest.approx(fit.noise_at([4.0]))
+    assert not fit.measurement_error.any()
+    assert_near(fit, k=1)
 
 
 def test_parameters_that_cannot_be_separated_are_named_and_get_no_error_bar(relaxing):
