@@ -32,7 +32,7 @@ class Series(NamedTuple):
 def accuracy() -> dict[str, pd.DataFrame]:
     """`error` is that of the worst parameter, relative to its true value. The times and errors are medians."""
     series = _simulated(CASES)
-    fits = in_parallel(_fit, series, _SEEDS, first=[series[2], series[-2]])
+    fits = in_parallel(_fit, series, _SEEDS, first=[series[3], series[-2]])
     summary = fits.groupby(_LABELS, sort=False).agg(
         increments_error=("increments_error", "median"),
         error=("error", "median"),

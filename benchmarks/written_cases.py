@@ -22,6 +22,7 @@ class Case:
     interval: float
     rows: int  # in each run
     runs: int = 1
+    fan: float = 1.0  # the runs start evenly from `start` to so many times that
     hidden: tuple[str, ...] = ()
     error: float = 0.0  # of the readings, as a share of each variable's standard deviation
     fixed: Mapping[str, float] = field(default_factory=dict)  # parameters that the fit is told
@@ -44,7 +45,8 @@ class Case:
         """(seeds, runs, rows, d + 1), by Heun's scheme in the drift and Itô's in the noise."""
         drift, noise, step = self.drift(), self.sigma, self.interval / _STEPS
         randoms = [np.random.default_rng([seed, 13]) for seed in seeds]
-        states = [np.tile([*self.start, 0.0], (len(seeds) * self.runs, 1))]
+        starts = np.outer(np.linspace(1, self.fan, self.runs), [*self.start, 0.0])
+        states = [np.tile(starts, (len(seeds), 1))]
         for _ in range(self.rows - 1):
             x = states[-1]
             normals = np.hstack(
@@ -68,10 +70,15 @@ class Case:
 
 
 _DUFFING = {"x": "v", "v": "a * x - b * x**3 - g * v"}, {"a": 1.0, "b": 1.0, "g": 0.4}, {"x": "0", "v": "0.6"}
+_SWITCH = (
+    {"x": "a + b * x**n / (K**n + x**n) - k * x"},
+    {"a": 0.6, "b": 3.0, "n": 4.0, "K": 2.0, "k": 1.0},
+    {"x": "0.3 * sqrt(fabs(x))"},
+)
 
 CASES = (
-    Case("Hill function", {"x": "a + b * x**n / (K**n + x**n) - k * x"},
-         {"a": 0.6, "b": 3.0, "n": 4.0, "K": 2.0, "k": 1.0}, {"x": "0.3 * sqrt(fabs(x))"}, (1.0,), 1.5, 60, runs=15),
+    Case("Hill switch", *_SWITCH, (0.5,), 1.5, 60, runs=15, fan=8.0),
+    Case("Hill switch, started off", *_SWITCH, (1.0,), 1.5, 60, runs=15),
     Case("repressor", {"m": "a / (1 + (p / K)**n) - g * m", "p": "b * m - d * p"},
          {"a": 200.0, "K": 400.0, "n": 3.0, "g": 0.5, "b": 2.0, "d": 0.4}, {"m": "12", "p": "40"},
          (0.0, 0.0), 1.5, 20, runs=25),
