@@ -84,7 +84,7 @@ def _own_means(
     pull: Array,
     couplings: Array,
 ) -> tuple[Array, Array, Array]:
-    """For the monomials and the radial functions. Each is averaged against the pull, alone, and against u_by W."""
+    """Of monomials and radial functions: moments = Σ_paths Φ · loads, with loads = weight · [pull, 1, u_by W]."""
     steps, dimension, paths, count = states.shape
     size, columns, kinds = rule.factors.shape[2], couplings.shape[1], len(rule.by)
     score, values = np.zeros((dimension, size, count)), np.empty((steps, size, count))
