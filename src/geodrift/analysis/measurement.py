@@ -11,6 +11,7 @@ from geodrift.model.laws import ObservationLaw
 
 # How a variable's error was settled. A saved fit holds these words.
 ASSUMED, GIVEN, BY_ROW, ESTIMATED, ABSENT = "assumed", "given", "by row", "estimated", "absent"
+Z_95 = 1.96  # standard errors, for 95%
 
 
 @dataclass(frozen=True, eq=False)

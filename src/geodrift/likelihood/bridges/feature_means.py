@@ -17,6 +17,7 @@ from geodrift._numerics.stacks import product
 from geodrift.arrays import Array, Indices
 from geodrift.likelihood.bridges.proposals import Proposals
 from geodrift.model.drift.field import Basis, coordinates, features_of_coordinates, written_features
+from geodrift.model.drift.polynomials import derivative_matrices
 from geodrift.model.splitting import driven
 
 
@@ -53,14 +54,11 @@ def _rule(basis: Basis, dimension: int) -> _Rule:
     A radial function's ∂Φ/∂u_b = sharpness_b (centre_b − u_b) Φ has two terms. For an angle the second ones cancel.
     """
     terms, axes = len(basis.powers), np.arange(dimension)
-    size, lowered = (
-        terms + len(basis.centres),
-        basis.powers - np.eye(basis.powers.shape[1], dtype=int)[:, None],
-    )
+    size = terms + len(basis.centres)
     factors = np.vstack([basis.powers, basis.sharpness * basis.centres]).T
     others = np.tile(np.arange(size), (len(factors), 1))
     if terms:
-        others[:, :terms] = (lowered[:, :, None] == basis.powers).all(axis=3).argmax(axis=2)
+        others[:, :terms] = derivative_matrices(basis.powers).argmax(axis=1)
     rule = _Rule(
         np.array([factors[axes], np.vstack([0 * basis.powers, -basis.sharpness]).T[axes]]),
         np.array([others[axes], np.tile(np.arange(size), (dimension, 1))]),

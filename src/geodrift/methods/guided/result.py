@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.joint import JointPosterior
-from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Measurement
+from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Z_95, Measurement
 from geodrift.arrays import Array
 from geodrift.methods.guided.caveats import caveats
 from geodrift.methods.guided.errors import outlook
@@ -19,8 +19,6 @@ from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.walls import walls_of
 from geodrift.optimise.evidence import covariance_root
 from geodrift.optimise.selection import error_root
-
-_Z = 1.96  # standard errors, for 95%
 
 
 def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
@@ -94,7 +92,7 @@ def _measurement(rival: Rival) -> Measurement:
         origin[axes] = ESTIMATED if problem.estimates_error else ABSENT
         seen = outlook(rival) if problem.estimates_error or not rival.outlook else rival.outlook
         variance = (error / scale)[axes] ** 2 if problem.estimates_error else seen.variance
-        bounds = np.maximum(variance + _Z * np.outer([-1, 1], seen.uncertainty), 0)
+        bounds = np.maximum(variance + Z_95 * np.outer([-1, 1], seen.uncertainty), 0)
         found.interval[:, axes] = np.sqrt(bounds) * scale[axes]
         found.is_unclear[axes] = bounds[1] - bounds[0] > problem.tuning.unclear_error * seen.surprise
     return replace(

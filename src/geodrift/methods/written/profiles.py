@@ -9,13 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from geodrift.analysis.measurement import Z_95
 from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array
 from geodrift.methods.written.precision import GaussianFit
 
 logger = logging.getLogger(__name__)
-
-Z = 1.96  # standard errors, for 95%
 
 
 def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> WrittenPosterior:
@@ -47,7 +46,7 @@ def _stretches(gaussian: GaussianFit) -> Array:
         return stretches
     errors, swarm = np.sqrt(np.diag(covariance))[places], summit.best.take([0] * len(places))
     ridges = np.zeros(swarm.values.shape)
-    ridges[objective.free] = covariance[:, places] / errors * np.resize([Z, -Z], len(places))
+    ridges[objective.free] = covariance[:, places] / errors * np.resize([Z_95, -Z_95], len(places))
     reach, is_open = np.ones(len(places)), np.ones(len(places), dtype=bool)
     swarm.values[:] += ridges
     for _ in range(tuning.profile_rounds):
@@ -57,7 +56,7 @@ def _stretches(gaussian: GaussianFit) -> Array:
         is_stopped = probes.values[held] != swarm.values[:, is_open][held]
         probes = objective.climb(probes, tuning.term_tolerance, tuning.term_steps, held[0])
         distance = np.sqrt(2 * np.maximum(summit.score - probes.scores, 0))
-        growth = np.where(is_stopped, 1, np.clip(Z / (distance + 1e-9), 1 / 2, 2))
+        growth = np.where(is_stopped, 1, np.clip(Z_95 / (distance + 1e-9), 1 / 2, 2))
         swarm.values[:, is_open] = summit.best.values + growth * (probes.values - summit.best.values)
         reach[is_open] *= growth
         is_open[is_open] = growth > 1 + tuning.profile_slack

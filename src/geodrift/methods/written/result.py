@@ -7,11 +7,10 @@ import numpy as np
 from geodrift.analysis.checks.of_course import left_out
 from geodrift.analysis.course import Course
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Measurement
+from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Z_95, Measurement
 from geodrift.analysis.written import BRIDGES, WrittenPosterior
 from geodrift.methods.written.caveats import caveats
 from geodrift.methods.written.precision import GaussianFit
-from geodrift.methods.written.profiles import Z
 from geodrift.model.varying_noise import VaryingNoise
 
 
@@ -88,7 +87,7 @@ def _measurement(gaussian: GaussianFit, posterior: WrittenPosterior) -> Measurem
         centre, std = (
             (variance, posterior.standard_errors[slots.error]) if is_estimated else summit.error_outlook()
         )
-        bounds = np.clip(centre + Z * np.outer([-1, 1], std), 0, data.spread**2)
+        bounds = np.clip(centre + Z_95 * np.outer([-1, 1], std), 0, data.spread**2)
         found.interval[:, is_open] = np.sqrt(bounds[:, is_open])
         is_unclear = bounds[1] - bounds[0] > problem.tuning.unclear_error * summit.surprise()
         found.is_unclear[is_open] = is_unclear[is_open]

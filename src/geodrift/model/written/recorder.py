@@ -126,9 +126,8 @@ class Recorder:
             case "div", (Node(operation="mul", operands=factors), Node(operation="exp") as amount) if (
                 amount in factors
             ):
-                return factors[
-                    factors[0] is amount
-                ]  # so that a proportional noise is a constant one in the logarithm
+                # So that a proportional noise is a constant one in the logarithm.
+                return factors[factors[0] is amount]
         if (key := (operation, *operands)) not in self._nodes:
             if len(self._nodes) == _MOST_NODES:
                 raise InputError("The equations are too large to fit. Simplify them, or fix some parameters.")

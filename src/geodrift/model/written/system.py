@@ -86,9 +86,8 @@ class System:
                 )
             variances.append(values[slots.variance][axis] * shape)
             drift = _recorded(statements.drifts[name], names, recorder)
-            drifts.append(
-                drift / amounts[name] - variances[-1] / 2.0 if name in amounts else drift
-            )  # Itô's lemma
+            # Itô's lemma.
+            drifts.append(drift / amounts[name] - variances[-1] / 2.0 if name in amounts else drift)
 
         readings = []
         for column, title in enumerate(data.names):
