@@ -52,7 +52,8 @@ class FittedModel:
     iterations: int
     failed_bridges: int
     log_evidence: float  # NaN for methods that do not compute it
-    warnings: list[str]
+    warnings: list[str]  # reasons to think that the answer is wrong
+    notes: list[str] = field(default_factory=list, kw_only=True)  # what is merely worth knowing
     threads: int | None = field(default=None, kw_only=True)  # for checks and predictions; None for all cores
     measurement: Measurement = field(default=_UNSTATED, kw_only=True)  # by default, none is assumed
     joint: JointPosterior | None = field(default=None, kw_only=True)  # the paper's methods give none
