@@ -5,10 +5,10 @@ and the case counts as rebuilt if the variance-weighted R² against the clean se
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,13 +35,23 @@ class Case(NamedTuple):
         return clean, clean * (1 + _ERROR * errors)
 
 
-def cases() -> list[Case]:
-    found = []
+def systems() -> Iterator[tuple[Any, WrittenDrift]]:
+    """Each row of the table, with its drift."""
     for row in pd.read_csv(Path(__file__).with_suffix(".csv"), comment="#", dtype=str).itertuples():
-        drift = WrittenDrift(dict(zip("xyzw", map(str.strip, row.drift.split(";")), strict=False)))
-        for number, start in enumerate([row.start_1, row.start_2], 1):
-            found.append(Case(int(row.id), number, drift, np.array(start.split(";"), dtype=float)))
-    return [case for case in found if len(case.state) <= _MOST_VARIABLES]
+        yield row, WrittenDrift(dict(zip("xyzw", map(str.strip, row.drift.split(";")), strict=False)))
+
+
+def numbers(cell: str) -> Array:
+    return np.array(cell.split(";"), dtype=float)
+
+
+def cases() -> list[Case]:
+    return [
+        Case(int(row.id), number, drift, numbers(start))
+        for row, drift in systems()
+        for number, start in enumerate([row.start_1, row.start_2], 1)
+        if len(drift.names) <= _MOST_VARIABLES
+    ]
 
 
 def odebench(seed: int) -> dict[str, pd.DataFrame]:
