@@ -60,6 +60,9 @@ class Tuning:
 
     # ---- All data
     step: float = 0.12  # of the drift's time scale: the bias goes as its square, the cost as its inverse
+    rate_spread: float = 2.5  # times the usual rate: where the drift is faster, an interval's step is halved
+    most_halvings: int = 5  # of a step: what is faster still is over before it could be seen
+    most_halved_steps: int = 256  # in an interval: a few such then cost about as much as all the others
     least_noise: float = 3e-4  # of the driftless σ: about the error of that step
     least_noise_ratio: float = 0.02  # stands for a σ of 0 beside a noisy variable: less spoils the gradient
     paths: int = 12  # in each interval: the control variate leaves little for more to do

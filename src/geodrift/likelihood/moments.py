@@ -25,6 +25,7 @@ from geodrift.data.observations import Intervals
 from geodrift.likelihood.filter.kalman import Gaussians, Links
 from geodrift.likelihood.filter.sensitivity import Carry, Corrections, Predictions, Transitions, predicted
 from geodrift.likelihood.filter.trend import filled
+from geodrift.likelihood.grids import halvings, refined
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.model.drift.field import Field, evaluate, features
 from geodrift.model.sde import Model
@@ -52,6 +53,7 @@ class _Flight(NamedTuple):
 @dataclass(frozen=True)
 class MomentLikelihood(SeriesLikelihood):
     starts: Gaussians | None = None  # of each interval, given the rows up to there, at the last expansion
+    halved: Indices | int = 0  # each interval's step, so often
     takes_errors: ClassVar[bool] = True
     takes_varying_noise: ClassVar[bool] = True
 
@@ -100,7 +102,25 @@ class MomentLikelihood(SeriesLikelihood):
 
     @property
     def needs_rerouting(self) -> bool:
-        return self.rate() > (1 + self.tuning.grid_slack) * self.model.drift.restoring
+        is_coarse = self.rate() > (1 + self.tuning.grid_slack) * self.model.drift.restoring
+        return is_coarse or bool((self.regridded().halved > self.halved + np.ones(self.count)).any())
+
+    def regridded(self) -> Self:
+        """It keeps no paths, so the readings at both ends stand for them."""
+        intervals = filled(self.intervals)
+        ends = np.stack([intervals.inputs.beside(x) for x in (intervals.start, intervals.end)], axis=1)
+        return replace(
+            self,
+            halved=halvings(
+                self.model.drift, ends, self._usual_rate * self.tuning.moment_stride, self.tuning
+            ),
+        )
+
+    def rerouted(self) -> Self:
+        return self.regridded()
+
+    def along(self, curves: Array) -> Self:
+        return self.regridded()
 
     def path_points(self) -> Array:
         points = super().path_points()
@@ -171,8 +191,12 @@ class MomentLikelihood(SeriesLikelihood):
 
     @cached_property
     def _steps(self) -> Indices:
-        rate = max(self.model.drift.restoring / self.tuning.moment_stride, self.model.noise.rate)
-        return np.ceil(self.intervals.duration * rate / self.step_times_rate).astype(np.int64)
+        usual = np.ceil(self.intervals.duration * self._usual_rate / self.step_times_rate).astype(np.int64)
+        return refined(usual, self.halved, self.tuning)
+
+    @property
+    def _usual_rate(self) -> float:
+        return max(self.model.drift.restoring / self.tuning.moment_stride, self.model.noise.rate)
 
     def _alike(self, block: Indices) -> list[Indices]:
         """Those that need as many steps, within a factor of two."""

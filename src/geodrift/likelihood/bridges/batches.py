@@ -1,7 +1,9 @@
 """Intervals of like duration, bridged together, with the Gaussian approximation that each has reached."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +69,7 @@ class Batch:
     spread: Array  # (n, d, d, B)
     inputs: Inputs  # of all the intervals
     effort: int = 1  # how many times the usual number of paths these bridges get
+    halvings: int = 0  # of the usual step, since the drift is fast here
 
     @property
     def steps(self) -> int:
@@ -92,6 +95,11 @@ class Batch:
         """(B, n + 1, d) the mean paths, end points included."""
         return np.concatenate([self.tips[:1], self.mean[1:], self.tips[1:]])[:, :, 0].transpose(2, 0, 1)
 
+    def points(self) -> Array:
+        """(B, n + 1, d + k) the `curves`, with their inputs."""
+        drive = np.concatenate([self.drive, self.drive[-1:]]).transpose(2, 0, 1)
+        return np.concatenate([self.curves(), drive], axis=2)
+
     def along(self, curves: Array, steps: int) -> "Batch":
         """Start afresh, on a grid of `steps` steps, from `curves` (B, nodes, d)."""
         nodes = np.ascontiguousarray(resample(curves, steps + 1).transpose(1, 2, 0)[:, :, None])
@@ -104,7 +112,9 @@ class Batch:
             np.take(stack, places, axis=-1) for stack in (self.duration, self.tips, self.mean, self.spread)
         )
         ends = part(self.ends, places)
-        return Batch(self.rows[which], ends, duration, tips, mean, spread, self.inputs, self.effort)
+        return replace(
+            self, rows=self.rows[which], ends=ends, duration=duration, tips=tips, mean=mean, spread=spread
+        )
 
     def along_flow(self, field: Field) -> "Batch":
         """Start afresh from the noise-free flow."""
@@ -231,7 +241,20 @@ def join(batches: list[Batch]) -> Batch:
         np.concatenate(stack, axis=-1) for stack in zip(*parts, strict=True)
     )
     ends = joined([batch.ends for batch in batches])
-    return Batch(rows, ends, duration, tips, mean, spread, batches[0].inputs, batches[0].effort)
+    halvings = max(batch.halvings for batch in batches)
+    return Batch(rows, ends, duration, tips, mean, spread, batches[0].inputs, batches[0].effort, halvings)
+
+
+def gathered(pieces: list[Batch], key: Callable[[Batch], tuple[int, ...]], size: int) -> list[Batch]:
+    """In the order of their `key`, with those that share one joined, up to `size` intervals."""
+    groups: list[list[Batch]] = []
+    for _, alike in groupby(sorted(pieces, key=lambda piece: (key(piece), piece.steps)), key):
+        groups.append([])
+        for piece in alike:
+            if groups[-1] and sum(len(other.rows) for other in groups[-1]) + len(piece.rows) > size:
+                groups.append([])
+            groups[-1].append(piece)
+    return [join(group) if len(group) > 1 else group[0] for group in groups]
 
 
 def find_bridges(batch: Batch, model: Model[Field], seed: int, tuning: Tuning) -> Batch:

@@ -17,7 +17,7 @@ from geodrift.tuning import Tuning
 def set_hard_bridges_apart(
     pool: list[Batch], model: Model[Field], paths: int, seed: int, tuning: Tuning
 ) -> list[Batch]:
-    """The batches of `pool` without their hardest bridges, then a batch of those, with more paths."""
+    """The batches of `pool` without their hardest bridges, then batches of those, with more paths."""
     with np.errstate(all="ignore"):
         # Unlike the effective sample size, this does not hang on whether a rare heavy path was drawn.
         variances = [batch.sample(model, paths, seed).proposals.energy.var(axis=0) for batch in pool]
@@ -26,8 +26,7 @@ def set_hard_bridges_apart(
     marked = [(batch, variance > threshold) for batch, variance in zip(pool, variances, strict=True)]
     easy = [batch[~is_hard] for batch, is_hard in marked if not is_hard.all()]
     hard = [batch[is_hard] for batch, is_hard in marked if is_hard.any()]
-    return (
-        [*easy, replace(join(hard).settled(model, tuning.guide_rounds, tuning), effort=tuning.hard_effort)]
-        if hard
-        else easy
-    )
+    # Joined on the finest grid, a few fast bridges would make all the hard ones dear.
+    grids = [[batch for batch in hard if batch.halvings == n] for n in {batch.halvings for batch in hard}]
+    hard = [join(alike).settled(model, tuning.guide_rounds, tuning) for alike in grids]
+    return easy + [replace(batch, effort=tuning.hard_effort) for batch in hard]

@@ -7,13 +7,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from geodrift._numerics.parallel import ordered_map
-from geodrift.arrays import Array
+from geodrift.arrays import Array, Indices
 from geodrift.data.observations import Intervals
-from geodrift.likelihood.bridges.batches import Batch, find_bridges, group_by_duration, make_batch
+from geodrift.likelihood.bridges.batches import Batch, find_bridges, gathered, group_by_duration, make_batch
 from geodrift.likelihood.bridges.effort import set_hard_bridges_apart
 from geodrift.likelihood.bridges.linking import Linked, in_blocks, link
 from geodrift.likelihood.bridges.sweep import Sweep, Task, sweep_apart, sweep_linked
 from geodrift.likelihood.filter.trend import filled
+from geodrift.likelihood.grids import halvings, refined
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.model.splitting import step_count
 from geodrift.optimise.protocol import Quadratic
@@ -70,11 +71,8 @@ class BridgeLikelihood(SeriesLikelihood):
         return updates * (self.tuning.misfit_cost if len(self.failed) else 1)
 
     def path_points(self) -> Array:
-        curves = [
-            np.concatenate([batch.curves()[:, :-1], batch.drive.transpose(2, 0, 1)], axis=2)
-            for batch in self.batches[:: 1 + len(self.batches) // _FOR_POINTS]
-        ]
-        points = np.concatenate([curve.reshape(-1, curve.shape[2]) for curve in curves])
+        batches = self.batches[:: 1 + len(self.batches) // _FOR_POINTS]
+        points = np.vstack([np.vstack(batch.points()[:, : -1 : 2**batch.halvings]) for batch in batches])
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
 
     def of(self, intervals: Intervals) -> Self:
@@ -84,10 +82,12 @@ class BridgeLikelihood(SeriesLikelihood):
         def follow(batch: Batch) -> Batch:
             return batch.along(curves[batch.rows], self._steps(batch, self.step_times_rate))
 
-        return replace(self, batches=list(map(follow, self.batches)))
+        return replace(self, batches=list(map(follow, self.batches))).regridded()
 
     def regridded(self) -> Self:
-        return replace(self, batches=[self._on_grid(batch, self.step_times_rate) for batch in self.batches])
+        return replace(
+            self, batches=[self._on_grid(batch, self.step_times_rate) for batch in self._by_speed()]
+        )
 
     def rerouted(self) -> Self:
         def reroute(batch: Batch) -> Batch:
@@ -95,7 +95,7 @@ class BridgeLikelihood(SeriesLikelihood):
             routed = find_bridges(coarse, self.model, self.seed, self.tuning)
             return self._on_grid(routed, self.step_times_rate).settled(self.model, 1, self.tuning)
 
-        batches = list(ordered_map(reroute, self.batches, self.threads))
+        batches = list(ordered_map(reroute, self._by_speed(), self.threads))
         if not self.is_exact:
             batches = self._linked(batches, self.tuning.route_rounds).batches
         # A missing cell can leave a choice between two branches, which only the intervals next to it decide.
@@ -124,6 +124,8 @@ class BridgeLikelihood(SeriesLikelihood):
     def needs_rerouting(self) -> bool:
         """More bridges fail than outliers explain, or the drift has become too fast for the grid."""
         coarsest = self.rate() * max(batch.step.max() for batch in self.batches)
+        if any(self._halvings(batch).max() > batch.halvings + 1 for batch in self.batches):
+            return True
         is_failing = len(self.failed) > self.tuning.outlier_rate * self.count
         return bool(is_failing or coarsest > (1 + self.tuning.grid_slack) * self.step_times_rate)
 
@@ -157,10 +159,32 @@ class BridgeLikelihood(SeriesLikelihood):
     def _pinned(self) -> list[Batch]:
         return [replace(batch, ends=make_batch(self.intervals, batch.rows).ends) for batch in self.batches]
 
+    @property
+    def _usual_rate(self) -> float:
+        return max(self.model.drift.restoring, self.model.noise.rate)
+
+    def _halvings(self, batch: Batch) -> Indices:
+        return halvings(self.model.drift, batch.points(), self._usual_rate, self.tuning)
+
+    def _by_speed(self) -> list[Batch]:
+        """The batches, with the intervals that need another step than their fellows moved to their like."""
+        kept, moved = [], []
+        for batch in self.batches:
+            wanted = self._halvings(batch)
+            for count in np.unique(wanted).tolist():
+                piece = batch if (wanted == count).all() else batch[wanted == count]
+                is_usual = not count and not batch.halvings
+                (kept if is_usual else moved).append(replace(piece, halvings=count))
+        usual = np.median(self.intervals.duration)
+
+        def kind(piece: Batch) -> tuple[int, ...]:
+            return piece.effort, piece.halvings, round(np.log2(piece.duration.max() / usual))
+
+        return kept + gathered(moved, kind, max(len(batch.rows) for batch in self.batches))
+
     def _steps(self, batch: Batch, step_times_rate: float) -> int:
-        return step_count(
-            batch.duration, step_times_rate / max(self.model.drift.restoring, self.model.noise.rate)
-        )
+        usual = step_count(batch.duration, step_times_rate / self._usual_rate)
+        return int(refined(usual, batch.halvings, self.tuning))
 
     def _on_grid(self, batch: Batch, step_times_rate: float) -> Batch:
         steps = self._steps(batch, step_times_rate)

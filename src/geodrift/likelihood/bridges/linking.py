@@ -6,14 +6,13 @@ paths are exact. So the state is taken to be Gaussian only at the readings, wher
 """
 
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import numpy as np
 
 from geodrift._numerics.parallel import ordered_map
 from geodrift._numerics.stacks import joined, part
 from geodrift.arrays import Array
-from geodrift.likelihood.bridges.batches import Batch, Linearised, join
+from geodrift.likelihood.bridges.batches import Batch, Linearised, gathered
 from geodrift.likelihood.bridges.guide import Ends, compose
 from geodrift.likelihood.filter.chain import Chain, Filtered
 from geodrift.likelihood.filter.kalman import Links
@@ -78,15 +77,7 @@ def in_blocks(batches: list[Batch]) -> list[Batch]:
     pieces = [
         batch[batch.rows // size == block] for batch in batches for block in np.unique(batch.rows // size)
     ]
-    pieces.sort(key=lambda piece: (block_of(piece), piece.effort, piece.steps))
-    groups: list[list[Batch]] = []
-    for _, alike in groupby(pieces, key=lambda piece: (block_of(piece), piece.effort)):
-        groups.append([])
-        for piece in alike:
-            if sum(len(other.rows) for other in groups[-1]) + len(piece.rows) > largest:
-                groups.append([])
-            groups[-1].append(piece)
-    return [join(group) if len(group) > 1 else group[0] for group in groups]
+    return gathered(pieces, lambda piece: (block_of(piece), piece.effort, piece.halvings), largest)
 
 
 def _block_size(batch: Batch) -> int:

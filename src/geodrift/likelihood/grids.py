@@ -1,0 +1,30 @@
+"""How many steps each interval gets.
+
+One step length serves most: a share of the drift's usual time scale. But a run that starts far out, or a spike, passes
+states where the drift acts many times faster. That step would be inaccurate there, or unstable, and the fit would bend
+the drift to suit it. So such an interval has its step halved, as often as its fastest point needs.
+"""
+
+import numpy as np
+
+from geodrift.arrays import Array, Indices
+from geodrift.model.drift.field import Field, jacobian_at
+from geodrift.tuning import Tuning
+
+
+def halvings(drift: Field, points: Array, usual_rate: float, tuning: Tuning) -> Indices:
+    """(B,) for intervals that pass the `points` (B, nodes, d + k).
+
+    The rate at a point is √(Σ |∂f_a/∂x_b · ∂f_b/∂x_a| / d), which no unit of a variable changes.
+    """
+    with np.errstate(all="ignore"):
+        jacobians = jacobian_at(drift, np.vstack(points))
+        squares = np.abs(jacobians * jacobians.swapaxes(1, 2)).sum(axis=(1, 2)) / len(drift.coefficients)
+        fastest = np.sqrt(np.nan_to_num(squares, posinf=0).reshape(len(points), -1).max(axis=1))
+        wanted = np.ceil(np.log2(fastest / (tuning.rate_spread * usual_rate)))
+    return np.clip(wanted, 0, tuning.most_halvings).astype(np.int64)
+
+
+def refined(steps: Indices | int, halved: Indices | int, tuning: Tuning) -> Indices:
+    """So many `steps`, each `halved` so often; but no interval is to hold up all the others."""
+    return np.maximum(steps, np.minimum(steps * 2**halved, tuning.most_halved_steps))
