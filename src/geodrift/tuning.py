@@ -87,6 +87,10 @@ class Tuning:
     visits_to_average: int = 80  # subsets, for the error bars: those that hold most of the probability
     amplitude_tolerance: float = 0.1  # small beside the cost of a remainder
     amplitude_rounds: int = 12  # an amplitude that is on its way to zero never settles
+    least_turns: float = (
+        0.4  # that a variable must span to be tried as an angle: over less, a sine is a cubic
+    )
+    angle_cost: float = 5.0  # two waves can fit a double well as two monomials do, and must not win by chance
 
     # ---- Measurement error
     error_cost: float = 2.7  # exact readings gain as much about once in a hundred
@@ -153,6 +157,13 @@ class Tuning:
     final_paths: int = 24  # the curvature, which gives the error bars, is noisier than the gradient
     grid_slack: float = 0.35  # a grid this near is kept: a new one loses the bridges' spread
 
+    # ---- Bands
+    remainder_odds: float = 1.0  # that a component has one more remainder than the data demand
+    faintest_remainder: float = 0.01  # of the component's size: less would not matter
+    spare_roughness: float = (
+        2.0  # over a kept remainder's: two standard deviations of the lengthscale's prior
+    )
+
     # ---- Ascent
     most_steps: int = 20  # on exact data σ must shrink a hundredfold, by a factor of 2 a step at best
     largest_nuisance_step: float = 0.7  # that factor, in log σ: further, its quadratic fails
@@ -172,6 +183,7 @@ class Tuning:
     any_remainder_cost: float = 3.0  # without it, polynomial drifts keep remainders that only fit the noise
     group_cost: float = 0.5  # each further remainder is little less likely, once there is one
     shrink_per_degree: float = 0.65  # about the inverse of how the powers of a standard normal variable grow
+    stray_share: float = 0.02  # of an amount's sum of squares: so much may noise take across zero
     pivot_std: float = 0.5  # a centre of symmetry lies well inside the data
     usual_lengthscale: float = 0.85  # the evidence alone tends to choose too short a one
     lengthscale_log_std: float = 0.4  # half or twice the usual one is still within two standard deviations

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.tuning import Tuning
@@ -131,6 +132,19 @@ class Prior:
             offset=self.offset[remains],
         )
         return prior, remains
+
+    def with_groups(self, directions: Array, groups: Indices, weights: Array) -> tuple[Self, Array]:
+        """With M more coefficients in each output, whose `groups` (M,) are all dropped; and the same ξ for it."""
+        places = np.repeat(self.shape[1] * np.arange(1, len(self.kept) + 1), len(groups))
+        prior = replace(
+            self,
+            directions=block_diag(self.directions, directions),
+            groups=np.append(self.groups, self.group_std.shape[1] + groups),
+            group_std=np.pad(self.group_std, [(0, 0), (0, groups[-1] + 1)]),
+            shared=np.insert(self.shared, places, 0.0, axis=0),
+            offset=np.insert(self.offset, places, 0.0),
+        )
+        return prior, np.insert(weights, places, 0.0)
 
     def relinearised(self, weights: Array) -> Self:
         """For a prior whose directions are the tangents of a curved map: take them anew, at ξ = `weights`."""

@@ -14,6 +14,7 @@ from geodrift.methods.guided.all_data import fit_all_data
 from geodrift.methods.guided.convergence import converge
 from geodrift.methods.guided.errors import shows_error, weigh_error
 from geodrift.methods.guided.noise import Sign, likelier, look_for_varying_noise, reconsider_noise
+from geodrift.methods.guided.periodic import promising_angles, with_angles
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.race import race
 from geodrift.methods.guided.result import fitted_model
@@ -42,19 +43,7 @@ def fit_guided(
     problem = replace(problem, estimates_error=settings.reading_error == "estimate")
     # The threads share out intervals; more inside each small matrix product would only compete with them.
     with threadpool_limits(1):
-        problem.announce(0.0, "finding starts")
-        rivals = find_starts(problem)
-
-        problem.announce(0.1, "comparing starts")
-        rivals = race(problem, rivals)
-
-        if shows_error(rivals[0]):
-            problem = replace(problem, estimates_error=True)
-            problem.announce(0.3, "starting again, with error")
-            rivals = race(problem, find_starts(problem))
-
-        problem.announce(0.35, "looking for a varying noise")
-        rivals = _choose_noise(rivals)
+        rivals = _with_angles_if_likelier(problem, _from_the_start(problem))
         problem = rivals[0].problem
 
         problem.announce(0.85, "converging")
@@ -62,6 +51,33 @@ def fit_guided(
 
         problem.announce(1.0, "done")
         return fitted_model(problem, rivals)
+
+
+def _from_the_start(problem: Problem) -> list[Rival]:
+    problem.announce(0.0, "finding starts")
+    rivals = find_starts(problem)
+
+    problem.announce(0.1, "comparing starts")
+    rivals = race(problem, rivals)
+
+    if shows_error(rivals[0]):
+        problem = replace(problem, estimates_error=True)
+        problem.announce(0.3, "starting again, with error")
+        rivals = race(problem, find_starts(problem))
+
+    problem.announce(0.35, "looking for a varying noise")
+    return _choose_noise(rivals)
+
+
+def _with_angles_if_likelier(problem: Problem, rivals: list[Rival]) -> list[Rival]:
+    while angles := promising_angles(rivals[0]):
+        problem = with_angles(problem, angles)
+        problem.announce(0.82, "starting again, with an angle")
+        periodic = _from_the_start(problem)
+        if not periodic[0].lead_over(rivals[0]) > problem.tuning.angle_cost:
+            break
+        rivals = periodic
+    return rivals
 
 
 def _never_back(progress: Progress) -> Progress:

@@ -123,6 +123,15 @@ class Problem:
         is_positive = np.nanquantile(self.observations.x, self.tuning.negative_readings, axis=0) >= 0
         return is_positive & self.has_near_zero & ~self.observations.is_angle
 
+    @cached_property
+    def starts_at_zero(self) -> Mask:
+        """(d,) positive but for its noise, and at times near zero. A temperature in kelvins is not."""
+        x, tuning = self.observations.x, self.tuning
+        is_positive = np.nansum(np.minimum(x, 0) ** 2, axis=0) < tuning.stray_share * np.nansum(x**2, axis=0)
+        low, high = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
+        is_plain = ~np.isin(range(x.shape[1]), [*self.observations.angles, *self.observations.logs])
+        return is_positive & (low < tuning.box_margin * (high - low)) & is_plain
+
     @property
     def has_error(self) -> bool:
         return self.estimates_error or bool(self.observations.by_row.any() or self._given_error.any())
@@ -229,11 +238,12 @@ class Problem:
         return NoisePrior(form, least, intervals, self.tuning.noise_split, errors)
 
     def priors_like(self, dense: Prior) -> list[Prior]:
-        """Where the noise varies, zero is seldom an arbitrary origin, and the drift may be simplest about it."""
+        """The zero of an amount, or under a varying noise, is no arbitrary origin: the drift may be simplest there."""
         if (self.varying or self.on_moments) and len(dense.kept) == 1:
             dense = replace(dense, may_be_dense=False)  # or a full cubic could mimic a noise at no cost
-        if isinstance(dense, DriftPrior) and self.varying and self.has_near_zero.any() and dense.kept.size:
-            return [dense, dense.anchored(self.has_near_zero, self.scaling.zero)]
+        axes = self.has_near_zero if self.varying else self.starts_at_zero
+        if isinstance(dense, DriftPrior) and axes.any() and dense.kept.size:
+            return [dense, dense.anchored(axes, self.scaling.zero)]
         return [dense]
 
     @property

@@ -9,6 +9,7 @@ from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Z_95, Measurement
 from geodrift.arrays import Array
+from geodrift.methods.guided.bands import bands_of
 from geodrift.methods.guided.caveats import caveats
 from geodrift.methods.guided.errors import outlook
 from geodrift.methods.guided.problem import Problem
@@ -18,22 +19,18 @@ from geodrift.model.noise import Noise
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.walls import walls_of
 from geodrift.optimise.evidence import covariance_root
-from geodrift.optimise.selection import error_root
 
 
 def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
     best, scaling, given = ranking[0], problem.scaling, problem.noise_covariance
-    estimate, prior, data = best.estimate, best.estimate.prior, problem.observations
+    estimate, data = best.estimate, problem.observations
     data = data if problem.wild is None else data.without(problem.wild)
-    # A converged ascent has one more small step in hand, which costs no expansion.
-    weights = best.posterior.mean if estimate.converged else estimate.weights
-    root = error_root(estimate.profile, prior, weights)
+    wide, root = bands_of(ranking)
+    prior = wide.estimate.prior
     square_roots = np.swapaxes(
         np.linalg.qr(np.swapaxes(root.reshape(*prior.shape, -1), 1, 2), mode="r"), 1, 2
     )
-    drift = scaling.restore(
-        LaplaceDrift(best.model.drift.at(prior.coefficients(weights)), square_roots, prior.group_std)
-    )
+    drift = scaling.restore(LaplaceDrift(wide.model.drift, square_roots, prior.group_std))
     noise, measurement, profile = _normalised(best), _measurement(best), None
     noise_root = noise.root * scaling.noise_scale
     noise_root[: problem.positions] = 0.0
@@ -41,7 +38,6 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
     if isinstance(noise, VaryingNoise):
         profile = scaling.restore_profile(noise.profile)
         profile = profile._replace(walls=walls_of(profile, data.x, measurement.error))
-    units = np.isfinite(estimate.likelihood.intervals.read.end) @ np.log(scaling.scale)
     return FittedModel(
         method="guided",
         observations=data.placed(read.tolist(), data.names[: len(read)]),
@@ -52,12 +48,10 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
         status="converged" if estimate.converged else "not converged",
         iterations=estimate.iterations,
         failed_bridges=len(estimate.likelihood.failed),
-        log_evidence=best.posterior.log_evidence
-        + (best.shortfall if problem.varying else 0.0)
-        - float(units.sum()),
+        log_evidence=best.log_evidence,
         warnings=caveats(problem, ranking, measurement),
         measurement=measurement.take(read),
-        joint=_joint(best, noise, drift, root),
+        joint=_joint(wide, noise, drift, root),
         noise_profile=profile,
         noise_form=problem.settings.noise,
         order=2 if problem.positions else 1,

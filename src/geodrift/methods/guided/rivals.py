@@ -100,6 +100,25 @@ class Rival:
         return self.true_log_likelihood(self.rows) - self.estimate.log_likelihood.value
 
     @property
+    def log_evidence(self) -> float:
+        """Of the readings that it fits, in the user's units."""
+        units = np.isfinite(self.estimate.likelihood.intervals.read.end) @ np.log(self.problem.scaling.scale)
+        return (
+            self.posterior.log_evidence
+            + (self.shortfall if self.problem.varying else 0.0)
+            - float(units.sum())
+        )
+
+    def lead_over(self, other: "Rival") -> float:
+        """Of a fit of the same series in other coordinates. Fewer intervals, as gaps count, are no lead."""
+        own, others = (
+            rival.log_evidence - rival.posterior.prior.cost + rival.problem.log_density_of_wild
+            for rival in (self, other)
+        )
+        logger.info("%s: fitted both ways, it gains %.1f nats", self.name, own - others)
+        return own - others if len(self.rows) == len(other.rows) else -np.inf
+
+    @property
     def evidence(self) -> float:
         score = self.posterior.score
         return score if self.dense_score is None else (score + self.dense_score) / 2

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from geodrift.arrays import Array
+from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.all_data import on_all_data
 from geodrift.methods.guided.rivals import Climb, Rival, survivors, tuned
-from geodrift.model.drift.field import Field
+from geodrift.model.drift.field import Basis, Field
 from geodrift.model.drift.prior import regress
 from geodrift.model.drift.radial import lengthscale_of
 from geodrift.optimise.ascent import ascend_under
+from geodrift.optimise.prior import Prior
 from geodrift.optimise.search import search_terms
 from geodrift.optimise.selection import select_terms
 
@@ -79,7 +81,7 @@ def _with_best_lengthscale(dense: Rival) -> Rival:
 
 def _with_lengthscale(dense: Rival, lengthscale: float, points: Array) -> Rival:
     tuning = dense.problem.tuning
-    estimate = _carried_over(dense, lengthscale, points, dense.posterior.prior.group_std)
+    estimate = _rescaled(dense, lengthscale, points, dense.posterior.prior.group_std)
     estimate = ascend_under(tuned(estimate), estimate, tuning.dense_tolerance, tuning.trial_steps)
     return replace(dense, estimate=estimate, posterior=tuned(estimate))
 
@@ -87,17 +89,24 @@ def _with_lengthscale(dense: Rival, lengthscale: float, points: Array) -> Rival:
 def _with_every_term(sparse: Rival, lengthscale: float) -> Rival:
     """Those that were dropped get another chance. The drift is near the top already, so one expansion will do."""
     remainder_std = sparse.problem.tuning.first_remainder * sparse.posterior.prior.term_std
-    estimate = _carried_over(sparse, lengthscale, sparse.estimate.likelihood.path_points(), remainder_std)
+    estimate = _rescaled(sparse, lengthscale, sparse.estimate.likelihood.path_points(), remainder_std)
     return replace(sparse, estimate=estimate, posterior=tuned(estimate))
 
 
-def _carried_over(rival: Rival, lengthscale: float, points: Array, remainder_std: Array | float) -> Climb:
-    """The same drift under a dense prior with new radial functions, by regression at `points` (n, d + k)."""
-    old, basis = rival.posterior.prior, rival.problem.basis_for(points, lengthscale)
+def _rescaled(rival: Rival, lengthscale: float, points: Array, remainder_std: Array | float) -> Climb:
+    basis = rival.problem.basis_for(points, lengthscale)
+    likelihood, prior, weights = carried_over(rival, basis, points, remainder_std)
+    return rival.estimate.moved(likelihood=likelihood, prior=prior, weights=weights)
+
+
+def carried_over(
+    rival: Rival, basis: Basis, points: Array, remainder_std: Array | float
+) -> tuple[SeriesLikelihood, Prior, Array]:
+    """The same drift in another basis, with a dense prior and its weights, by regression at `points` (n, d + k)."""
+    old = rival.posterior.prior
     prior = rival.problem.dense_prior(basis, old.term_std, remainder_std, old.least_std)
     likelihood = rival.estimate.likelihood
     precision = likelihood.intervals.total_time / len(points) / old.least_std  # as if the paths had been seen
     weights = regress(prior, basis, points, rival.model.drift(points), np.full(len(points), precision))
     drift = Field(basis, prior.coefficients(weights).reshape(prior.shape), rival.model.drift.restoring)
-    likelihood = replace(likelihood, model=replace(rival.model, drift=drift))
-    return rival.estimate.moved(likelihood=likelihood, prior=prior, weights=weights)
+    return replace(likelihood, model=replace(rival.model, drift=drift)), prior, weights

@@ -1,0 +1,74 @@
+"""Step 6: the error of the winner's drift, whichever of the choices that led to it were wrong.
+
+Other monomials, a remainder that was dropped or has another lengthscale, and a rival winding each count by their
+probability. The drift itself stays: it gains radial functions whose coefficients are zero, but uncertain.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from geodrift.arrays import Array
+from geodrift.methods.guided.rivals import Rival, lead
+from geodrift.model.drift.field import Basis, Field, features_at
+from geodrift.model.drift.prior import with_radial_functions
+from geodrift.model.drift.radial import centre_whitening, kernel_of_centres, lengthscale_of
+from geodrift.optimise.alternatives import dropped_groups_root
+from geodrift.optimise.selection import error_root
+
+_RIDGE = 1e-3  # of the drift's size: so closely is a rival's drift matched
+
+
+class Bands(NamedTuple):
+    rival: Rival  # the winner at its last point, with more radial functions
+    root: Array  # (d·P, R) of the mean square error of its coefficients
+
+
+def bands_of(ranking: list[Rival]) -> Bands:
+    points = ranking[0].estimate.likelihood.path_points()
+    rival = _with_spare_remainders(ranking[0], points)
+    estimate, prior = rival.estimate, rival.estimate.prior
+    sizes = np.hypot(np.sqrt(np.mean(rival.model.drift(points) ** 2, axis=0)), prior.least_std)
+    roots = [
+        error_root(estimate.profile, prior, estimate.weights),
+        dropped_groups_root(estimate.profile, prior, sizes),
+        _of_rivals(rival, ranking, points),
+    ]
+    return Bands(rival, np.hstack(roots))
+
+
+def _with_spare_remainders(best: Rival, points: Array) -> Rival:
+    """A remainder that is too smooth leaves the bands too narrow, and one that is too rough does not."""
+    estimate, tuning, (basis, coefficients, restoring) = best.estimate, best.problem.tuning, best.model.drift
+    rougher = len(basis.centres) and lengthscale_of(basis) / tuning.spare_roughness
+    spare = with_radial_functions(basis, points, rougher or tuning.usual_lengthscale, tuning)
+    basis = basis._replace(
+        centres=np.vstack([basis.centres, spare.centres]),
+        sharpness=np.vstack([basis.sharpness, spare.sharpness]),
+    )
+    drift = Field(basis, np.pad(coefficients, [(0, 0), (0, len(spare.centres))]), restoring)
+    # A converged ascent has one more small step in hand.
+    weights = best.posterior.mean if estimate.converged else estimate.weights
+    prior, weights = estimate.prior.with_groups(centre_whitening(spare), kernel_of_centres(spare), weights)
+    likelihood = replace(estimate.likelihood, model=replace(best.model, drift=drift))
+    return replace(best, estimate=estimate.moved(likelihood=likelihood, prior=prior, weights=weights))
+
+
+def _of_rivals(best: Rival, ranking: list[Rival], points: Array) -> Array:
+    """(d·P, rivals) how far each lies from the winner, times the root of its probability."""
+    chances = softmax([0.0, *(-lead([ranking[0], rival]) for rival in ranking[1:])])[1:]
+    drift, columns = best.model.drift, []
+    for rival, chance in zip(ranking[1:], chances, strict=True):
+        columns.append(
+            np.sqrt(chance) * _matched(drift.basis, points, rival.model.drift(points) - drift(points))
+        )
+    return np.array(columns).reshape(len(columns), drift.coefficients.size).T
+
+
+def _matched(basis: Basis, points: Array, values: Array) -> Array:
+    """(d·P,) coefficients that give these `values` (n, d)."""
+    features = features_at(basis, points)
+    ridge = _RIDGE**2 * len(points) * np.eye(features.shape[1])
+    return np.linalg.solve(features.T @ features + ridge, features.T @ values).T.ravel()

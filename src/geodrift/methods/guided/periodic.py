@@ -1,0 +1,74 @@
+"""Is a variable an angle, though nobody said so?
+
+A force such as sin x is one term of a periodic drift. As a remainder it costs many observations, and over several turns
+it passes for noise. So each variable that could be an angle in radians or in degrees is tried as one.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from geodrift.data.scales import DEGREES, RADIANS, Angle
+from geodrift.methods.guided.problem import Problem
+from geodrift.methods.guided.rivals import Rival
+from geodrift.methods.guided.terms import carried_over
+from geodrift.model.drift.prior import make_basis
+from geodrift.optimise.selection import select_terms
+
+logger = logging.getLogger(__name__)
+
+Angles = dict[int, Angle]
+
+
+def promising_angles(rival: Rival) -> Angles:
+    """Those under which one expansion of the likelihood foretells the best drift; none if it is no better."""
+    options = [{axis: Angle(turn, -turn / 2, False)} for axis, turn in _candidates(rival)]
+    for turn in (RADIANS, DEGREES):  # coupled phases may show only together
+        alike = {axis: angle for option in options for axis, angle in option.items() if angle.turn == turn}
+        options += [alike] * (len(alike) > 1)
+    gains = [_foretold_gain(rival, angles) for angles in options]
+    return options[int(np.argmax(gains))] if max(gains, default=0) > 0 else {}
+
+
+def with_angles(problem: Problem, angles: Angles) -> Problem:
+    data = problem.observations
+    return replace(problem, observations=replace(data, angles=dict(sorted((data.angles | angles).items()))))
+
+
+def _candidates(rival: Rival) -> list[tuple[int, float]]:
+    """Variables and their turns. Within one turn a polynomial that needs no remainder leaves little to gain."""
+    problem, tuning, data = rival.problem, rival.problem.tuning, rival.problem.observations
+    if not problem.settings.polynomial or rival.is_noise_free:
+        return []
+    least = tuning.least_turns if rival.posterior.prior.group_std.any() else 1.0
+    spans, steps = (
+        np.nanmax(data.x, axis=0) - np.nanmin(data.x, axis=0),
+        problem.driftless_noise * data.spread,
+    )
+    return [
+        (axis, turn)
+        for axis in np.setdiff1d(range(data.dimension), [*data.angles, *data.logs, *data.hidden]).tolist()
+        for turn in (RADIANS, DEGREES)
+        if spans[axis] > least * turn and steps[axis] < tuning.most_turns * turn
+    ]
+
+
+def _foretold_gain(rival: Rival, angles: Angles) -> float:
+    problem, tuning, scaling = rival.problem, rival.problem.tuning, rival.problem.scaling
+    points, axes = rival.estimate.likelihood.path_points(), list(angles)
+    radii, origin = np.zeros((2, points.shape[1]))
+    radii[: len(scaling.radii)] = scaling.radii
+    radii[axes] = [angles[axis].radian / scaling.scale[axis] for axis in axes]
+    origin[axes] = scaling.zero[axes]
+    inputs = len(problem.intervals.inputs.signals)
+    basis = make_basis(points[:1], problem.observed, tuning.first_lengthscale, True, tuning, radii, inputs)
+    likelihood, prior, weights = carried_over(rival, basis._replace(origin=origin), points, 0.0)
+    drift = rival.model.drift(points)
+    if np.linalg.norm(likelihood.model.drift(points) - drift) > tuning.same_drift * np.linalg.norm(drift):
+        return -np.inf
+    estimate = rival.estimate.moved(likelihood=likelihood, prior=prior, weights=weights)
+    gain = select_terms(estimate.profile, prior).score - rival.posterior.score
+    names = " and ".join(f"{problem.observations.names[axis]} as {angles[axis]}" for axis in axes)
+    logger.info("%s: %s would gain about %.1f nats", rival.name, names, gain)
+    return gain
