@@ -49,6 +49,7 @@ class Tuning:
     last_margin: float = 22.0  # a little over `hopeless`, since the race sees a part of the data, roughly
     rough_tolerance: float = 1.0  # small beside the margins
     first_damping: float = 0.02  # the first estimate is far off, and an undamped step from it overshoots
+    strict_outlier_rate: float = 1e-300  # for a second chance: a reading must be 37 standard deviations out
 
     # ---- Ranking
     same_drift: float = 0.5  # relative distance; two windings differ by more than the drift's own size
@@ -183,7 +184,7 @@ class Tuning:
     any_remainder_cost: float = 3.0  # without it, polynomial drifts keep remainders that only fit the noise
     group_cost: float = 0.5  # each further remainder is little less likely, once there is one
     shrink_per_degree: float = 0.65  # about the inverse of how the powers of a standard normal variable grow
-    stray_share: float = 0.02  # of an amount's sum of squares: so much may noise take across zero
+    stray_share: float = 0.1  # of an amount's sum of squares: so much may noise take across zero
     pivot_std: float = 0.5  # a centre of symmetry lies well inside the data
     usual_lengthscale: float = 0.85  # the evidence alone tends to choose too short a one
     lengthscale_log_std: float = 0.4  # half or twice the usual one is still within two standard deviations

@@ -19,6 +19,7 @@ _GAP_TO_RANGE, _GAP_TO_TAIL = 0.5, 4.0  # wild values lie beyond a gap that is w
 _TAIL = 6  # the highest of the other values, whose span measures the tail
 _ABSURD_GAP = 20.0  # ranges of the other values: beyond it, no rise of the neighbours excuses a value
 _PEAK, _ANNOUNCED_PEAK = 2.0, 8.0  # ranges; a real burst raises the rows next to it too
+_FEWEST_RUNS, _COMMON = 3, 0.2  # that share an excursion; and their share of all runs
 _SHORTEST_FREEZE = 8  # rows
 _CHANCE = 1e-6
 _FEWEST_VISITS, _PILE_UP = 4, 4.0  # to a limit; and its count over that of any value next to it
@@ -49,6 +50,7 @@ def _screen_variable(data: Observations, name: str, values: Array) -> Screening:
     wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
     rest = np.where(wild, np.median(values), values)
     wild[later] |= _lone_peaks(rest)[later] | _lone_peaks(-rest)[later]
+    wild &= ~_recurs(data, wild)
     if wild.any():
         warnings.append(wild_warning(data, name, np.flatnonzero(wild), "all its other values"))
     limits = dict(_limits(values[later[~wild[later]]]))
@@ -87,6 +89,14 @@ def wild_warning(data: Observations, name: str, rows: Indices, yardstick: str) -
         f"{name!r} is far from {yardstick} at {data.list_places(rows)}. "
         "The fit leaves such readings out, as outliers, and keeps those round them. Correct them, or remove them."
     )
+
+
+def _recurs(data: Observations, wild: Mask) -> Mask:
+    """(n,) what happens at the same moment of several runs is their common course, as a response to the start is."""
+    _, first, run = np.unique(data.trajectory, return_index=True, return_inverse=True)
+    moments = np.round((data.t - data.t[first][run]) / data.usual_step)
+    found, runs = np.unique(np.unique(np.c_[moments, run][wild], axis=0)[:, 0], return_counts=True)
+    return np.isin(moments, found[runs >= max(_FEWEST_RUNS, _COMMON * len(first))])
 
 
 def _stretches(continues: Mask) -> tuple[Indices, Indices]:

@@ -63,8 +63,8 @@ def _foretold_gain(rival: Rival, angles: Angles) -> float:
     origin[axes] = scaling.zero[axes]
     inputs = len(problem.intervals.inputs.signals)
     basis = make_basis(points[:1], problem.observed, tuning.first_lengthscale, True, tuning, radii, inputs)
-    likelihood, prior, weights = carried_over(rival, basis._replace(origin=origin), points, 0.0)
-    drift = rival.model.drift(points)
+    basis, drift = basis._replace(origin=origin), rival.model.drift(points)
+    likelihood, prior, weights = carried_over(rival, basis, points, float(np.sqrt(np.mean(drift**2))), 0.0)
     if np.linalg.norm(likelihood.model.drift(points) - drift) > tuning.same_drift * np.linalg.norm(drift):
         return -np.inf
     estimate = rival.estimate.moved(likelihood=likelihood, prior=prior, weights=weights)

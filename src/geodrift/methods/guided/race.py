@@ -7,6 +7,7 @@ import numpy as np
 
 from geodrift._numerics.parallel import ordered_map
 from geodrift.methods.guided.problem import Problem
+from geodrift.methods.guided.rescue import rescued
 from geodrift.methods.guided.rivals import Rival, rerouted, survivors, tuned
 from geodrift.optimise.ascent import ascend
 
@@ -29,4 +30,5 @@ def _advanced(rival: Rival, steps: int) -> Rival:
     damping = tuning.first_damping * (not rival.estimate.iterations)
     climbed = ascend(rival.estimate, tuning.rough_tolerance, steps, damping)
     estimate = rerouted(climbed)
-    return replace(rival, estimate=estimate, posterior=tuned(estimate), settled=climbed.converged)
+    advanced = replace(rival, estimate=estimate, posterior=tuned(estimate), settled=climbed.converged)
+    return advanced if rival.estimate.iterations else rescued(advanced)

@@ -95,16 +95,16 @@ def _with_every_term(sparse: Rival, lengthscale: float) -> Rival:
 
 def _rescaled(rival: Rival, lengthscale: float, points: Array, remainder_std: Array | float) -> Climb:
     basis = rival.problem.basis_for(points, lengthscale)
-    likelihood, prior, weights = carried_over(rival, basis, points, remainder_std)
+    likelihood, prior, weights = carried_over(rival, basis, points, rival.posterior.prior.term_std, remainder_std)
     return rival.estimate.moved(likelihood=likelihood, prior=prior, weights=weights)
 
 
 def carried_over(
-    rival: Rival, basis: Basis, points: Array, remainder_std: Array | float
+    rival: Rival, basis: Basis, points: Array, term_std: float, remainder_std: Array | float
 ) -> tuple[SeriesLikelihood, Prior, Array]:
     """The same drift in another basis, with a dense prior and its weights, by regression at `points` (n, d + k)."""
     old = rival.posterior.prior
-    prior = rival.problem.dense_prior(basis, old.term_std, remainder_std, old.least_std)
+    prior = rival.problem.dense_prior(basis, term_std, remainder_std, old.least_std)
     likelihood = rival.estimate.likelihood
     precision = likelihood.intervals.total_time / len(points) / old.least_std  # as if the paths had been seen
     weights = regress(prior, basis, points, rival.model.drift(points), np.full(len(points), precision))

@@ -1,0 +1,34 @@
+"""A second chance for the intervals whose bridges fail.
+
+They count as outliers and have no pull on the drift, so no ascent can learn from them. But the one step of a series
+that runs far out may be all that shows the drift there.
+"""
+
+import logging
+from dataclasses import replace
+
+from geodrift.methods.guided.rivals import Climb, Rival, rerouted, tuned
+from geodrift.optimise.ascent import ascend
+from geodrift.tuning import Tuning
+
+logger = logging.getLogger(__name__)
+
+
+def rescued(rival: Rival) -> Rival:
+    """After a climb on which no reading may be an outlier, if that ends higher."""
+    estimate, tuning = rival.estimate, rival.problem.tuning
+    failed = len(estimate.likelihood.failed)
+    if not 0 < failed <= tuning.most_wild * estimate.likelihood.count:
+        return rival
+    strict = replace(tuning, outlier_rate=tuning.strict_outlier_rate)
+    trial = _climbed(_climbed(estimate, strict), tuning)
+    posterior = tuned(trial)
+    gain = posterior.score - rival.posterior.score
+    logger.info("%s: heeding its %d failed bridges gains %.1f nats", rival.name, failed, gain)
+    is_better = gain > 0 and len(trial.likelihood.failed) < failed
+    return replace(rival, estimate=trial, posterior=posterior, settled=trial.converged) if is_better else rival
+
+
+def _climbed(estimate: Climb, tuning: Tuning) -> Climb:
+    estimate = rerouted(replace(estimate, likelihood=replace(estimate.likelihood, tuning=tuning)))
+    return ascend(estimate, tuning.rough_tolerance, tuning.term_steps, tuning.first_damping)
