@@ -49,7 +49,6 @@ class Tuning:
     last_margin: float = 22.0  # a little over `hopeless`, since the race sees a part of the data, roughly
     rough_tolerance: float = 1.0  # small beside the margins
     first_damping: float = 0.02  # the first estimate is far off, and an undamped step from it overshoots
-    strict_outlier_rate: float = 1e-300  # for a second chance: a reading must be 37 standard deviations out
 
     # ---- Ranking
     same_drift: float = 0.5  # relative distance; two windings differ by more than the drift's own size
@@ -103,6 +102,7 @@ class Tuning:
 
     # ---- Varying noise
     short_interval: float = 1.0  # the driftless σ² under which readings are correlated by over a half
+    mimic_rate: float = 0.7  # of a drift that halves a deviation in an interval, and so sets the spread too
     density_paths: int = 30_000  # in all, for the evidence: its Monte Carlo error is then a few nats
     short_turn: float = 5.0  # intervals in a cycle: with more, the moments do as well as the bridges
     moment_slack: float = 1.0  # near the top, about the gain by which the moments' value and score disagree

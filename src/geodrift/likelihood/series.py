@@ -36,6 +36,7 @@ class SeriesLikelihood(ABC):
     failed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # intervals that are left out
     links: Links | None = None  # the transitions as Gaussians, at the last expansion; None if `is_exact`
     dispersion: float = 1.0  # how much more the noise's score varies than the curvature says
+    strictness: float = 0.0  # nats, by which an outlier is less likely than usual
     takes_errors: ClassVar[bool] = False  # whether it can, and missing cells too
     takes_varying_noise: ClassVar[bool] = False
 
@@ -96,7 +97,7 @@ class SeriesLikelihood(ABC):
         """(K,) the log density of a reading that falls anywhere, with the odds of that."""
         if self.intervals.mapped:
             return self.intervals.mapped.log_outlier
-        return log_outlier_of(self.intervals.read.end, self.scale, self.tuning)
+        return log_outlier_of(self.intervals.read.end, self.scale, self.tuning) - self.strictness
 
     def filtered(self) -> Filtered:
         """Under `links`, and cut where an interval has failed."""

@@ -95,7 +95,7 @@ def _never_back(progress: Progress) -> Progress:
 def _choose_noise(raced: list[Rival]) -> list[Rival]:
     sign = look_for_varying_noise(raced)
     varying = _choose_model_if_varying(sign, raced[0])
-    if varying and sign.lead > raced[0].problem.tuning.hopeless:
+    if varying and sign.is_plain:
         return varying
     problem = replace(raced[0].problem, surveys_bridges=sign.needs_bridges)
     constant = _choose_model([replace(rival, problem=problem) for rival in raced])

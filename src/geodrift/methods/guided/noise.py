@@ -24,6 +24,15 @@ class Sign(NamedTuple):
     lead: float = -np.inf  # over a constant noise, in nats
     needs_bridges: bool = False  # the moments cannot tell
 
+    @property
+    def is_plain(self) -> bool:
+        """A constant noise need not be fitted. But in one variable, a fast drift can make any spread."""
+        problem, tuning = self.rivals[0].problem, self.rivals[0].problem.tuning
+        may_mimic = (
+            problem.intervals.dimension == 1 and self.rivals[0].model.drift.restoring > tuning.mimic_rate
+        )
+        return self.lead > tuning.hopeless and (problem.is_noise_named or not may_mimic)
+
 
 def look_for_varying_noise(raced: list[Rival]) -> Sign:
     problem, tuning = raced[0].problem, raced[0].problem.tuning
@@ -53,7 +62,10 @@ def look_for_varying_noise(raced: list[Rival]) -> Sign:
     if gain < -tuning.hopeless:
         return Sign([], needs_bridges=True)
     problem = replace(problem, varying=found.rival.problem.varying, on_moments=True)
-    return Sign([replace(found.rival, problem=problem)], lead)
+    borne_out = (gain + tuning.close_call) * len(found.rival.rows) / len(rows)
+    return Sign(
+        [replace(found.rival, problem=problem)], lead if problem.is_noise_named else min(lead, borne_out)
+    )
 
 
 def reconsider_noise(rivals: list[Rival]) -> list[Rival]:
@@ -77,7 +89,10 @@ def likelier(varying: list[Rival], constant: list[Rival], foretold: float) -> li
     ]
     lead, tuning = (foretold + scores[0] - scores[1]) / 2, first.problem.tuning
     logger.info("%s: fitted both ways, a varying noise gains %.1f nats", first.name, lead)
-    is_in_doubt = abs(lead) < tuning.close_call and first.distance_from(second) > tuning.same_drift
+    is_disputed = foretold > tuning.close_call and scores[0] - scores[1] < -tuning.close_call
+    is_in_doubt = (abs(lead) < tuning.close_call or is_disputed) and first.distance_from(
+        second
+    ) > tuning.same_drift
     return [replace(rival, is_noise_in_doubt=is_in_doubt) for rival in (varying if lead > 0 else constant)]
 
 

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 from geodrift.methods.guided.rivals import Climb, Rival, rerouted, tuned
 from geodrift.optimise.ascent import ascend
-from geodrift.tuning import Tuning
 
 logger = logging.getLogger(__name__)
+
+_STRICT = 1e5  # nats: only a bridge that has blown up is left out
 
 
 def rescued(rival: Rival) -> Rival:
@@ -20,15 +21,17 @@ def rescued(rival: Rival) -> Rival:
     failed = len(estimate.likelihood.failed)
     if not 0 < failed <= tuning.most_wild * estimate.likelihood.count:
         return rival
-    strict = replace(tuning, outlier_rate=tuning.strict_outlier_rate)
-    trial = _climbed(_climbed(estimate, strict), tuning)
+    trial = _climbed(_climbed(estimate, _STRICT), 0.0)
     posterior = tuned(trial)
     gain = posterior.score - rival.posterior.score
     logger.info("%s: heeding its %d failed bridges gains %.1f nats", rival.name, failed, gain)
     is_better = gain > 0 and len(trial.likelihood.failed) < failed
-    return replace(rival, estimate=trial, posterior=posterior, settled=trial.converged) if is_better else rival
+    return (
+        replace(rival, estimate=trial, posterior=posterior, settled=trial.converged) if is_better else rival
+    )
 
 
-def _climbed(estimate: Climb, tuning: Tuning) -> Climb:
-    estimate = rerouted(replace(estimate, likelihood=replace(estimate.likelihood, tuning=tuning)))
+def _climbed(estimate: Climb, strictness: float) -> Climb:
+    estimate = rerouted(replace(estimate, likelihood=replace(estimate.likelihood, strictness=strictness)))
+    tuning = estimate.prior.tuning
     return ascend(estimate, tuning.rough_tolerance, tuning.term_steps, tuning.first_damping)

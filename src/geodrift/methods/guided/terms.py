@@ -95,7 +95,9 @@ def _with_every_term(sparse: Rival, lengthscale: float) -> Rival:
 
 def _rescaled(rival: Rival, lengthscale: float, points: Array, remainder_std: Array | float) -> Climb:
     basis = rival.problem.basis_for(points, lengthscale)
-    likelihood, prior, weights = carried_over(rival, basis, points, rival.posterior.prior.term_std, remainder_std)
+    likelihood, prior, weights = carried_over(
+        rival, basis, points, rival.posterior.prior.term_std, remainder_std
+    )
     return rival.estimate.moved(likelihood=likelihood, prior=prior, weights=weights)
 
 
