@@ -194,6 +194,14 @@ class Course:
         """(n, d) the mean state at each observation, given those up to it."""
         return self._at_rows(lambda filtered: Gaussians(*filtered.updates[:2]))[0]
 
+    @property
+    def last(self) -> tuple[Array, Array]:
+        """The mean (d,) and covariance (d, d) of the state at the end of the last interval, given all readings."""
+        mean = self.filtered[self.rows[-1] + 1]
+        if self.bridges.is_exact:
+            return mean, np.zeros((len(mean), len(mean)))
+        return mean, self._filter.updates.covariance[..., -1]
+
     @cached_property
     def shown(self) -> Array:
         """(n, m) that state, as the columns would show it."""

@@ -25,7 +25,7 @@ def drive_at(fitted: Observations, count: int, inputs: Any, t: Any, allows_gaps:
 
 def drive_along(fitted: Observations, t: Array, inputs: Any) -> Inputs:
     """With a row for each of the rising times `t`. By default the inputs are those of the first run."""
-    own, one_run = fitted.inputs, np.zeros(len(t), dtype=np.int64)
+    own = fitted.inputs
     if own.columns and inputs is None:
         times = fitted.t[fitted.trajectory == fitted.trajectory[0]]
         slack = 1e-9 * np.ptp(times)
@@ -35,7 +35,12 @@ def drive_along(fitted: Observations, t: Array, inputs: Any) -> Inputs:
                 "For other times, give them with inputs= (--inputs on the command line)."
             )
         return replace(own, clock=own.clock[0] + (t - times[0]))
-    values = drive_at(fitted, len(t), inputs, t)[:, : len(own.columns)]
+    return drive_through(own, t, drive_at(fitted, len(t), inputs, t)[:, : len(own.columns)])
+
+
+def drive_through(own: Inputs, t: Array, values: Array) -> Inputs:
+    """Signals like `own`, whose columns have the `values` (n, k) at the rising times `t`."""
+    one_run = np.zeros(len(t), dtype=np.int64)
     courses = [signal.course for signal in own.signals if signal.course != CLOCK]
     given = [
         (name, course, column, 0.0)

@@ -98,7 +98,14 @@ class WrittenPosterior(View):
         return Lifted(states, self._fields.observation(values), mapped)
 
     def show(self, states: Array, inputs: Array) -> Array:
-        return values_at(self._readings, np.hstack([states, inputs]))[:, :, 0]
+        return self.show_at(self.values, states, inputs)
+
+    def show_at(self, values: Array, states: Array, inputs: Array) -> Array:
+        """As `show`, at other values θ."""
+        return values_at(self._readings(values), np.hstack([states, inputs]))[:, :, 0]
+
+    def model_at(self, values: Array) -> Model[Field]:
+        return self._fields.model(values, self.frame)
 
     def noise(self, covariance: Array, states: Observations) -> Noise:
         return self._fields.noise(self.values, self.frame)
@@ -111,17 +118,20 @@ class WrittenPosterior(View):
         return Fields(self.system, np.arange(0))
 
     @cached_property
-    def _readings(self) -> Tape:
-        tape = self.system.recorder.tape(
+    def _reading_tape(self) -> Tape:
+        return self.system.recorder.tape(
             self.system.recorder.arguments, self.system.with_gradients(self.system.readings)
         )
-        return tape._replace(numbers=np.append(self.values[: self.system.slots.powers.stop], tape.numbers))
+
+    def _readings(self, values: Array) -> Tape:
+        tape = self._reading_tape
+        return tape._replace(numbers=np.append(values[: self.system.slots.powers.stop], tape.numbers))
 
     def _mapped(self, data: Observations, error: Array, guess: Array) -> Mapped:
         """Each row's readings, linearised at the `guess`, update a vague law round it."""
         seen, vague = np.isfinite(data.x), _VAGUE * self.frame.scale**2
         shown, slopes = np.split(
-            values_at(self._readings, data.inputs.beside(guess)) * seen[:, :, None], [1], axis=2
+            values_at(self._readings(self.values), data.inputs.beside(guess)) * seen[:, :, None], [1], axis=2
         )
         variance = (
             error**2 + (_LEAST_ERROR * data.spread) ** 2 + (0 if data.errors is None else data.errors**2)

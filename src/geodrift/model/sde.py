@@ -101,12 +101,17 @@ class Model(Generic[AnyDrift]):
         """
         repeated = np.repeat(starts[:, None], paths, axis=1)
         if spread is not None and spread.any():
-            # As correlations, so that no variable's unit drowns another in rounding error.
-            std = np.sqrt(np.abs(np.diagonal(spread, axis1=1, axis2=2)))[:, None] + 1e-150
-            variances, axes = np.linalg.eigh(spread / std / std.swapaxes(1, 2))
-            normals = random.standard_normal(repeated.shape) * np.sqrt(np.maximum(variances, 0))[:, None]
-            repeated += normals @ axes.swapaxes(1, 2) * std
+            repeated += scatter(spread, paths, random)
         return solver.ends(self.drift, self.noise, repeated, durations, random)
+
+
+def scatter(covariance: Array, count: int, random: Generator) -> Array:
+    """(B, count, d) Gaussian deviations, for a `covariance` (B, d, d) that may be singular."""
+    # As correlations, so that no variable's unit drowns another in rounding error.
+    std = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))[:, None] + 1e-150
+    variances, axes = np.linalg.eigh(covariance / std / std.swapaxes(1, 2))
+    normals = random.standard_normal((len(covariance), count, covariance.shape[1]))
+    return np.asarray(normals * np.sqrt(np.maximum(variances, 0))[:, None] @ axes.swapaxes(1, 2) * std)
 
 
 def moments_of(samples: Array) -> tuple[Array, Array]:

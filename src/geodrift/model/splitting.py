@@ -36,26 +36,38 @@ class Splitting:
     inputs: Inputs = NO_INPUTS  # with a row for the start of each duration
 
     def path(self, drift: Field, noise: Noise, start: Array, durations: Array, random: Generator) -> Array:
-        states = [start.reshape(-1, 1, 1)]
+        return self.paths(drift, noise, start[None], durations, random)[0]
+
+    def paths(self, drift: Field, noise: Noise, starts: Array, durations: Array, random: Generator) -> Array:
+        """(N, K + 1, d): as `path`, from each of the `starts` (N, d)."""
+        states = [np.array(starts.T[:, :, None], dtype=float, order="C")]
         for row, duration in enumerate(durations[:, None]):
             state, remaining = states[-1], step_count(duration, self.longest_step)
             step, inputs = duration / remaining, self.inputs.take(slice(row, row + 1))
             while remaining:
-                steps = min(remaining, _STEPS_AT_ONCE)
-                kicks = _draw_kicks(noise.root, step, steps, 1, random)
+                steps = min(remaining, _STEPS_AT_ONCE // len(starts))
+                kicks = _draw_kicks(noise.root, step, steps, len(starts), random)
                 drive = inputs.over(steps * step, steps)
                 state = integrate(drift, state, step, drive, kicks, _profile(noise))[-1].copy()
                 remaining -= steps
                 if remaining and inputs:
                     inputs = replace(inputs, clock=inputs.clock + steps * step)
             states.append(state)
-        return np.array(states)[:, :, 0, 0]
+        return np.array(states)[..., 0].transpose(2, 0, 1)
 
     def ends(self, drift: Field, noise: Noise, starts: Array, durations: Array, random: Generator) -> Array:
         steps = step_count(durations, self.longest_step)
         kicks = _draw_kicks(noise.root, durations / steps, steps, starts.shape[1], random)
         starts, drive = np.array(starts.T, order="C"), self.inputs.over(durations, steps)
         return integrate(drift, starts, durations / steps, drive, kicks, _profile(noise))[-1].T.copy()
+
+
+def stepped(drift: Field, noise: Noise, starts: Array, step: float, drive: Array, random: Generator) -> Array:
+    """z_0 to z_n, (n + 1, d, B), from `starts` (B, d) under inputs of their own, `drive` (n, k, B)."""
+    steps = np.full(len(starts), step)
+    kicks = _draw_kicks(noise.root, steps, len(drive), 1, random)
+    columns = np.array(starts.T[:, None], dtype=float, order="C")
+    return integrate(drift, columns, steps, drive, kicks, _profile(noise))[:, :, 0]
 
 
 def _profile(noise: Noise) -> Profile | None:

@@ -1,0 +1,177 @@
+"""The mean time from one state until the system first reaches another."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from geodrift.analysis.answers.draws import Draw
+from geodrift.analysis.answers.quadrature import NODES, Line
+from geodrift.analysis.answers.scene import STRAYING, Scene
+from geodrift.analysis.answers.wording import duration, share_of_draws
+from geodrift.analysis.measurement import Z_95
+from geodrift.arrays import Array
+from geodrift.errors import InputError
+
+_TURNS_BEHIND = 4  # that an angle may fall back, on its way to a whole turn or more
+_SIMULATED_DRAWS = 50
+_STEPS_OF_A_DRAW = 300_000  # of all its paths together; a trial of the posterior mean has ten times as many
+_FEWEST_PATHS, _MOST_PATHS = 8, 256
+_FEWEST_ARRIVALS = 30  # in that trial
+_STEPS_IN_A_ROUND = 4096  # of all paths together, before those that have arrived are dropped
+_STRAYS = "it may wander off beyond the data, where the drift is not known"
+
+
+@dataclass(frozen=True, repr=False)
+class Passage:
+    """A mean first-passage time. It is infinite if the fit supports no finite one, and `caveat` then says why."""
+
+    estimate: float
+    standard_error: float
+    interval: tuple[float, float]  # at 95%
+    probability: float  # the share of draws in which it is finite
+    caveat: str = ""
+    time_unit: str = ""
+
+    def __str__(self) -> str:
+        low, high = (duration(bound, None, self.time_unit) for bound in self.interval)
+        if np.isinf(self.estimate):
+            return f"over {low}" if 0 < self.interval[0] < np.inf else "no finite time"
+        if np.isinf(self.interval[1]):
+            return f"about {duration(self.estimate, None, self.time_unit)} (at 95%, over {low})"
+        if self.standard_error > self.estimate / 3:  # too skewed for a ±
+            return f"about {duration(self.estimate, None, self.time_unit)} (at 95%, {low} to {high})"
+        return duration(self.estimate, self.standard_error, self.time_unit)
+
+    def __repr__(self) -> str:
+        finite = f"; finite {share_of_draws(self.probability)}" * (0 < self.probability < 1)
+        return f"Mean first passage: {self}{finite}" + f"; {self.caveat}" * bool(self.caveat)
+
+
+@dataclass(frozen=True)
+class _Goal:
+    """It is reached where `progress` rises to 1, or falls to `behind`: an angle may go round the other way."""
+
+    start: Array  # (d,)
+    slope: Array  # (d,)
+    behind: float
+
+    def progress(self, states: Array) -> Array:
+        return np.asarray((states - self.start) @ self.slope)
+
+
+def passage_time(scene: Scene, start: Array, end: Array) -> Passage:
+    """A variable that is NaN in `end` (d,) may have any value there."""
+    scene = replace(scene, visited=np.array([start, np.where(np.isnan(end), start, end)]))
+    for name, value, low, high in zip(scene.model.names, start, *scene.region, strict=True):
+        if not low <= value <= high:
+            raise InputError(f"The fit holds for {name!r} from {low:.4g} to {high:.4g}. Start there.")
+    found = Passage(0.0, 0.0, (0.0, 0.0), 1.0)
+    if ((end < scene.walls[0]) | (end > scene.walls[1])).any():
+        found = _unbounded(np.inf, "the end lies beyond a bound that the system keeps to")
+    elif goal := _goal(scene, start, np.clip(end, *scene.region)):
+        found = _by_quadrature(scene, goal) if scene.is_exact else _by_simulation(scene, goal)
+    if not found.caveat.startswith("the end") and ((end < scene.region[0]) | (end > scene.region[1])).any():
+        found = _unbounded(found.interval[0], "the end lies far beyond the data, where the drift is not known")
+    return replace(found, time_unit=scene.data.time_unit)
+
+
+def _unbounded(least: float, caveat: str) -> Passage:
+    return Passage(np.inf, np.inf, (least, np.inf), 0.0, caveat)
+
+
+def _goal(scene: Scene, start: Array, end: Array) -> _Goal | None:
+    """The plane through `end` that faces `start`, with each variable in units of its spread."""
+    way, behind = np.nan_to_num(end - start), -np.inf
+    if not way.any():
+        return None
+    for axis, angle in scene.data.angles.items():
+        if np.count_nonzero(way) == 1 and 0 < abs(way[axis]) < angle.turn * (1 - 1e-9):
+            behind = 1 - angle.turn / abs(way[axis])
+    return _Goal(start, way / scene.spread**2 / np.sum((way / scene.spread) ** 2), behind)
+
+
+def _by_quadrature(scene: Scene, goal: _Goal) -> Passage:
+    start, way, angle = goal.start[0], 1 / goal.slope[0], scene.data.angles.get(0)
+    back = scene.region[int(way < 0), 0] if angle is None else start - np.sign(way) * _TURNS_BEHIND * angle.turn
+    back = start + goal.behind * way if np.isfinite(goal.behind) else back
+    nodes = np.unique([np.linspace(back, start, NODES), np.linspace(start, start + way, NODES)])
+    is_behind = (nodes - start) * way < 0
+    if angle is None:
+        is_astray = is_behind & scene.on_rim(nodes[:, None])
+    else:
+        is_astray = is_behind & (np.abs(nodes - start) > (_TURNS_BEHIND - 1) * angle.turn)
+    absorbs = (True, True) if np.isfinite(goal.behind) else (way < 0, way > 0)
+    lines = (Line.of(scene, draw, nodes) for draw in scene.draws)
+    sojourns = np.array([line.sojourns(int(np.searchsorted(nodes, start)), absorbs) for line in lines])
+    log_times = logsumexp(sojourns, axis=1)
+    strays = np.exp(sojourns[:, is_astray] - log_times[:, None]).sum(axis=1) > STRAYING
+    with np.errstate(over="ignore", invalid="ignore"):
+        times = np.where(strays, np.inf, np.exp(log_times))
+        shares = [0.025, 0.16, 0.5, 0.84, 0.975]
+        low, lower, median, upper, high = np.nan_to_num(
+            np.quantile(times, shares, method="hazen"), nan=np.inf, posinf=np.inf
+        ).tolist()
+    finite = float(np.isfinite(times).mean())
+    caveat = _STRAYS if strays.mean() > shares[0] else "it all but never happens" * bool(np.isinf(median))
+    error = (upper - lower) / 2 if np.isfinite(upper) else np.inf
+    return Passage(median, error, (low, high), finite, caveat)
+
+
+def _by_simulation(scene: Scene, goal: _Goal) -> Passage:
+    """A path that has not arrived counts with the time that it has spent, as suits a wait that is long."""
+    steps, arrivals, _, strays = _trial(scene, scene.best, goal, 2 * _FEWEST_ARRIVALS, 10 * _STEPS_OF_A_DRAW, 0)
+    if strays or arrivals < _FEWEST_ARRIVALS:
+        least = scene.step * steps / (np.sqrt(arrivals + 1) + Z_95 / 2) ** 2  # Poisson's bound
+        rare = f"the fitted system made it {arrivals:.0f} times in a simulation that long, too seldom to tell"
+        if strays:
+            return _unbounded(0.0, _STRAYS)
+        long = duration(scene.step * steps, None, scene.data.time_unit)
+        return _unbounded(least, rare.replace("a simulation that long", f"a simulation of {long}"))
+    paths = int(np.clip(_STEPS_OF_A_DRAW / 2 / (steps / arrivals), _FEWEST_PATHS, _MOST_PATHS))
+    trials = [
+        _trial(scene, draw, goal, paths, _STEPS_OF_A_DRAW, place)
+        for place, draw in enumerate(scene.draws[:_SIMULATED_DRAWS], 1)
+    ]
+    steps, arrivals, scatter, strays = np.array(trials).T
+    finite = float(np.mean((strays == 0) & (arrivals > 0)))
+    # The logarithm of a mean of few waits is low by half its variance, which is no part of the posterior's.
+    variances = scatter / np.maximum(arrivals, 1)
+    logs = np.log(scene.step * steps / np.maximum(arrivals, 1)) + variances / 2
+    spread = np.sqrt(max(logs.var(ddof=1) - variances.mean(), 0) + logs.var(ddof=1) / len(logs))
+    estimate, (low, high) = np.exp(logs.mean()), np.exp(logs.mean() + Z_95 * spread * np.array([-1, 1]))
+    interval = float(low), float(high) if finite > 0.975 else np.inf
+    caveat = _STRAYS * bool(strays.mean() > 0.025)
+    return Passage(float(estimate), float(estimate * spread), interval, finite, caveat)
+
+
+def _trial(
+    scene: Scene, draw: Draw, goal: _Goal, paths: int, budget: int, stream: int
+) -> tuple[float, float, float, bool]:
+    """The steps that the paths spent in all, how many arrived, a wait's variance over its squared mean, and whether
+    they spent too long on the rim.
+
+    Between two samples a path may have touched the goal unseen. A Brownian bridge gives the chance of that.
+    """
+    random, clocks = scene.random(1, stream), scene.conditions.clocks(paths)
+    states, waits = np.tile(goal.start, (paths, 1)), np.zeros(paths)
+    before, waiting, done, astray = np.zeros(paths), np.arange(paths), 0, 0
+    is_end_on_rim = scene.on_rim(goal.start + goal.slope * scene.spread**2 / np.sum((goal.slope * scene.spread) ** 2))
+    while len(waiting) and waits.sum() < budget:
+        rows = max(_STEPS_IN_A_ROUND // len(waiting), min(done // 8, 2000))
+        rows = min(rows, 64 + done)
+        samples, states = scene.run(draw, states, rows, 1, random, clocks[waiting] + done * scene.step)
+        progress = np.vstack([before, goal.progress(samples)])
+        sizes = draw.noise.sizes_at(samples.reshape(-1, len(goal.slope))) * goal.slope
+        variance = scene.step * np.sum((sizes @ draw.noise.root) ** 2, axis=1).reshape(rows, -1)
+        variance[0] /= 1 if done else 2  # the first sample is half a step from the start
+        luck = variance * random.standard_exponential(variance.shape) / 2
+        gaps = np.maximum(np.minimum(1 - progress, progress - goal.behind), 0)
+        has_arrived = gaps[1:] * gaps[:-1] <= luck
+        is_over, row = has_arrived.any(axis=0), has_arrived.argmax(axis=0)
+        waits[waiting] = np.where(is_over, np.maximum(done + row, 0.25), done + rows)
+        is_astray = scene.on_rim(samples) & ((progress[1:] < 0) | ~is_end_on_rim)
+        astray += np.count_nonzero(is_astray & ~np.logical_or.accumulate(has_arrived))
+        states, before, waiting, done = states[~is_over], progress[-1, ~is_over], waiting[~is_over], done + rows
+    scatter = 1.0 if len(waiting) else waits.var(ddof=1) / waits.mean() ** 2
+    return waits.sum(), paths - len(waiting), scatter, astray > STRAYING * waits.sum()
