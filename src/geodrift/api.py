@@ -11,16 +11,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import Progress, interruptible
+from geodrift.analysis.answers.answers import Answers, Oracle
+from geodrift.analysis.answers.cycle import Cycle
+from geodrift.analysis.answers.density import Density
+from geodrift.analysis.answers.findings import findings
+from geodrift.analysis.answers.fixed_points import FixedPoints
+from geodrift.analysis.answers.forecast import Forecast, forecast
+from geodrift.analysis.answers.passage import Passage
+from geodrift.analysis.answers.places import completed_state, named_state
 from geodrift.analysis.checks.diagnosis import Diagnosis, diagnose
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.residuals import Residuals
 from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
+from geodrift.data.dates import dates_at
 from geodrift.data.observations import Observations
+from geodrift.data.readers.reading import Reading
 from geodrift.data.readers.rescaling import Columns
 from geodrift.data.readers.sources import logged_like, on_clock_of, read_inputs_of, read_like, read_points
 from geodrift.data.readers.table import ReadOptions
 from geodrift.data.screening import screen
+from geodrift.errors import InputError
 from geodrift.methods.estimate import estimate
 from geodrift.methods.paper.optional import require
 from geodrift.methods.paper.settings import em_methods
@@ -62,7 +73,55 @@ class Fit(FittedModel):
         return self.observations.time_unit
 
     def __repr__(self) -> str:
-        return f"{self.source}\n{summary(self)}"
+        return summary(self, self.findings(), self.source)
+
+    def findings(self, inputs: Any = None, t: Any = None) -> list[str]:
+        """The cycle, the stable states and the time to tip, in the sentences that open the summary.
+
+        Here and in the next four methods a driven system has its `inputs` held, by default at their medians, and its
+        season runs unless it is held at the time `t`. docs/answers.md defines each answer.
+        """
+        return findings(self._answers(inputs, t))
+
+    def fixed_points(self, inputs: Any = None, t: Any = None) -> FixedPoints:
+        """The states near the data at which the drift vanishes: a list, each with its error and its stability."""
+        return self._answers(inputs, t).fixed_points()
+
+    def cycle(self, inputs: Any = None, t: Any = None) -> Cycle | None:
+        """The leading oscillation, self-sustained or kept going by the noise. None if most draws have none."""
+        found = self._answers(inputs, t).cycle()
+        return found if found and found.probability >= 0.5 else None
+
+    def passage_time(self, start: Any, end: Any, inputs: Any = None, t: Any = None) -> Passage:
+        """The mean time from `start` until the state first reaches `end`.
+
+        Each is a state, a fixed point, or a dictionary that names some variables. With several variables the passage
+        ends on the plane through `end` that faces `start`, so {"x": 1} is a threshold for x.
+        """
+        first = completed_state(self, named_state(self, start, "`start`"))
+        return self._answers(inputs, t).passage_time(first, named_state(self, end, "`end`"))
+
+    def stationary_density(self, inputs: Any = None, t: Any = None) -> Density | None:
+        """The long-run density of each variable, with a band. None if most draws do not settle near the data."""
+        return self._answers(inputs, t).stationary_density()
+
+    def forecast(self, times: Any, history: Any = None, inputs: Any = None) -> Forecast:
+        """The law of the readings at later `times`, numbers or dates: its `samples`, `mean` and `intervals`.
+
+        `history` is (x, t), or a table or file with its own times; by default the fitted data. Its last trajectory
+        goes on. `inputs` are one row, or one for each time; by default they keep the history's last values.
+        """
+        past = self._history(history, {})
+        try:
+            t = np.atleast_1d(np.asarray(on_clock_of(past, times), dtype=float))
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError(
+                "`times` must be numbers on the history's clock, or dates if it has dates."
+            ) from None
+        found = forecast(self, self._oracle.draws, past, t, inputs)
+        return replace(found, dates=dates_at(past, t)) if past.epoch else found
 
     def residuals(self, x: Any = None, t: Any = None, **options: Unpack[ReadOptions]) -> Residuals:
         """Each observation against its prediction from those before: on held-out or the fitted data."""
@@ -83,14 +142,39 @@ class Fit(FittedModel):
         return plot_drift(self, ax, variables)
 
     def report(self, path: PathLike, title: str = "Drift fit") -> None:
-        """Write one self-contained HTML page with the figures, equations, checks and warnings."""
+        """Write one self-contained HTML page: the findings, warnings and notes, then the figures and checks."""
         from geodrift.output.report.page import render
 
-        write_text(path, interruptible(lambda _: render(self, self._diagnosis, self.source, title)))
+        write_text(
+            path, interruptible(lambda _: render(self, self._answers(), self._diagnosis, self.source, title))
+        )
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
         return diagnose(self)
+
+    @cached_property
+    def _oracle(self) -> Oracle:
+        return Oracle(self)
+
+    def _answers(self, inputs: Any = None, t: Any = None) -> Answers:
+        return self._oracle.under(inputs, on_clock_of(self.observations, t))
+
+    def _history(self, history: Any, options: ReadOptions) -> Observations:
+        """With the fit's scales and on its clock."""
+        x, t = history if isinstance(history, tuple) and len(history) == 2 else (history, None)
+        if isinstance(x, np.ndarray) and x.shape[1:] == (self.observations.dimension,) and t is not None:
+            # Named, a column stays although a short history has no reading in it.
+            options = options | {"columns": [str(column + 1) for column in range(x.shape[1])]}
+        data = self._held_out(x.observations if isinstance(x, Reading) else x, t, options)
+        if data is None:
+            return self.observations
+        if self.observations.epoch:
+            start = (
+                on_clock_of(self.observations, np.array([data.epoch], dtype="M8[us]")) if data.epoch else 0
+            )
+            data = replace(data, t=data.t + start, epoch=self.observations.epoch)
+        return self.comparable(data)
 
     def _held_out(self, x: Any, t: Any, options: ReadOptions) -> Observations | None:
         if isinstance(x, Observations):  # on the fitted scale, unless they come straight from `read`
@@ -128,7 +212,9 @@ def fit(
     progress: Progress | None = None,
     **options: Unpack[ReadOptions],
 ) -> Fit:
-    """Fit dX = f(X) dt + σ dW to observations that may lie far apart in time. Read the result's `warnings`.
+    """Fit dX = f(X) dt + σ dW to observations that may lie far apart in time. Print the result.
+
+    It opens with what was found. Its `warnings` say why that may be wrong, and its `notes` what is worth knowing.
 
     Args:
         x: An (n, d) array, a DataFrame, an xarray object, a list of these (one for each trajectory), the path

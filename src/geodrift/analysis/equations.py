@@ -1,7 +1,7 @@
 """A fitted drift and noise written out as equations, in the user's variables and units."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from geodrift.model.drift.polynomials import expansion_matrix
 
 _SIGNIFICANT = 3.0  # standard errors
 _NEGLIGIBLE = 0.15  # of the component's RMS drift
+_MUCH = 0.25  # of the drift: with more in the remainder, the terms are no description of it
+_DETERMINED = 2.0  # standard errors
 _FAR = 10.0  # standard deviations from zero: beyond, the powers of a variable all but cancel
 _MOST_POINTS = 5000
 _ROUNDING = 1e-11  # of the terms that cancel in a wave which was dropped
@@ -29,6 +31,7 @@ class Term:
     coefficient: float
     standard_error: float
     wave: str = ""  # the factor in the angles, such as "cos(2·phi)" or "sin(a - b)"
+    frequencies: tuple[float, ...] = ()  # of that wave: the radians for a unit of each variable
 
     def __str__(self) -> str:
         if not self.standard_error:  # the velocity, in the equation of a position
@@ -37,6 +40,13 @@ class Term:
         digits = int(np.clip(np.log10(abs(self.coefficient) / self.standard_error + 1) + 2, 3, 12))
         factor = "" if self.monomial == "1" else f"·{self.monomial}"
         return f"({self.coefficient:.{digits}g} ± {self.standard_error:.2g}){factor}"
+
+    def signed(self, is_first: bool) -> str:
+        """The coefficient alone, with its sign before the bracket, as a typeset sum has it."""
+        if not self.standard_error:
+            return ""
+        sign = "− " if self.coefficient < 0 else "" if is_first else "+ "
+        return sign + str(replace(self, monomial="1", coefficient=abs(self.coefficient)))
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,17 @@ class Equation:
         float  # of the drift at the observations: RMS remainder / (RMS remainder + RMS polynomial)
     )
     centred: tuple[Term, ...] = ()
+
+    @property
+    def doubt(self) -> str:
+        """Why the terms are not to be read as the drift's equation; "" if they are."""
+        if self.remainder_share > _MUCH:
+            return f"the remainder carries {self.remainder_share:.0%} of it"
+        terms = [term for term in self.centred if term.monomial != "1"]
+        vague = sum(abs(term.coefficient) < _DETERMINED * term.standard_error for term in terms)
+        if vague and 2 * vague >= len(terms):
+            return "the data do not determine its coefficients one by one"
+        return ""
 
     def __str__(self) -> str:
         parts = [str(term) for term in self.centred]
@@ -95,6 +116,52 @@ class Equations:
         return "\n".join([*lines, *map(str, self.noise)])
 
     __repr__ = __str__
+
+    def to_sympy(self, noise: bool = False) -> dict[Any, Any]:
+        """Each variable's symbol with its drift as printed, or with its σ² if the `noise` varies.
+
+        What has no formula is an undefined function: r_1, r_2, … for a remainder, s_1, s_2, … for a smooth factor.
+        """
+        from geodrift.analysis.symbolic import symbol, total, unknown  # SymPy is slow to import
+
+        variables = self.names[: len(self.components)]
+        if noise:
+            return {
+                symbol(own.variable): total(own.terms, variables, own.centre)
+                * (unknown(f"s_{place}", variables) if own.factor else 1)
+                for place, own in enumerate(self.noise, 1)
+            }
+        return {
+            symbol(own.variable): total(own.centred, self.names, self.centre)
+            + (unknown(f"r_{place}", self.names) if own.remainder_share else 0)
+            for place, own in enumerate(self.components, 1)
+        }
+
+    def to_latex(self) -> str:
+        """An `aligned` block, with the standard errors."""
+        from geodrift.analysis import symbolic
+
+        def total(terms: tuple[Term, ...], names: tuple[str, ...], centre: tuple[float, ...]) -> str:
+            text = ""
+            for term in terms:
+                factors = symbolic.factors(term, names, centre)
+                product = symbolic.latex(factors).join(
+                    [r"\left(", r"\right)"] if factors.is_Add else ["", ""]
+                )
+                text += f" {symbolic.latex_numbers(term.signed(not text))}" + rf"\,{product}" * (factors != 1)
+            return text.strip().removeprefix(r"\,").replace("−", "-")
+
+        rows, variables = [], self.names[: len(self.components)]
+        for place, own in enumerate(self.components, 1):
+            rest = symbolic.latex(symbolic.unknown(f"r_{place}", self.names)) * bool(own.remainder_share)
+            right = " + ".join(filter(None, [total(own.centred, self.names, self.centre), rest]))
+            rows.append((symbolic.latex_rate(own.variable), right or "0"))
+        for place, noise in enumerate(self.noise, 1):
+            right = total(noise.terms, variables, noise.centre)
+            if noise.factor:
+                right = rf"\left[{right}\right] {symbolic.latex(symbolic.unknown(f's_{place}', variables))}"
+            rows.append((rf"\sigma^2_{{{symbolic.latex_name(noise.variable)}}}", right))
+        return symbolic.aligned(rows)
 
 
 def read_equations(
@@ -213,7 +280,11 @@ def _terms(
     for i in np.flatnonzero(coefficients):
         powers, wave = waves.powers[i], _wave(waves.harmonics[i], waves.is_sine[i], names, RADIANS * radians)
         monomial = _monomial(powers, factors, wave)
-        terms[i] = Term(monomial, tuple(powers.tolist()), float(coefficients[i]), float(errors[i]), wave)
+        sizes, frequencies = (
+            (float(coefficients[i]), float(errors[i])),
+            (waves.harmonics[i] / radians).tolist(),
+        )
+        terms[i] = Term(monomial, tuple(powers.tolist()), *sizes, wave, tuple(frequencies) if wave else ())
     return tuple(terms[i] for i in terms if not negligible[i]), tuple(
         terms[i] for i in terms if negligible[i]
     )

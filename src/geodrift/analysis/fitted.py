@@ -133,7 +133,7 @@ class FittedModel:
         if self.noise_profile is not None and x0 is not None:
             self._check_within_walls(start[0])
         drive = drive_along(self.observations, times, inputs)
-        states = self.path(self.model.drift, start[0], np.diff(times), drive, seed)
+        states = self.runs(self.model.drift, start, np.diff(times), drive, seed)[0]
         if not np.isfinite(states).all():
             raise InputError(
                 f"The equations explode before the time {times[np.isfinite(states).all(axis=1).argmin()]:g}. "
@@ -141,14 +141,13 @@ class FittedModel:
             )
         return self.lifted.states.as_given(states)
 
-    def path(self, drift: Field, start: Array, durations: Array, inputs: Inputs, seed: int) -> Array:
-        """(K + 1, d) under this fit's noise, without the trifle that stands in for none."""
+    def runs(self, drift: Field, starts: Array, durations: Array, inputs: Inputs, seed: int) -> Array:
+        """(N, K + 1, d) from `starts` (N, d), under this fit's noise without the trifle that stands in for none."""
         noise = self.model.noise
-        start = start if self.noise_profile is None else np.clip(start, *self.noise_profile.walls)
+        starts = starts if self.noise_profile is None else np.clip(starts, *self.noise_profile.walls)
         noise = replace(noise, root=noise.root * (np.diag(self.noise_covariance) > 0)[:, None])
-        return Model.observed_exactly(drift, noise, start).simulate(
-            durations, replace(self._pace.solver, inputs=inputs), seed
-        )
+        solver = replace(self._pace.solver, inputs=inputs)
+        return solver.paths(drift, noise, starts, durations, np.random.default_rng(seed))
 
     def states(self) -> States:
         """The denoised series: the state at every row given all the readings, with its standard deviation."""
@@ -200,7 +199,9 @@ class FittedModel:
     def course_of(self, observations: Observations | None) -> Course:
         if observations is None or observations is self.observations:
             return self.course
-        data, error = self.measurement.errors_for(self._comparable(observations))
+        if not len(observations.interval_rows):
+            raise InputError("The data must have at least two rows.")
+        data, error = self.measurement.errors_for(self.comparable(observations))
         return Course.of(self.model, self.view, data, error, self.view.lift(data, error), self._pace)
 
     @cached_property
@@ -237,11 +238,12 @@ class FittedModel:
     def _own_residuals(self) -> Residuals:
         return residuals(self.course)
 
-    def _comparable(self, observations: Observations) -> Observations:
-        if observations.dimension != self.observations.dimension or not len(observations.interval_rows):
+    def comparable(self, observations: Observations) -> Observations:
+        """Other data, with this fit's inputs and scales."""
+        if observations.dimension != self.observations.dimension:
             raise InputError(
                 f"The data must have the fit's {self.observations.dimension} columns "
-                f"({', '.join(self.observations.columns)}) and at least two rows."
+                f"({', '.join(self.observations.columns)})."
             )
         data, wanted = observations, self.observations.inputs
         if data.inputs.columns != wanted.columns:

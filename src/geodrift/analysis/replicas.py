@@ -6,32 +6,64 @@ from itertools import cycle
 import numpy as np
 
 from geodrift.analysis.fitted import FittedModel
-from geodrift.arrays import Indices
+from geodrift.arrays import Array, Indices
+from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Observations
 
 _MOST_RUNS = 100
 _LONGEST_GAP = 10  # usual steps
+_DENSE = 0.2  # of the drift's time scale
 
 
 def replica(model: FittedModel, rows: int) -> Observations:
     """At least `rows` readings, from the data's own starts and under their inputs: a transient meets a transient."""
     data = replace(model.completed, x=model.course.smoothed[0]).excerpt(rows)
-    longest, times, states = _LONGEST_GAP * model.observations.usual_step, [], []
+    times, states = [], []
     runs: list[Indices] = []
     for trajectory in cycle(np.unique(data.trajectory)):
         own = np.flatnonzero((data.trajectory == trajectory) & np.r_[True, np.diff(data.t) != 0])
         own = own if len(own) else np.flatnonzero(data.trajectory == trajectory)[:1]
-        durations = np.minimum(np.diff(data.t[own]), longest)
-        drift = model.course.bridges.model.drift
-        states.append(model.path(drift, data.x[own[0]], durations, data.inputs.take(own), len(runs)))
+        durations, paths = _rerun(model, data, own, 1, len(runs))
+        states.append(paths[0])
         runs.append(own)
         times.append(np.r_[0, np.cumsum(durations)])
         if sum(map(len, runs)) >= rows or len(runs) == _MOST_RUNS:
             break
-    inputs, x = data.inputs.take(np.concatenate(runs)), np.concatenate(states)
-    readings = model.measurement.read(model.view.show(x, inputs.beside(x[:, :0])), model.seed)
+    inputs = data.inputs.take(np.concatenate(runs))
+    readings = _read(model, np.concatenate(states), inputs)
     trajectory = np.repeat(np.arange(len(runs)), list(map(len, runs)))
     t, like = np.concatenate(times), model.observations
     return Observations(
         readings, t, trajectory, like.names, like.time_unit, logs=like.logs, angles=like.angles, inputs=inputs
     )
+
+
+def twins(model: FittedModel, rows: int, count: int) -> tuple[Observations, Array]:
+    """At most `rows` rows of the data, and (count, n, m) simulated readings at their times, with their gaps.
+
+    Readings that are far denser than the system's changes are thinned, so that the rows span many of those.
+    """
+    pace, size = model.course.pace, len(model.observations.x)
+    every = int(np.clip(_DENSE / (pace.rate * pace.usual_step), 1, 1 + size // rows))
+    data, states = (
+        whole.take(np.arange(0, size, every)).excerpt(rows, blocks=2)
+        for whole in (model.observations, replace(model.completed, x=model.course.smoothed[0]))
+    )
+    runs = np.split(np.arange(len(data.x)), 1 + np.flatnonzero(np.diff(data.trajectory)))
+    paths = np.hstack([_rerun(model, states, own, count, seed, every)[1] for seed, own in enumerate(runs)])
+    inputs = data.inputs.take(np.tile(np.arange(len(data.x)), count))
+    readings = _read(model, np.vstack(paths), inputs).reshape(count, *data.x.shape)
+    return data, np.where(np.isnan(data.x), np.nan, readings)
+
+
+def _rerun(
+    model: FittedModel, data: Observations, rows: Indices, count: int, seed: int, every: int = 1
+) -> tuple[Array, Array]:
+    """The durations (n − 1,) between `rows` of one run, with long gaps cut, and paths (count, n, d) from its start."""
+    durations = np.minimum(np.diff(data.t[rows]), _LONGEST_GAP * every * model.course.pace.usual_step)
+    drift, starts = model.course.bridges.model.drift, np.tile(data.x[rows[0]], (count, 1))
+    return durations, model.runs(drift, starts, durations, data.inputs.take(rows), seed)
+
+
+def _read(model: FittedModel, states: Array, inputs: Inputs) -> Array:
+    return model.measurement.read(model.view.show(states, inputs.beside(states[:, :0])), model.seed)

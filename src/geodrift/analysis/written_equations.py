@@ -1,13 +1,14 @@
 """Written equations as a fit shows them: what each name was taken for, and the parameters' values."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from geodrift.analysis.written import Omission, WrittenPosterior
 from geodrift.data.observations import Observations
-from geodrift.model.written.system import POWERS
+from geodrift.model.written.statements import Statements
+from geodrift.model.written.system import POWERS, in_order
 
 
 class Parameter(NamedTuple):
@@ -80,6 +81,43 @@ class WrittenEquations:
         )
 
     __repr__ = __str__
+
+    def to_sympy(self, noise: bool = False, estimates: bool = True) -> dict[Any, Any]:
+        """Each variable's symbol with its drift, or with its σ² if its `noise` is among the lines.
+
+        The parameters are replaced by their `estimates`, or else stay symbols.
+        """
+        from geodrift.analysis.symbolic import number, symbol, written  # SymPy is slow to import
+
+        statements = self._statements
+        meanings = {p.name: number(p.estimate) for p in self.parameters} if estimates else {}
+        for name in in_order(statements.equalities):
+            meanings[name] = written(statements.equalities[name], meanings)
+        chosen, power = (statements.noises, 2) if noise else (statements.drifts, 1)
+        return {symbol(name): written(expression, meanings) ** power for name, expression in chosen.items()}
+
+    def to_latex(self) -> str:
+        """An `aligned` block: the statements, then the parameters with their standard errors."""
+        from geodrift.analysis.symbolic import aligned, latex, latex_name, latex_numbers, latex_rate, written
+
+        statements = self._statements
+        sides = [
+            *((latex_rate(name), drift) for name, drift in statements.drifts.items()),
+            *((rf"\sigma_{{{latex_name(name)}}}", noise) for name, noise in statements.noises.items()),
+            *((latex_name(name), value) for name, value in statements.equalities.items()),
+        ]
+        values = [
+            (
+                latex_name(p.name),
+                latex_name(p.value) if np.isinf(p.standard_error) else latex_numbers(p.value),
+            )
+            for p in self.parameters
+        ]
+        return aligned([*((left, latex(written(right, {}))) for left, right in sides), *values])
+
+    @property
+    def _statements(self) -> Statements:
+        return Statements.parsed("\n".join(self.lines))
 
 
 def _found_noises(posterior: WrittenPosterior) -> list[str]:

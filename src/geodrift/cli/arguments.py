@@ -18,6 +18,7 @@ examples:
   geodrift example data.csv              write a small simulated series to try
   geodrift inspect data.csv              see how the file is understood
   geodrift fit data.csv                  write data-fit/fit.nc and data-fit/report.html
+  geodrift forecast data-fit             the next readings, with their bands
   geodrift predict data-fit --at 1,0     the drift and its error at a point
   geodrift simulate data-fit --out new.csv
 """
@@ -40,6 +41,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     for name, text, add_arguments in [
         ("fit", "fit a model to a file; save it with a report", _fit),
         ("inspect", "show how a file is understood, without fitting", _inspect),
+        ("forecast", "forecast the readings that follow a saved fit's data, or newer ones", _forecast),
         ("simulate", "simulate a built-in system or a saved fit", _simulate),
         ("predict", "give a saved fit's drift and its standard error at points", _predict),
         ("example", "write a small simulated series to try", _example),
@@ -131,11 +133,7 @@ def _series(parser: argparse.ArgumentParser) -> None:
         metavar="UNIT",
         help="the drift is per this unit: year, month, week, day, hour, minute, ...",
     )
-    add(
-        "--date-order",
-        choices=("dmy", "mdy", "ymd"),
-        help="whether 01/02/2024 has the day or the month first",
-    )
+    _date_order(add)
     add("--repeats", choices=("keep", "mean"), help="readings at one time are replicates, wherever they stand: "
         "keep them all, or average them")  # fmt: skip
     add = parser.add_argument_group(
@@ -211,6 +209,36 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", type=Path, metavar="FILE", help=_TABLE)
     _spelling(parser)
+
+
+def _forecast(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("fit", type=Path, metavar="FIT", help="a saved fit, or its folder")
+    add("history", type=Path, nargs="?", metavar="HISTORY", help="the readings to go on from (default: those "
+        "that were fitted)")  # fmt: skip
+    when = parser.add_mutually_exclusive_group().add_argument
+    when("--until", metavar="T", help="the last time: a date if the fit had dates (default: 20 steps ahead)")
+    when("--duration", type=_positive, metavar="T", help="or how far ahead, in the fit's time unit")
+    when("--at", action="append", metavar="T", help="or one time; may be repeated")
+    add("--step", type=_positive, metavar="DT", help="the time between rows (default: the fit's usual step)")
+    add("--level", type=_positive, default=0.9, metavar="P", help="the share of readings that a band holds "
+        "(default: 0.9)")  # fmt: skip
+    add("--inputs", type=_numbers, metavar="U,V", help="hold the inputs at these values (default: as the "
+        "history has them, and then at their last)")  # fmt: skip
+    add("--out", type=Path, metavar="FILE", help=_TABLE)
+    add = parser.add_argument_group("the history's columns (usually not needed)").add_argument
+    add("--time", metavar="COL", help="the time column")
+    add("--group", metavar="COL", help="the column that tells trajectories apart; the last one goes on")
+    _date_order(add)
+    _spelling(parser)
+
+
+def _date_order(add: Callable[..., object]) -> None:
+    add(
+        "--date-order",
+        choices=("dmy", "mdy", "ymd"),
+        help="whether 01/02/2024 has the day or the month first",
+    )
 
 
 def _example(parser: argparse.ArgumentParser) -> None:

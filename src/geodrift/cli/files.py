@@ -6,9 +6,10 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
-from geodrift.arrays import Array
+from numpy.typing import NDArray
+
 from geodrift.data.readers.names import defused
 from geodrift.data.readers.table import ReadOptions
 from geodrift.errors import InputError
@@ -27,7 +28,7 @@ def check_not_input(out: Path | None, *inputs: Path | None) -> None:
             raise InputError(f"Writing {out} would overwrite an input. Choose another --out.")
 
 
-def write_table(out: Path | None, names: Sequence[str], values: Array) -> None:
+def write_table(out: Path | None, names: Sequence[str], values: NDArray[Any]) -> None:
     """CSV, with numbers that read back exactly; to standard output if `out` is None."""
     if out is not None and out.suffix.lower() in (".xlsx", ".nc", ".npy"):
         raise InputError(f"The output is a CSV table, so {out} would be misnamed. Let --out end in .csv.")

@@ -51,7 +51,7 @@ def run(arguments: Namespace) -> None:
         with atomic_path(page) as new_page, atomic_path(saved) as new_fit:
             result.report(new_page, title=clean(arguments.file.name))
             result.save(new_fit)
-    print(summary(result))
+    print(f"\n{summary(result, result.findings())}")
     print(f"\nSaved the fit as {saved} and the report as {page}.")
 
 

@@ -44,6 +44,7 @@ class Splitting:
         for row, duration in enumerate(durations[:, None]):
             state, remaining = states[-1], step_count(duration, self.longest_step)
             step, inputs = duration / remaining, self.inputs.take(slice(row, row + 1))
+            remaining *= bool(duration)  # between replicates
             while remaining:
                 steps = min(remaining, _STEPS_AT_ONCE // len(starts))
                 kicks = _draw_kicks(noise.root, step, steps, len(starts), random)

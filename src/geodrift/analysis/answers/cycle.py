@@ -9,7 +9,7 @@ Each draw then runs briefly from states of that simulation. All get the same ran
 the draw's doing and not chance's.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,16 +29,18 @@ from geodrift.model.noise import Noise
 Complex = NDArray[np.complex128]
 
 _LAG = 0.3  # between the rows of the long run, in units of the drift's time scale
-_LONGEST_STRIDE = 40  # steps
+_LONGEST_STRIDE, _MOST_STEPS = 30, 24_000  # between two rows, and of a path
 _ROWS, _USUAL_STEPS = (2000, 8000), 300  # of each path: enough for so many of the data's steps
-_PATHS, _RECORDS = (24, 128), 40  # enough to be so many times as long as the data
+_PATHS, _RECORDS = (48, 160), 80  # enough to be so many times as long as the data
 _MOST_PAIRS = 20_000  # from which φ is found
 _RANK = 1e-9  # of the largest variance among the polynomials: on a thin ring some combinations vanish
 _LEAST_SHARE = 0.1  # of the variance of some variable that was read
 _COHERENT = 0.8  # ω/γ at which 2% of a swing is left after half a period
-_MOST_TURNS, _FADED = 2, np.exp(-1)  # the autocorrelation is followed so far, or until it has fallen to this
-_STEPS_OF_A_DRAW, _FEWEST_PATHS = 8000, 24
-_SETTLING, _SUSTAINED = 16, 0.95  # so many periods without noise leave a limit cycle this share of its swing
+_MOST_TURNS, _FADED = 2, 0.5  # the autocorrelation is followed so far, or until it has fallen to this
+_STEPS_OF_A_DRAW, _FEWEST_PATHS = 12_000, 96
+_BRIEF = 0.15  # of the coherence time: a draw runs so long, or for one turn. Any longer, and chance would creep back in
+_VISIBLE = 4.0  # standard errors, by which the readings must be able to show the oscillation's memory
+_SETTLING, _SUSTAINED = 16, 0.85  # so many periods without noise leave a limit cycle this share of its swing
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +49,7 @@ class Cycle:
     standard_error: float
     probability: float  # the share of draws that oscillate
     coherence_time: float  # 1/γ, in which the noise blurs the phase, or the swing dies down, by a factor of e
-    orbit: Array | None = field(default=None)  # (n, d) the limit cycle; None if only the noise keeps it going
+    orbit: Array | None = None  # (n, d) a turn without noise; None if the swings would then die down
     time_unit: str = ""
 
     @property
@@ -56,7 +58,7 @@ class Cycle:
         return self.period - Z_95 * self.standard_error, self.period + Z_95 * self.standard_error
 
     def __repr__(self) -> str:
-        kind = "Noise-sustained cycle" if self.orbit is None else "Limit cycle"
+        kind = "Damped cycle" if self.orbit is None else "Self-sustained cycle"
         period = duration(self.period, self.standard_error, self.time_unit)
         return f"{kind} with a period of {period}, {share_of_draws(self.probability)}"
 
@@ -79,8 +81,11 @@ def long_run(scene: Scene) -> LongRun:
     stride = int(np.clip(round(_LAG / (scene.model.course.pace.rate * scene.step)), 1, _LONGEST_STRIDE))
     lag = stride * scene.step
     rows = int(np.clip(_USUAL_STEPS * scene.model.observations.usual_step / lag, *_ROWS))
+    rows = min(rows, _MOST_STEPS // stride)
     paths = int(np.clip(_RECORDS * data.intervals().total_time / (rows * lag), *_PATHS))
-    return LongRun(scene.run(scene.best, scene.starts(paths), rows, stride, scene.random(0))[0][rows // 10 :], stride)
+    return LongRun(
+        scene.run(scene.best, scene.starts(paths), rows, stride, scene.random(0))[0][rows // 10 :], stride
+    )
 
 
 def find_cycle(scene: Scene, run: LongRun) -> Cycle | None:
@@ -92,11 +97,14 @@ def find_cycle(scene: Scene, run: LongRun) -> Cycle | None:
         mode = _leading_mode(scene, basis, run.states, lag)
     if mode is None:
         return None
-    rate, lag, chance = _measured(basis, mode, run.states)
+    rate, chance = _measured(basis, mode, run.states)
+    if rate.imag <= 0 or not _is_visible(scene, -rate.real / (run.stride * scene.step)):
+        return None
+    lag = max(1, round(1 / max(rate.imag / (2 * np.pi), -rate.real / _BRIEF)))
     rates = (rate + _changes(scene, basis, mode, run, lag)) / (run.stride * scene.step)
     rate /= run.stride * scene.step
     oscillates = (rates.imag > _COHERENT * -rates.real) & (rates.imag > 0)
-    if not oscillates.any() or rate.imag <= 0:
+    if not oscillates.any():
         return None
     period = 2 * np.pi / rate.imag
     error = np.hypot(np.sqrt(np.mean((rates.imag / rate.imag - 1) ** 2)), chance)
@@ -115,15 +123,21 @@ def _polynomials(scene: Scene, states: Array) -> Basis:
         scale[axis], low[axis], high[axis] = angle.radian, -np.inf, np.inf
     count = len(scale) + len(scene.data.angles)
     none = np.empty((0, count))
-    return Basis(monomial_powers(count, 3 if count <= 4 else 2), none, none, x.mean(axis=0), scale, low, high, radii)
+    return Basis(
+        monomial_powers(count, 3 if count <= 4 else 2), none, none, x.mean(axis=0), scale, low, high, radii
+    )
 
 
 def _leading_mode(scene: Scene, basis: Basis, states: Array, lag: int) -> _Mode | None:
     """Of the regression of the polynomials on their values `lag` rows before: the mode that swings most in the data."""
     skip, dimension = 1 + states[:, :, 0].size // _MOST_PAIRS, states.shape[2]
-    before, after = (features_at(basis, x[::skip].reshape(-1, dimension)) for x in (states[:-lag], states[lag:]))
+    before, after = (
+        features_at(basis, x[::skip].reshape(-1, dimension)) for x in (states[:-lag], states[lag:])
+    )
     variances, axes = np.linalg.eigh(before.T @ before / len(before))
-    whitening = axes[:, variances > _RANK * variances[-1]] / np.sqrt(variances[variances > _RANK * variances[-1]])
+    whitening = axes[:, variances > _RANK * variances[-1]] / np.sqrt(
+        variances[variances > _RANK * variances[-1]]
+    )
     factors, waves = np.linalg.eig(whitening.T @ (before.T @ after) @ whitening / len(before))
     # The first polynomials after the constant are the coordinates themselves.
     is_read = ~np.isin(range(basis.powers.shape[1]), scene.model.lifted.states.hidden)
@@ -146,8 +160,8 @@ def _values(basis: Basis, coefficients: Complex, states: Array) -> Complex:
     return np.reshape(values @ coefficients.real + 1j * (values @ coefficients.imag), states.shape[:-1])
 
 
-def _measured(basis: Basis, mode: _Mode, states: Array) -> tuple[complex, int, float]:
-    """λ per row from the autocorrelation, the lag at which it was read, and ω's relative error by chance."""
+def _measured(basis: Basis, mode: _Mode, states: Array) -> tuple[complex, float]:
+    """λ per row from the autocorrelation, and ω's relative error by chance."""
     count = len(states)
     size, lags = fft.next_fast_len(count + count // 2), np.arange(count // 2)
     waves, probes = (np.array([_values(basis, c, path) for path in states.swapaxes(0, 1)]) for c in mode[1:])
@@ -160,7 +174,16 @@ def _measured(basis: Basis, mode: _Mode, states: Array) -> tuple[complex, int, f
     lag = int(is_over.argmax())
     misses = ((sums[:, lag] / correlation[lag] - norms[:, lag]) / norms[:, lag].sum()).imag
     rate = complex(np.log(np.abs(correlation[lag])), phases[lag]) / lag
-    return rate, lag, float(np.linalg.norm(misses) / abs(phases[lag]))
+    return rate, float(np.linalg.norm(misses) / abs(phases[lag]))
+
+
+def _is_visible(scene: Scene, decay: float) -> bool:
+    """To white noise a fit may give any rotation, as long as that is forgotten before the next reading."""
+    data = scene.model.observations
+    durations = data.intervals().duration[~data.is_repeat]
+    pairs = np.sum(1 / np.expm1(np.clip(2 * decay * durations, 2 / len(durations), 50)))  # Σ e^(−2γ lag)
+    signal = np.max(1 - (scene.model.measurement_error / data.spread) ** 2)
+    return bool(signal * np.sqrt(pairs) > _VISIBLE)
 
 
 def _changes(scene: Scene, basis: Basis, mode: _Mode, run: LongRun, lag: int) -> Complex:
@@ -189,7 +212,9 @@ def _of_turning_angle(scene: Scene, run: LongRun, period: float, error: float) -
             continue
         if not scene.is_exact:
             return elapsed / turns, error
-        lines = [Line.of(scene, draw, np.linspace(0, angle.turn, NODES)) for draw in [scene.best, *scene.draws]]
+        lines = [
+            Line.of(scene, draw, np.linspace(0, angle.turn, NODES)) for draw in [scene.best, *scene.draws]
+        ]
         rises, trips = np.array([(line.rise, logsumexp(line.round_trip)) for line in lines]).T
         speeds = np.sign(rises) * -np.expm1(-np.abs(rises)) * np.exp(np.maximum(-rises, 0) - trips)
         return 1 / abs(speeds[0]), float(np.sqrt(np.mean((speeds[1:] / speeds[0] - 1) ** 2)))
@@ -204,6 +229,6 @@ def _orbit(scene: Scene, run: LongRun, period: float) -> Array | None:
     conditions = replace(scene.conditions, held=tuple(scene.conditions.drives[0]), periods=())
     still = replace(scene, conditions=conditions)
     path = still.run(calm, run.states[-1, :1], 2 * _SETTLING * rows, stride, scene.random(5))[0][:, 0]
-    middle, last = (np.ptp(path[end - 3 * rows : end] / scene.spread, axis=0).max() for end in (len(path) // 2, len(path)))
-    is_sustained = last > max(_SUSTAINED * middle, _LEAST_SHARE) and not scene.on_rim(path[-3 * rows :]).any()
+    _, middle, _, last = (np.ptp(part / scene.spread, axis=0).max() for part in np.split(path, 4))
+    is_sustained = last > max(_SUSTAINED * middle, _LEAST_SHARE) and not scene.on_rim(path[-rows:]).any()
     return scene.data.fold(path[-round(1.2 * rows) :]) if is_sustained else None

@@ -27,7 +27,9 @@ class Density:
 
     def __repr__(self) -> str:
         shares = np.cumsum(self.density, axis=0) / self.density.sum(axis=0)
-        lows, highs = (self.x[(shares >= share).argmax(axis=0), range(len(self.names))] for share in (0.05, 0.95))
+        lows, highs = (
+            self.x[(shares >= share).argmax(axis=0), range(len(self.names))] for share in (0.05, 0.95)
+        )
         ranges = ", ".join(
             f"{name} from {rounded(low)} to {rounded(high)}"
             for name, low, high in zip(self.names, lows, highs, strict=True)
@@ -51,7 +53,10 @@ def stationary_density(scene: Scene) -> Density | None:
         least, most = np.quantile(np.vstack(runs)[:: len(runs) + 1], [1e-4, 1 - 1e-4], axis=0)
         edges = np.linspace(*np.where(scene.data.is_angle, [low, high], [least, most]), _BINS + 1)
         counts = [[np.histogram(*pair)[0] for pair in zip(run.T, edges.T, strict=True)] for run in runs]
-        x, densities = (edges[1:] + edges[:-1]) / 2, np.swapaxes(counts, 1, 2) / len(runs[0]) / np.diff(edges, axis=0)
+        x, densities = (
+            (edges[1:] + edges[:-1]) / 2,
+            np.swapaxes(counts, 1, 2) / len(runs[0]) / np.diff(edges, axis=0),
+        )
     if settles.mean() < 0.5:
         return None
     interval = np.quantile(densities[settles], [0.025, 0.975], axis=0, method="hazen")

@@ -42,7 +42,7 @@ class FixedPoint:
     @property
     def kind(self) -> str:
         if self.eigenvalues[0].real > 0 > self.eigenvalues[-1].real and not self.stable:
-            return "saddle"
+            return "saddle focus" if self.eigenvalues.imag.any() else "saddle"
         shape = "point" if len(self.state) == 1 else "focus" if self.eigenvalues[0].imag else "node"
         return f"{'stable' if self.stable else 'unstable'} {shape}"
 
@@ -86,7 +86,9 @@ def fixed_points(scene: Scene) -> FixedPoints:
     count = _STARTS * scene.data.dimension
     (best,) = _zeros(scene, [scene.best], _starts(scene, _MORE_STARTS * count))
     drawn = _zeros(scene, scene.draws, np.vstack([best.states, _starts(scene, count)]))
-    moves, is_stable = (np.array(part) for part in zip(*(_matched(scene, best, z) for z in drawn), strict=True))
+    moves, is_stable = (
+        np.array(part) for part in zip(*(_matched(scene, best, z) for z in drawn), strict=True)
+    )
     points = []
     for place in np.lexsort(best.states.T[::-1]):
         is_found = np.isfinite(moves[:, place, 0])
@@ -134,7 +136,9 @@ def _zeros(scene: Scene, draws: list[Draw], starts: Array) -> list[_Zeros]:
         active = active[is_regular]
         steps = np.linalg.solve(jacobian[is_regular], -(drift[is_regular] / spread)[:, :, None])[:, :, 0]
         length, before = np.abs(steps).max(axis=1), x[active]
-        x[active] = np.clip(before + steps / np.maximum(length / _LONGEST_STEP, 1)[:, None] * spread, low, high)
+        x[active] = np.clip(
+            before + steps / np.maximum(length / _LONGEST_STEP, 1)[:, None] * spread, low, high
+        )
         is_zero[active] = length < _CONVERGED
         active = active[(length >= _CONVERGED) & (x[active] != before).any(axis=1)]
         if not len(active):
@@ -165,7 +169,9 @@ def _matched(scene: Scene, best: _Zeros, drawn: _Zeros) -> tuple[Array, Mask]:
     if not len(own) or not len(drawn.states):
         return moves, np.zeros(len(own), dtype=bool)
     offsets = _offsets(scene, best.states, drawn.states)
-    distances = np.where(best.index[:, None] == drawn.index, np.abs(offsets / scene.spread).max(axis=2), np.inf)
+    distances = np.where(
+        best.index[:, None] == drawn.index, np.abs(offsets / scene.spread).max(axis=2), np.inf
+    )
     nearest = distances.argmin(axis=1)
     is_found = (distances.argmin(axis=0)[nearest] == own) & (distances[own, nearest] < _FARTHEST)
     moves[is_found] = offsets[own, nearest][is_found]

@@ -55,7 +55,9 @@ class Forecast:
         band, data, table = self.interval(level), self.columns, []
         low, high = (f"{100 * (1 + side * level) / 2:g}%" for side in (-1, 1))
         for axis, name in enumerate(data.names):
-            table += zip([name, f"{name} {low}", f"{name} {high}"], [self.mean[:, axis], *band[..., axis]], strict=True)
+            table += zip(
+                [name, f"{name} {low}", f"{name} {high}"], [self.mean[:, axis], *band[..., axis]], strict=True
+            )
             if log := data.logs.get(axis):
                 logs = band[0, :, axis], np.nanmedian(self.samples[..., axis], axis=0), band[1, :, axis]
                 amounts = np.maximum(np.exp(logs) - log.shift, 0)
@@ -119,7 +121,7 @@ def _check_times(t: Array, now: float, step: float) -> None:
 
 
 def _future_inputs(history: Observations, times: Array, inputs: Any, count: int) -> Inputs:
-    """With a row for each of the `times`, of which the first is the history's last and the last `count` are asked for."""
+    """With a row for each of the `times`. The first is the history's last, and the last `count` are asked for."""
     own = history.inputs
     if inputs is None:  # as far as the history has them, and then held
         ahead = replace(own, clock=own.clock[-1] + (times - times[0])) if own else own

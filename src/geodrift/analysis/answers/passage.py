@@ -8,17 +8,20 @@ from scipy.special import logsumexp
 from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.quadrature import NODES, Line
 from geodrift.analysis.answers.scene import STRAYING, Scene
-from geodrift.analysis.answers.wording import duration, share_of_draws
+from geodrift.analysis.answers.wording import duration, rounded, share_of_draws, spoken_unit
 from geodrift.analysis.measurement import Z_95
-from geodrift.arrays import Array
+from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError
 
 _TURNS_BEHIND = 4  # that an angle may fall back, on its way to a whole turn or more
-_SIMULATED_DRAWS = 50
-_STEPS_OF_A_DRAW = 300_000  # of all its paths together; a trial of the posterior mean has ten times as many
-_FEWEST_PATHS, _MOST_PATHS = 8, 256
-_FEWEST_ARRIVALS = 30  # in that trial
-_STEPS_IN_A_ROUND = 4096  # of all paths together, before those that have arrived are dropped
+_STEPS_OF_A_DRAW, _STEPS_OF_THE_MEAN = 200_000, 3_000_000  # of all paths together
+_FEWEST_PATHS, _MOST_PATHS, _RECORDS = 8, 200, 2
+_FEWEST_ARRIVALS = 40  # under the posterior mean, for the draws to be worth trying
+_STEPS_IN_A_ROUND = 8192  # of all paths together, before those that have arrived are dropped
+_TAIL = 0.025
+_SKEWED = (
+    2.0  # an interval that reaches so many times the median says too little of the bulk to give its error
+)
 _STRAYS = "it may wander off beyond the data, where the drift is not known"
 
 
@@ -34,14 +37,15 @@ class Passage:
     time_unit: str = ""
 
     def __str__(self) -> str:
-        low, high = (duration(bound, None, self.time_unit) for bound in self.interval)
+        (low, high), unit = self.interval, self.time_unit
         if np.isinf(self.estimate):
-            return f"over {low}" if 0 < self.interval[0] < np.inf else "no finite time"
-        if np.isinf(self.interval[1]):
-            return f"about {duration(self.estimate, None, self.time_unit)} (at 95%, over {low})"
-        if self.standard_error > self.estimate / 3:  # too skewed for a ±
-            return f"about {duration(self.estimate, None, self.time_unit)} (at 95%, {low} to {high})"
-        return duration(self.estimate, self.standard_error, self.time_unit)
+            return f"over {duration(low, None, unit)}" if 0 < low < np.inf else "no finite time"
+        if high < _SKEWED * self.estimate or not self.estimate:
+            return duration(self.estimate, self.standard_error, unit)
+        factor = spoken_unit(self.estimate, unit)[1]
+        low_text, high_text = (rounded(bound * factor, 2) for bound in self.interval)
+        bounds = f"over {low_text}" if np.isinf(high) else f"{low_text} to {high_text}"
+        return f"about {duration(self.estimate, None, unit)} (at 95%, {bounds})"
 
     def __repr__(self) -> str:
         finite = f"; finite {share_of_draws(self.probability)}" * (0 < self.probability < 1)
@@ -53,6 +57,7 @@ class _Goal:
     """It is reached where `progress` rises to 1, or falls to `behind`: an angle may go round the other way."""
 
     start: Array  # (d,)
+    end: Array  # (d,)
     slope: Array  # (d,)
     behind: float
 
@@ -66,13 +71,16 @@ def passage_time(scene: Scene, start: Array, end: Array) -> Passage:
     for name, value, low, high in zip(scene.model.names, start, *scene.region, strict=True):
         if not low <= value <= high:
             raise InputError(f"The fit holds for {name!r} from {low:.4g} to {high:.4g}. Start there.")
-    found = Passage(0.0, 0.0, (0.0, 0.0), 1.0)
+    found, (low, high) = Passage(0.0, 0.0, (0.0, 0.0), 1.0), scene.region
     if ((end < scene.walls[0]) | (end > scene.walls[1])).any():
         found = _unbounded(np.inf, "the end lies beyond a bound that the system keeps to")
-    elif goal := _goal(scene, start, np.clip(end, *scene.region)):
-        found = _by_quadrature(scene, goal) if scene.is_exact else _by_simulation(scene, goal)
-    if not found.caveat.startswith("the end") and ((end < scene.region[0]) | (end > scene.region[1])).any():
-        found = _unbounded(found.interval[0], "the end lies far beyond the data, where the drift is not known")
+    else:
+        if goal := _goal(scene, start, np.clip(end, low, high)):
+            found = _by_quadrature(scene, goal) if scene.is_exact else _by_simulation(scene, goal)
+        if ((end < low) | (end > high)).any():  # it takes longer than to the region's edge
+            found = _unbounded(
+                found.interval[0], "the end lies far beyond the data, where the drift is not known"
+            )
     return replace(found, time_unit=scene.data.time_unit)
 
 
@@ -88,12 +96,14 @@ def _goal(scene: Scene, start: Array, end: Array) -> _Goal | None:
     for axis, angle in scene.data.angles.items():
         if np.count_nonzero(way) == 1 and 0 < abs(way[axis]) < angle.turn * (1 - 1e-9):
             behind = 1 - angle.turn / abs(way[axis])
-    return _Goal(start, way / scene.spread**2 / np.sum((way / scene.spread) ** 2), behind)
+    return _Goal(start, start + way, way / scene.spread**2 / np.sum((way / scene.spread) ** 2), behind)
 
 
 def _by_quadrature(scene: Scene, goal: _Goal) -> Passage:
     start, way, angle = goal.start[0], 1 / goal.slope[0], scene.data.angles.get(0)
-    back = scene.region[int(way < 0), 0] if angle is None else start - np.sign(way) * _TURNS_BEHIND * angle.turn
+    back = (
+        scene.region[int(way < 0), 0] if angle is None else start - np.sign(way) * _TURNS_BEHIND * angle.turn
+    )
     back = start + goal.behind * way if np.isfinite(goal.behind) else back
     nodes = np.unique([np.linspace(back, start, NODES), np.linspace(start, start + way, NODES)])
     is_behind = (nodes - start) * way < 0
@@ -106,48 +116,53 @@ def _by_quadrature(scene: Scene, goal: _Goal) -> Passage:
     sojourns = np.array([line.sojourns(int(np.searchsorted(nodes, start)), absorbs) for line in lines])
     log_times = logsumexp(sojourns, axis=1)
     strays = np.exp(sojourns[:, is_astray] - log_times[:, None]).sum(axis=1) > STRAYING
-    with np.errstate(over="ignore", invalid="ignore"):
-        times = np.where(strays, np.inf, np.exp(log_times))
-        shares = [0.025, 0.16, 0.5, 0.84, 0.975]
-        low, lower, median, upper, high = np.nan_to_num(
-            np.quantile(times, shares, method="hazen"), nan=np.inf, posinf=np.inf
-        ).tolist()
-    finite = float(np.isfinite(times).mean())
-    caveat = _STRAYS if strays.mean() > shares[0] else "it all but never happens" * bool(np.isinf(median))
-    error = (upper - lower) / 2 if np.isfinite(upper) else np.inf
-    return Passage(median, error, (low, high), finite, caveat)
+    return _summarised(log_times, strays)
 
 
 def _by_simulation(scene: Scene, goal: _Goal) -> Passage:
     """A path that has not arrived counts with the time that it has spent, as suits a wait that is long."""
-    steps, arrivals, _, strays = _trial(scene, scene.best, goal, 2 * _FEWEST_ARRIVALS, 10 * _STEPS_OF_A_DRAW, 0)
-    if strays or arrivals < _FEWEST_ARRIVALS:
-        least = scene.step * steps / (np.sqrt(arrivals + 1) + Z_95 / 2) ** 2  # Poisson's bound
-        rare = f"the fitted system made it {arrivals:.0f} times in a simulation that long, too seldom to tell"
-        if strays:
-            return _unbounded(0.0, _STRAYS)
-        long = duration(scene.step * steps, None, scene.data.time_unit)
-        return _unbounded(least, rare.replace("a simulation that long", f"a simulation of {long}"))
-    paths = int(np.clip(_STEPS_OF_A_DRAW / 2 / (steps / arrivals), _FEWEST_PATHS, _MOST_PATHS))
-    trials = [
-        _trial(scene, draw, goal, paths, _STEPS_OF_A_DRAW, place)
-        for place, draw in enumerate(scene.draws[:_SIMULATED_DRAWS], 1)
-    ]
+    spent, arrived, _, is_astray = _trial(
+        scene, scene.best, goal, 2 * _FEWEST_ARRIVALS, _STEPS_OF_THE_MEAN, 0
+    )
+    if is_astray:
+        return _unbounded(0.0, _STRAYS)
+    if arrived < _FEWEST_ARRIVALS:
+        length = duration(scene.step * spent, None, scene.data.time_unit)
+        least = scene.step * spent / (np.sqrt(arrived + 1) + Z_95 / 2) ** 2  # Poisson's bound
+        return _unbounded(
+            least, f"too rare to simulate: the posterior mean made it {arrived} times in {length}"
+        )
+    # The posterior's error is about that of as many waits as fit into the record. Chance must add little more.
+    paths = (
+        min(_STEPS_OF_A_DRAW / 2, _RECORDS * scene.data.intervals().total_time / scene.step) * arrived / spent
+    )
+    paths = int(np.clip(paths, _FEWEST_PATHS, _MOST_PATHS))
+    trials = [_trial(scene, draw, goal, paths, _STEPS_OF_A_DRAW, i) for i, draw in enumerate(scene.draws, 1)]
     steps, arrivals, scatter, strays = np.array(trials).T
-    finite = float(np.mean((strays == 0) & (arrivals > 0)))
-    # The logarithm of a mean of few waits is low by half its variance, which is no part of the posterior's.
-    variances = scatter / np.maximum(arrivals, 1)
-    logs = np.log(scene.step * steps / np.maximum(arrivals, 1)) + variances / 2
-    spread = np.sqrt(max(logs.var(ddof=1) - variances.mean(), 0) + logs.var(ddof=1) / len(logs))
-    estimate, (low, high) = np.exp(logs.mean()), np.exp(logs.mean() + Z_95 * spread * np.array([-1, 1]))
-    interval = float(low), float(high) if finite > 0.975 else np.inf
-    caveat = _STRAYS * bool(strays.mean() > 0.025)
-    return Passage(float(estimate), float(estimate * spread), interval, finite, caveat)
+    # A mean of few waits has a variance that is no part of the posterior's, and its logarithm is low by half that.
+    chance = scatter / np.maximum(arrivals, 1)
+    logs = np.log(scene.step * steps / np.maximum(arrivals, 1)) + chance / 2
+    centre, variance = np.median(logs), logs.var(ddof=1)
+    own = max(variance - chance.mean(), 0) + np.pi / 2 * variance / len(logs)  # and the median's error
+    logs = centre + (logs - centre) * np.sqrt(own / (variance + 1e-300))
+    return _summarised(np.where(arrivals, logs, np.inf), strays > 0)
+
+
+def _summarised(log_times: Array, strays: Mask) -> Passage:
+    """By quantiles over the draws, since a wait is so skewed that it may have no mean."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        times = np.where(strays, np.inf, np.exp(log_times))
+        quantiles = np.quantile(times, [_TAIL, 0.16, 0.5, 0.84, 1 - _TAIL], method="hazen")
+    low, lower, median, upper, high = np.where(np.isnan(quantiles), np.inf, quantiles).tolist()
+    caveat = _STRAYS if strays.mean() > _TAIL else "it all but never happens" * bool(np.isinf(median))
+    error = (high - low) / (2 * Z_95) if high < _SKEWED * median else (upper - lower) / 2
+    finite = float(np.isfinite(times).mean())
+    return Passage(median, error if np.isfinite(upper) else np.inf, (low, high), finite, caveat)
 
 
 def _trial(
     scene: Scene, draw: Draw, goal: _Goal, paths: int, budget: int, stream: int
-) -> tuple[float, float, float, bool]:
+) -> tuple[float, int, float, bool]:
     """The steps that the paths spent in all, how many arrived, a wait's variance over its squared mean, and whether
     they spent too long on the rim.
 
@@ -156,10 +171,9 @@ def _trial(
     random, clocks = scene.random(1, stream), scene.conditions.clocks(paths)
     states, waits = np.tile(goal.start, (paths, 1)), np.zeros(paths)
     before, waiting, done, astray = np.zeros(paths), np.arange(paths), 0, 0
-    is_end_on_rim = scene.on_rim(goal.start + goal.slope * scene.spread**2 / np.sum((goal.slope * scene.spread) ** 2))
+    is_end_on_rim = scene.on_rim(goal.end)
     while len(waiting) and waits.sum() < budget:
-        rows = max(_STEPS_IN_A_ROUND // len(waiting), min(done // 8, 2000))
-        rows = min(rows, 64 + done)
+        rows = min(_STEPS_IN_A_ROUND // len(waiting), _STEPS_IN_A_ROUND // _MOST_PATHS + done)
         samples, states = scene.run(draw, states, rows, 1, random, clocks[waiting] + done * scene.step)
         progress = np.vstack([before, goal.progress(samples)])
         sizes = draw.noise.sizes_at(samples.reshape(-1, len(goal.slope))) * goal.slope
@@ -172,6 +186,11 @@ def _trial(
         waits[waiting] = np.where(is_over, np.maximum(done + row, 0.25), done + rows)
         is_astray = scene.on_rim(samples) & ((progress[1:] < 0) | ~is_end_on_rim)
         astray += np.count_nonzero(is_astray & ~np.logical_or.accumulate(has_arrived))
-        states, before, waiting, done = states[~is_over], progress[-1, ~is_over], waiting[~is_over], done + rows
+        states, before, waiting, done = (
+            states[~is_over],
+            progress[-1, ~is_over],
+            waiting[~is_over],
+            done + rows,
+        )
     scatter = 1.0 if len(waiting) else waits.var(ddof=1) / waits.mean() ** 2
     return waits.sum(), paths - len(waiting), scatter, astray > STRAYING * waits.sum()

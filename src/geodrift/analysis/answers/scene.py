@@ -70,7 +70,8 @@ class Scene:
     def on_rim(self, states: Array) -> Mask:
         """(..., d) -> (...): at the edge of the region or beyond it, where that edge is no wall."""
         margin = np.where(self.data.is_angle, 0, _RIM * (self.region[1] - self.region[0]))
-        low, high = np.where(self.region == self.walls, no_walls(len(margin)), self.region + [margin, -margin])
+        inner = self.region + np.array([margin, -margin])
+        low, high = np.where(self.region == self.walls, no_walls(len(margin)), inner)
         return np.asarray(((states < low) | (states > high)).any(axis=-1))
 
     def starts(self, count: int) -> Array:
@@ -92,7 +93,13 @@ class Scene:
         return drift.T, jacobian.transpose(2, 0, 1)
 
     def run(
-        self, draw: Draw, starts: Array, rows: int, stride: int, random: Generator, clocks: Array | None = None
+        self,
+        draw: Draw,
+        starts: Array,
+        rows: int,
+        stride: int,
+        random: Generator,
+        clocks: Array | None = None,
     ) -> tuple[Array, Array]:
         """The states (rows, B, d) in the middle of every `stride`-th step from `starts` (B, d), and the ends (B, d)."""
         clocks = self.conditions.clocks(len(starts)) if clocks is None else clocks

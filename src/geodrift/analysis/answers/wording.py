@@ -31,7 +31,8 @@ def duration(value: float, error: float | None, unit: str) -> str:
     """Such as "28.3 ± 0.6 months (861 days)". Without an `error` it is rough, and in one unit only."""
     spoken, factor = spoken_unit(value, unit)
     if error is None:
-        return f"{rounded(value * factor, 2)} {spoken}"
+        number = rounded(value * factor, 2)
+        return f"1 {spoken[:-1]}" if number == "1" and spoken != unit else f"{number} {spoken}"
     own = f" ({rounded(value)} {unit}s)" if factor != 1 else ""
     return f"{with_error(value * factor, error * factor)} {spoken}{own}"
 

@@ -69,7 +69,7 @@ class System:
         shifts = _shifts(statements, data)
         amounts = {name: recorder.apply("exp", names[name]) for name in variables if name in shifts}
         names |= {name: amount - shifts[name] for name, amount in amounts.items()}
-        for name in _in_order(statements.equalities):
+        for name in in_order(statements.equalities):
             names[name] = _recorded(statements.equalities[name], names, recorder)
 
         drifts, variances = [], []
@@ -211,7 +211,7 @@ def _recorded(expression: Expression, names: dict[str, Value], recorder: Recorde
     )
 
 
-def _in_order(equalities: dict[str, Expression]) -> list[str]:
+def in_order(equalities: dict[str, Expression]) -> list[str]:
     needs = {
         name: [other for other in value.names if other in equalities] for name, value in equalities.items()
     }

@@ -1,26 +1,20 @@
-"""The fit against the data: residuals, and simulated against observed states."""
+"""The fit against the data: residuals, and simulations beside the readings."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geodrift.analysis.autocorrelation import autocorrelations
 from geodrift.analysis.checks.diagnosis import Diagnosis
 from geodrift.analysis.checks.of_residuals import lagged_correlation
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.replicas import replica
-from geodrift.output.plots.style import (
-    DATA,
-    GUIDE,
-    LOW_PANEL_LETTERS,
-    MODEL,
-    MOST_POINTS,
-    WIDTH,
-    draw_observations,
-    label,
-    panels,
-    time_label,
-)
+from geodrift.analysis.replicas import twins
+from geodrift.arrays import Array
+from geodrift.output.plots.style import DATA, GUIDE, LOW_PANEL_LETTERS, MODEL, WIDTH, label, time_label
 
 _LAGS = np.arange(1, 11)
+_TWINS, _MOST_TWIN_ROWS = 40, 2000
+_MEMORIES = 25  # of the drift's time scale: a few periods of a cycle
 
 
 def residual_figure(diagnosis: Diagnosis) -> Figure:
@@ -48,25 +42,38 @@ def residual_figure(diagnosis: Diagnosis) -> Figure:
     return figure
 
 
-def density_figure(model: FittedModel) -> Figure:
-    data = model.observations.folded
-    simulated = replica(model, MOST_POINTS).folded.x
-    figure, axes = panels(data.dimension + (data.dimension > 1), height=3.0, width=7.0)
-    for axis, name in enumerate(data.names):
-        observed = data.x[np.isfinite(data.x[:, axis]), axis]
-        low, high = np.quantile(simulated[:, axis], [0.005, 0.995])
-        count = int(np.clip(1.5 * np.sqrt(len(observed)), 10, 50))
-        bins = np.linspace(min(low, observed.min()), max(high, observed.max()), count).tolist()
-        axes[axis].hist(observed, bins, density=True, color=GUIDE, label="observed")
-        axes[axis].hist(
-            simulated[:, axis], bins, density=True, histtype="step", color=MODEL, lw=1.6, label="simulated"
+def simulation_figure(model: FittedModel) -> Figure:
+    """Each column's density and autocorrelation, in the data and in simulations of the same length."""
+    data, simulated = twins(model, _MOST_TWIN_ROWS, _TWINS)
+    series = np.concatenate([data.x[None], simulated])
+    lags, correlations = autocorrelations(data, series, _MEMORIES / model.course.pace.rate)
+    figure = Figure(figsize=(WIDTH, 0.5 + 2.1 * data.dimension), layout="constrained")
+    grid = figure.subplots(data.dimension, 2, squeeze=False)
+    for axis, (left, right) in enumerate(grid):
+        values = data.fold(series)[:, np.isfinite(data.x[:, axis]), axis]
+        if not values.size:  # a column that was read in other rows only
+            continue
+        low, high = np.quantile(values, [0.005, 0.995])
+        count = int(np.clip(np.sqrt(values.shape[1]), 8, 40))
+        edges = np.linspace(min(low, values[0].min()), max(high, values[0].max()), count + 1)
+        densities = (
+            np.array([np.histogram(own, edges)[0] for own in values]) / values.shape[1] / np.diff(edges)
         )
-        label(axes[axis], name, "density")
-    if data.dimension > 1:
-        x, y = simulated[:, :2].T
-        axes[-1].scatter(x, y, s=3, color=MODEL, alpha=0.25, linewidths=0, rasterized=True)
-        draw_observations(
-            axes[-1], data if model.lifted.states.hidden or model.lifted.mapped else model.completed, (0, 1)
-        )
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        _compare(left, (edges[1:] + edges[:-1]) / 2, densities)
+        left.set_ylim(bottom=0)
+        label(left, data.names[axis], "density")
+        right.axhline(0, color=GUIDE, linewidth=0.8)
+        _compare(right, lags, correlations[..., axis])
+        label(right, time_label(data).replace("time", "lag", 1), "autocorrelation")
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
+
+
+def _compare(ax: Axes, x: Array, curves: Array) -> None:
+    """The first of the `curves` is the data's."""
+    is_known = np.isfinite(curves).all(axis=0)
+    x, curves = x[is_known], curves[:, is_known]
+    low, middle, high = np.quantile(curves[1:], [0.05, 0.5, 0.95], axis=0)
+    ax.plot(x, curves[0], ".-", color=DATA, linewidth=0.9, markersize=4, zorder=3, label="observed")
+    ax.plot(x, middle, color=MODEL, label="simulated")
+    ax.fill_between(x, low, high, color=MODEL, alpha=0.2, linewidth=0, label="90% of simulations")

@@ -8,13 +8,15 @@ from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
+from geodrift.analysis.answers.answers import Answers
+from geodrift.analysis.answers.conditions import Conditions
 from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError
+from geodrift.output.plots.findings import draw_potential, mark_in_plane, mark_on_line
 from geodrift.output.plots.style import DATA, GUIDE, MODEL, MOST_POINTS, draw_observations, label, panels
 
 _GRID = 90
-_INPUT_ROWS, _GOLDEN = 21, (5**0.5 - 1) / 2
 _ERRORS = "viridis_r"
 _ARROWS = 13  # along each axis of a projection
 _NEAR = 0.17  # of the data's range: farther from every observation, the drift is not drawn
@@ -40,16 +42,24 @@ def plot_drift(model: FittedModel, ax: Axes | None, variables: Sequence[str] | N
     return ax
 
 
-def drift_figure(model: FittedModel) -> Figure:
-    """From three variables on, each is shown against the next."""
-    names = model.names
-    if len(names) <= 2:
-        figure, (ax,) = panels(1, height=2.5 + 1.5 * len(names), width=7.0)
+def drift_figure(model: FittedModel, answers: Answers) -> Figure:
+    """With the findings marked. One variable gets its potential too; of more, each is set against the next."""
+    count = len(model.names)
+    if count == 1:
+        figure, (ax, beside) = panels(2, height=3.4)
         plot_drift(model, ax, None)
-        return figure
-    figure, axes = panels(len(names))
-    for axis, ax in enumerate(axes):
-        plot_drift(model, ax, sorted([names[axis], names[(axis + 1) % len(names)]], key=names.index))
+        draw_potential(beside, answers, _span(model.completed.folded.x[:, 0], 200))
+        mark_on_line(ax, answers)
+        axes = [ax]
+    else:
+        figure, axes = panels(1, height=5.5, width=7.0) if count == 2 else panels(count)
+        for axis, ax in enumerate(axes):
+            first, second = sorted([axis, (axis + 1) % count])
+            plot_drift(model, ax, [model.names[first], model.names[second]])
+            mark_in_plane(ax, answers, (first, second))
+    if legend := axes[0].get_legend():
+        legend.remove()
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
 
@@ -89,10 +99,8 @@ def uncertainty_figure(model: FittedModel) -> Figure:
 
 
 def _averaged(model: FittedModel, function: Callable[[Array], Array], states: Array) -> Array:
-    """(n, d) over the inputs of some rows, which are spread so as not to keep step with any season."""
-    states, data = states.reshape(len(states), -1), model.observations
-    rows = (len(data.x) * (np.arange(_INPUT_ROWS) * _GOLDEN % 1)).astype(int)
-    drives = data.inputs.take(rows).beside(np.empty((_INPUT_ROWS if data.inputs else 1, 0)))
+    """(n, d) under the conditions of the findings."""
+    states, drives = states.reshape(len(states), -1), Conditions.of(model.observations, None, None).drives
     return np.mean(
         [function(np.hstack([states, np.tile(drive, (len(states), 1))])) for drive in drives], axis=0
     )

@@ -11,6 +11,7 @@ from geodrift.data.observations import Observations
 
 DATA = "#1c2530"
 MODEL = "#1f6fb2"
+FINDING = "#c2410c"
 GUIDE = "#9aa5b1"
 WIDTH = 10.0  # inches
 MOST_POINTS = 3000

@@ -5,7 +5,6 @@ import io
 import logging
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,11 +13,13 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
+from geodrift.analysis.answers.answers import Answers
+from geodrift.analysis.answers.findings import findings
 from geodrift.analysis.checks.diagnosis import Diagnosis
-from geodrift.analysis.equations import Term, offset_text
+from geodrift.analysis.equations import offset_text
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.written import WrittenPosterior
-from geodrift.output.plots.checks import density_figure, residual_figure
+from geodrift.output.plots.checks import residual_figure, simulation_figure
 from geodrift.output.plots.drift import drift_figure, uncertainty_figure
 from geodrift.output.plots.inputs import input_figure
 from geodrift.output.plots.noise import noise_figure
@@ -30,7 +31,7 @@ from geodrift.version import __version__
 logger = logging.getLogger(__name__)
 
 
-def render(model: FittedModel, diagnosis: Diagnosis, source: str, title: str) -> str:
+def render(model: FittedModel, answers: Answers, diagnosis: Diagnosis, source: str, title: str) -> str:
     """`source` is the account of how the data were read, in lines of the form "Heading: text"."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -38,17 +39,16 @@ def render(model: FittedModel, diagnosis: Diagnosis, source: str, title: str) ->
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters["signed_coefficient"] = _signed_coefficient
     environment.filters["offset"] = lambda centre: offset_text(centre).replace("-", "−", 1)
     sigma = np.sqrt(np.diag(model.noise_covariance))
     sizes = np.where(sigma > 0, sigma, np.inf)
     correlation = np.maximum(model.noise_covariance / np.outer(sizes, sizes), 2 * np.eye(len(sigma)) - 1)
     figures = {
-        "drift": partial(drift_figure, model),
+        "drift": partial(drift_figure, model, answers),
         "paths": partial(path_figure, model),
         "uncertainty": partial(uncertainty_figure, model),
         "residuals": partial(residual_figure, diagnosis),
-        "density": partial(density_figure, model),
+        "simulations": partial(simulation_figure, model),
     }
     if model.varying_noise:
         figures["noise"] = partial(noise_figure, model, model.varying_noise, diagnosis)
@@ -58,6 +58,8 @@ def render(model: FittedModel, diagnosis: Diagnosis, source: str, title: str) ->
         title=title,
         version=__version__,
         model=model,
+        findings=findings(answers),
+        conditions=str(answers.scene.conditions),
         data=model.observations,
         is_written=isinstance(model.posterior, WrittenPosterior),
         outcome=outcome(model),
@@ -69,13 +71,6 @@ def render(model: FittedModel, diagnosis: Diagnosis, source: str, title: str) ->
         checks=diagnosis.checks,
         images={name: _image(name, draw) for name, draw in figures.items()},
     )
-
-
-def _signed_coefficient(term: Term, is_first: bool) -> str:
-    if not term.standard_error:
-        return ""
-    sign = "− " if term.coefficient < 0 else "" if is_first else "+ "
-    return sign + str(replace(term, monomial="1", coefficient=abs(term.coefficient)))
 
 
 def _image(name: str, draw: Callable[[], Figure]) -> str:

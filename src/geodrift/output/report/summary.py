@@ -5,9 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from geodrift.analysis.checks.base import listed
+from geodrift.analysis.equations import Equations
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import ABSENT, ASSUMED, BY_ROW, ESTIMATED, GIVEN
 from geodrift.analysis.written import WrittenPosterior
+from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
 
 _DOUBTFUL = 0.25  # the standard error of ln σ at which σ² is two standard errors from zero
@@ -67,16 +69,32 @@ def _by_name(names: Iterable[str], values: Array, digits: int = 3) -> str:
     return ", ".join(f"{name} {value:.{digits}g}" for name, value in zip(names, values, strict=True))
 
 
-def summary(model: FittedModel) -> str:
+def equation_lines(equations: Equations | WrittenEquations) -> list[str]:
+    """Terms that do not carry the drift would be read as a result, so they are left out."""
+    if isinstance(equations, WrittenEquations) or not any(own.doubt for own in equations.components):
+        return [str(equations)]
     lines = [
+        f"d{own.variable}/dt has no short equation: {own.doubt}." if own.doubt else str(own)
+        for own in equations.components
+    ]
+    formulas = [str(noise) for noise in equations.noise if not noise.factor]
+    return [*lines, *formulas, "The report lists all terms, as does equations() in Python."]
+
+
+def summary(model: FittedModel, findings: list[str], source: str = "") -> str:
+    """`source` is the account of how the data were read, unless that has been shown."""
+    lines = [
+        *findings,
+        "",
+        *([f"Warning: {warning}" for warning in model.warnings] or ["All checks passed."]),
+        *(f"Note: {note}" for note in model.notes),
+        "",
+        *source.splitlines(),
         f"Method:       {outcome(model)}",
         f"Noise σ:      {noise_account(model)}",
         f"Meas. error:  {error_account(model)}",
         *([f"Evidence:     {model.log_evidence:.1f} nats"] if np.isfinite(model.log_evidence) else []),
         "",
-        str(model.equations()),
-        "",
+        *equation_lines(model.equations()),
     ]
-    return "\n".join(
-        lines + ([f"Warning: {warning}" for warning in model.warnings] or ["All checks passed."])
-    )
+    return "\n".join(lines)
