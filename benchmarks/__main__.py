@@ -8,13 +8,25 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import bridges, costs, noisy, odebench, peers, series, study, tuning, varying, written
+from benchmarks import (
+    answers,
+    bridges,
+    costs,
+    noisy,
+    odebench,
+    peers,
+    series,
+    study,
+    tuning,
+    varying,
+    written,
+)
 from benchmarks.processes import ROOT
 from geodrift.output.storage.atomic import write_text
 
 _PARTS = (
     *("bridges", "peers", "cold", "noisy", "false-alarms", "noisy-peers", "varying", "varying-peers"),
-    *("written", "second-order", "compiling", "odebench"),
+    *("written", "second-order", "compiling", "odebench", "answers"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )
 _MOST_PRINTED_ROWS = 40
@@ -48,6 +60,7 @@ def main() -> None:
         "second-order": written.second_order,
         "compiling": written.compiling,
         "odebench": lambda: odebench.odebench(arguments.seed),
+        "answers": answers.coverage,
         "threads": costs.threads,
         "scaling": costs.scaling,
         "profile": costs.profile,

@@ -89,8 +89,7 @@ class Fit(FittedModel):
 
     def cycle(self, inputs: Any = None, t: Any = None) -> Cycle | None:
         """The leading oscillation, self-sustained or kept going by the noise. None if most draws have none."""
-        found = self._answers(inputs, t).cycle()
-        return found if found and found.probability >= 0.5 else None
+        return self._answers(inputs, t).likely_cycle()
 
     def passage_time(self, start: Any, end: Any, inputs: Any = None, t: Any = None) -> Passage:
         """The mean time from `start` until the state first reaches `end`.

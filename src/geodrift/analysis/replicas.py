@@ -52,7 +52,7 @@ def twins(model: FittedModel, rows: int, count: int) -> tuple[Observations, Arra
     runs = np.split(np.arange(len(data.x)), 1 + np.flatnonzero(np.diff(data.trajectory)))
     paths = np.hstack([_rerun(model, states, own, count, seed, every)[1] for seed, own in enumerate(runs)])
     inputs = data.inputs.take(np.tile(np.arange(len(data.x)), count))
-    readings = _read(model, np.vstack(paths), inputs).reshape(count, *data.x.shape)
+    readings = _read(model, paths.reshape(-1, states.dimension), inputs).reshape(count, *data.x.shape)
     return data, np.where(np.isnan(data.x), np.nan, readings)
 
 

@@ -39,6 +39,10 @@ class Answers:
             return None
         return self._once("cycle", lambda: find_cycle(self.scene, self._long_run))
 
+    def likely_cycle(self) -> Cycle | None:
+        found = self.cycle()
+        return found if found and found.probability >= 0.5 else None
+
     def passage_time(self, start: Array, end: Array) -> Passage:
         return self._once((start.tobytes(), end.tobytes()), lambda: passage_time(self.scene, start, end))
 
@@ -53,7 +57,7 @@ class Answers:
             return bool(scene.on_rim(self._long_run.states).mean() < STRAYING)
         if scene.data.angles:
             return True
-        x = np.linspace(*scene.region, NODES)
+        x = np.linspace(scene.region[0], scene.region[1], NODES)
         return bool(exact_masses(scene, scene.best, x[:, 0])[scene.on_rim(x)].sum() < STRAYING)
 
     @cached_property

@@ -36,7 +36,9 @@ class Conditions:
         held = tuple(drive_at(data, 1, inputs, 0.0 if t is None else t)[0].tolist())
         if t is not None:
             return cls(own.names, held)
-        return cls(own.columns, held[: len(own.columns)], periods, (data.t.min(), np.ptp(data.t)))
+        return cls(
+            own.columns, held[: len(own.columns)], periods, (float(data.t.min()), float(np.ptp(data.t)))
+        )
 
     @property
     def drives(self) -> Array:

@@ -110,8 +110,8 @@ def find_cycle(scene: Scene, run: LongRun) -> Cycle | None:
     error = np.hypot(np.sqrt(np.mean((rates.imag / rate.imag - 1) ** 2)), chance)
     period, error = _of_turning_angle(scene, run, period, error)
     coherence = -1 / rate.real if rate.real < 0 else np.inf
-    numbers = map(float, (period, period * error, oscillates.mean(), coherence))
-    return Cycle(*numbers, _orbit(scene, run, period), scene.data.time_unit)
+    orbit, share = _orbit(scene, run, period), float(oscillates.mean())
+    return Cycle(float(period), float(period * error), share, float(coherence), orbit, scene.data.time_unit)
 
 
 def _polynomials(scene: Scene, states: Array) -> Basis:
@@ -211,7 +211,7 @@ def _of_turning_angle(scene: Scene, run: LongRun, period: float, error: float) -
         if not 2 / 3 < turns * period / elapsed < 3 / 2:
             continue
         if not scene.is_exact:
-            return elapsed / turns, error
+            return float(elapsed / turns), error
         lines = [
             Line.of(scene, draw, np.linspace(0, angle.turn, NODES)) for draw in [scene.best, *scene.draws]
         ]

@@ -51,7 +51,9 @@ def stationary_density(scene: Scene) -> Density | None:
         settles = np.array([scene.on_rim(run).mean() < STRAYING for run in runs])
         # The region of written equations is far wider than what the system visits.
         least, most = np.quantile(np.vstack(runs)[:: len(runs) + 1], [1e-4, 1 - 1e-4], axis=0)
-        edges = np.linspace(*np.where(scene.data.is_angle, [low, high], [least, most]), _BINS + 1)
+        edges = np.linspace(
+            np.where(scene.data.is_angle, low, least), np.where(scene.data.is_angle, high, most), _BINS + 1
+        )
         counts = [[np.histogram(*pair)[0] for pair in zip(run.T, edges.T, strict=True)] for run in runs]
         x, densities = (
             (edges[1:] + edges[:-1]) / 2,

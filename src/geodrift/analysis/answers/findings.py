@@ -18,16 +18,16 @@ _STEADY = 50  # periods: a phase that lasts longer is not blurred to speak of
 
 def findings(answers: Answers) -> list[str]:
     """A cycle comes first, if there is one."""
-    data, cycle, points = answers.scene.data, answers.cycle(), answers.fixed_points()
+    data, points = answers.scene.data, answers.fixed_points()
     stable = [point for point in points if point.stable]
     sentences = [_of_states(points, stable, data), *_of_tipping(answers, points, stable)]
-    if cycle and cycle.probability >= 0.5:
+    if cycle := answers.likely_cycle():
         sentences.insert(0, _of_cycle(cycle, data))
     else:
         if len(stable) == 1:
             time = duration(-1 / stable[0].eigenvalues[0].real, None, data.time_unit)
             sentences.append(f"A small disturbance fades in about {time}.")
-        sentences.append(_of_no_cycle(cycle, data))
+        sentences.append(_of_no_cycle(answers.cycle(), data))
     if not answers.settles:
         sentences.append("It does not settle: left to run, it leaves the range of the data.")
     if conditions := str(answers.scene.conditions):

@@ -52,7 +52,8 @@ class Forecast:
 
     def to_frame(self, level: float = 0.9) -> pd.DataFrame:
         """Each column's mean and band, by time. A logarithm is followed by the median and band of the column itself."""
-        band, data, table = self.interval(level), self.columns, []
+        band, data = self.interval(level), self.columns
+        table: list[tuple[str, Array]] = []
         low, high = (f"{100 * (1 + side * level) / 2:g}%" for side in (-1, 1))
         for axis, name in enumerate(data.names):
             table += zip(

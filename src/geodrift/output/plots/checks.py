@@ -4,13 +4,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geodrift.analysis.answers.wording import spoken_unit
 from geodrift.analysis.autocorrelation import autocorrelations
 from geodrift.analysis.checks.diagnosis import Diagnosis
 from geodrift.analysis.checks.of_residuals import lagged_correlation
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.replicas import twins
 from geodrift.arrays import Array
-from geodrift.output.plots.style import DATA, GUIDE, LOW_PANEL_LETTERS, MODEL, WIDTH, label, time_label
+from geodrift.output.plots.style import (
+    DATA,
+    GUIDE,
+    LOW_PANEL_LETTERS,
+    MODEL,
+    WIDTH,
+    column,
+    label,
+    legend_above,
+    time_label,
+)
 
 _LAGS = np.arange(1, 11)
 _TWINS, _MOST_TWIN_ROWS = 40, 2000
@@ -42,14 +53,14 @@ def residual_figure(diagnosis: Diagnosis) -> Figure:
     return figure
 
 
-def simulation_figure(model: FittedModel) -> Figure:
+def simulation_figures(model: FittedModel) -> list[Figure]:
     """Each column's density and autocorrelation, in the data and in simulations of the same length."""
     data, simulated = twins(model, _MOST_TWIN_ROWS, _TWINS)
     series = np.concatenate([data.x[None], simulated])
     lags, correlations = autocorrelations(data, series, _MEMORIES / model.course.pace.rate)
-    figure = Figure(figsize=(WIDTH, 0.5 + 2.1 * data.dimension), layout="constrained")
-    grid = figure.subplots(data.dimension, 2, squeeze=False)
-    for axis, (left, right) in enumerate(grid):
+    unit = spoken_unit(1.0, data.time_unit)[0]
+    (first, lefts), (second, rights) = column(data.dimension, 2.1), column(data.dimension, 2.1)
+    for axis, (left, right) in enumerate(zip(lefts, rights, strict=True)):
         values = data.fold(series)[:, np.isfinite(data.x[:, axis]), axis]
         if not values.size:  # a column that was read in other rows only
             continue
@@ -64,9 +75,8 @@ def simulation_figure(model: FittedModel) -> Figure:
         label(left, data.names[axis], "density")
         right.axhline(0, color=GUIDE, linewidth=0.8)
         _compare(right, lags, correlations[..., axis])
-        label(right, time_label(data).replace("time", "lag", 1), "autocorrelation")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    return figure
+        label(right, f"lag of {data.names[axis]}" + f", in {unit}" * bool(data.time_unit), "autocorrelation")
+    return [legend_above(first), legend_above(second)]
 
 
 def _compare(ax: Axes, x: Array, curves: Array) -> None:

@@ -14,7 +14,17 @@ from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError
 from geodrift.output.plots.findings import draw_potential, mark_in_plane, mark_on_line
-from geodrift.output.plots.style import DATA, GUIDE, MODEL, MOST_POINTS, draw_observations, label, panels
+from geodrift.output.plots.style import (
+    DATA,
+    GUIDE,
+    MODEL,
+    MOST_POINTS,
+    column,
+    draw_observations,
+    label,
+    legend_above,
+    panels,
+)
 
 _GRID = 90
 _ERRORS = "viridis_r"
@@ -42,25 +52,23 @@ def plot_drift(model: FittedModel, ax: Axes | None, variables: Sequence[str] | N
     return ax
 
 
-def drift_figure(model: FittedModel, answers: Answers) -> Figure:
+def drift_figures(model: FittedModel, answers: Answers) -> list[Figure]:
     """With the findings marked. One variable gets its potential too; of more, each is set against the next."""
     count = len(model.names)
     if count == 1:
-        figure, (ax, beside) = panels(2, height=3.4)
-        plot_drift(model, ax, None)
-        draw_potential(beside, answers, _span(model.completed.folded.x[:, 0], 200))
-        mark_on_line(ax, answers)
-        axes = [ax]
-    else:
-        figure, axes = panels(1, height=5.5, width=7.0) if count == 2 else panels(count)
-        for axis, ax in enumerate(axes):
-            first, second = sorted([axis, (axis + 1) % count])
-            plot_drift(model, ax, [model.names[first], model.names[second]])
-            mark_in_plane(ax, answers, (first, second))
-    if legend := axes[0].get_legend():
-        legend.remove()
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    return figure
+        columns = [column(1, 3.0), column(1, 3.0)]
+        mark_on_line(plot_drift(model, columns[0][1][0], None), answers)
+        draw_potential(columns[1][1][0], answers, _span(model.completed.folded.x[:, 0], 200))
+        return [legend_above(figure) for figure, _ in columns]
+    columns = (
+        [panels(1, 5.2, 6.2)] if count == 2 else [column(n, 3.2) for n in (count - count // 2, count // 2)]
+    )
+    for axis, ax in enumerate(ax for _, axes in columns for ax in axes):
+        first, second = sorted([axis, (axis + 1) % count])
+        mark_in_plane(
+            plot_drift(model, ax, [model.names[first], model.names[second]]), answers, (first, second)
+        )
+    return [legend_above(figure) for figure, _ in columns]
 
 
 def uncertainty_figure(model: FittedModel) -> Figure:

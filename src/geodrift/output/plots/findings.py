@@ -15,13 +15,16 @@ def mark_on_line(ax: Axes, answers: Answers) -> None:
     _mark_points(ax, answers, lambda states: np.column_stack([states, 0 * states]))
 
 
+def orbit_of(answers: Answers) -> Array | None:
+    cycle = answers.likely_cycle()
+    return None if cycle is None else cycle.orbit
+
+
 def mark_in_plane(ax: Axes, answers: Answers, pair: tuple[int, int]) -> None:
-    cycle, data = answers.cycle(), answers.scene.data
-    if cycle and cycle.probability >= 0.5 and cycle.orbit is not None:
-        orbit = cycle.orbit.copy()
-        for axis in set(pair) & set(data.angles):
-            orbit[1:][np.abs(np.diff(cycle.orbit[:, axis])) > data.angles[axis].turn / 2] = np.nan
-        ax.plot(*orbit[:, pair].T, color=FINDING, linewidth=2, label="cycle without noise")
+    if (orbit := orbit_of(answers)) is not None:
+        turns = [angle.turn if (angle := answers.scene.data.angles.get(axis)) else np.inf for axis in pair]
+        orbit[1:][(np.abs(np.diff(orbit[:, pair], axis=0)) > np.divide(turns, 2)).any(axis=1)] = np.nan
+        ax.plot(*orbit[:, pair].T, color=FINDING, linewidth=2, label="cycle")
     _mark_points(ax, answers, lambda states: states[:, pair])
 
 
@@ -34,7 +37,7 @@ def draw_potential(ax: Axes, answers: Answers, line: Array) -> None:
     potentials -= np.average(potentials, axis=1, weights=weights)[:, None]
     potentials -= potentials[0].min()
     ax.fill_between(line, *np.quantile(potentials[1:], [0.025, 0.975], axis=0), color=MODEL, alpha=0.2, lw=0)
-    ax.plot(line, potentials[0], color=MODEL)
+    ax.plot(line, potentials[0], color=MODEL, label="potential")
     _mark_points(
         ax, answers, lambda states: np.column_stack([states, np.interp(states, line, potentials[0])])
     )

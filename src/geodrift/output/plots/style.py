@@ -48,6 +48,22 @@ def panels(count: int, height: float = 3.2, width: float = 4.8) -> tuple[Figure,
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
+def column(count: int, height: float) -> tuple[Figure, list[Axes]]:
+    """Panels one above the other, in half the page's width. Two such figures stand side by side, but not on a phone."""
+    figure = Figure(figsize=(0.48 * WIDTH, 0.5 + height * count), layout="constrained")
+    return figure, list(figure.subplots(count, squeeze=False)[:, 0])
+
+
+def legend_above(figure: Figure) -> Figure:
+    """That of its first panel."""
+    if own := figure.axes[0].get_legend():
+        own.remove()
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=4, columnspacing=0.9, handlelength=1.2,
+                  handletextpad=0.4, fontsize="small")  # fmt: skip
+    return figure
+
+
 def draw_observations(ax: Axes, data: Observations, pair: tuple[int, int], alpha: float = 0.6) -> None:
     x, y = data.folded.x[:: len(data.x) // MOST_POINTS + 1, pair].T
     size = 12 if len(x) < 500 else 4

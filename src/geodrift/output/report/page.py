@@ -19,12 +19,13 @@ from geodrift.analysis.checks.diagnosis import Diagnosis
 from geodrift.analysis.equations import offset_text
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.written import WrittenPosterior
-from geodrift.output.plots.checks import residual_figure, simulation_figure
-from geodrift.output.plots.drift import drift_figure, uncertainty_figure
+from geodrift.output.plots.checks import residual_figure, simulation_figures
+from geodrift.output.plots.drift import drift_figures, uncertainty_figure
+from geodrift.output.plots.findings import orbit_of
 from geodrift.output.plots.inputs import input_figure
 from geodrift.output.plots.noise import noise_figure
 from geodrift.output.plots.paths import path_figure
-from geodrift.output.plots.style import STYLE
+from geodrift.output.plots.style import STYLE, WIDTH
 from geodrift.output.report.summary import error_account, noise_account, outcome
 from geodrift.version import __version__
 
@@ -43,12 +44,12 @@ def render(model: FittedModel, answers: Answers, diagnosis: Diagnosis, source: s
     sigma = np.sqrt(np.diag(model.noise_covariance))
     sizes = np.where(sigma > 0, sigma, np.inf)
     correlation = np.maximum(model.noise_covariance / np.outer(sizes, sizes), 2 * np.eye(len(sigma)) - 1)
-    figures = {
-        "drift": partial(drift_figure, model, answers),
+    figures: dict[str, Callable[[], Figure | list[Figure]]] = {
+        "drift": partial(drift_figures, model, answers),
         "paths": partial(path_figure, model),
         "uncertainty": partial(uncertainty_figure, model),
         "residuals": partial(residual_figure, diagnosis),
-        "simulations": partial(simulation_figure, model),
+        "simulations": partial(simulation_figures, model),
     }
     if model.varying_noise:
         figures["noise"] = partial(noise_figure, model, model.varying_noise, diagnosis)
@@ -59,6 +60,7 @@ def render(model: FittedModel, answers: Answers, diagnosis: Diagnosis, source: s
         version=__version__,
         model=model,
         findings=findings(answers),
+        has_orbit=orbit_of(answers) is not None,
         conditions=str(answers.scene.conditions),
         data=model.observations,
         is_written=isinstance(model.posterior, WrittenPosterior),
@@ -69,17 +71,21 @@ def render(model: FittedModel, answers: Answers, diagnosis: Diagnosis, source: s
         error=error_account(model),
         correlation=None if np.allclose(correlation, np.eye(len(sigma))) else correlation,
         checks=diagnosis.checks,
-        images={name: _image(name, draw) for name, draw in figures.items()},
+        images={name: _images(name, draw) for name, draw in figures.items()},
     )
 
 
-def _image(name: str, draw: Callable[[], Figure]) -> str:
-    """An SVG data URL. Its text stays text, so the browser's fonts show names in any script."""
+def _images(name: str, draw: Callable[[], Figure | list[Figure]]) -> list[tuple[str, bool]]:
+    """SVG data URLs, and whether each is too wide for a phone. Text stays text, so names show in any script."""
     logger.info("report: drawing the %s", name)
-    buffer = io.BytesIO()
+    images = []
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        draw().savefig(
-            buffer, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
-        )
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+        for figure in drawn if isinstance(drawn := draw(), list) else [drawn]:
+            buffer = io.BytesIO()
+            figure.savefig(
+                buffer, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
+            )
+            url = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+            images.append((url, figure.get_figwidth() > 0.75 * WIDTH))
+    return images
