@@ -40,7 +40,7 @@ class Case:
 
     def readings(self, seeds: Sequence[int], rows: int) -> Array:
         """(seeds, rows, d)."""
-        randoms = [np.random.default_rng([seed, 17]) for seed in seeds]
+        randoms = [np.random.default_rng([seed, *self.name.encode()]) for seed in seeds]
         states = [np.tile(self.passage[0], (len(seeds), 1)).T.astype(float)]
         for _ in range(rows - 1):
             x, shape = states[-1], (round(self.interval / _STEP), len(states[0]))
@@ -48,7 +48,8 @@ class Case:
                 x = self.stepped(x, normals)
             states.append(x)
         errors = [self.error * random.standard_normal((rows, len(states[0]))) for random in randoms]
-        return np.transpose(states, (2, 0, 1)) + errors
+        # Of a second-order system only the position is read.
+        return (np.transpose(states, (2, 0, 1)) + errors)[..., : 1 if "order" in self.options else None]
 
     @cached_property
     def true_period(self) -> float | None:
@@ -89,12 +90,14 @@ _FOCUS = (lambda x, y: [-0.3 * x - y, x - 0.3 * y]), (lambda x, y: [0.5, 0.5])
 _WELL_FACTS = [[-1], [0], [1]], ([-1], 1.0)
 CASES = (
     Case("double well", *_WELL, 0.25, 1500, *_WELL_FACTS),
-    Case("double well, written", *_WELL, 1.0, 600, *_WELL_FACTS, options={"equations": "x1' = c + a*x1 - b*x1^3"}),
+    Case("double well, written", *_WELL, 0.5, 800, *_WELL_FACTS, options={"equations": "x1' = c + a*x1 - b*x1^3"}),
     Case("square-root noise", lambda x: [2 - x / 2], lambda x: [np.sqrt(np.abs(x))], 0.5, 1000, [[4]], ([4], 7.0)),
     Case("rotating angle", lambda x: [1 - 0.7 * np.sin(x)], lambda x: [0.4], 0.5, 600, [], ([0], 2 * np.pi), "count",
          options={"angle": "x1=radians"}),
     Case("noisy focus", *_FOCUS, 0.5, 600, [[0, 0]], ([0, 0], 0.8), 2 * np.pi),
     Case("noisy focus, with error", *_FOCUS, 0.5, 600, [[0, 0]], ([0, 0], 0.8), 2 * np.pi, error=0.25),
+    Case("spring, position only", lambda x, v: [v, -x - 0.3 * v], lambda x, v: [0.0, 0.5], 0.5, 600, [[0, 0]],
+         ([0, 0], 0.8), 2 * np.pi / np.sqrt(1 - 0.15**2), options={"order": 2}),
     Case("Van der Pol", lambda x, y: [x - x**3 / 3 - y, x], lambda x, y: [0.5, 0.5], 1.0, 400, [[0, 0]],
          ([2, 0], -1.5), "count"),
 )  # fmt: skip
@@ -120,6 +123,8 @@ def _scores(case: Case, fit: geodrift.Fit, held_out: Array) -> Iterator[dict[str
     for truth in case.fixed_points:
         point = min(points, key=lambda point: np.abs(point.state - truth).sum(), default=None)
         for axis, value in enumerate(truth):
+            if axis and "order" in case.options:  # a velocity of zero, by construction
+                continue
             found = (point.state[axis], point.standard_error[axis]) if point else (np.nan, np.nan)
             yield _score("fixed points", value, *found)
     if case.true_period:

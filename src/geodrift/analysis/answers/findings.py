@@ -52,7 +52,7 @@ def _of_no_cycle(cycle: Cycle | None, data: Observations) -> str:
         period = duration(cycle.period, None, data.time_unit)
         return f"It probably has no cycle{own}: {cycle.probability:.0%} of draws have one, of about {period}."
     if data.dimension == 1 and not data.angles:
-        return f"It has no cycle{own}: a model of one variable cannot have one."
+        return "With one variable, this model can have no cycle of its own."
     return f"The fit finds no cycle{own}."
 
 

@@ -132,7 +132,7 @@ def _zeros(scene: Scene, draws: list[Draw], starts: Array) -> list[_Zeros]:
         drift, jacobian = (np.concatenate(part) for part in zip(*parts, strict=True))
         jacobians[active] = jacobian = jacobian * spread / spread[:, None]
         with np.errstate(all="ignore"):
-            is_regular = np.isfinite(drift).all(axis=1) & (np.abs(np.linalg.det(jacobian * scene.step)) > 0)
+            is_regular = np.isfinite(drift.sum(axis=1) + np.linalg.slogdet(jacobian)[1])
         active = active[is_regular]
         steps = np.linalg.solve(jacobian[is_regular], -(drift[is_regular] / spread)[:, :, None])[:, :, 0]
         length, before = np.abs(steps).max(axis=1), x[active]

@@ -10,10 +10,12 @@ from geodrift.analysis.answers.quadrature import NODES, Line
 from geodrift.analysis.answers.scene import STRAYING, Scene
 from geodrift.analysis.answers.wording import duration, rounded, share_of_draws, spoken_unit
 from geodrift.analysis.measurement import Z_95
+from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError
 
 _TURNS_BEHIND = 4  # that an angle may fall back, on its way to a whole turn or more
+_BEYOND = 0.4  # of the way from the data to the edge of the region
 _STEPS_OF_A_DRAW, _STEPS_OF_THE_MEAN = 200_000, 3_000_000  # of all paths together
 _FEWEST_PATHS, _MOST_PATHS, _RECORDS = 8, 200, 2
 _FEWEST_ARRIVALS = 40  # under the posterior mean, for the draws to be worth trying
@@ -100,23 +102,40 @@ def _goal(scene: Scene, start: Array, end: Array) -> _Goal | None:
 
 
 def _by_quadrature(scene: Scene, goal: _Goal) -> Passage:
-    start, way, angle = goal.start[0], 1 / goal.slope[0], scene.data.angles.get(0)
-    back = (
-        scene.region[int(way < 0), 0] if angle is None else start - np.sign(way) * _TURNS_BEHIND * angle.turn
-    )
-    back = start + goal.behind * way if np.isfinite(goal.behind) else back
-    nodes = np.unique([np.linspace(back, start, NODES), np.linspace(start, start + way, NODES)])
-    is_behind = (nodes - start) * way < 0
-    if angle is None:
-        is_astray = is_behind & scene.on_rim(nodes[:, None])
-    else:
-        is_astray = is_behind & (np.abs(nodes - start) > (_TURNS_BEHIND - 1) * angle.turn)
-    absorbs = (True, True) if np.isfinite(goal.behind) else (way < 0, way > 0)
+    start, end = goal.start[0], goal.end[0]
+    back, rim = _far_side(scene, goal)
+    nodes = np.unique([np.linspace(back, start, NODES), np.linspace(start, end, NODES)])
+    is_astray = (nodes - rim) * (end - start) < 0
+    absorbs = (True, True) if np.isfinite(goal.behind) else (end < start, end > start)
     lines = (Line.of(scene, draw, nodes) for draw in scene.draws)
     sojourns = np.array([line.sojourns(int(np.searchsorted(nodes, start)), absorbs) for line in lines])
     log_times = logsumexp(sojourns, axis=1)
-    strays = np.exp(sojourns[:, is_astray] - log_times[:, None]).sum(axis=1) > STRAYING
-    return _summarised(log_times, strays)
+    shares, is_behind = np.exp(sojourns - log_times[:, None]), (nodes - start) * (end - start) < 0
+    unrestrained = (
+        shares[:, is_behind].sum(axis=1) * is_astray.sum() / NODES
+    )  # what no drift at all would give
+    return _summarised(log_times, shares[:, is_astray].sum(axis=1) > np.maximum(STRAYING, unrestrained / 2))
+
+
+def _far_side(scene: Scene, goal: _Goal) -> tuple[float, float]:
+    """Where one variable's line ends behind the start, and from where on a path counts as astray.
+
+    Beyond the data a free-form draw may have a trap. Paths would hardly ever find it, and yet it would rule their mean.
+    So they are turned back soon after the data end, and a draw is astray if they spend long there.
+    """
+    start, way = goal.start[0], goal.end[0] - goal.start[0]
+    if np.isfinite(goal.behind):
+        return (start + goal.behind * way,) * 2
+    if angle := scene.data.angles.get(0):
+        turn = np.sign(way) * angle.turn
+        return start - _TURNS_BEHIND * turn, start - (_TURNS_BEHIND - 1) * turn
+    side, x = int(way < 0), np.append(scene.data.x, start)
+    back, last = scene.region[side, 0], x.max() if side else x.min()
+    if back == scene.walls[side, 0]:
+        return back, back
+    if not isinstance(scene.model.posterior, WrittenPosterior):
+        back = last + _BEYOND * (back - last)
+    return back, (back + last) / 2
 
 
 def _by_simulation(scene: Scene, goal: _Goal) -> Passage:
