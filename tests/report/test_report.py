@@ -36,9 +36,10 @@ def test_the_page_stands_alone_and_names_stay_text(fit, tmp_path):
         assert html.unescape(equation).count(name) >= 2 and "− (0." in equation  # dx/dt = −0.5 x
         assert name in str(fit.equations())
     images = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
-    assert len(images) == page.count("src=") == 5
-    for image in images:
-        texts = "".join(ElementTree.fromstring(base64.b64decode(image)).itertext())
+    assert len(images) == page.count("src=") == (6 if len(fit.names) == 2 else 7)
+    for figure in re.findall(r"<figure>(.*?)</figure>", page, re.DOTALL):
+        parts = (ElementTree.fromstring(base64.b64decode(image)) for image in images if image in figure)
+        texts = "".join(text for part in parts for text in part.itertext())
         assert all("".join(name.split()) in "".join(texts.split()) for name in fit.names)
 
 
