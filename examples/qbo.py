@@ -17,7 +17,6 @@ import geodrift
 from geodrift.arrays import Array
 
 EVERY = 6  # months
-SIMULATED_MONTHS = 24_000
 
 
 def difference(fit: geodrift.Fit, reference: geodrift.Fit) -> float:
@@ -27,7 +26,7 @@ def difference(fit: geodrift.Fit, reference: geodrift.Fit) -> float:
     return float(np.linalg.norm(fit.drift(points) - drift) / np.linalg.norm(drift))
 
 
-def period(monthly: Array) -> float:
+def spectral_period(monthly: Array) -> float:
     """In months: the mean frequency of the spectrum's peak, where it is above half its height, inverted."""
     frequencies, power = welch(monthly / monthly.std(axis=0), nperseg=432, axis=0)
     power = power.sum(axis=1)
@@ -35,8 +34,9 @@ def period(monthly: Array) -> float:
     return float(1 / np.average(frequencies[peak], weights=power[peak]))
 
 
-def simulated_period(fit: geodrift.Fit) -> float:
-    return period(fit.simulate(np.arange(SIMULATED_MONTHS)))
+def period(fit: geodrift.Fit) -> str:
+    cycle = fit.cycle()
+    return f"{cycle.period:.1f} ± {cycle.standard_error:.1f}" if cycle else "none"
 
 
 def main() -> None:
@@ -47,7 +47,7 @@ def main() -> None:
     monthly = geodrift.fit(arguments.file, columns=arguments.columns, time_unit="month")
     x, t = monthly.observations.x, monthly.observations.t
     print(monthly.source)
-    print(f"\nPeriod in months: data {period(x):.1f}, monthly fit {simulated_period(monthly):.1f}\n")
+    print(f"\nPeriod in months: data {spectral_period(x):.1f}, monthly fit {period(monthly)}\n")
     print("| First month | `guided` | `gaussian` | Ratio | Period of `guided` |\n|---|---|---|---|---|")
     for first in range(EVERY):
         thinned = x[first::EVERY], t[first::EVERY]
@@ -55,7 +55,7 @@ def main() -> None:
         ours, gaussian = (
             difference(fit, monthly) for fit in (guided, geodrift.fit(*thinned, method="gaussian"))
         )
-        cells = f"{ours:.2f} | {gaussian:.2f} | {ours / gaussian:.3f} | {simulated_period(guided):.1f}"
+        cells = f"{ours:.2f} | {gaussian:.2f} | {ours / gaussian:.3f} | {period(guided)}"
         print(f"| {first + 1} | {cells} |", flush=True)
 
 

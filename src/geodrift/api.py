@@ -20,6 +20,7 @@ from geodrift.analysis.answers.forecast import Forecast, forecast
 from geodrift.analysis.answers.passage import Passage
 from geodrift.analysis.answers.places import completed_state, named_state
 from geodrift.analysis.checks.diagnosis import Diagnosis, diagnose
+from geodrift.analysis.drive import held_at_first
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.residuals import Residuals
 from geodrift.analysis.written_equations import WrittenEquations
@@ -110,7 +111,7 @@ class Fit(FittedModel):
         `history` is (x, t), or a table or file with its own times; by default the fitted data. Its last trajectory
         goes on. `inputs` are one row, or one for each time; by default they keep the history's last values.
         """
-        past = self._history(history, {})
+        past = self._history(history, {}, inputs)
         try:
             t = np.atleast_1d(np.asarray(on_clock_of(past, times), dtype=float))
         except InputError:
@@ -159,20 +160,21 @@ class Fit(FittedModel):
     def _answers(self, inputs: Any = None, t: Any = None) -> Answers:
         return self._oracle.under(inputs, on_clock_of(self.observations, t))
 
-    def _history(self, history: Any, options: ReadOptions) -> Observations:
-        """With the fit's scales and on its clock."""
+    def _history(self, history: Any, options: ReadOptions, inputs: Any = None) -> Observations:
+        """With the fit's scales and on its clock. A bare array has no inputs, and takes the first of `inputs`."""
         x, t = history if isinstance(history, tuple) and len(history) == 2 else (history, None)
-        if isinstance(x, np.ndarray) and x.shape[1:] == (self.observations.dimension,) and t is not None:
+        fitted, x = self.observations, x.observations if isinstance(x, Reading) else x
+        shape = (*x.shape, 1)[1:2] if isinstance(x, np.ndarray) and t is not None else ()
+        if is_bare := shape == (fitted.dimension,):
             # Named, a column stays although a short history has no reading in it.
-            options = options | {"columns": [str(column + 1) for column in range(x.shape[1])]}
-        data = self._held_out(x.observations if isinstance(x, Reading) else x, t, options)
-        if data is None:
-            return self.observations
-        if self.observations.epoch:
-            start = (
-                on_clock_of(self.observations, np.array([data.epoch], dtype="M8[us]")) if data.epoch else 0
-            )
-            data = replace(data, t=data.t + start, epoch=self.observations.epoch)
+            options = options | {"columns": [str(column + 1) for column in range(shape[0])], "inputs": []}
+        if (data := self._held_out(x, t, options)) is None:
+            return fitted
+        if fitted.epoch:
+            start = on_clock_of(fitted, np.array([data.epoch], dtype="M8[us]")) if data.epoch else 0
+            data = replace(data, t=data.t + start, epoch=fitted.epoch)
+        if is_bare and fitted.inputs.columns:
+            data = replace(data, inputs=held_at_first(fitted, data.t, inputs))
         return self.comparable(data)
 
     def _held_out(self, x: Any, t: Any, options: ReadOptions) -> Observations | None:

@@ -53,6 +53,11 @@ def test_the_fixed_points_of_a_cubic_are_its_roots(known, gaps, middle):
     assert [point.stable for point in points] == [True, False, True] and points.stable_counts == {2: 1.0}
 
 
+def test_a_triple_root_is_one_stable_point(known):
+    (point,) = known({(3,): -1.0}, sigma=0.5).fixed_points()
+    assert point.stable and abs(point.state[0]) < 1e-5
+
+
 def test_a_fixed_points_error_is_the_drifts_over_its_slope(known):
     (point,) = known({(0,): 1.0, (1,): -2.0}, sigma=0.5, doubts=[{(0,): 0.1}]).fixed_points()
     assert (point.state[0], point.standard_error[0]) == pytest.approx((0.5, 0.05), rel=1e-3)
@@ -113,6 +118,14 @@ def test_a_passage_that_hardly_happens_gets_a_true_lower_bound(known):
     ]:
         with pytest.raises(InputError, match=message):
             line.passage_time(start, end)
+
+
+def test_a_deeper_well_beyond_the_data_rules_no_answer(known):
+    fit = known({(1,): -1.0, (3,): 0.16}, sigma=0.5)  # barriers at ±2.5, where the data end, and then a fall
+    assert fit.passage_time(0, 0.5).estimate == pytest.approx(ou_passage(1, 0.5, 0, 0.5), rel=0.1)
+    assert fit.stationary_density().density.max() == pytest.approx(
+        stats.norm.pdf(0, 0, 0.5 / np.sqrt(2)), rel=0.1
+    )
 
 
 def test_an_angle_arrives_either_way_round(rotor):

@@ -100,6 +100,8 @@ def test_inputs_are_held_and_a_season_is_averaged_or_held(heated_fit):
     swing = (np.sin(2 * np.pi * t / 7) - 2 * np.pi / 7 * np.cos(2 * np.pi * t / 7)) / (
         1 + (2 * np.pi / 7) ** 2
     )
+    bare = heated_fit.forecast(t, (np.zeros(2), [199.0, 200.0]), inputs=np.ones(7))
+    np.testing.assert_allclose(bare.mean[:, 0], 2 + swing, atol=0.25)
     for inputs, level in [(None, 0), (1, 2)]:
         np.testing.assert_allclose(heated_fit.forecast(t, inputs=inputs).mean[:, 0], level + swing, atol=0.25)
 

@@ -20,6 +20,7 @@ BLOCK = re.compile(r"^```(python|sh|bash|console)\n(.*?)^```", re.DOTALL | re.MU
         "docs/own-data.md",
         "docs/measurement-error.md",
         "docs/api.md",
+        "docs/answers.md",
         "docs/logs-and-angles.md",
         "docs/varying-noise.md",
         "docs/equations.md",

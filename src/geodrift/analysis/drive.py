@@ -49,6 +49,16 @@ def drive_through(own: Inputs, t: Array, values: Array) -> Inputs:
     return Inputs.of(one_run, t, given).like(one_run, t, own)
 
 
+def held_at_first(fitted: Observations, t: Array, inputs: Any) -> Inputs:
+    """At the times `t`, the first row of `inputs`, which may be one row or many."""
+    names = fitted.inputs.columns
+    values = [inputs[name] for name in names if name in inputs] if hasattr(inputs, "keys") else None
+    rows = (
+        max(map(np.size, values), default=1) if values is not None else max(np.size(inputs) // len(names), 1)
+    )
+    return drive_through(fitted.inputs, t, np.tile(_columns(names, rows, inputs)[0], (len(t), 1)))
+
+
 def _columns(names: tuple[str, ...], count: int, inputs: Any) -> Array:
     if (inputs is None) == bool(names):
         raise InputError(

@@ -6,16 +6,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from geodrift.analysis.answers.conditions import Conditions
 from geodrift.analysis.answers.cycle import Cycle, LongRun, find_cycle, long_run
-from geodrift.analysis.answers.density import Density, exact_masses, stationary_density
+from geodrift.analysis.answers.density import Density, by_quadrature, stationary_density
 from geodrift.analysis.answers.draws import Draw, posterior_draws
 from geodrift.analysis.answers.fixed_points import FixedPoints, fixed_points
 from geodrift.analysis.answers.passage import Passage, passage_time
-from geodrift.analysis.answers.quadrature import NODES
 from geodrift.analysis.answers.scene import STRAYING, Scene
 from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array
@@ -53,12 +51,9 @@ class Answers:
     def settles(self) -> bool:
         """Whether the posterior mean, left to run, stays near the data."""
         scene = self.scene
-        if not scene.is_exact:
-            return bool(scene.on_rim(self._long_run.states).mean() < STRAYING)
-        if scene.data.angles:
-            return True
-        x = np.linspace(scene.region[0], scene.region[1], NODES)
-        return bool(exact_masses(scene, scene.best, x[:, 0])[scene.on_rim(x)].sum() < STRAYING)
+        if scene.is_exact:
+            return bool(by_quadrature(scene, [scene.best])[2][0])
+        return bool(scene.on_rim(self._long_run.states).mean() < STRAYING)
 
     @cached_property
     def _long_run(self) -> LongRun:

@@ -49,7 +49,7 @@ class Cycle:
     standard_error: float
     probability: float  # the share of draws that oscillate
     coherence_time: float  # 1/γ, in which the noise blurs the phase, or the swing dies down, by a factor of e
-    orbit: Array | None = None  # (n, d) a turn without noise; None if the swings would then die down
+    orbit: Array | None = None  # (n, d) a turn without noise; None if the swings would then die down, or grow
     time_unit: str = ""
 
     @property
@@ -58,7 +58,7 @@ class Cycle:
         return self.period - Z_95 * self.standard_error, self.period + Z_95 * self.standard_error
 
     def __repr__(self) -> str:
-        kind = "Damped cycle" if self.orbit is None else "Self-sustained cycle"
+        kind = "Cycle" if self.orbit is None else "Self-sustained cycle"
         period = duration(self.period, self.standard_error, self.time_unit)
         return f"{kind} with a period of {period}, {share_of_draws(self.probability)}"
 
@@ -98,7 +98,7 @@ def find_cycle(scene: Scene, run: LongRun) -> Cycle | None:
     if mode is None:
         return None
     rate, chance = _measured(basis, mode, run.states)
-    if rate.imag <= 0 or not _is_visible(scene, -rate.real / (run.stride * scene.step)):
+    if rate.imag <= 0 or not _is_visible(scene, rate / (run.stride * scene.step)):
         return None
     lag = max(1, round(1 / max(rate.imag / (2 * np.pi), -rate.real / _BRIEF)))
     rates = (rate + _changes(scene, basis, mode, run, lag)) / (run.stride * scene.step)
@@ -177,13 +177,16 @@ def _measured(basis: Basis, mode: _Mode, states: Array) -> tuple[complex, float]
     return rate, float(np.linalg.norm(misses) / abs(phases[lag]))
 
 
-def _is_visible(scene: Scene, decay: float) -> bool:
-    """To white noise a fit may give any rotation, as long as that is forgotten before the next reading."""
+def _is_visible(scene: Scene, rate: complex) -> bool:
+    """Whether the record is a period long, and remembers the phase from one reading to the next.
+
+    To white noise a fit may give any rotation, as long as that is forgotten in time.
+    """
     data = scene.model.observations
     durations = data.intervals().duration[~data.is_repeat]
-    pairs = np.sum(1 / np.expm1(np.clip(2 * decay * durations, 2 / len(durations), 50)))  # Σ e^(−2γ lag)
+    pairs = np.sum(1 / np.expm1(np.clip(-2 * rate.real * durations, 2 / len(durations), 50)))  # Σ e^(−2γ lag)
     signal = np.max(1 - (scene.model.measurement_error / data.spread) ** 2)
-    return bool(signal * np.sqrt(pairs) > _VISIBLE)
+    return bool(signal * np.sqrt(pairs) > _VISIBLE and rate.imag * durations.sum() > 2 * np.pi)
 
 
 def _changes(scene: Scene, basis: Basis, mode: _Mode, run: LongRun, lag: int) -> Complex:

@@ -22,11 +22,10 @@ def findings(answers: Answers) -> list[str]:
     stable = [point for point in points if point.stable]
     sentences = [_of_states(points, stable, data), *_of_tipping(answers, points, stable)]
     if cycle := answers.likely_cycle():
-        sentences.insert(0, _of_cycle(cycle, data))
+        sentences.insert(0, _of_cycle(cycle, data, answers.settles))
     else:
-        if len(stable) == 1:
-            time = duration(-1 / stable[0].eigenvalues[0].real, None, data.time_unit)
-            sentences.append(f"A small disturbance fades in about {time}.")
+        if len(stable) == 1 and (time := -1 / stable[0].eigenvalues[0].real) < data.intervals().total_time:
+            sentences.append(f"A small disturbance fades in about {duration(time, None, data.time_unit)}.")
         sentences.append(_of_no_cycle(answers.cycle(), data))
     if not answers.settles:
         sentences.append("It does not settle: left to run, it leaves the range of the data.")
@@ -35,11 +34,13 @@ def findings(answers: Answers) -> list[str]:
     return sentences
 
 
-def _of_cycle(cycle: Cycle, data: Observations) -> str:
+def _of_cycle(cycle: Cycle, data: Observations, settles: bool) -> str:
     period = duration(cycle.period, cycle.standard_error, data.time_unit)
     text = f"It cycles with a period of {period}"
     text += f" ({share_of_draws(cycle.probability)})" * (cycle.probability < 1)
     memory = duration(cycle.coherence_time, None, data.time_unit)
+    if cycle.orbit is None and (not settles or np.isinf(cycle.coherence_time)):  # the swings may well grow
+        return f"{text}."
     if cycle.orbit is None:
         return f"{text}. Without noise the swings would die down; each fades in about {memory}."
     blurred = f", and its phase blurs in about {memory}" * (cycle.coherence_time < _STEADY * cycle.period)
@@ -63,7 +64,7 @@ def _of_states(points: FixedPoints, stable: list[FixedPoint], data: Observations
         "; ".join([share_of_draws(share), *rivals]),
         "; and at ".join(_place(p, data) for p in stable),
     )
-    if len(stable) != count:
+    if len(stable) != count or share < 0.5:
         best = f" The likeliest {'are' if len(stable) > 1 else 'is'} at {places}." * bool(stable)
         return f"Its stable states are unclear: it has {_NUMBERS.get(count, count)} {shares}.{best}"
     text = f"It has {_NUMBERS.get(count, count) if count else 'no'} stable state{'s' * (count > 1)}"
@@ -74,6 +75,8 @@ def _of_tipping(answers: Answers, points: FixedPoints, stable: list[FixedPoint])
     """Between neighbours, in one variable. In more there is no such order, and each passage takes a simulation."""
     data = answers.scene.data
     if not 2 <= len(stable) <= (len(_ORDINALS) if answers.scene.is_exact else 2):
+        return []
+    if points.stable_counts.get(len(stable), 0) < 0.5:
         return []
     sentences = []
     for (one, first), (other, second) in pairwise(zip(stable, _ORDINALS, strict=False)):

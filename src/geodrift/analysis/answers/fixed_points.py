@@ -15,7 +15,10 @@ from geodrift.model.drift.kernel import KernelDrift
 
 _STARTS = 12  # for each variable, among the data and as many over the region
 _MORE_STARTS = 8  # times as many, for the posterior mean
-_MOST_STEPS = 25
+_MOST_STEPS, _PATIENT_STEPS = (
+    25,
+    60,
+)  # the posterior mean may have a multiple zero, as −x³ has, which takes longer
 # In units of each variable's spread.
 _LONGEST_STEP, _CONVERGED, _SAME, _FARTHEST = 1.0, 1e-7, 1e-4, 1.0
 _SINGULAR = 1e-7  # the ratio of the Jacobian's singular values at which a zero is one of a whole line
@@ -84,8 +87,8 @@ class _Zeros:
 
 def fixed_points(scene: Scene) -> FixedPoints:
     count = _STARTS * scene.data.dimension
-    (best,) = _zeros(scene, [scene.best], _starts(scene, _MORE_STARTS * count))
-    drawn = _zeros(scene, scene.draws, np.vstack([best.states, _starts(scene, count)]))
+    (best,) = _zeros(scene, [scene.best], _starts(scene, _MORE_STARTS * count), _PATIENT_STEPS)
+    drawn = _zeros(scene, scene.draws, np.vstack([best.states, _starts(scene, count)]), _MOST_STEPS)
     moves, is_stable = (
         np.array(part) for part in zip(*(_matched(scene, best, z) for z in drawn), strict=True)
     )
@@ -120,13 +123,13 @@ def _starts(scene: Scene, count: int) -> Array:
     return np.vstack([scene.starts(count), low + shares * (high - low)])
 
 
-def _zeros(scene: Scene, draws: list[Draw], starts: Array) -> list[_Zeros]:
+def _zeros(scene: Scene, draws: list[Draw], starts: Array, most_steps: int) -> list[_Zeros]:
     """No step leaves the region, so the force that pulls back from beyond it plays no part."""
     (low, high), spread = _bounds(scene), scene.spread
     x, owner = np.tile(np.clip(starts, low, high), (len(draws), 1)), np.repeat(range(len(draws)), len(starts))
     jacobians, is_zero = np.empty((*x.shape, len(spread))), np.zeros(len(x), dtype=bool)
     active = np.arange(len(x))
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         owners, firsts = np.unique(owner[active], return_index=True)
         parts = map(scene.linearised, (draws[i] for i in owners), np.split(x[active], firsts[1:]))
         drift, jacobian = (np.concatenate(part) for part in zip(*parts, strict=True))

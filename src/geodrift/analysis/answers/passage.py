@@ -6,16 +6,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from geodrift.analysis.answers.draws import Draw
-from geodrift.analysis.answers.quadrature import NODES, Line
+from geodrift.analysis.answers.quadrature import NODES, Line, extent, strays
 from geodrift.analysis.answers.scene import STRAYING, Scene
 from geodrift.analysis.answers.wording import duration, rounded, share_of_draws, spoken_unit
 from geodrift.analysis.measurement import Z_95
-from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError
 
 _TURNS_BEHIND = 4  # that an angle may fall back, on its way to a whole turn or more
-_BEYOND = 0.4  # of the way from the data to the edge of the region
 _STEPS_OF_A_DRAW, _STEPS_OF_THE_MEAN = 200_000, 3_000_000  # of all paths together
 _FEWEST_PATHS, _MOST_PATHS, _RECORDS = 8, 200, 2
 _FEWEST_ARRIVALS = 40  # under the posterior mean, for the draws to be worth trying
@@ -110,32 +108,20 @@ def _by_quadrature(scene: Scene, goal: _Goal) -> Passage:
     lines = (Line.of(scene, draw, nodes) for draw in scene.draws)
     sojourns = np.array([line.sojourns(int(np.searchsorted(nodes, start)), absorbs) for line in lines])
     log_times = logsumexp(sojourns, axis=1)
-    shares, is_behind = np.exp(sojourns - log_times[:, None]), (nodes - start) * (end - start) < 0
-    unrestrained = (
-        shares[:, is_behind].sum(axis=1) * is_astray.sum() / NODES
-    )  # what no drift at all would give
-    return _summarised(log_times, shares[:, is_astray].sum(axis=1) > np.maximum(STRAYING, unrestrained / 2))
+    shares, is_behind = np.exp(sojourns - log_times[:, None]), (nodes - start) * (end - start) <= 0
+    return _summarised(log_times, strays(shares[:, is_behind], is_astray[is_behind]))
 
 
 def _far_side(scene: Scene, goal: _Goal) -> tuple[float, float]:
-    """Where one variable's line ends behind the start, and from where on a path counts as astray.
-
-    Beyond the data a free-form draw may have a trap. Paths would hardly ever find it, and yet it would rule their mean.
-    So they are turned back soon after the data end, and a draw is astray if they spend long there.
-    """
+    """Where one variable's line ends behind the start, and from where on a path counts as astray."""
     start, way = goal.start[0], goal.end[0] - goal.start[0]
     if np.isfinite(goal.behind):
         return (start + goal.behind * way,) * 2
     if angle := scene.data.angles.get(0):
         turn = np.sign(way) * angle.turn
         return start - _TURNS_BEHIND * turn, start - (_TURNS_BEHIND - 1) * turn
-    side, x = int(way < 0), np.append(scene.data.x, start)
-    back, last = scene.region[side, 0], x.max() if side else x.min()
-    if back == scene.walls[side, 0]:
-        return back, back
-    if not isinstance(scene.model.posterior, WrittenPosterior):
-        back = last + _BEYOND * (back - last)
-    return back, (back + last) / 2
+    ends, rims = extent(scene, start)
+    return ends[int(way < 0)], rims[int(way < 0)]
 
 
 def _by_simulation(scene: Scene, goal: _Goal) -> Passage:
@@ -157,23 +143,23 @@ def _by_simulation(scene: Scene, goal: _Goal) -> Passage:
     )
     paths = int(np.clip(paths, _FEWEST_PATHS, _MOST_PATHS))
     trials = [_trial(scene, draw, goal, paths, _STEPS_OF_A_DRAW, i) for i, draw in enumerate(scene.draws, 1)]
-    steps, arrivals, scatter, strays = np.array(trials).T
+    steps, arrivals, scatter, have_strayed = np.array(trials).T
     # A mean of few waits has a variance that is no part of the posterior's, and its logarithm is low by half that.
     chance = scatter / np.maximum(arrivals, 1)
     logs = np.log(scene.step * steps / np.maximum(arrivals, 1)) + chance / 2
     centre, variance = np.median(logs), logs.var(ddof=1)
     own = max(variance - chance.mean(), 0) + np.pi / 2 * variance / len(logs)  # and the median's error
     logs = centre + (logs - centre) * np.sqrt(own / (variance + 1e-300))
-    return _summarised(np.where(arrivals, logs, np.inf), strays > 0)
+    return _summarised(np.where(arrivals, logs, np.inf), have_strayed > 0)
 
 
-def _summarised(log_times: Array, strays: Mask) -> Passage:
+def _summarised(log_times: Array, have_strayed: Mask) -> Passage:
     """By quantiles over the draws, since a wait is so skewed that it may have no mean."""
     with np.errstate(over="ignore", invalid="ignore"):
-        times = np.where(strays, np.inf, np.exp(log_times))
+        times = np.where(have_strayed, np.inf, np.exp(log_times))
         quantiles = np.quantile(times, [_TAIL, 0.16, 0.5, 0.84, 1 - _TAIL], method="hazen")
     low, lower, median, upper, high = np.where(np.isnan(quantiles), np.inf, quantiles).tolist()
-    caveat = _STRAYS if strays.mean() > _TAIL else "it all but never happens" * bool(np.isinf(median))
+    caveat = _STRAYS if have_strayed.mean() > _TAIL else "it all but never happens" * bool(np.isinf(median))
     error = (high - low) / (2 * Z_95) if high < _SKEWED * median else (upper - lower) / 2
     finite = float(np.isfinite(times).mean())
     return Passage(median, error if np.isfinite(upper) else np.inf, (low, high), finite, caveat)

@@ -11,10 +11,32 @@ import numpy as np
 from scipy.special import exprel
 
 from geodrift.analysis.answers.draws import Draw
-from geodrift.analysis.answers.scene import Scene
-from geodrift.arrays import Array
+from geodrift.analysis.answers.scene import STRAYING, Scene
+from geodrift.analysis.written import WrittenPosterior
+from geodrift.arrays import Array, Mask
 
 NODES = 801
+_BEYOND = 0.4  # of the way from the data to the edge of the region
+
+
+def extent(scene: Scene, start: float | None = None) -> tuple[Array, Array]:
+    """The ends (2,) of the line round the data and a `start`, and the places (2,) beyond which a path is astray.
+
+    Beyond the data a free-form draw may have a trap. Paths would hardly ever find it, and yet it would rule every
+    long-run mean. So they are turned back soon after the data end, and `strays` tells if they press on that end.
+    """
+    x = np.append(scene.data.x, [] if start is None else start)
+    lasts, ends = np.array([x.min(), x.max()]), scene.region[:, 0]
+    is_wall = ends == scene.walls[:, 0]
+    if not isinstance(scene.model.posterior, WrittenPosterior):
+        ends = np.where(is_wall, ends, lasts + _BEYOND * (ends - lasts))
+    return ends, np.where(is_wall, ends, (ends + lasts) / 2)
+
+
+def strays(shares: Array, is_astray: Mask) -> Mask:
+    """(...) from the `shares` (..., n) of the time at even nodes. With no drift to hold it back, all get the same."""
+    even = shares.sum(axis=-1) * is_astray.mean()
+    return np.asarray(shares[..., is_astray].sum(axis=-1) > np.maximum(STRAYING, even / 2))
 
 
 @dataclass(frozen=True)
