@@ -25,7 +25,7 @@ def drive_at(fitted: Observations, count: int, inputs: Any, t: Any, allows_gaps:
 
 def drive_along(fitted: Observations, t: Array, inputs: Any) -> Inputs:
     """With a row for each of the rising times `t`. By default the inputs are those of the first run."""
-    own, one_run = fitted.inputs, np.zeros(len(t), dtype=np.int64)
+    own = fitted.inputs
     if own.columns and inputs is None:
         times = fitted.t[fitted.trajectory == fitted.trajectory[0]]
         slack = 1e-9 * np.ptp(times)
@@ -35,13 +35,28 @@ def drive_along(fitted: Observations, t: Array, inputs: Any) -> Inputs:
                 "For other times, give them with inputs= (--inputs on the command line)."
             )
         return replace(own, clock=own.clock[0] + (t - times[0]))
-    values = drive_at(fitted, len(t), inputs, t)[:, : len(own.columns)]
+    return drive_through(own, t, drive_at(fitted, len(t), inputs, t)[:, : len(own.columns)])
+
+
+def drive_through(own: Inputs, t: Array, values: Array) -> Inputs:
+    """Signals like `own`, whose columns have the `values` (n, k) at the rising times `t`."""
+    one_run = np.zeros(len(t), dtype=np.int64)
     courses = [signal.course for signal in own.signals if signal.course != CLOCK]
     given = [
         (name, course, column, 0.0)
         for name, course, column in zip(own.columns, courses, values.T, strict=True)
     ]
     return Inputs.of(one_run, t, given).like(one_run, t, own)
+
+
+def held_at_first(fitted: Observations, t: Array, inputs: Any) -> Inputs:
+    """At the times `t`, the first row of `inputs`, which may be one row or many."""
+    names = fitted.inputs.columns
+    values = [inputs[name] for name in names if name in inputs] if hasattr(inputs, "keys") else None
+    rows = (
+        max(map(np.size, values), default=1) if values is not None else max(np.size(inputs) // len(names), 1)
+    )
+    return drive_through(fitted.inputs, t, np.tile(_columns(names, rows, inputs)[0], (len(t), 1)))
 
 
 def _columns(names: tuple[str, ...], count: int, inputs: Any) -> Array:

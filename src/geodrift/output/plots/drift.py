@@ -8,13 +8,25 @@ from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
+from geodrift.analysis.answers.answers import Answers
+from geodrift.analysis.answers.conditions import Conditions
 from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError
-from geodrift.output.plots.style import DATA, GUIDE, MODEL, MOST_POINTS, draw_observations, label, panels
+from geodrift.output.plots.findings import draw_potential, mark_in_plane, mark_on_line
+from geodrift.output.plots.style import (
+    DATA,
+    GUIDE,
+    MODEL,
+    MOST_POINTS,
+    column,
+    draw_observations,
+    label,
+    legend_above,
+    panels,
+)
 
 _GRID = 90
-_INPUT_ROWS, _GOLDEN = 21, (5**0.5 - 1) / 2
 _ERRORS = "viridis_r"
 _ARROWS = 13  # along each axis of a projection
 _NEAR = 0.17  # of the data's range: farther from every observation, the drift is not drawn
@@ -40,17 +52,23 @@ def plot_drift(model: FittedModel, ax: Axes | None, variables: Sequence[str] | N
     return ax
 
 
-def drift_figure(model: FittedModel) -> Figure:
-    """From three variables on, each is shown against the next."""
-    names = model.names
-    if len(names) <= 2:
-        figure, (ax,) = panels(1, height=2.5 + 1.5 * len(names), width=7.0)
-        plot_drift(model, ax, None)
-        return figure
-    figure, axes = panels(len(names))
-    for axis, ax in enumerate(axes):
-        plot_drift(model, ax, sorted([names[axis], names[(axis + 1) % len(names)]], key=names.index))
-    return figure
+def drift_figures(model: FittedModel, answers: Answers) -> list[Figure]:
+    """With the findings marked. One variable gets its potential too; of more, each is set against the next."""
+    count = len(model.names)
+    if count == 1:
+        columns = [column(1, 3.0), column(1, 3.0)]
+        mark_on_line(plot_drift(model, columns[0][1][0], None), answers)
+        draw_potential(columns[1][1][0], answers, _span(model.completed.folded.x[:, 0], 200))
+        return [legend_above(figure) for figure, _ in columns]
+    columns = (
+        [panels(1, 5.2, 6.2)] if count == 2 else [column(n, 3.2) for n in (count - count // 2, count // 2)]
+    )
+    for axis, ax in enumerate(ax for _, axes in columns for ax in axes):
+        first, second = sorted([axis, (axis + 1) % count])
+        mark_in_plane(
+            plot_drift(model, ax, [model.names[first], model.names[second]]), answers, (first, second)
+        )
+    return [legend_above(figure) for figure, _ in columns]
 
 
 def uncertainty_figure(model: FittedModel) -> Figure:
@@ -89,10 +107,8 @@ def uncertainty_figure(model: FittedModel) -> Figure:
 
 
 def _averaged(model: FittedModel, function: Callable[[Array], Array], states: Array) -> Array:
-    """(n, d) over the inputs of some rows, which are spread so as not to keep step with any season."""
-    states, data = states.reshape(len(states), -1), model.observations
-    rows = (len(data.x) * (np.arange(_INPUT_ROWS) * _GOLDEN % 1)).astype(int)
-    drives = data.inputs.take(rows).beside(np.empty((_INPUT_ROWS if data.inputs else 1, 0)))
+    """(n, d) under the conditions of the findings."""
+    states, drives = states.reshape(len(states), -1), Conditions.of(model.observations, None, None).drives
     return np.mean(
         [function(np.hstack([states, np.tile(drive, (len(states), 1))])) for drive in drives], axis=0
     )
