@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -20,6 +20,7 @@ from geodrift.analysis.answers.forecast import Forecast, forecast
 from geodrift.analysis.answers.passage import Passage
 from geodrift.analysis.answers.places import completed_state, named_state
 from geodrift.analysis.checks.diagnosis import Diagnosis, diagnose
+from geodrift.analysis.checks.of_given_noise import given_noise
 from geodrift.analysis.drive import held_at_first
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.residuals import Residuals
@@ -233,7 +234,8 @@ def fit(
         log: The columns to fit as natural logarithms, or True for all. Results, `sigma` and `measurement_error`
             are then on that scale. A column with zeros is first raised by half its least positive value.
         angle: The columns that are periodic, or True for all. Radians and degrees are recognised, wrapped or not;
-            "heading=degrees" states the unit, and "hour=24" a full turn.
+            "heading=degrees" states the unit, and "hour=24" a full turn. If None, the evidence decides whether
+            the drift is periodic in a variable; False forbids that.
         period: A rough period of the oscillation, in the unit of the times. It settles how far the system
             turns between observations.
         noise: The form of an estimated noise. By default the evidence chooses. "diagonal" and "full" are the same in
@@ -254,25 +256,30 @@ def fit(
     screening = screen(reading.observations)
 
     def fit_and_check(report: Progress) -> Fit:
-        model = estimate(
+        estimator = partial(
+            estimate,
             reading.observations.without(screening.unusable),
-            sigma,
-            method,
-            seed,
+            seed=seed,
             measurement_error=measurement_error,
             period=period,
             noise=noise,
             polynomial=polynomial,
+            finds_angles=angle is None,
             order=order,
             system=prepared.system,
             threads=threads,
-            progress=report,
         )
+        model = estimator(sigma, method, progress=report)
         model = replace(model, warnings=screening.warnings + model.warnings, threads=threads)
         count = np.isfinite(reading.observations.x).sum() - np.isfinite(model.observations.x).sum()
         notes = [f"The fit set {count} of these readings aside."] if count else []
         result = _as_fit(model, str(replace(reading, notes=(*reading.notes, *notes))))
-        result.warnings.extend(result._diagnosis.warnings + reading.warnings)  # a copy would diagnose again
+        of_sigma = given_noise(
+            result, lambda: estimator(progress=lambda *_: report(1.0, "checking the given σ"))
+        )
+        # In place, since a copy would diagnose again.
+        result.warnings.extend([*of_sigma.warnings, *result._diagnosis.warnings, *reading.doubts])
+        result.notes.extend(of_sigma.notes + reading.losses)
         return result
 
     return interruptible(fit_and_check, progress)

@@ -52,6 +52,7 @@ class Tuning:
 
     # ---- Ranking
     same_drift: float = 0.5  # relative distance; two windings differ by more than the drift's own size
+    other_drift: float = 0.2  # likewise; from here it matters to the user which of two fits is right
     nats_per_speed: float = 1.5  # favours the slower alias; a whole turn in an interval is a speed of about 9
     period_log_std: float = 0.04  # how exact a given period is taken to be: enough to part close aliases
     close_call: float = 5.0  # a smaller lead draws a warning: the evidence is hardly known better

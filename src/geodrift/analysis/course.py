@@ -103,8 +103,10 @@ class Course:
             )
         intervals, basis = intervals[kept], model.drift.basis.of_states(intervals.dimension)
         initial = InitialLaw.around(first_readings(intervals, lifted.states), basis.origin, basis.scale)
-        drift = view.confined(model, lifted.states).drift._replace(
-            restoring=model.drift.restoring or pace.rate
+        drift = (
+            view.confined(model, lifted.states)
+            .drift.pruned()
+            ._replace(restoring=model.drift.restoring or pace.rate)
         )
         model, step = (
             Model(drift, model.noise, lifted.observation, initial),
@@ -211,7 +213,7 @@ class Course:
     def batches(self) -> list[Batch]:
         """With the ends that all the other intervals give them."""
         if self.bridges.is_exact:
-            return self.bridges.batches
+            return self.bridges.regridded().batches
         start, end, _ = self._filter.surroundings()
         return [replace(batch, ends=part(Ends(*start, *end), batch.rows)) for batch in self._swept[0].batches]
 
@@ -248,6 +250,7 @@ class Course:
     ) -> Iterator[tuple[Indices, Result]]:
         def work(batch: Batch) -> tuple[Indices, Result]:
             steps = step_count(batch.duration, self.pace.solver.longest_step, fewest_steps)
+            steps = max(steps, batch.steps * bool(batch.halvings))
             paths = sample_paths(self.bridges.model, batch, steps, path_count(len(self.rows)), self.pace.seed)
             return batch.rows, summarise(batch.rows, paths)
 

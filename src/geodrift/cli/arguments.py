@@ -143,6 +143,8 @@ def _series(parser: argparse.ArgumentParser) -> None:
         "concentrations; a column with zeros is raised by half its least positive value")  # fmt: skip
     add("--angle", nargs="?", const=True, metavar="A,B", help="these are periodic; radians and degrees are "
         "recognised, or stated as A=degrees, or as a full turn, A=24")  # fmt: skip
+    add("--no-angle", dest="angle", action="store_false", default=None,
+        help="none is periodic, whatever the evidence says")  # fmt: skip
     _spelling(parser)
 
 

@@ -13,6 +13,7 @@ from geodrift.methods.preparation import prepare
 from geodrift.output.storage.atomic import atomic_path
 
 _SETTINGS = (
+    "angle",
     *("sigma", "measurement_error", "period", "noise", "polynomial", "order"),
     *("method", "seed", "threads"),
 )

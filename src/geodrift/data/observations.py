@@ -136,6 +136,12 @@ class Observations:
         return tuple(self.logs[a].column if a in self.logs else name for a, name in enumerate(self.names))
 
     @property
+    def elapsed(self) -> Array:
+        """(n,) the time since the start of each row's trajectory."""
+        _, first, run = np.unique(self.trajectory, return_index=True, return_inverse=True)
+        return np.asarray(self.t - self.t[first][run])
+
+    @property
     def is_angle(self) -> Mask:
         return np.isin(np.arange(self.dimension), list(self.angles))
 

@@ -93,10 +93,9 @@ def wild_warning(data: Observations, name: str, rows: Indices, yardstick: str) -
 
 def _recurs(data: Observations, wild: Mask) -> Mask:
     """(n,) what happens at the same moment of several runs is their common course, as a response to the start is."""
-    _, first, run = np.unique(data.trajectory, return_index=True, return_inverse=True)
-    moments = np.round((data.t - data.t[first][run]) / data.usual_step)
+    moments, run = np.round(data.elapsed / data.usual_step), data.trajectory
     found, runs = np.unique(np.unique(np.c_[moments, run][wild], axis=0)[:, 0], return_counts=True)
-    return np.isin(moments, found[runs >= max(_FEWEST_RUNS, _COMMON * len(first))])
+    return np.isin(moments, found[runs >= max(_FEWEST_RUNS, _COMMON * len(np.unique(run)))])
 
 
 def _stretches(continues: Mask) -> tuple[Indices, Indices]:

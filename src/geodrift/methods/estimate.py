@@ -43,6 +43,7 @@ def estimate(
     period: float | None = None,
     noise: str = AUTOMATIC,
     polynomial: bool = True,
+    finds_angles: bool = True,
     order: int = 1,
     system: System | None = None,
     threads: int | None = None,
@@ -69,7 +70,9 @@ def estimate(
     error = measurement_error_of(measurement_error, observations.dimension)
     if error is not None:
         observations = replace(observations, errors=None)
-    settings = GuidedSettings(polynomial=polynomial, noise=noise, period=period, reading_error=error)
+    settings = GuidedSettings(
+        polynomial=polynomial, noise=noise, period=period, reading_error=error, finds_angles=finds_angles
+    )
     dimension = len(system.variables) if system else observations.dimension
     covariance = None if sigma is None else noise_covariance_of(sigma, dimension)
     if noise in VARYING_FORMS:
@@ -92,8 +95,8 @@ def estimate(
 
     if noise in VARYING_FORMS:
         raise InputError(f"The method {method!r} needs a noise that is the same in all states. Use 'guided'.")
-    observations, warnings = _as_the_paper_takes_them(observations, method, error)
-    settings = replace(settings, reading_error=0.0)
+    observations, notes = _as_the_paper_takes_them(observations, method, error)
+    settings, warnings = replace(settings, reading_error=0.0, finds_angles=False), []
     if covariance is None:
         logger.info("the method needs σ, so guided estimates it first")
         constant = replace(settings, noise=noise if noise in NOISE_FORMS else "diagonal")
@@ -103,7 +106,7 @@ def estimate(
             f"The method {method!r} needs noise in every variable. Give a positive `sigma`, or use 'guided'."
         )
     elif period is not None or noise not in (AUTOMATIC, "diagonal") or not polynomial:
-        warnings.append(
+        notes.append(
             f"`period`, `noise` and `polynomial` have no effect on the method {method!r} with σ given."
         )
     drift, failed, iterations = run_em(observations, covariance, method, seed, threads, progress)
@@ -124,6 +127,7 @@ def estimate(
         failed,
         np.nan,
         warnings,
+        notes=notes,
     )
 
 

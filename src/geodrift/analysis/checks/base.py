@@ -5,6 +5,7 @@ not raise warnings over trifles.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,11 @@ class Check:
     question: str
     measured: str
     warning: str | None  # None if the check passed
+
+
+class Remarks(NamedTuple):
+    warnings: list[str]  # the answer is likely wrong
+    notes: list[str]  # merely worth knowing
 
 
 def listed(data: Observations, which: Mask) -> str:

@@ -18,6 +18,7 @@ from geodrift.data.observations import Observations
 logger = logging.getLogger(__name__)
 
 _JUMP, _FEW = 6.0, 0.05  # standard deviations; the share of the steps
+_BEYOND_CHANCE = 8.0  # a drift over its error: fits of random walks reach about half of it
 _NOISE_FREE = 0.01  # the residuals' size over that of the steps
 
 
@@ -56,17 +57,26 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     known = replace(model.observations, x=model.course.shown)
     known = known.take(np.setdiff1d(np.arange(len(known.x)), known.interval_rows[known.is_repeat]))
     checks = [length, of_data.memory(course, residuals)]
+    points = course.data.inputs.beside(course.smoothed[0])
+    drift, std = model.posterior(points), model.posterior.std(points)
+    is_known = (np.linalg.norm(drift, axis=0) > _BEYOND_CHANCE * np.linalg.norm(std, axis=0))[
+        : known.dimension
+    ]
     # Inputs or written equations may well explain a trend. The increments of a position say little of its forces.
     if not (known.inputs.columns or isinstance(model.posterior, WrittenPosterior)):
         checks += [
-            *[of_data.restoring_force(known)] * (model.order == 1 and not known.inputs),
-            of_data.trend(known),
+            *[of_data.restoring_force(known, is_known)] * (model.order == 1 and not known.inputs),
+            of_data.trend(known, of_data.explains_its_runs(course, residuals)),
         ]
     last = _residual_checks(model, course, residuals)
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
     # A hidden variable of written equations moves with the parameters, so the drift's error at a point says little.
     if not (isinstance(model.posterior, WrittenPosterior) and course.lifted.hidden):
-        checks.append(of_data.precision(model, course.data.inputs.beside(course.smoothed[0]), is_suspect))
+        checks.append(
+            of_data.precision(
+                drift / model.lifted.states.spread, std / model.lifted.states.spread, is_suspect
+            )
+        )
     return [*checks, *last]
 
 

@@ -7,12 +7,14 @@ from scipy.special import chdtrc
 
 from geodrift.analysis.checks.base import CHANCE, TINY, Check, explained, listed, standard
 from geodrift.analysis.course import Course
-from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.residuals import Residuals
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 
 _RELAXING_CHANCE = 0.01  # below it, the time tells more than the state does
+_FEWEST_RUNS = 3
+_VAGUE = 0.2  # the standard error over the drift: its band then spans a factor of over two
+_FEW, _MOST = 20, 0.75  # one reading in so many; and their share of the variance
 _LEVELLED = 0.25  # of the whole slope, in the later half
 
 
@@ -62,8 +64,11 @@ def memory(course: Course, residuals: Residuals) -> Check:
     return Check("Does one observation predict the next?", measured, warning if blind.any() else None)
 
 
-def restoring_force(data: Observations) -> Check:
-    """A unit-root test: do increments depend on the state, linearly or as a cubic in their own variable?"""
+def restoring_force(data: Observations, is_known: Mask) -> Check:
+    """A unit-root test: do increments depend on the state, linearly or as a cubic in their own variable?
+
+    It would miss other forces, so it spares the variables whose fitted drift `is_known` (d,) far better than by chance.
+    """
     intervals = data.intervals()
     root = np.sqrt(intervals.duration)[:, None]
     state, across = (standard(_levelled(data, intervals.start, wave)) for wave in (np.sin, np.cos))
@@ -80,7 +85,7 @@ def restoring_force(data: Observations) -> Check:
     # and 99.9%: stricter ones would take many slowly relaxing series for walks.
     bounds = np.array([11.0, 20.5]) + 3.5 * data.dimension
     strength = np.max(-len(state) * np.log1p(-np.array(shares)) / bounds, axis=1)
-    wandering = strength < 1
+    wandering = (strength < 1) & ~is_known
     warning = (
         f"No drift is detectable in {listed(data, wandering)}: it cannot be told from a random walk. "
         "Any force in the fit may be chance; a longer record would tell."
@@ -89,10 +94,12 @@ def restoring_force(data: Observations) -> Check:
     return Check("Is it more than a random walk?", measured, warning if wandering.any() else None)
 
 
-def trend(data: Observations) -> Check:
-    """A straight line in time, common to all trajectories, against the scatter and memory about it."""
-    _, first, group = np.unique(data.trajectory, return_index=True, return_inverse=True)
-    elapsed = standard(data.t - data.t[first][group])
+def trend(data: Observations, is_explained: Mask) -> Check:
+    """A straight line in time, common to all trajectories, against the scatter and memory about it.
+
+    Some variables' course `is_explained` (d,) already.
+    """
+    elapsed = standard(data.elapsed)
     x = standard(_levelled(data, data.x))
     slope = elapsed @ x / len(x)
     share = np.minimum(slope**2, 1 - 1e-12)
@@ -101,6 +108,7 @@ def trend(data: Observations) -> Check:
     independent = len(x) * (1 - memory) / (1 + memory)
     significant = chdtrc(1, independent * share / (1 - share)) < CHANCE / data.dimension
     trending = ((share > 0.6) | (significant & (share > 0.1))) & ~_only_relaxes(data, x, elapsed, slope)
+    trending &= ~is_explained
     warning = (
         f"There is a trend in {listed(data, trending)}: a straight line in time explains up to "
         f"{share.max():.0%} of the variance. The model's drift does not change with time. Unless the system "
@@ -108,6 +116,20 @@ def trend(data: Observations) -> Check:
     )
     measured = f"a line explains at most {share.max():.0%} of the variance"
     return Check("Is the series free of a trend?", measured, warning if trending.any() else None)
+
+
+def explains_its_runs(course: Course, residuals: Residuals) -> Mask:
+    """(d,) several runs go the way that the fitted drift says, at whatever time they reach a state."""
+    data, is_explained = course.data, np.zeros(course.data.dimension, dtype=bool)
+    if len(np.unique(data.trajectory)) < _FEWEST_RUNS:
+        return is_explained
+    states = standard(_levelled(data, course.shown[residuals.rows - 1]))
+    plain, elapsed = np.column_stack([np.ones(len(states)), states, states**2]), data.elapsed[residuals.rows]
+    elapsed = elapsed - plain @ np.linalg.lstsq(plain, elapsed, rcond=None)[0]
+    products = np.nan_to_num(elapsed[:, None] * residuals.standardised)
+    return np.asarray(
+        chdtrc(1, products.sum(axis=0) ** 2 / ((products**2).sum(axis=0) + TINY)) > _RELAXING_CHANCE
+    )
 
 
 def _only_relaxes(data: Observations, x: Array, elapsed: Array, slope: Array) -> Mask:
@@ -127,14 +149,15 @@ def _only_relaxes(data: Observations, x: Array, elapsed: Array, slope: Array) ->
     return is_timeless & (np.abs(np.polyfit(elapsed[late], x[late], 1)[0]) < _LEVELLED * np.abs(slope))
 
 
-def precision(model: FittedModel, points: Array, is_suspect: bool) -> Check:
-    """More data help only a model that nothing else speaks against."""
-    spread = model.lifted.states.spread
-    error = np.linalg.norm(model.posterior.std(points) / spread)
-    size = np.linalg.norm(model.posterior(points) / spread)
-    question = "Is the drift larger than its error?"
-    if error > 0.5 * size:
-        warning = "The drift is poorly determined: its standard error is over half its size."
-        warning += "" if is_suspect else " More data are needed."
-        return Check(question, "the error is over 50% of the drift", warning)
-    return Check(question, f"the error is {error / (size + TINY):.0%} of the drift", None)
+def precision(drift: Array, std: Array, is_suspect: bool) -> Check:
+    """Both are (n, d), at the readings and in units of their spread. More data do not help a suspect model."""
+    share = np.linalg.norm(std) / (np.linalg.norm(drift) + TINY)
+    size = f"{share:.0%} of its size" if share < 1 else "larger than the drift itself"
+    warning = f"The drift is poorly determined: its standard error is {size}."
+    variances = np.sort((std**2).sum(axis=1))
+    if variances[-1 - len(variances) // _FEW :].sum() > variances.sum() * _MOST:
+        warning += " Most of that is in a few states that were seldom seen, or left within an interval."
+    elif not is_suspect:
+        warning += " More data are needed."
+    measured = f"the error is {min(share, 9.99):.0%} of the drift"
+    return Check("Is the drift much larger than its error?", measured, warning if share > _VAGUE else None)

@@ -42,8 +42,12 @@ class Reading:
     @property
     def warnings(self) -> list[str]:
         """What a fit repeats, for users who never print this account."""
+        return [*self.doubts, *self.losses]
+
+    @property
+    def losses(self) -> list[str]:
         dropped = f"Dropped {self.incomplete} of {self.rows} rows, which have no time or no value."
-        return [*self.doubts, dropped] if self.incomplete > self._input_rows else list(self.doubts)
+        return [dropped] * (self.incomplete > self._input_rows)
 
     @property
     def _input_rows(self) -> int:

@@ -1,16 +1,17 @@
-"""What the course of a fit gives cause to warn of. The checks of its result are in `analysis.checks`."""
+"""What the course of a fit gives cause to warn of, or to note. The checks of its result are in `analysis.checks`."""
 
 import numpy as np
 
-from geodrift.analysis.checks.base import listed
+from geodrift.analysis.checks.base import Remarks, listed
 from geodrift.analysis.checks.of_course import left_out
 from geodrift.analysis.measurement import Measurement
+from geodrift.data.scales import RADIANS
 from geodrift.data.screening import wild_warning
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Rival, lead
 
 
-def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) -> list[str]:
+def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) -> Remarks:
     best, data = ranking[0], problem.observations
     estimate, failed = best.estimate, best.rows[best.estimate.likelihood.failed]
     warnings = []
@@ -29,7 +30,7 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
         )
         warnings.append(
             f"The direction or winding of the motion is ambiguous: two different drifts{detail} explain the data about "
-            f"equally well, a lead of {gap:.1f} nats, and the error bars cover only one. "
+            f"equally well, a lead of {gap:.1f} nats. The error bars allow for both, roughly. "
             f"{remedy}; or observe more often, or at uneven times."
         )
     for name, wild in zip(data.names, [] if problem.wild is None else problem.wild.T, strict=False):
@@ -49,7 +50,13 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
             "If you know, say so with noise= or --noise: 'diagonal' for the same in all states, or a form such as "
             "'sqrt' or 'proportional'. Or observe more often."
         )
-    return warnings + left_out(data, len(best.rows), failed)
+    others, notes = left_out(data, len(best.rows), failed)
+    notes += [
+        f"{data.names[axis]!r} acts as an angle, in {'radians' if data.angles[axis].turn == RADIANS else 'degrees'}: "
+        "the evidence favours a drift that is periodic in it. To forbid that, give --no-angle (angle=False in Python)."
+        for axis in problem.found_angles
+    ]
+    return Remarks(warnings + others, notes)
 
 
 def _why_stopped(rival: Rival) -> str:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geodrift.methods.guided.all_data import on_all_data, rows_to_fit
+from geodrift.methods.guided.noise_forms import forms_of
 from geodrift.methods.guided.noise_search import Trial, with_noise
 from geodrift.methods.guided.rivals import Rival, rerouted, survivors
 from geodrift.methods.guided.starts import find_starts
@@ -26,12 +27,8 @@ class Sign(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """A constant noise need not be fitted. But in one variable, a fast drift can make any spread."""
-        problem, tuning = self.rivals[0].problem, self.rivals[0].problem.tuning
-        may_mimic = (
-            problem.intervals.dimension == 1 and self.rivals[0].model.drift.restoring > tuning.mimic_rate
-        )
-        return self.lead > tuning.hopeless and (problem.is_noise_named or not may_mimic)
+        """A constant noise need not be fitted."""
+        return self.lead > self.rivals[0].problem.tuning.hopeless and not _may_be_mimicked(self.rivals[0])
 
 
 def look_for_varying_noise(raced: list[Rival]) -> Sign:
@@ -89,11 +86,19 @@ def likelier(varying: list[Rival], constant: list[Rival], foretold: float) -> li
     ]
     lead, tuning = (foretold + scores[0] - scores[1]) / 2, first.problem.tuning
     logger.info("%s: fitted both ways, a varying noise gains %.1f nats", first.name, lead)
-    is_disputed = foretold > tuning.close_call and scores[0] - scores[1] < -tuning.close_call
-    is_in_doubt = (abs(lead) < tuning.close_call or is_disputed) and first.distance_from(
-        second
-    ) > tuning.same_drift
+    is_flexible = first.posterior.prior.group_std.any() or any(
+        form.amplitude for form in forms_of(first.model.noise)
+    )
+    is_close = abs(lead) < tuning.close_call or (lead > 0 and is_flexible and _may_be_mimicked(first))
+    is_in_doubt = is_close and first.distance_from(second) > tuning.other_drift
     return [replace(rival, is_noise_in_doubt=is_in_doubt) for rival in (varying if lead > 0 else constant)]
+
+
+def _may_be_mimicked(varying: Rival) -> bool:
+    """In one variable, a drift that acts within an interval can make any spread: a steep well looks quiet."""
+    problem = varying.problem
+    is_fast = varying.model.drift.restoring > problem.tuning.mimic_rate
+    return problem.intervals.dimension == 1 and is_fast and not problem.is_noise_named
 
 
 def _moments_may_suffice(rivals: list[Rival]) -> bool:

@@ -33,13 +33,14 @@ def promising_angles(rival: Rival) -> Angles:
 
 def with_angles(problem: Problem, angles: Angles) -> Problem:
     data = problem.observations
-    return replace(problem, observations=replace(data, angles=dict(sorted((data.angles | angles).items()))))
+    data = replace(data, angles=dict(sorted((data.angles | angles).items())))
+    return replace(problem, observations=data, found_angles=(*problem.found_angles, *angles))
 
 
 def _candidates(rival: Rival) -> list[tuple[int, float]]:
     """Variables and their turns. Within one turn a polynomial that needs no remainder leaves little to gain."""
     problem, tuning, data = rival.problem, rival.problem.tuning, rival.problem.observations
-    if not problem.settings.polynomial or rival.is_noise_free:
+    if not (problem.settings.finds_angles and problem.settings.polynomial) or rival.is_noise_free:
         return []
     least = tuning.least_turns if rival.posterior.prior.group_std.any() else 1.0
     spans, steps = (

@@ -47,6 +47,7 @@ class Problem:
     surveys_bridges: bool = False  # for a varying noise, as the moments cannot tell
     is_pilot: bool = False  # of a long series: only a part is fitted
     wild: Mask | None = None  # (n, d) readings that the fit has set aside
+    found_angles: tuple[int, ...] = ()  # the variables that the fit has taken for angles, unasked
 
     @cached_property
     def scaling(self) -> Scaling:

@@ -38,6 +38,7 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
     if isinstance(noise, VaryingNoise):
         profile = scaling.restore_profile(noise.profile)
         profile = profile._replace(walls=walls_of(profile, data.x, measurement.error))
+    warnings, notes = caveats(problem, ranking, measurement)
     return FittedModel(
         method="guided",
         observations=data.placed(read.tolist(), data.names[: len(read)]),
@@ -49,7 +50,8 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
         iterations=estimate.iterations,
         failed_bridges=len(estimate.likelihood.failed),
         log_evidence=best.log_evidence,
-        warnings=caveats(problem, ranking, measurement),
+        warnings=warnings,
+        notes=notes,
         measurement=measurement.take(read),
         joint=_joint(wide, noise, drift, root),
         noise_profile=profile,

@@ -16,6 +16,7 @@ class GuidedSettings:
     start: str = "geodesic"  # or "straight": the first guess at the hidden paths
     windings: bool = True  # also start from each way round a cycle
     reading_error: float | tuple[float, ...] | str | None = None  # as `measurement_error` of `geodrift.fit`
+    finds_angles: bool = True  # try whether the drift is periodic in a variable
 
     @property
     def given_error(self) -> float | tuple[float, ...] | None:

@@ -28,7 +28,7 @@ def fitted_model(
     failed = np.searchsorted(course.data.interval_rows, course.rows[course.failed])
     converged = bool(summit.best.is_converged[0]) or posterior.likelihood == BRIDGES
     warnings = caveats(gaussian, posterior, rivals, converged)
-    warnings += left_out(course.data, len(course.rows), failed)
+    remarks = left_out(course.data, len(course.rows), failed)
     return FittedModel(
         method="guided",
         observations=problem.observations,
@@ -40,7 +40,8 @@ def fitted_model(
         iterations=iterations,
         failed_bridges=len(failed),
         log_evidence=_log_likelihood(gaussian, course) - _occam_factor(posterior),
-        warnings=warnings,
+        warnings=warnings + remarks.warnings,
+        notes=remarks.notes,
         measurement=_measurement(gaussian, posterior),
         noise_profile=posterior.profile,
         noise_form=problem.noise,

@@ -76,6 +76,12 @@ class Field(NamedTuple):
         basis = basis._replace(centres=basis.centres[radial], sharpness=basis.sharpness[radial])
         return Field(basis, np.ascontiguousarray(self.coefficients[:, kept]), self.restoring)
 
+    def pruned(self) -> "Field":
+        """The same drift, without the radial functions that serve only its error bars."""
+        is_used = self.coefficients.any(axis=0)
+        is_used[: len(self.basis.powers)] = True
+        return self if len(self.basis.tape.outputs) or not is_used.any() else self.restricted(is_used)
+
 
 @cache
 def monomial_powers(dimension: int, degree: int) -> Indices:

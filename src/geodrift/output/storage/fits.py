@@ -45,6 +45,7 @@ def write_fit(path: PathLike, model: FittedModel, source: str) -> None:
         noise_covariance=((axis, f"other_{axis}"), model.noise_covariance),
         order=model.order,
         noise_form=np.array(model.noise_form, dtype=object),
+        notes=np.array(json.dumps(model.notes), dtype=object),
         log_evidence=float(model.log_evidence),
         **measurement_to_variables(model.measurement),
         **joint_to_variables(model.joint),
@@ -89,6 +90,7 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
         failed_bridges=int(dataset.attrs["failed_bridges"]),
         log_evidence=float(dataset["log_evidence"]),
         warnings=json.loads(dataset.attrs["warnings"]),
+        notes=json.loads(dataset["notes"].item()) if "notes" in dataset else [],
         measurement=measurement_from_dataset(dataset),
         joint=joint_from_dataset(dataset),
         noise_profile=posterior.profile
