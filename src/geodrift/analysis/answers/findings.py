@@ -84,7 +84,8 @@ def _of_tipping(answers: Answers, points: FixedPoints, stable: list[FixedPoint])
             answers.passage_time(one.state, other.state),
             answers.passage_time(other.state, one.state),
         )
-        sentences.append(f"The mean time to tip from the {first} to the {second} is {there}; back, {back}.")
+        times = f"{there.in_words}; back, {back.in_words}"
+        sentences.append(f"The mean time to tip from the {first} to the {second} is {times}.")
         barriers = [point for point in points if one.state[0] < point.state[0] < other.state[0]]
         if data.dimension == len(barriers) == 1:
             sentences[-1] += f" The tipping point is at {_place(barriers[0], data)}."

@@ -36,10 +36,11 @@ class Passage:
     caveat: str = ""
     time_unit: str = ""
 
-    def __str__(self) -> str:
+    @property
+    def in_words(self) -> str:
         (low, high), unit = self.interval, self.time_unit
         if np.isinf(self.estimate):
-            return f"over {duration(low, None, unit)}" if 0 < low < np.inf else "no finite time"
+            return f"over {duration(low, None, unit)}" if 0 < low < np.inf else "not finite"
         if high < _SKEWED * self.estimate or not self.estimate:
             return duration(self.estimate, self.standard_error, unit)
         factor = spoken_unit(self.estimate, unit)[1]
@@ -49,7 +50,7 @@ class Passage:
 
     def __repr__(self) -> str:
         finite = f"; finite {share_of_draws(self.probability)}" * (0 < self.probability < 1)
-        return f"Mean first passage: {self}{finite}" + f"; {self.caveat}" * bool(self.caveat)
+        return f"Mean first passage: {self.in_words}{finite}" + f"; {self.caveat}" * bool(self.caveat)
 
 
 @dataclass(frozen=True)
