@@ -14,6 +14,7 @@ from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.kernel import KernelDrift
+from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.model.noise import Noise
 from geodrift.model.varying_noise import VaryingNoise
 
@@ -39,7 +40,7 @@ def posterior_draws(model: FittedModel, count: int = DRAWS) -> list[Draw]:
     posterior = model.posterior
     if isinstance(posterior, WrittenPosterior):
         return [_written(model, posterior, move) for move in _moves(posterior.root, count, model.seed)]
-    joint = model.joint or _independent_parts(model)
+    joint = model.joint if model.joint and isinstance(posterior, LaplaceDrift) else _independent_parts(model)
     parts = np.array(joint.part)
     masks = {part: parts == part for part in ("drift", "noise", "noise_profile", "measurement_error")}
     return [
