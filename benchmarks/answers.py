@@ -13,7 +13,7 @@ import geodrift
 from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array
 
-SEEDS = range(101, 121)
+SEEDS = range(201, 221)
 _STEP = 0.005  # of every simulation of a true system
 _ORIGINS, _HORIZONS, _HISTORY = 16, np.array([1, 4, 16]), 40  # rows
 _TRUE_PATHS = 20_000
@@ -112,6 +112,9 @@ def coverage(cases: Sequence[Case] = CASES, seeds: Sequence[int] = SEEDS) -> dic
             rows += [{"system": case.name, "seed": seed, **row} for row in _scores(case, fit, x[case.rows :])]
     trials = pd.DataFrame(rows)
     table = trials.pivot_table("holds", "system", "answer", sort=False)
+    table = table.reindex(
+        columns=["kinds", "fixed points", "period", "passage", "passage interval", "forecast"]
+    )
     return {"answers-trials": trials, "answers": table.reset_index()}
 
 

@@ -68,7 +68,7 @@ class Answers:
 
 @dataclass(frozen=True, eq=False)
 class Oracle:
-    """Holds a fit's draws, and its answers under all conditions that were asked about."""
+    """Holds the draws for a fit's forecasts, and its answers under all conditions that were asked about."""
 
     model: FittedModel
     _known: dict[Conditions, Answers] = field(default_factory=dict)
@@ -79,4 +79,4 @@ class Oracle:
 
     def under(self, inputs: Any = None, t: Any = None) -> Answers:
         conditions = Conditions.of(self.model.observations, inputs, t)
-        return self._known.setdefault(conditions, Answers(Scene(self.model, conditions, self.draws)))
+        return self._known.setdefault(conditions, Answers(Scene(self.model, conditions)))

@@ -13,6 +13,7 @@ from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError
 
+_EXACT_DRAWS = 500  # each is cheap, and the tails of a skewed law need many
 _TURNS_BEHIND = 4  # that an angle may fall back, on its way to a whole turn or more
 _STEPS_OF_A_DRAW, _STEPS_OF_THE_MEAN = 200_000, 3_000_000  # of all paths together
 _FEWEST_PATHS, _MOST_PATHS, _RECORDS = 8, 200, 2
@@ -77,7 +78,11 @@ def passage_time(scene: Scene, start: Array, end: Array) -> Passage:
         found = _unbounded(np.inf, "the end lies beyond a bound that the system keeps to")
     else:
         if goal := _goal(scene, start, np.clip(end, low, high)):
-            found = _by_quadrature(scene, goal) if scene.is_exact else _by_simulation(scene, goal)
+            found = (
+                _by_quadrature(replace(scene, count=_EXACT_DRAWS), goal)
+                if scene.is_exact
+                else _by_simulation(scene, goal)
+            )
         if ((end < low) | (end > high)).any():  # it takes longer than to the region's edge
             found = _unbounded(
                 found.interval[0], "the end lies far beyond the data, where the drift is not known"

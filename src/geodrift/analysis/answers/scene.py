@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from geodrift.analysis.answers.conditions import Conditions
-from geodrift.analysis.answers.draws import Draw, best_draw
+from geodrift.analysis.answers.draws import DRAWS, Draw, best_draw, posterior_draws
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array, Mask
@@ -26,7 +26,7 @@ _STEPS_AT_ONCE = 100_000  # of all paths together: between two such calls Python
 class Scene:
     model: FittedModel
     conditions: Conditions
-    open_draws: list[Draw]  # as the posterior gives them
+    count: int = DRAWS
     visited: Array | None = None  # (n, d) further states at which written equations must hold
 
     @property
@@ -50,7 +50,7 @@ class Scene:
 
     @cached_property
     def draws(self) -> list[Draw]:
-        return [self._confined(draw) for draw in self.open_draws]
+        return [self._confined(draw) for draw in posterior_draws(self.model, self.count)]
 
     @property
     def is_exact(self) -> bool:
