@@ -13,6 +13,7 @@ from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError
 
+_EXACT_DRAWS = 500  # each is cheap, and the tails of a skewed law need many
 _TURNS_BEHIND = 4  # that an angle may fall back, on its way to a whole turn or more
 _STEPS_OF_A_DRAW, _STEPS_OF_THE_MEAN = 200_000, 3_000_000  # of all paths together
 _FEWEST_PATHS, _MOST_PATHS, _RECORDS = 8, 200, 2
@@ -36,10 +37,11 @@ class Passage:
     caveat: str = ""
     time_unit: str = ""
 
-    def __str__(self) -> str:
+    @property
+    def in_words(self) -> str:
         (low, high), unit = self.interval, self.time_unit
         if np.isinf(self.estimate):
-            return f"over {duration(low, None, unit)}" if 0 < low < np.inf else "no finite time"
+            return f"over {duration(low, None, unit)}" if 0 < low < np.inf else "not finite"
         if high < _SKEWED * self.estimate or not self.estimate:
             return duration(self.estimate, self.standard_error, unit)
         factor = spoken_unit(self.estimate, unit)[1]
@@ -49,7 +51,7 @@ class Passage:
 
     def __repr__(self) -> str:
         finite = f"; finite {share_of_draws(self.probability)}" * (0 < self.probability < 1)
-        return f"Mean first passage: {self}{finite}" + f"; {self.caveat}" * bool(self.caveat)
+        return f"Mean first passage: {self.in_words}{finite}" + f"; {self.caveat}" * bool(self.caveat)
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,11 @@ def passage_time(scene: Scene, start: Array, end: Array) -> Passage:
         found = _unbounded(np.inf, "the end lies beyond a bound that the system keeps to")
     else:
         if goal := _goal(scene, start, np.clip(end, low, high)):
-            found = _by_quadrature(scene, goal) if scene.is_exact else _by_simulation(scene, goal)
+            found = (
+                _by_quadrature(replace(scene, count=_EXACT_DRAWS), goal)
+                if scene.is_exact
+                else _by_simulation(scene, goal)
+            )
         if ((end < low) | (end > high)).any():  # it takes longer than to the region's edge
             found = _unbounded(
                 found.interval[0], "the end lies far beyond the data, where the drift is not known"
