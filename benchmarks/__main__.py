@@ -26,7 +26,7 @@ from geodrift.output.storage.atomic import write_text
 
 _PARTS = (
     *("bridges", "peers", "cold", "noisy", "false-alarms", "noisy-peers", "varying", "varying-peers"),
-    *("written", "second-order", "compiling", "odebench", "answers"),
+    *("written", "second-order", "compiling", "odebench", "sparse-odebench", "answers"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )
 _MOST_PRINTED_ROWS = 40
@@ -61,6 +61,7 @@ def main() -> None:
         "compiling": written.compiling,
         "odebench": lambda: odebench.odebench(arguments.seed),
         "answers": answers.coverage,
+        "sparse-odebench": lambda: sparse_odebench.sparse_odebench(arguments.seed),
         "threads": costs.threads,
         "scaling": costs.scaling,
         "profile": costs.profile,

@@ -160,8 +160,12 @@ class Tuning:
     grid_slack: float = 0.35  # a grid this near is kept: a new one loses the bridges' spread
 
     # ---- Bands
-    remainder_odds: float = 1.0  # that a component has one more remainder than the data demand
-    faintest_remainder: float = 0.01  # of the component's size: less would not matter
+    remainder_odds: float = (
+        10.0  # that a component has a remainder more: few true drifts are just their terms
+    )
+    faintest_remainder: float = 0.05  # of the component's size: the terms take up nearly all of a fainter one
+    loose_amplitude: float = 3.0  # times a kept remainder's: with less, bands miss steep, polynomial walls
+    most_overconfidence: float = 2.0  # in a variance: a larger mismatch is a few wild scores, or no noise
     spare_roughness: float = (
         2.0  # over a kept remainder's: two standard deviations of the lengthscale's prior
     )

@@ -11,6 +11,7 @@ The moments follow the steps of `model.splitting`, by central differences (Nørg
 The derivatives hold the points of those means where they are. The score keeps a mean of zero, and loses little.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
@@ -63,21 +64,8 @@ class MomentLikelihood(SeriesLikelihood):
         gradient, information = np.zeros(size), np.zeros((size, size))
         with np.errstate(all="ignore"):
             moved = moved._with_starts()
-            filtered = (
-                None
-                if moved.links is None
-                else moved.chain.filtered(moved.links, moved.log_outlier - self.tuning.cut_margin)
-            )
-            carry = Carry.none(self.intervals.dimension, size)
-            for block in ordered_map(moved._transitions, self._blocks, self.threads):
-                found = block.own
-                if filtered:
-                    found, carry = predicted(block, filtered, moved.model.observation, carry)
-                log_density[block.rows], squares[block.rows] = (
-                    found.log_density,
-                    (found.residual**2).sum(axis=1),
-                )
-                inliers = expit(found.log_density - self.log_outlier[block.rows])
+            for rows, found, inliers in moved._predictions():
+                log_density[rows], squares[rows] = found.log_density, (found.residual**2).sum(axis=1)
                 gradient += inliers @ found.score
                 information += found.gaussian_information(inliers)
         is_failed, cells = log_density < self.log_outlier, np.isfinite(self.intervals.read.end).sum(axis=1)
@@ -86,6 +74,21 @@ class MomentLikelihood(SeriesLikelihood):
         dispersion = max(float(excess.sum()) / max(len(excess), 1), 1.0)
         moved = replace(moved, failed=np.flatnonzero(is_failed), dispersion=dispersion)
         return moved, Quadratic(value, parameters, gradient, information)
+
+    def scores(self) -> Array:
+        with np.errstate(all="ignore"):
+            return np.vstack([inliers[:, None] * found.score for _, found, inliers in self._predictions()])
+
+    def _predictions(self) -> Iterator[tuple[Indices, Predictions, Array]]:
+        """Block by block: the intervals, their predictions, and the chance that each is no outlier."""
+        least = self.log_outlier - self.tuning.cut_margin
+        filtered = None if self.links is None else self.chain.filtered(self.links, least)
+        carry = Carry.none(self.intervals.dimension, len(self.model.parameters))
+        for block in ordered_map(self._transitions, self._blocks, self.threads):
+            found = block.own
+            if filtered:
+                found, carry = predicted(block, filtered, self.model.observation, carry)
+            yield block.rows, found, expit(found.log_density - self.log_outlier[block.rows])
 
     @cached_property
     def log_outlier(self) -> Array:

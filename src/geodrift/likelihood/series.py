@@ -48,6 +48,10 @@ class SeriesLikelihood(ABC):
         """At the model's own parameters."""
         return self.expand(self.model.parameters)[1].value
 
+    def scores(self) -> Array | None:
+        """(K, p) each interval's share of the gradient there, if the likelihood can tell."""
+        return None
+
     def extrapolated_value(self) -> float:
         """Under a varying noise the bridges fall short by a multiple of the step, and by one of 1 / paths.
 

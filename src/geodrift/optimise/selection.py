@@ -40,10 +40,14 @@ def error_root(quadratic: Quadratic, prior: Prior, weights: Array) -> Array:
     problem = _TermProblem.of(quadratic, prior)
     visits, kept = 1 if prior.is_dense else prior.tuning.visits_to_average, prior.kept[prior.given :].ravel()
     subsets = problem.regression.search(kept, visits)
-    variances, axes = np.linalg.eigh(second_moment(subsets, weights[problem.terms] * kept))
+    centre = weights[problem.terms] * kept
+    variances, axes = np.linalg.eigh(second_moment(subsets, centre))
     term_root = axes * np.sqrt(np.maximum(variances, 0))
     root = block_diag(term_root, solve_triangular(problem.factor, np.eye(len(problem.others))))
     root[len(axes) :, : len(axes)] = -solve_triangular(problem.factor, problem.coupling) @ term_root
+    # The others' mean at that centre is their own weights, unless those were found under another prior.
+    others = solve_triangular(problem.factor, problem.pull - problem.coupling @ centre)
+    root = np.column_stack([root, np.append(0 * centre, others - weights[problem.others])])
     full, columns = _with_every_term(prior), np.append(problem.terms, problem.others)
     design = full.along(np.eye(len(full.offset))) * full.std[full.active]
     return design @ root[np.argsort(columns)]
@@ -58,6 +62,7 @@ class _TermProblem:
     others: Indices
     factor: Array  # upper Cholesky factor of the others' precision
     coupling: Array  # factor⁻ᵀ times the precision between the others and the terms
+    pull: Array  # factor⁻ᵀ times the others' gradient
 
     @classmethod
     def of(cls, quadratic: Quadratic, prior: Prior) -> "_TermProblem":
@@ -70,12 +75,13 @@ class _TermProblem:
         count = len(terms)
         factor = cholesky(precision[count:, count:])
         coupling = solve_triangular(factor, precision[count:, :count], trans="T")
+        pull = solve_triangular(factor, gradient[count:], trans="T")
         regression = Regression(
             precision[:count, :count] - coupling.T @ coupling,
-            gradient[:count] - coupling.T @ solve_triangular(factor, gradient[count:], trans="T"),
+            gradient[:count] - coupling.T @ pull,
             np.tile(prior.term_costs, len(prior.kept) - prior.given),
         )
-        return cls(regression, terms, others, factor, coupling)
+        return cls(regression, terms, others, factor, coupling, pull)
 
 
 def _with_every_term(prior: Prior) -> Prior:

@@ -50,6 +50,9 @@ class BridgeLikelihood(SeriesLikelihood):
 
         return sum(ordered_map(total, self.batches, self.threads))
 
+    def scores(self) -> Array:
+        return self.swept(keeps_scores=True)[1].scores
+
     def swept(self, keeps_scores: bool = False) -> tuple[Self, Sweep]:
         task = Task(
             self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning, keeps_scores

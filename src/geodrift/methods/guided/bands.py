@@ -11,11 +11,12 @@ import numpy as np
 from scipy.special import softmax
 
 from geodrift.arrays import Array
-from geodrift.methods.guided.rivals import Rival, lead
+from geodrift.methods.guided.rivals import Climb, Rival, lead
 from geodrift.model.drift.field import Basis, Field, features_at
 from geodrift.model.drift.prior import with_radial_functions
 from geodrift.model.drift.radial import centre_whitening, kernel_of_centres, lengthscale_of
 from geodrift.optimise.alternatives import dropped_groups_root
+from geodrift.optimise.evidence import covariance_root
 from geodrift.optimise.selection import error_root
 
 _RIDGE = 1e-3  # of the drift's size: so closely is a rival's drift matched
@@ -31,12 +32,29 @@ def bands_of(ranking: list[Rival]) -> Bands:
     rival = _with_spare_remainders(ranking[0], points)
     estimate, prior = rival.estimate, rival.estimate.prior
     sizes = np.hypot(np.sqrt(np.mean(rival.model.drift(points) ** 2, axis=0)), prior.least_std)
-    roots = [
-        error_root(estimate.profile, prior, estimate.weights),
-        dropped_groups_root(estimate.profile, prior, sizes),
-        _of_rivals(rival, ranking, points),
-    ]
-    return Bands(rival, np.hstack(roots))
+    # The evidence sets an amplitude by what the data see well. A true drift is often far larger in what they do not.
+    loose = replace(prior, group_std=prior.tuning.loose_amplitude * prior.group_std)
+    weights = estimate.weights * prior.std / np.where(loose.std > 0, loose.std, 1.0)
+    own = [error_root(estimate.profile, loose, weights), dropped_groups_root(estimate.profile, prior, sizes)]
+    factor = np.sqrt(_overconfidence(ranking[0].estimate))
+    return Bands(rival, np.hstack([factor * np.hstack(own), _of_rivals(rival, ranking, points)]))
+
+
+def _overconfidence(estimate: Climb) -> float:
+    """The factor that a variance needs, since the scores do not scatter as the curvature says.
+
+    They scatter less where a transition has two peaks, which the curvature counts twice. They scatter more where the
+    model is wrong, and the sandwich formula then widens the errors by as much.
+    """
+    scores, prior = estimate.likelihood.scores(), estimate.prior
+    if scores is None:
+        return 1.0
+    root = covariance_root(estimate.slope_and_curvature[1])
+    gradient, curvature = estimate.log_likelihood.gradient, estimate.log_likelihood.information
+    said, seen = (
+        np.vdot(root, prior.whitened(gradient, part)[1] @ root) for part in (curvature, scores.T @ scores)
+    )
+    return float(min(max(said, seen) / (min(said, seen) + 1e-300), prior.tuning.most_overconfidence))
 
 
 def _with_spare_remainders(best: Rival, points: Array) -> Rival:
