@@ -31,12 +31,12 @@ def test_held_out_data_are_matched_by_name(example_fit, frame):
     assert example_fit.log_likelihood(part[["y", "x"]].to_numpy(), 1.6) < expected - 20
 
 
-def test_held_out_dates_take_the_fits_unit_and_dropped_rows_are_a_warning():
+def test_held_out_dates_take_the_fits_unit_and_dropped_rows_are_a_note():
     x = np.sin(np.arange(60) / 3) + np.random.default_rng(0).normal(size=60).cumsum() / 5
     series = pd.Series(x, pd.date_range("2020", periods=60, freq="6h"), name="level")
     fit = geodrift.fit(series.mask(np.arange(60) == 7))
     assert (fit.names, fit.time_unit) == (("level",), "hour")
-    assert "Dropped 1 of 60 rows, which have no time or no value." in fit.warnings
+    assert "Dropped 1 of 60 rows, which have no time or no value." in fit.notes
     np.testing.assert_allclose(np.diff(fit.residuals(series[::4]).t), 24)
 
 

@@ -88,9 +88,7 @@ class Tuning:
     visits_to_average: int = 80  # subsets, for the error bars: those that hold most of the probability
     amplitude_tolerance: float = 0.1  # small beside the cost of a remainder
     amplitude_rounds: int = 12  # an amplitude that is on its way to zero never settles
-    least_turns: float = (
-        0.4  # that a variable must span to be tried as an angle: over less, a sine is a cubic
-    )
+    least_turns: float = 0.4  # for a variable to be tried as an angle: over less, a sine is a cubic
     angle_cost: float = 5.0  # two waves can fit a double well as two monomials do, and must not win by chance
 
     # ---- Measurement error
@@ -166,9 +164,7 @@ class Tuning:
     faintest_remainder: float = 0.05  # of the component's size: the terms take up nearly all of a fainter one
     loose_amplitude: float = 3.0  # times a kept remainder's: with less, bands miss steep, polynomial walls
     most_overconfidence: float = 2.0  # in a variance: a larger mismatch is a few wild scores, or no noise
-    spare_roughness: float = (
-        2.0  # over a kept remainder's: two standard deviations of the lengthscale's prior
-    )
+    spare_roughness: float = 2.0  # over a kept remainder's: about two standard deviations of its prior
 
     # ---- Ascent
     most_steps: int = 20  # on exact data σ must shrink a hundredfold, by a factor of 2 a step at best

@@ -3,6 +3,8 @@
 examples/warning_rates.py measures the rates over more systems and seeds.
 """
 
+import re
+
 import numpy as np
 import pytest
 
@@ -61,13 +63,22 @@ def test_an_error_that_grows_with_the_value_is_blamed_on_the_readings():
     assert "give it in a column such as x_err" in warnings(decay * (1 + 0.05 * noise(0)))
 
 
-def test_a_wrong_sigma_is_noticed():
-    assert "The given σ may be wrong" in warnings(relaxing(0), sigma=0.6)
+@pytest.mark.parametrize("options", [{}, {"equations": "x1' = a - k*x1"}], ids=["free", "written"])
+@pytest.mark.parametrize("factor", [0.3, 0.6, 1, 2])
+def test_a_given_sigma_that_the_data_contradict_is_said_so_with_their_own(factor, options):
+    x = relaxing(0, 400)
+    memory, level = np.polyfit(x[:-1, 0], x[1:, 0], 1)
+    sigma = np.std(x[1:] - memory * x[:-1] - level) * np.sqrt(2 * np.log(memory) / (memory**2 - 1))
+    found = re.search(
+        r"contradict the given σ: they prefer ([\d.]+)", warnings(x, sigma=factor * sigma, **options)
+    )
+    assert (found and float(found[1])) == (None if factor == 1 else pytest.approx(sigma, rel=0.05))
 
 
 def test_a_gap_too_long_to_bridge_splits_the_series():
     t = np.arange(200.0) + 1e7 * (np.arange(200) > 100)
-    assert ["too long to bridge" in text for text in geodrift.fit(relaxing(0), t).warnings] == [True]
+    fit = geodrift.fit(relaxing(0), t)
+    assert (fit.warnings, ["too long to bridge" in text for text in fit.notes]) == ([], [True])
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -91,7 +91,7 @@ def test_irregular_times_several_trajectories_and_a_long_gap():
         blocks.append((VAN_DER_POL.simulate(0.4, 400, seed)[rows], rows * 0.01, np.full(60, seed)))
     fit = estimate(Observations(*map(np.concatenate, zip(*blocks, strict=True)), ("x", "y")))
     assert error(fit) < 0.15
-    assert [warning[:33] for warning in fit.warnings] == ["1 of 177 gaps are too long to bri"]
+    assert [note[:33] for note in fit.notes] == ["1 of 177 gaps are too long to bri"]
     assert len(fit.paths().rows) == 176
 
 
@@ -141,9 +141,9 @@ def test_a_given_noise_far_below_the_first_misfit_is_reached_in_stages():
 
 def test_nonsense_times_are_not_trusted(observe):
     x = observe("van-der-pol", 0.4, 160, 130, seed=3).x
-    warnings = " ".join(geodrift.fit(x, np.geomspace(1e-3, 1e3, len(x))).warnings)
-    assert "too long to bridge" in warnings
-    assert "The residuals contradict the model" in warnings
+    fit = geodrift.fit(x, np.geomspace(1e-3, 1e3, len(x)))
+    assert "too long to bridge" in " ".join(fit.notes)
+    assert "The residuals contradict the model" in " ".join(fit.warnings)
 
 
 def test_strong_noise_on_a_long_series_does_not_lead_the_fit_astray(observe):

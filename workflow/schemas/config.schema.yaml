@@ -74,6 +74,7 @@ properties:
               period: {$ref: "#/$defs/positive"}
               start: {enum: [geodesic, straight]}
               windings: {type: boolean}
+              finds_angles: {type: boolean}
               reading_error: {type: [number, string], minimum: 0, pattern: "^estimate$"}
   systems:
     type: object

@@ -204,9 +204,12 @@ def _of_drift(drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str
     basis, count = drift.field.basis, len(drift.field.basis.powers)
     values, centre, waves = features_at(basis, points), _centre(points), Waves.of(basis)
     centre[np.flatnonzero(basis.radii)] = 0
-    equations = []
+    likeness, equations = np.linalg.lstsq(values[:, :count], values, rcond=None)[0], []
     for name, weights, root in zip(variables, drift.field.coefficients, drift.covariance_root, strict=True):
-        polynomial = _polynomial(weights[:count], root[:count], values[:, :count], waves)
+        # A remainder that was dropped counts as a dropped term does: by what it would add to the others.
+        dropped = count + np.flatnonzero(weights[count:] == 0)
+        root = root[:count] + likeness[:, dropped] @ root[dropped]
+        polynomial = _polynomial(weights[:count], root, values[:, :count], waves)
         size = float(_rms(values @ weights))
         terms, negligible = _terms(polynomial, basis, 0 * centre, points, size, names)
         centred = _terms(polynomial, basis, centre, points, size, names)[0]

@@ -14,6 +14,7 @@ from geodrift.analysis.measurement import ASSUMED, GIVEN
 from geodrift.analysis.residuals import Residuals, residuals
 from geodrift.analysis.written import WrittenPosterior
 from geodrift.data.observations import Observations
+from geodrift.model.drift.laplace import LaplaceDrift
 
 logger = logging.getLogger(__name__)
 
@@ -72,11 +73,9 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
     # A hidden variable of written equations moves with the parameters, so the drift's error at a point says little.
     if not (isinstance(model.posterior, WrittenPosterior) and course.lifted.hidden):
-        checks.append(
-            of_data.precision(
-                drift / model.lifted.states.spread, std / model.lifted.states.spread, is_suspect
-            )
-        )
+        spread, posterior = model.lifted.states.spread, model.posterior
+        has_remainder = isinstance(posterior, LaplaceDrift) and bool(posterior.remainder_std.any())
+        checks.append(of_data.precision(drift / spread, std / spread, has_remainder, is_suspect))
     return [*checks, *last]
 
 

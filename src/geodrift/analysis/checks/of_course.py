@@ -6,7 +6,7 @@ from geodrift.analysis.checks.base import Remarks
 from geodrift.arrays import Indices
 from geodrift.data.observations import Observations
 
-_HARMLESS = 0.002  # of the intervals: a long series of any real system has so many odd steps
+_HARMLESS = 0.001  # of the intervals: a long series of any real system has so many odd steps
 
 
 def left_out(data: Observations, bridged: int, failed: Indices) -> Remarks:

@@ -13,8 +13,8 @@ from geodrift.data.observations import Observations
 
 _RELAXING_CHANCE = 0.01  # below it, the time tells more than the state does
 _FEWEST_RUNS = 3
-_VAGUE = 0.2  # the standard error over the drift: its band then spans a factor of over two
-_FEW, _MOST = 20, 0.75  # one reading in so many; and their share of the variance
+_VAGUE, _VAGUE_IN_PATCHES = 0.6, 0.2  # the standard error over the drift
+_FEW, _MOST = 10, 0.75  # one reading in so many; and their share of the variance
 _LEVELLED = 0.25  # of the whole slope, in the later half
 
 
@@ -149,15 +149,19 @@ def _only_relaxes(data: Observations, x: Array, elapsed: Array, slope: Array) ->
     return is_timeless & (np.abs(np.polyfit(elapsed[late], x[late], 1)[0]) < _LEVELLED * np.abs(slope))
 
 
-def precision(drift: Array, std: Array, is_suspect: bool) -> Check:
-    """Both are (n, d), at the readings and in units of their spread. More data do not help a suspect model."""
-    share = np.linalg.norm(std) / (np.linalg.norm(drift) + TINY)
+def precision(drift: Array, std: Array, has_remainder: bool, is_suspect: bool) -> Check:
+    """Both are (n, d), at the readings and in units of their spread. More data do not help a suspect model.
+
+    Wide bands are honest. But a remainder is smooth by assumption, and in rare or fast states it errs beyond them.
+    """
+    share, variances = np.linalg.norm(std) / (np.linalg.norm(drift) + TINY), np.sort((std**2).sum(axis=1))
+    is_patchy = variances[-1 - len(variances) // _FEW :].sum() > _MOST * variances.sum()
     size = f"{share:.0%} of its size" if share < 1 else "larger than the drift itself"
     warning = f"The drift is poorly determined: its standard error is {size}."
-    variances = np.sort((std**2).sum(axis=1))
-    if variances[-1 - len(variances) // _FEW :].sum() > variances.sum() * _MOST:
-        warning += " Most of that is in a few states that were seldom seen, or left within an interval."
+    if is_patchy:
+        warning += " Most of that is in a few states that were seldom seen, or are left within an interval."
     elif not is_suspect:
         warning += " More data are needed."
+    is_vague = share > (_VAGUE_IN_PATCHES if is_patchy and has_remainder else _VAGUE)
     measured = f"the error is {min(share, 9.99):.0%} of the drift"
-    return Check("Is the drift much larger than its error?", measured, warning if share > _VAGUE else None)
+    return Check("Is the drift larger than its error?", measured, warning if is_vague else None)
