@@ -16,6 +16,7 @@ from benchmarks import (
     odebench,
     peers,
     series,
+    sparse_odebench,
     study,
     tuning,
     varying,
@@ -42,6 +43,9 @@ def main() -> None:
         help="for `peers`: files like vdp_s0.5_tau200_seed1.csv (columns t, x, y), instead of simulations",
     )
     parser.add_argument("--seed", type=int, default=2, help="for `odebench`: of the readings' errors")
+    parser.add_argument(
+        "--sparse-seeds", type=int, nargs="+", default=[101, 102, 103, 104, 105], help="for `sparse-odebench`"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", default=ROOT / "results" / "bench")
     arguments = parser.parse_args()
     if unknown := [part for part in arguments.parts if part not in _PARTS]:
@@ -61,7 +65,7 @@ def main() -> None:
         "compiling": written.compiling,
         "odebench": lambda: odebench.odebench(arguments.seed),
         "answers": answers.coverage,
-        "sparse-odebench": lambda: sparse_odebench.sparse_odebench(arguments.seed),
+        "sparse-odebench": lambda: sparse_odebench.sparse_odebench(arguments.sparse_seeds),
         "threads": costs.threads,
         "scaling": costs.scaling,
         "profile": costs.profile,

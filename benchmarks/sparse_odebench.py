@@ -68,17 +68,18 @@ def cases() -> list[Case]:
     ]
 
 
-def sparse_odebench(seed: int) -> dict[str, pd.DataFrame]:
-    todo = cases()
+def sparse_odebench(seeds: list[int]) -> dict[str, pd.DataFrame]:
+    todo = [(case, seed) for seed in seeds for case in cases()]
     with ProcessPoolExecutor() as pool:
-        fits = pd.DataFrame(filter(None, pool.map(measure, todo, [seed] * len(todo))))
-    return {"sparse-odebench-fits": fits, "sparse-odebench": pd.DataFrame([{"seed": seed} | totals(fits)])}
+        fits = pd.DataFrame(filter(None, pool.map(measure, *zip(*todo, strict=True))))
+    rows = [{"seed": seed} | totals(own) for seed, own in [*fits.groupby("seed"), ("all", fits)]]
+    return {"sparse-odebench-fits": fits, "sparse-odebench": pd.DataFrame(rows)}
 
 
 def totals(fits: pd.DataFrame) -> Record:
     warns = fits.warnings > 0
     return {
-        "systems": len(fits),
+        "fits": len(fits),
         "median_error": fits.error.median(),
         "bad": int((fits.error > _BAD).sum()),
         "coverage": fits.coverage.mean(),
@@ -101,6 +102,7 @@ def measure(case: Case, seed: int) -> Record | None:
     truth, spread = case.drift(x), x.std(axis=0)
     miss = fit.drift(x) - truth
     return {
+        "seed": seed,
         "system": case.system,
         "variables": x.shape[1],
         "is_cubic": case.is_cubic,

@@ -102,6 +102,7 @@ class Tuning:
     # ---- Varying noise
     short_interval: float = 1.0  # the driftless σ² under which readings are correlated by over a half
     mimic_rate: float = 0.7  # of a drift that halves a deviation in an interval, and so sets the spread too
+    wild_noise_factor: float = 30.0  # the range of a smooth factor on σ² that a real noise seldom needs
     density_paths: int = 30_000  # in all, for the evidence: its Monte Carlo error is then a few nats
     short_turn: float = 5.0  # intervals in a cycle: with more, the moments do as well as the bridges
     moment_slack: float = 1.0  # near the top, about the gain by which the moments' value and score disagree

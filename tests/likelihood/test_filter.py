@@ -1,5 +1,7 @@
 """Readings with errors and missing cells, against statsmodels' Kalman filter and a filter on a grid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -122,9 +124,10 @@ def grid_filter(model, y, step):
 @pytest.mark.parametrize(("step", "error"), [(0.25, 0.27), (1.0, 0.1), (1.0, 0.27)])
 def test_the_double_wells_likelihood_and_states_match_a_grid_filter(polynomial_field, step, error):
     model = noisy_model(polynomial_field({(1,): 1, (3,): -1}), np.array([[0.7]]), [error])
+    model = replace(model, drift=model.drift._replace(restoring=2.5))  # its rate, as a fit would set it
     t = step * np.arange(400)
     data = Observations.from_arrays(readings(model, t, 1), t)
-    likelihood, expansion = likelihood_of(model, data, 256, 0.03).expand(model.parameters)
+    likelihood, expansion = likelihood_of(model, data, 256, 0.075).expand(model.parameters)
     value, means = grid_filter(model, data.x, step)
     assert expansion.value == pytest.approx(value, abs=0.002 * len(t))
     assert np.std(likelihood.filtered().smoothed().mean[0, 0] - means) < 0.05 * error

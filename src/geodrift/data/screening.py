@@ -20,6 +20,7 @@ _TAIL = 6  # the highest of the other values, whose span measures the tail
 _ABSURD_GAP = 20.0  # ranges of the other values: beyond it, no rise of the neighbours excuses a value
 _PEAK, _ANNOUNCED_PEAK = 2.0, 8.0  # ranges; a real burst raises the rows next to it too
 _FEWEST_RUNS, _COMMON = 3, 0.2  # that share an excursion; and their share of all runs
+_ESCAPE = 4.0  # ranges: so far may a state run away within one step
 _SHORTEST_FREEZE = 8  # rows
 _CHANCE = 1e-6
 _FEWEST_VISITS, _PILE_UP = 4, 4.0  # to a limit; and its count over that of any value next to it
@@ -50,7 +51,7 @@ def _screen_variable(data: Observations, name: str, values: Array) -> Screening:
     wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
     rest = np.where(wild, np.median(values), values)
     wild[later] |= _lone_peaks(rest)[later] | _lone_peaks(-rest)[later]
-    wild &= ~_recurs(data, wild)
+    wild &= ~_recurs(data, wild) & ~_may_escape(data, values, wild)
     if wild.any():
         warnings.append(wild_warning(data, name, np.flatnonzero(wild), "all its other values"))
     limits = dict(_limits(values[later[~wild[later]]]))
@@ -96,6 +97,13 @@ def _recurs(data: Observations, wild: Mask) -> Mask:
     moments, run = np.round(data.elapsed / data.usual_step), data.trajectory
     found, runs = np.unique(np.unique(np.c_[moments, run][wild], axis=0)[:, 0], return_counts=True)
     return np.isin(moments, found[runs >= max(_FEWEST_RUNS, _COMMON * len(np.unique(run)))])
+
+
+def _may_escape(data: Observations, values: Array, wild: Mask) -> Mask:
+    """(n,) the last reading of a run makes no leap back, so only the fit can tell whether the state went there."""
+    low, high = values[~wild].min(), values[~wild].max()
+    is_last = np.r_[np.diff(data.trajectory) != 0, True]
+    return np.asarray(is_last & (np.maximum(low - values, values - high) < _ESCAPE * (high - low)))
 
 
 def _stretches(continues: Mask) -> tuple[Indices, Indices]:

@@ -18,7 +18,7 @@ def halvings(drift: Field, points: Array, usual_rate: float, tuning: Tuning) -> 
     The rate at a point is √(Σ |∂f_a/∂x_b · ∂f_b/∂x_a| / d), which no unit of a variable changes.
     """
     with np.errstate(all="ignore"):
-        jacobians = jacobian_at(drift, np.vstack(points))
+        jacobians = jacobian_at(drift, points.reshape(-1, points.shape[2]))
         squares = np.abs(jacobians * jacobians.swapaxes(1, 2)).sum(axis=(1, 2)) / len(drift.coefficients)
         fastest = np.sqrt(np.nan_to_num(squares, posinf=0).reshape(len(points), -1).max(axis=1))
         wanted = np.ceil(np.log2(fastest / (tuning.rate_spread * usual_rate)))

@@ -19,7 +19,7 @@ from geodrift.model.drift.laplace import LaplaceDrift
 logger = logging.getLogger(__name__)
 
 _JUMP, _FEW = 6.0, 0.05  # standard deviations; the share of the steps
-_BEYOND_CHANCE = 8.0  # a drift over its error: fits of random walks reach about half of it
+_BEYOND_CHANCE = 4.0  # a drift over its error: fits of random walks reach about half of it
 _NOISE_FREE = 0.01  # the residuals' size over that of the steps
 
 

@@ -75,7 +75,8 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def path_points(self) -> Array:
         batches = self.batches[:: 1 + len(self.batches) // _FOR_POINTS]
-        points = np.vstack([np.vstack(batch.points()[:, : -1 : 2**batch.halvings]) for batch in batches])
+        curves = [batch.points()[:, : -1 : 2**batch.halvings] for batch in batches]
+        points = np.concatenate([curve.reshape(-1, curve.shape[2]) for curve in curves])
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
 
     def of(self, intervals: Intervals) -> Self:
@@ -171,7 +172,8 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def _by_speed(self) -> list[Batch]:
         """The batches, with the intervals that need another step than their fellows moved to their like."""
-        kept, moved = [], []
+        kept: list[Batch] = []
+        moved: list[Batch] = []
         for batch in self.batches:
             wanted = self._halvings(batch)
             for count in np.unique(wanted).tolist():

@@ -9,6 +9,7 @@ from geodrift.data.scales import RADIANS
 from geodrift.data.screening import wild_warning
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Rival, lead
+from geodrift.model.varying_noise import VaryingNoise
 
 
 def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) -> Remarks:
@@ -44,7 +45,7 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
             "and the drift depends on which it is. Give the error, with measurement_error= or --measurement-error; "
             "or add some replicates."
         )
-    if best.is_noise_in_doubt:
+    if best.is_noise_in_doubt or _noise_may_be_drift(best):
         warnings.append(
             "The data cannot tell whether the noise depends on the state, and the drift depends on which it is. "
             "If you know, say so with noise= or --noise: 'diagonal' for the same in all states, or a form such as "
@@ -57,6 +58,16 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
         for axis in problem.found_angles
     ]
     return Remarks(warnings + others, notes)
+
+
+def _noise_may_be_drift(rival: Rival) -> bool:
+    """A force that acts within an interval, in a narrow region, passes for a noise that soars or fades there."""
+    noise, problem = rival.model.noise, rival.problem
+    if not isinstance(noise, VaryingNoise) or problem.is_noise_named:
+        return False
+    exponents = noise.profile.remainder(problem.observed[:, : len(noise.root)])
+    is_wild = np.ptp(exponents, axis=0).max() > np.log(problem.tuning.wild_noise_factor)
+    return bool(is_wild and rival.model.drift.restoring > problem.tuning.mimic_rate)
 
 
 def _why_stopped(rival: Rival) -> str:

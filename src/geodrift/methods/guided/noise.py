@@ -81,7 +81,7 @@ def likelier(varying: list[Rival], constant: list[Rival], foretold: float) -> li
     first, second = varying[0], constant[0]
     # A reading that one of them has set aside counts for it as the outlier that it is.
     scores = [
-        rival.posterior.score + rival.shortfall + rival.problem.log_density_of_wild
+        rival.posterior.score - rival.unreached + rival.shortfall + rival.problem.log_density_of_wild
         for rival in (first, second)
     ]
     lead, tuning = (foretold + scores[0] - scores[1]) / 2, first.problem.tuning

@@ -18,7 +18,7 @@ from geodrift.methods.guided.problem import Problem
 from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
 from geodrift.optimise.estimate import Estimate
-from geodrift.optimise.evidence import Posterior, tune_amplitudes
+from geodrift.optimise.evidence import Posterior, solve_regularised, tune_amplitudes
 
 logger = logging.getLogger(__name__)
 
@@ -109,10 +109,19 @@ class Rival:
             - float(units.sum())
         )
 
+    @property
+    def unreached(self) -> float:
+        """The part of its score that the quadratic only promises, since the ascent stopped short."""
+        slope, curvature = self.estimate.slope_and_curvature
+        return 0.0 if self.estimate.converged else float(slope @ solve_regularised(curvature, slope)) / 2
+
     def lead_over(self, other: "Rival") -> float:
         """Of a fit of the same series in other coordinates. Fewer intervals, as gaps count, are no lead."""
         own, others = (
-            rival.log_evidence - rival.posterior.prior.cost + rival.problem.log_density_of_wild
+            rival.log_evidence
+            - rival.posterior.prior.cost
+            - rival.unreached
+            + rival.problem.log_density_of_wild
             for rival in (self, other)
         )
         logger.info("%s: fitted both ways, it gains %.1f nats", self.name, own - others)
