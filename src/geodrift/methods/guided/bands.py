@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from geodrift.arrays import Array
 from geodrift.methods.guided.rivals import Climb, Rival, lead
-from geodrift.model.drift.field import Basis, Field, features_at
+from geodrift.model.drift.field import Field, features_at
 from geodrift.model.drift.prior import with_radial_functions
 from geodrift.model.drift.radial import centre_whitening, kernel_of_centres, lengthscale_of
 from geodrift.optimise.alternatives import dropped_groups_root
@@ -24,7 +24,8 @@ _RIDGE = 1e-3  # of the drift's size: so closely is a rival's drift matched
 
 class Bands(NamedTuple):
     rival: Rival  # the winner at its last point, with more radial functions
-    root: Array  # (d·P, R) of the mean square error of its coefficients
+    root: Array  # (d·P, R) of the mean square error of its coefficients, if its winding is right
+    rivals: Array | None  # as in `LaplaceDrift`
 
 
 def bands_of(ranking: list[Rival]) -> Bands:
@@ -37,7 +38,7 @@ def bands_of(ranking: list[Rival]) -> Bands:
     weights = estimate.weights * prior.std / np.where(loose.std > 0, loose.std, 1.0)
     own = [error_root(estimate.profile, loose, weights), dropped_groups_root(estimate.profile, prior, sizes)]
     factor = np.sqrt(_overconfidence(ranking[0].estimate))
-    return Bands(rival, np.hstack([factor * np.hstack(own), _of_rivals(rival, ranking, points)]))
+    return Bands(rival, factor * np.hstack(own), _of_rivals(rival.model.drift, ranking, points))
 
 
 def _overconfidence(estimate: Climb) -> float:
@@ -74,19 +75,12 @@ def _with_spare_remainders(best: Rival, points: Array) -> Rival:
     return replace(best, estimate=estimate.moved(likelihood=likelihood, prior=prior, weights=weights))
 
 
-def _of_rivals(best: Rival, ranking: list[Rival], points: Array) -> Array:
-    """(d·P, rivals) how far each lies from the winner, times the root of its probability."""
+def _of_rivals(drift: Field, ranking: list[Rival], points: Array) -> Array | None:
+    """(d, P, R) how far the coefficients of each lie from the winner's `drift`, times the root of its probability."""
+    if len(ranking) == 1:
+        return None
     chances = softmax([0.0, *(-lead([ranking[0], rival]) for rival in ranking[1:])])[1:]
-    drift, columns = best.model.drift, []
-    for rival, chance in zip(ranking[1:], chances, strict=True):
-        columns.append(
-            np.sqrt(chance) * _matched(drift.basis, points, rival.model.drift(points) - drift(points))
-        )
-    return np.array(columns).reshape(len(columns), drift.coefficients.size).T
-
-
-def _matched(basis: Basis, points: Array, values: Array) -> Array:
-    """(d·P,) coefficients that give these `values` (n, d)."""
-    features = features_at(basis, points)
-    ridge = _RIDGE**2 * len(points) * np.eye(features.shape[1])
-    return np.linalg.solve(features.T @ features + ridge, features.T @ values).T.ravel()
+    misses = np.stack([(rival.model.drift(points) - drift(points)).T for rival in ranking[1:]], axis=2)
+    features = features_at(drift.basis, points)
+    gram = features.T @ features + _RIDGE**2 * len(points) * np.eye(features.shape[1])
+    return np.asarray(np.linalg.solve(gram, features.T) @ misses * np.sqrt(chances))

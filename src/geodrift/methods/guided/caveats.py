@@ -31,7 +31,8 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
         )
         warnings.append(
             f"The direction or winding of the motion is ambiguous: two different drifts{detail} explain the data about "
-            f"equally well, a lead of {gap:.1f} nats. The error bars allow for both, roughly. "
+            f"equally well, a lead of {gap:.1f} nats. The drift's bands span both, but the findings and the "
+            f"equations are those of the first. "
             f"{remedy}; or observe more often, or at uneven times."
         )
     for name, wild in zip(data.names, [] if problem.wild is None else problem.wild.T, strict=False):

@@ -25,12 +25,12 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
     best, scaling, given = ranking[0], problem.scaling, problem.noise_covariance
     estimate, data = best.estimate, problem.observations
     data = data if problem.wild is None else data.without(problem.wild)
-    wide, root = bands_of(ranking)
+    wide, root, rivals = bands_of(ranking)
     prior = wide.estimate.prior
     square_roots = np.swapaxes(
         np.linalg.qr(np.swapaxes(root.reshape(*prior.shape, -1), 1, 2), mode="r"), 1, 2
     )
-    drift = scaling.restore(LaplaceDrift(wide.model.drift, square_roots, prior.group_std))
+    drift = scaling.restore(LaplaceDrift(wide.model.drift, square_roots, prior.group_std, rivals))
     noise, measurement, profile = _normalised(best), _measurement(best), None
     noise_root = noise.root * scaling.noise_scale
     noise_root[: problem.positions] = 0.0

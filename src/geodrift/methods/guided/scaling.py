@@ -70,9 +70,12 @@ class Scaling:
         basis = self._restored(basis)
         speed = self.scale / self.time
         field = Field(basis, np.ascontiguousarray(coefficients * speed[:, None]), restoring / self.time)
-        return LaplaceDrift(
-            field, drift.covariance_root * speed[:, None, None], drift.remainder_std * speed[:, None]
+        root, remainder_std = (
+            drift.covariance_root * speed[:, None, None],
+            drift.remainder_std * speed[:, None],
         )
+        rivals = None if drift.rivals is None else drift.rivals * speed[:, None, None]
+        return LaplaceDrift(field, root, remainder_std, rivals)
 
     def restore_profile(self, profile: Profile) -> Profile:
         polynomial, remainder = (field._replace(basis=self._restored(field.basis)) for field in profile[:2])

@@ -16,6 +16,9 @@ class LaplaceDrift:
     field: Field  # the posterior mean
     covariance_root: Array  # (d, P, P): component a's coefficients have the covariance root[a] root[a]ᵀ
     remainder_std: Array  # (d, G) the prior standard deviation of each remainder; zero where it was dropped
+    # (d, P, R) from the mean to the drifts of other windings, each times the root of its probability. They widen the
+    # bands alone: a Gaussian that spanned two windings would mostly draw drifts that fit neither.
+    rivals: Array | None = None
 
     def __call__(self, points: Array) -> Array:
         """(n, d + k) -> (n, d)."""
@@ -31,6 +34,8 @@ class LaplaceDrift:
         basis = self.field.basis
         values = features_at(basis, points)
         variance = ((values @ self.covariance_root) ** 2).sum(axis=2).T
+        if self.rivals is not None:
+            variance += ((values @ self.rivals) ** 2).sum(axis=2).T
         # What the centres cannot represent keeps its prior variance.
         membership = kernel_of_centres(basis)[:, None] == np.arange(self.remainder_std.shape[1])
         represented = (values[:, len(basis.powers) :] @ whitening) ** 2 @ membership

@@ -45,6 +45,7 @@ _LAPLACE: Layout = {
     "covariance_root": ("equation", "feature", "direction"),
     "remainder_std": ("equation", "kernel"),
 }
+_AMBIGUOUS: Layout = _LAPLACE | {"rivals": ("equation", "feature", "rival")}
 _PROFILE: Layout = {"floor": ("axis",), "walls": ("side", "axis")}
 _PROFILE_FIELDS = ("polynomial", "remainder")
 
@@ -52,16 +53,17 @@ _PROFILE_FIELDS = ("polynomial", "remainder")
 def drift_to_dataset(drift: KernelDrift | LaplaceDrift) -> xr.Dataset:
     if isinstance(drift, KernelDrift):
         return xr.Dataset(_variables(drift, _KERNEL, "drift"), attrs={"drift_type": "kernel"})
-    variables = _field_to_variables(drift.field, "drift") | _variables(
-        drift, _LAPLACE, "drift", _is_driven(drift.field)
-    )
+    layout = _LAPLACE if drift.rivals is None else _AMBIGUOUS
+    variables = _field_to_variables(drift.field, "drift")
+    variables |= _variables(drift, layout, "drift", _is_driven(drift.field))
     return xr.Dataset(variables, attrs={"drift_type": "laplace"})
 
 
 def drift_from_dataset(dataset: xr.Dataset) -> KernelDrift | LaplaceDrift:
     if dataset.attrs["drift_type"] == "kernel":
         return KernelDrift(**_fields(dataset, _KERNEL, "drift"))
-    return LaplaceDrift(_field_from_dataset(dataset, "drift"), **_fields(dataset, _LAPLACE, "drift"))
+    layout = _AMBIGUOUS if "drift_rivals" in dataset else _LAPLACE
+    return LaplaceDrift(_field_from_dataset(dataset, "drift"), **_fields(dataset, layout, "drift"))
 
 
 def profile_to_variables(profile: Profile | None) -> dict[str, Any]:
