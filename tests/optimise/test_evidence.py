@@ -10,6 +10,7 @@ from scipy.stats import multivariate_normal
 
 from geodrift.model.drift.field import features_at
 from geodrift.model.drift.prior import DriftPrior, make_basis
+from geodrift.optimise.alternatives import dropped_groups_root
 from geodrift.optimise.evidence import Posterior
 from geodrift.optimise.protocol import Quadratic
 from geodrift.optimise.selection import error_root, select_terms
@@ -77,3 +78,20 @@ def test_the_search_agrees_with_enumeration():
     )
     found = regression.search(np.zeros(6, dtype=bool), 64)
     np.testing.assert_allclose(second_moment(found, np.zeros(6)), expected, atol=1e-9)
+
+
+def test_a_dropped_group_adds_what_enumerating_its_amplitudes_gives():
+    quadratic, dense, values, _ = regression_problem(lambda x: x + 0.15 * np.sin(3 * x), count=100)
+    bare = replace(dense, group_std=0 * dense.group_std)
+    amplitudes = np.geomspace(TUNING.faintest_remainder, 1, 12)
+    priors = [bare, *(replace(bare, group_std=np.array([[amplitude]])) for amplitude in amplitudes)]
+    posteriors = [Posterior.of(quadratic, prior) for prior in priors]
+    log_odds = np.log([1, *[TUNING.remainder_odds / 12] * 12])
+    chances = softmax([posterior.log_evidence for posterior in posteriors] + log_odds)
+    centre, squares = bare.coefficients(posteriors[0].mean), []
+    for prior, posterior in zip(priors, posteriors, strict=True):
+        design = np.array([prior.coefficients(unit) for unit in np.eye(len(prior.std))]).T
+        miss = np.column_stack([design @ posterior.root, prior.coefficients(posterior.mean) - centre])
+        squares.append(((values @ miss) ** 2).sum(axis=1))
+    added = ((values @ dropped_groups_root(quadratic, bare, np.ones(1))) ** 2).sum(axis=1)
+    np.testing.assert_allclose(added, chances @ np.array(squares) - squares[0], rtol=1e-3)
