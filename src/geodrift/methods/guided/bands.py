@@ -50,7 +50,7 @@ def _overconfidence(estimate: Climb) -> float:
     scores, prior = estimate.likelihood.scores(), estimate.prior
     if scores is None:
         return 1.0
-    root = covariance_root(estimate.slope_and_curvature[1])
+    root = covariance_root(estimate.slope_and_curvature[1])[:, : len(prior.active)]  # given the noise
     gradient, curvature = estimate.log_likelihood.gradient, estimate.log_likelihood.information
     said, seen = (
         np.vdot(root, prior.whitened(gradient, part)[1] @ root) for part in (curvature, scores.T @ scores)

@@ -17,7 +17,11 @@ def race(problem: Problem, rivals: list[Rival]) -> list[Rival]:
     margins = np.geomspace(tuning.first_margin, tuning.last_margin, tuning.race_laps)
     for lap, margin in enumerate(margins):
         advance = partial(_advanced, steps=tuning.race_steps + lap)
-        rivals = survivors(list(ordered_map(advance, rivals, problem.threads)), margin)
+        rivals = list(ordered_map(advance, rivals, problem.threads))
+        if not lap:
+            rescue = partial(rescued, least_score=max(rival.score for rival in rivals) - margin)
+            rivals = list(ordered_map(rescue, rivals, problem.threads))
+        rivals = survivors(rivals, margin)
         if len(rivals) == 1 and rivals[0].settled:
             break
     return rivals
@@ -30,5 +34,4 @@ def _advanced(rival: Rival, steps: int) -> Rival:
     damping = tuning.first_damping * (not rival.estimate.iterations)
     climbed = ascend(rival.estimate, tuning.rough_tolerance, steps, damping)
     estimate = rerouted(climbed)
-    advanced = replace(rival, estimate=estimate, posterior=tuned(estimate), settled=climbed.converged)
-    return advanced if rival.estimate.iterations else rescued(advanced)
+    return replace(rival, estimate=estimate, posterior=tuned(estimate), settled=climbed.converged)

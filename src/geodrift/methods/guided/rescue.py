@@ -15,11 +15,15 @@ logger = logging.getLogger(__name__)
 _STRICT = 1e5  # nats: only a bridge that has blown up is left out
 
 
-def rescued(rival: Rival) -> Rival:
-    """After a climb on which no reading may be an outlier, if that ends higher."""
+def rescued(rival: Rival, least_score: float) -> Rival:
+    """After a climb on which no reading may be an outlier, if that ends higher.
+
+    A start that would miss the `least_score` even without its failures gets no more steps than the others.
+    """
     estimate, tuning = rival.estimate, rival.problem.tuning
     failed = len(estimate.likelihood.failed)
-    if not 0 < failed <= tuning.most_wild * estimate.likelihood.count:
+    is_in_reach = rival.score + failed * tuning.hopeless > least_score
+    if not (is_in_reach and 0 < failed <= tuning.most_wild * estimate.likelihood.count):
         return rival
     trial = _climbed(_climbed(estimate, _STRICT), 0.0)
     posterior = tuned(trial)

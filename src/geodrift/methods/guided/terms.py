@@ -10,9 +10,10 @@ from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.all_data import on_all_data
 from geodrift.methods.guided.rivals import Climb, Rival, survivors, tuned
 from geodrift.model.drift.field import Basis, Field
-from geodrift.model.drift.prior import regress
+from geodrift.model.drift.prior import DriftPrior, regress
 from geodrift.model.drift.radial import lengthscale_of
 from geodrift.optimise.ascent import ascend_under
+from geodrift.optimise.evidence import Posterior
 from geodrift.optimise.prior import Prior
 from geodrift.optimise.search import search_terms
 from geodrift.optimise.selection import select_terms
@@ -51,9 +52,21 @@ def _searched(dense: Rival) -> Rival:
     choices = [select_terms(estimate.profile, prior) for prior in problem.priors_like(dense.posterior.prior)]
     least = max(choice.score for choice in choices) - problem.tuning.close_call * (not problem.is_long)
     found = [search_terms(estimate, choice) for choice in choices if choice.score >= least]
+    if not any(option.converged for option, _ in found):
+        found += _from_quadratic_terms(dense)
     estimate, posterior = max(found, key=lambda option: option[1].score)
     lengthscale = lengthscale_of(dense.model.drift.basis)
     return replace(dense, estimate=estimate, posterior=posterior, lengthscale=lengthscale)
+
+
+def _from_quadratic_terms(dense: Rival) -> list[tuple[Climb, Posterior]]:
+    """Among all terms the likelihood can have ridges so curved that its quadratic finds no way to a simple drift."""
+    prior = dense.posterior.prior
+    if dense.estimate.budget.is_spent or not (isinstance(prior, DriftPrior) and prior.kept.size):
+        return []
+    simple = prior.keeping(prior.kept[prior.given :] & (prior.powers.sum(axis=1) <= 2))
+    simple = replace(simple, group_std=0 * prior.group_std)
+    return [search_terms(dense.estimate, Posterior.of(dense.estimate.profile, simple))]
 
 
 def _is_worth_rescaling(rival: Rival) -> bool:
