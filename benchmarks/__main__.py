@@ -10,6 +10,7 @@ import pandas as pd
 
 from benchmarks import (
     answers,
+    bands,
     bridges,
     costs,
     noisy,
@@ -27,7 +28,7 @@ from geodrift.output.storage.atomic import write_text
 
 _PARTS = (
     *("bridges", "peers", "cold", "noisy", "false-alarms", "noisy-peers", "varying", "varying-peers"),
-    *("written", "second-order", "compiling", "odebench", "sparse-odebench", "answers"),
+    *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands", "answers"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )
 _MOST_PRINTED_ROWS = 40
@@ -64,6 +65,7 @@ def main() -> None:
         "second-order": written.second_order,
         "compiling": written.compiling,
         "odebench": lambda: odebench.odebench(arguments.seed),
+        "bands": bands.coverage,
         "answers": answers.coverage,
         "sparse-odebench": lambda: sparse_odebench.sparse_odebench(arguments.sparse_seeds),
         "threads": costs.threads,

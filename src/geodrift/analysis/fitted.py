@@ -133,7 +133,7 @@ class FittedModel:
         if self.noise_profile is not None and x0 is not None:
             self._check_within_walls(start[0])
         drive = drive_along(self.observations, times, inputs)
-        states = self.runs(self.model.drift, start, np.diff(times), drive, seed)[0]
+        states = self.runs(self.model.drift.pruned(), start, np.diff(times), drive, seed)[0]
         if not np.isfinite(states).all():
             raise InputError(
                 f"The equations explode before the time {times[np.isfinite(states).all(axis=1).argmin()]:g}. "
