@@ -13,6 +13,7 @@ from geodrift.data.observations import Observations
 _NUMBERS = dict(enumerate(("none", "one", "two", "three", "four", "five", "six")))
 _ORDINALS = ("first", "second", "third")
 _WORTH_SAYING = 0.05  # of the draws
+_MOST_RIVALS = 3  # other numbers of stable states: with more, their places mean nothing
 _STEADY = 50  # periods: a phase that lasts longer is not blurred to speak of
 
 
@@ -64,6 +65,9 @@ def _of_states(points: FixedPoints, stable: list[FixedPoint], data: Observations
         "; ".join([share_of_draws(share), *rivals]),
         "; and at ".join(_place(p, data) for p in stable),
     )
+    if len(rivals) > _MOST_RIVALS:
+        counts = points.stable_counts
+        return f"Its stable states are unclear: the draws have from {min(counts)} to {max(counts)}."
     if len(stable) != count or share < 0.5:
         best = f" The likeliest {'are' if len(stable) > 1 else 'is'} at {places}." * bool(stable)
         return f"Its stable states are unclear: it has {_NUMBERS.get(count, count)} {shares}.{best}"

@@ -71,14 +71,16 @@ class Rival:
     @cached_property
     def velocities(self) -> Array:
         """(n, d) its drift at the points of the first guesses."""
-        intervals = self.problem.start_intervals
+        return self._velocities_in(self.problem)
+
+    def _velocities_in(self, problem: Problem) -> Array:
+        intervals = problem.start_intervals
         return self.model.drift(intervals.inputs.beside(intervals.start))
 
     def distance_from(self, other: "Rival") -> float:
-        """Of its drift, relative to the other's size."""
-        return float(
-            np.linalg.norm(self.velocities - other.velocities) / (np.linalg.norm(other.velocities) + 1e-300)
-        )
+        """Of its drift, relative to the other's size; at the other's points, since it may have set some aside."""
+        miss = self._velocities_in(other.problem) - other.velocities
+        return float(np.linalg.norm(miss) / (np.linalg.norm(other.velocities) + 1e-300))
 
     def takes_over_error_of(self, other: "Rival") -> bool:
         """An error that grows with the value gains from a varying noise too, which would then spoil the drift."""
