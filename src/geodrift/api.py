@@ -21,16 +21,14 @@ from geodrift.analysis.answers.passage import Passage
 from geodrift.analysis.answers.places import completed_state, named_state
 from geodrift.analysis.checks.diagnosis import Diagnosis, diagnose
 from geodrift.analysis.checks.of_given_noise import given_noise
-from geodrift.analysis.drive import held_at_first
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.history import held_out, read_history
 from geodrift.analysis.residuals import Residuals
 from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
 from geodrift.data.dates import dates_at
-from geodrift.data.observations import Observations
-from geodrift.data.readers.reading import Reading
 from geodrift.data.readers.rescaling import Columns
-from geodrift.data.readers.sources import logged_like, on_clock_of, read_inputs_of, read_like, read_points
+from geodrift.data.readers.sources import on_clock_of, read_inputs_of, read_points
 from geodrift.data.readers.table import ReadOptions
 from geodrift.data.screening import screen
 from geodrift.errors import InputError
@@ -112,7 +110,7 @@ class Fit(FittedModel):
         `history` is (x, t), or a table or file with its own times; by default the fitted data. Its last trajectory
         goes on. `inputs` are one row, or one for each time; by default they keep the history's last values.
         """
-        past = self._history(history, {}, inputs)
+        past = read_history(self, history, {}, inputs)
         try:
             t = np.atleast_1d(np.asarray(on_clock_of(past, times), dtype=float))
         except InputError:
@@ -126,11 +124,11 @@ class Fit(FittedModel):
 
     def residuals(self, x: Any = None, t: Any = None, **options: Unpack[ReadOptions]) -> Residuals:
         """Each observation against its prediction from those before: on held-out or the fitted data."""
-        return super().residuals(self._held_out(x, t, options))
+        return super().residuals(held_out(self.observations, x, t, options))
 
     def log_likelihood(self, x: Any = None, t: Any = None, **options: Unpack[ReadOptions]) -> float:
         """The log density of each observation given those before, summed over held-out or fitted data."""
-        return super().log_likelihood(self._held_out(x, t, options))
+        return super().log_likelihood(held_out(self.observations, x, t, options))
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file, atomically, from which `geodrift.load` restores this fit exactly."""
@@ -160,28 +158,6 @@ class Fit(FittedModel):
 
     def _answers(self, inputs: Any = None, t: Any = None) -> Answers:
         return self._oracle.under(inputs, on_clock_of(self.observations, t))
-
-    def _history(self, history: Any, options: ReadOptions, inputs: Any = None) -> Observations:
-        """With the fit's scales and on its clock. A bare array has no inputs, and takes the first of `inputs`."""
-        x, t = history if isinstance(history, tuple) and len(history) == 2 else (history, None)
-        fitted, x = self.observations, x.observations if isinstance(x, Reading) else x
-        shape = (*x.shape, 1)[1:2] if isinstance(x, np.ndarray) and t is not None else ()
-        if is_bare := shape == (fitted.dimension,):
-            # Named, a column stays although a short history has no reading in it.
-            options = options | {"columns": [str(column + 1) for column in range(shape[0])], "inputs": []}
-        if (data := self._held_out(x, t, options)) is None:
-            return fitted
-        if fitted.epoch:
-            start = on_clock_of(fitted, np.array([data.epoch], dtype="M8[us]")) if data.epoch else 0
-            data = replace(data, t=data.t + start, epoch=fitted.epoch)
-        if is_bare and fitted.inputs.columns:
-            data = replace(data, inputs=held_at_first(fitted, data.t, inputs))
-        return self.comparable(data)
-
-    def _held_out(self, x: Any, t: Any, options: ReadOptions) -> Observations | None:
-        if isinstance(x, Observations):  # on the fitted scale, unless they come straight from `read`
-            return logged_like(self.observations, x) if x.places and not x.logs else x
-        return None if x is None else read_like(self.observations, x, t, options)
 
     def _points(self, points: ArrayLike) -> Array:
         is_frame = isinstance(points, pd.DataFrame)

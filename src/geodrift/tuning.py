@@ -88,6 +88,7 @@ class Tuning:
     visits_to_average: int = 80  # subsets, for the error bars: those that hold most of the probability
     amplitude_tolerance: float = 0.1  # small beside the cost of a remainder
     amplitude_rounds: int = 12  # an amplitude that is on its way to zero never settles
+    leap: float = 3.0  # times the step that a tenth exceed: five standard deviations of a Gaussian one
     least_turns: float = 0.4  # for a variable to be tried as an angle: over less, a sine is a cubic
     angle_cost: float = 5.0  # two waves can fit a double well as two monomials do, and must not win by chance
 
@@ -159,9 +160,7 @@ class Tuning:
     grid_slack: float = 0.35  # a grid this near is kept: a new one loses the bridges' spread
 
     # ---- Bands
-    remainder_odds: float = (
-        10.0  # that a component has a remainder more: few true drifts are just their terms
-    )
+    remainder_odds: float = 10.0  # of one more in a component: few true drifts are just their terms
     faintest_remainder: float = 0.05  # of the component's size: the terms take up nearly all of a fainter one
     loose_amplitude: float = 3.0  # times a kept remainder's: with less, bands miss steep, polynomial walls
     most_overconfidence: float = 2.0  # in a variance: a larger mismatch is a few wild scores, or no noise

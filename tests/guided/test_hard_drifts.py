@@ -12,6 +12,7 @@ from geodrift.data.screening import screen
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.model.noise import Noise
 from geodrift.model.sde import Model
+from geodrift.model.splitting import Splitting
 from geodrift.systems import SYSTEMS
 from geodrift.tuning import Tuning
 
@@ -45,6 +46,22 @@ def test_runs_that_start_far_out_are_fitted_whole_and_draw_no_warning(walk):
     fit = geodrift.fit(runs_of(states), 2.0, threads=1)
     assert (fit.warnings, fit.failed_bridges, len(fit.observations.x)) == ([], 0, 200)
     assert error(fit, drift) < 0.25
+
+
+def test_a_simulation_from_far_out_follows_the_closed_form(polynomial_field):
+    """At the start one step is nine of the drift's time scales."""
+    starts, field, random = np.array([[5.0], [-0.5]]), polynomial_field({(3,): -1}), np.random.default_rng(0)
+    paths = Splitting(0.12).paths(field, Noise(np.zeros((1, 1))), starts, np.full(3, 0.12), random)
+    assert paths[..., 0] == pytest.approx(starts / np.sqrt(1 + 2 * starts**2 * 0.12 * np.arange(4)), rel=0.05)
+
+
+def test_a_first_step_that_leaps_does_not_decide_the_terms(walk):
+    def drift(x, t):
+        return [0.7 * x[0] * x[1], x[1] ** 2 - x[0] ** 2]
+
+    states = walk(drift, 0.06, [[3.3, 1.5], [1.2, 0.2]] * 6, 1.6, 20, steps=200)
+    fit = geodrift.fit(runs_of(states), 1.6, threads=1, noise="diagonal")
+    assert error(fit, drift) < 0.2 and len(fit.parameters) == 3
 
 
 def test_an_excursion_that_runs_share_or_that_ends_one_is_not_screened_out():
@@ -91,5 +108,5 @@ def test_the_bands_span_a_rival_winding_and_the_period_is_that_of_the_winner(obs
     fit = geodrift.load(tmp_path / "fit.nc")
     slow = SYSTEMS["hopf"].drift(data.x)
     for alias in (slow, slow + np.pi * data.x[:, ::-1] * [1, -1]):
-        assert np.mean(np.abs(fit.drift(data.x) - alias) < 3 * fit.drift_std(data.x)) > 0.9
+        assert np.mean(np.abs(fit.drift(data.x) - alias) < 1.96 * fit.drift_std(data.x)) > 0.9
     assert fit.cycle().standard_error < 0.1 * fit.cycle().period

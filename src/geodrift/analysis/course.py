@@ -103,10 +103,8 @@ class Course:
             )
         intervals, basis = intervals[kept], model.drift.basis.of_states(intervals.dimension)
         initial = InitialLaw.around(first_readings(intervals, lifted.states), basis.origin, basis.scale)
-        drift = (
-            view.confined(model, lifted.states)
-            .drift.pruned()
-            ._replace(restoring=model.drift.restoring or pace.rate)
+        drift = view.confined(model, lifted.states).drift._replace(
+            restoring=model.drift.restoring or pace.rate
         )
         model, step = (
             Model(drift, model.noise, lifted.observation, initial),

@@ -133,7 +133,7 @@ class FittedModel:
         if self.noise_profile is not None and x0 is not None:
             self._check_within_walls(start[0])
         drive = drive_along(self.observations, times, inputs)
-        states = self.runs(self.model.drift.pruned(), start, np.diff(times), drive, seed)[0]
+        states = self.runs(self.model.drift, start, np.diff(times), drive, seed)[0]
         if not np.isfinite(states).all():
             raise InputError(
                 f"The equations explode before the time {times[np.isfinite(states).all(axis=1).argmin()]:g}. "
@@ -182,7 +182,7 @@ class FittedModel:
         if self.noise_profile is not None and not isinstance(noise, VaryingNoise):
             rate = grid_rate(self.noise_profile, np.diag(noise.covariance), starts, states.usual_step, TUNING)
             noise = VaryingNoise.fixed(noise.root, self.noise_profile, rate)
-        return Model(self.posterior.field, noise, observation, InitialLaw.known(starts[0]))
+        return Model(self.posterior.field.pruned(), noise, observation, InitialLaw.known(starts[0]))
 
     @cached_property
     def varying_noise(self) -> FittedNoise | None:

@@ -9,12 +9,10 @@ from geodrift._numerics.parallel import ordered_map
 from geodrift.analysis.course import Course, path_count
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.likelihood.bridges.batches import group_by_duration
-from geodrift.likelihood.grids import halvings
 from geodrift.model.sde import moments_of
 from geodrift.model.splitting import Splitting
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.walls import no_walls
-from geodrift.tuning import TUNING
 
 _FORECASTS_AT_ONCE = 4096
 _PATHS_FOR_A_SHIFT = 12
@@ -91,18 +89,13 @@ def _forecast(
 
     def work(some: Indices) -> tuple[Array, Array]:
         random = np.random.default_rng([pace.seed, some[0]])
-        solver = Splitting(pace.solver.longest_step / 2 ** halved[some[0]], inputs.take(rows[some]))
+        solver = Splitting(pace.solver.longest_step, inputs.take(rows[some]))
         ends = model.ends(starts[some], durations[some], paths, solver, random, spread[some])
         ends = ends.reshape(-1, starts.shape[1])
         shown = course.view.show(ends, inputs.take(np.repeat(rows[some] + 1, paths)).beside(ends[:, :0]))
         return moments_of(shown.reshape(len(some), paths, columns))
 
-    halved = halvings(model.drift, inputs.take(rows).beside(starts)[:, None], pace.rate, TUNING)
-    groups = [
-        alike[some]
-        for alike in (np.flatnonzero(halved == count) for count in np.unique(halved))
-        for some in group_by_duration(durations[alike], min(_FORECASTS_AT_ONCE // paths, 64))
-    ]
+    groups = group_by_duration(durations, min(_FORECASTS_AT_ONCE // paths, 64))
     with threadpool_limits(1):
         for some, moments in zip(groups, ordered_map(work, groups, pace.threads), strict=True):
             mean[some], covariance[some] = moments

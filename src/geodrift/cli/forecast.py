@@ -6,6 +6,7 @@ from argparse import Namespace
 
 import numpy as np
 
+from geodrift.analysis.history import read_history
 from geodrift.api import load
 from geodrift.arrays import Array
 from geodrift.cli.files import check_not_input, read_options, write_table
@@ -19,7 +20,7 @@ _USUAL_ROWS, _MOST_ROWS = 20, 10_000
 def run(arguments: Namespace) -> None:
     check_not_input(arguments.out, arguments.fit, arguments.history)
     fit = load(arguments.fit)
-    history = fit._history(arguments.history, read_options(arguments) | {"inputs": None, "step": None})
+    history = read_history(fit, arguments.history, read_options(arguments) | {"inputs": None, "step": None})
     forecast = fit.forecast(
         _times(arguments, history, fit.observations.usual_step), history, arguments.inputs
     )

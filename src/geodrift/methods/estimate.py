@@ -96,7 +96,7 @@ def estimate(
     if noise in VARYING_FORMS:
         raise InputError(f"The method {method!r} needs a noise that is the same in all states. Use 'guided'.")
     observations, notes = _as_the_paper_takes_them(observations, method, error)
-    settings, warnings = replace(settings, reading_error=0.0, finds_angles=False), []
+    settings = replace(settings, reading_error=0.0, finds_angles=False)
     if covariance is None:
         logger.info("the method needs σ, so guided estimates it first")
         constant = replace(settings, noise=noise if noise in NOISE_FORMS else "diagonal")
@@ -110,11 +110,10 @@ def estimate(
             f"`period`, `noise` and `polynomial` have no effect on the method {method!r} with σ given."
         )
     drift, failed, iterations = run_em(observations, covariance, method, seed, threads, progress)
-    if failed:
-        warnings.append(
-            f"{failed} of {len(observations.interval_rows)} bridges failed: "
-            "they were not finite, or missed their target."
-        )
+    warning = (
+        f"{failed} of {len(observations.interval_rows)} bridges failed: "
+        "they were not finite, or missed their target."
+    )
     return FittedModel(
         method,
         observations,
@@ -126,7 +125,7 @@ def estimate(
         iterations,
         failed,
         np.nan,
-        warnings,
+        [warning] if failed else [],
         notes=notes,
     )
 

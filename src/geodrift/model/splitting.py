@@ -26,6 +26,8 @@ from geodrift.model.profile import Profile, reflect, stretched
 from geodrift.model.varying_noise import VaryingNoise
 
 _STEPS_AT_ONCE = 100_000  # between two such calls Python can handle a signal
+_MOST_BEND = 0.15  # of a variable's spread, between a step and Euler's: several times that of a usual step
+_LEAST_SHARE = 2.0**-8  # of a step: a path that needs less is exploding
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,30 @@ def linearised_flow(field: Field, z: Array, step: Array, drive: Array) -> tuple[
 
 
 @jit
+def _flow(field: Field, z: Array, step: Array, drive: Array) -> Array:
+    """m(z) = z + h f(z + ½h f(z)), for z (d, N, B); in shorter parts while f changes much within one.
+
+    The step suits the drift's usual rate. From a far start, or in a spike, it could be unstable.
+    """
+    left, share = 1.0, 1.0
+    while left > 0:
+        first = scaled(evaluate(field, driven(z, drive)).reshape(z.shape), step)
+        second = scaled(evaluate(field, driven(add(z, first, share / 2), drive)).reshape(z.shape), step)
+        is_rough = False
+        for a in range(len(z)):
+            most = _MOST_BEND * field.basis.scale[a] / share
+            for path in range(z.shape[1]):
+                for k in range(z.shape[2]):
+                    is_rough |= abs(second[a, path, k] - first[a, path, k]) > most
+        if is_rough and share > _LEAST_SHARE:
+            share /= 2
+        else:
+            z, left = add(z, second, share), left - share
+            share = min(2 * share, left)
+    return z
+
+
+@jit
 def integrate(
     field: Field, start: Array, step: Array, drive: Array, kicks: Array, profile: Profile | None
 ) -> Array:
@@ -127,10 +153,7 @@ def integrate(
     z = moved = start
     for t in range(len(kicks)):
         if t:
-            drift = evaluate(field, driven(z, drive[t - 1]))
-            middle = add(z, scaled(drift.reshape(z.shape), step), 0.5)
-            drift = evaluate(field, driven(middle, drive[t - 1]))
-            moved = add(z, scaled(drift.reshape(z.shape), step), 1.0)
+            moved = _flow(field, z, step, drive[t - 1])
         if profile is None:
             assign(states[t], add(moved, kicks[t], 1.0))
         else:

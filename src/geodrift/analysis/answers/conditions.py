@@ -16,6 +16,11 @@ _PHASES, _STRIDES = 13, (1, 5)
 _TIMES = 101  # over the record, for equations that use the time as they please
 
 
+def evenly_scattered(count: int) -> Array:
+    """(count,) in [0, 1). Steps of the golden ratio fall in with no period."""
+    return np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
+
+
 @dataclass(frozen=True)
 class Conditions:
     names: tuple[str, ...]  # of the inputs that are held, and of the time if it is
@@ -53,7 +58,7 @@ class Conditions:
 
     def clocks(self, paths: int) -> Array:
         """(paths,) times to start at, spread over all phases."""
-        return self.record[1] * (np.arange(paths) * (np.sqrt(5) - 1) / 2 % 1)
+        return self.record[1] * evenly_scattered(paths)
 
     def at(self, clocks: Array) -> Array:
         """(n, B) -> (n, k, B)."""

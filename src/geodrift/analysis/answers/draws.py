@@ -32,7 +32,7 @@ class Draw:
 
 def best_draw(model: FittedModel) -> Draw:
     """The posterior mean."""
-    return Draw(model.model.drift.pruned(), model.model.noise, model.measurement_error, model.view.show)
+    return Draw(model.model.drift, model.model.noise, model.measurement_error, model.view.show)
 
 
 def posterior_draws(model: FittedModel, count: int = DRAWS) -> list[Draw]:
@@ -78,7 +78,7 @@ def _free_form(model: FittedModel, moves: dict[str, tuple[Array, Array]]) -> Dra
         noise = replace(noise, profile=noise.profile.at(coefficients + changes.reshape(coefficients.shape)))
     index, changes = moves["measurement_error"]
     error[index[:, 0]] *= _factor(changes)
-    drift = model.model.drift
+    drift = model.posterior.field
     return Draw(drift.at(drift.parameters + moves["drift"][1]), noise, error, best.show)
 
 

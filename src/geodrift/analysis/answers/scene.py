@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from geodrift.analysis.answers.conditions import Conditions
+from geodrift.analysis.answers.conditions import Conditions, evenly_scattered
 from geodrift.analysis.answers.draws import DRAWS, Draw, best_draw, posterior_draws
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.written import WrittenPosterior
@@ -76,7 +76,7 @@ class Scene:
 
     def starts(self, count: int) -> Array:
         """(count, d) states of the data, spread over the record."""
-        rows = (len(self.data.x) * (np.arange(count) * (np.sqrt(5) - 1) / 2 % 1)).astype(int)
+        rows = (len(self.data.x) * evenly_scattered(count)).astype(int)
         return np.clip(self.data.x[rows], *self.walls)
 
     def random(self, *purpose: int) -> Generator:

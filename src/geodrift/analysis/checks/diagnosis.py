@@ -67,7 +67,7 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     if not (known.inputs.columns or isinstance(model.posterior, WrittenPosterior)):
         checks += [
             *[of_data.restoring_force(known, is_known)] * (model.order == 1 and not known.inputs),
-            of_data.trend(known, of_data.explains_its_runs(course, residuals)),
+            of_data.trend(known, of_data.is_timeless(course, residuals)),
         ]
     last = _residual_checks(model, course, residuals)
     is_suspect = bool(model.warnings) or any(check.warning for check in last)

@@ -12,8 +12,7 @@ from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 
 _RELAXING_CHANCE = 0.01  # below it, the time tells more than the state does
-_FEWEST_RUNS = 3
-_VAGUE, _VAGUE_IN_PATCHES = 0.6, 0.2  # the standard error over the drift
+_VAGUE = 0.6, 0.35, 0.2  # the standard error over the drift, with no, one and two reasons to distrust it
 _FEW, _MOST = 10, 0.75  # one reading in so many; and their share of the variance
 _LEVELLED = 0.25  # of the whole slope, in the later half
 
@@ -94,10 +93,10 @@ def restoring_force(data: Observations, is_known: Mask) -> Check:
     return Check("Is it more than a random walk?", measured, warning if wandering.any() else None)
 
 
-def trend(data: Observations, is_explained: Mask) -> Check:
+def trend(data: Observations, is_timeless: Mask) -> Check:
     """A straight line in time, common to all trajectories, against the scatter and memory about it.
 
-    Some variables' course `is_explained` (d,) already.
+    It spares a variable that `is_timeless` (d,) and only relaxes.
     """
     elapsed = standard(data.elapsed)
     x = standard(_levelled(data, data.x))
@@ -107,8 +106,8 @@ def trend(data: Observations, is_explained: Mask) -> Check:
     memory = np.clip(np.mean(rest[rows] * rest[rows + 1], axis=0), 0, 0.999)
     independent = len(x) * (1 - memory) / (1 + memory)
     significant = chdtrc(1, independent * share / (1 - share)) < CHANCE / data.dimension
-    trending = ((share > 0.6) | (significant & (share > 0.1))) & ~_only_relaxes(data, x, elapsed, slope)
-    trending &= ~is_explained
+    trending = (share > 0.6) | (significant & (share > 0.1))
+    trending &= ~(is_timeless & _may_only_relax(data, x, elapsed, slope))
     warning = (
         f"There is a trend in {listed(data, trending)}: a straight line in time explains up to "
         f"{share.max():.0%} of the variance. The model's drift does not change with time. Unless the system "
@@ -118,41 +117,31 @@ def trend(data: Observations, is_explained: Mask) -> Check:
     return Check("Is the series free of a trend?", measured, warning if trending.any() else None)
 
 
-def explains_its_runs(course: Course, residuals: Residuals) -> Mask:
-    """(d,) several runs go the way that the fitted drift says, at whatever time they reach a state."""
-    data, is_explained = course.data, np.zeros(course.data.dimension, dtype=bool)
-    if len(np.unique(data.trajectory)) < _FEWEST_RUNS:
-        return is_explained
+def is_timeless(course: Course, residuals: Residuals) -> Mask:
+    """(d,) the fitted drift tells each step, at whatever time the state is reached."""
+    data = course.data
     states = standard(_levelled(data, course.shown[residuals.rows - 1]))
-    plain, elapsed = np.column_stack([np.ones(len(states)), states, states**2]), data.elapsed[residuals.rows]
+    plain = np.column_stack([np.ones(len(states)), states, states**2, states**3])
+    elapsed = data.elapsed[residuals.rows]
     elapsed = elapsed - plain @ np.linalg.lstsq(plain, elapsed, rcond=None)[0]
     products = np.nan_to_num(elapsed[:, None] * residuals.standardised)
-    return np.asarray(
-        chdtrc(1, products.sum(axis=0) ** 2 / ((products**2).sum(axis=0) + TINY)) > _RELAXING_CHANCE
-    )
+    statistic = products.sum(axis=0) ** 2 / ((products**2).sum(axis=0) + TINY)
+    return np.asarray(chdtrc(1, statistic) > _RELAXING_CHANCE)
 
 
-def _only_relaxes(data: Observations, x: Array, elapsed: Array, slope: Array) -> Mask:
-    """(d,) whether the state alone tells each step, and other runs or a final level bear that out."""
-    rows = data.interval_rows
-    duration = data.t[rows + 1] - data.t[rows]
-    reach = np.minimum(duration, 2 * np.median(duration))[:, None]  # a longer step has lost its course
-    is_timeless = np.empty(data.dimension, dtype=bool)
-    for axis in range(data.dimension):
-        state = reach * np.column_stack([x[rows], x[rows, axis, None] ** [0, 2, 3]])
-        both = np.column_stack([reach[:, 0] * elapsed[rows], x[rows + 1, axis] - x[rows, axis]])
-        products = np.prod(both - state @ np.linalg.lstsq(state, both, rcond=None)[0], axis=1)
-        is_timeless[axis] = chdtrc(1, products.sum() ** 2 / (products @ products + TINY)) > _RELAXING_CHANCE
-    if len(rows) + 1 < len(x):
-        return is_timeless
+def _may_only_relax(data: Observations, x: Array, elapsed: Array, slope: Array) -> Mask:
+    """(d,) other runs or a final level bear that out. A single rise could be a steady drift, or a trend."""
+    if len(data.interval_rows) + 1 < len(x):
+        return np.ones(data.dimension, dtype=bool)
     late = elapsed >= np.median(elapsed)
-    return is_timeless & (np.abs(np.polyfit(elapsed[late], x[late], 1)[0]) < _LEVELLED * np.abs(slope))
+    return np.asarray(np.abs(np.polyfit(elapsed[late], x[late], 1)[0]) < _LEVELLED * np.abs(slope))
 
 
 def precision(drift: Array, std: Array, has_remainder: bool, is_suspect: bool) -> Check:
     """Both are (n, d), at the readings and in units of their spread. More data do not help a suspect model.
 
-    Wide bands are honest. But a remainder is smooth by assumption, and in rare or fast states it errs beyond them.
+    Wide bands are honest. But a remainder is smooth by assumption, and in rare or fast states any drift is a guess.
+    Each can err beyond them.
     """
     share, variances = np.linalg.norm(std) / (np.linalg.norm(drift) + TINY), np.sort((std**2).sum(axis=1))
     is_patchy = variances[-1 - len(variances) // _FEW :].sum() > _MOST * variances.sum()
@@ -162,6 +151,6 @@ def precision(drift: Array, std: Array, has_remainder: bool, is_suspect: bool) -
         warning += " Most of that is in a few states that were seldom seen, or are left within an interval."
     elif not is_suspect:
         warning += " More data are needed."
-    is_vague = share > (_VAGUE_IN_PATCHES if is_patchy and has_remainder else _VAGUE)
+    is_vague = share > _VAGUE[int(is_patchy) + has_remainder]
     measured = f"the error is {min(share, 9.99):.0%} of the drift"
     return Check("Is the drift larger than its error?", measured, warning if is_vague else None)

@@ -41,7 +41,7 @@ class Reading:
 
     @property
     def warnings(self) -> list[str]:
-        """What a fit repeats, for users who never print this account."""
+        """A fit repeats the doubts as warnings and the losses as notes, for users who never print this account."""
         return [*self.doubts, *self.losses]
 
     @property

@@ -20,6 +20,7 @@ from geodrift.optimise.evidence import covariance_root
 from geodrift.optimise.selection import error_root
 
 _RIDGE = 1e-3  # of the drift's size: so closely is a rival's drift matched
+_WITHIN_BANDS = 1 / 3  # as a probability: such a rival lies 1.7 standard errors away
 
 
 class Bands(NamedTuple):
@@ -79,7 +80,10 @@ def _of_rivals(drift: Field, ranking: list[Rival], points: Array) -> Array | Non
     """(d, P, R) how far the coefficients of each lie from the winner's `drift`, times the root of its probability."""
     if len(ranking) == 1:
         return None
-    chances = softmax([0.0, *(-lead([ranking[0], rival]) for rival in ranking[1:])])[1:]
+    leads = np.array([lead([ranking[0], rival]) for rival in ranking[1:]])
+    # The truth is one or the other, never between. So a 95% band must reach any rival that is a close call.
+    is_close = leads < ranking[0].problem.tuning.close_call
+    chances = np.maximum(softmax([0.0, *-leads])[1:], is_close * _WITHIN_BANDS)
     misses = np.stack([(rival.model.drift(points) - drift(points)).T for rival in ranking[1:]], axis=2)
     features = features_at(drift.basis, points)
     gram = features.T @ features + _RIDGE**2 * len(points) * np.eye(features.shape[1])

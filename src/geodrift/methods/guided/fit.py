@@ -1,5 +1,6 @@
 """The guided estimator from end to end. docs/guided.md has the same steps as a table."""
 
+import logging
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
@@ -24,6 +25,8 @@ from geodrift.methods.guided.starts import find_starts
 from geodrift.methods.guided.terms import choose_terms
 from geodrift.methods.guided.wild import set_wild_readings_aside
 from geodrift.tuning import TUNING, Tuning
+
+logger = logging.getLogger(__name__)
 
 
 def fit_guided(
@@ -74,7 +77,10 @@ def _with_angles_if_likelier(problem: Problem, rivals: list[Rival]) -> list[Riva
         problem = with_angles(problem, angles)
         problem.announce(0.82, "starting again, with an angle")
         periodic = _from_the_start(problem)
-        if not periodic[0].lead_over(rivals[0]) > problem.tuning.angle_cost:
+        gain = periodic[0].lead_over(rivals[0])
+        logger.info("%s: fitted both ways, an angle gains %.1f nats", periodic[0].name, gain)
+        # Fewer intervals, as gaps count, are no lead.
+        if not (gain > problem.tuning.angle_cost and len(periodic[0].rows) == len(rivals[0].rows)):
             break
         rivals = periodic
     return rivals

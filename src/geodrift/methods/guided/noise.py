@@ -79,12 +79,7 @@ def reconsider_noise(rivals: list[Rival]) -> list[Rival]:
 def likelier(varying: list[Rival], constant: list[Rival], foretold: float) -> list[Rival]:
     """By the mean of two leads: the one `foretold` by the moments, and that of the bridges, which is noisier."""
     first, second = varying[0], constant[0]
-    # A reading that one of them has set aside counts for it as the outlier that it is.
-    scores = [
-        rival.posterior.score - rival.unreached + rival.shortfall + rival.problem.log_density_of_wild
-        for rival in (first, second)
-    ]
-    lead, tuning = (foretold + scores[0] - scores[1]) / 2, first.problem.tuning
+    lead, tuning = (foretold + first.lead_over(second)) / 2, first.problem.tuning
     logger.info("%s: fitted both ways, a varying noise gains %.1f nats", first.name, lead)
     is_flexible = first.posterior.prior.group_std.any() or any(
         form.amplitude for form in forms_of(first.model.noise)

@@ -16,7 +16,7 @@ _STRICT = 1e5  # nats: only a bridge that has blown up is left out
 
 
 def rescued(rival: Rival, least_score: float) -> Rival:
-    """After a climb on which no reading may be an outlier, if that ends higher.
+    """After `heeding_all`, if that ends higher.
 
     A start that would miss the `least_score` even without its failures gets no more steps than the others.
     """
@@ -25,7 +25,7 @@ def rescued(rival: Rival, least_score: float) -> Rival:
     is_in_reach = rival.score + failed * tuning.hopeless > least_score
     if not (is_in_reach and 0 < failed <= tuning.most_wild * estimate.likelihood.count):
         return rival
-    trial = _climbed(_climbed(estimate, _STRICT), 0.0)
+    trial = heeding_all(estimate)
     posterior = tuned(trial)
     gain = posterior.score - rival.posterior.score
     logger.info("%s: heeding its %d failed bridges gains %.1f nats", rival.name, failed, gain)
@@ -33,6 +33,11 @@ def rescued(rival: Rival, least_score: float) -> Rival:
     return (
         replace(rival, estimate=trial, posterior=posterior, settled=trial.converged) if is_better else rival
     )
+
+
+def heeding_all(estimate: Climb) -> Climb:
+    """After a climb on which no reading may be an outlier, and then a usual one."""
+    return _climbed(_climbed(estimate, _STRICT), 0.0)
 
 
 def _climbed(estimate: Climb, strictness: float) -> Climb:

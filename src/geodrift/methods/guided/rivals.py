@@ -104,12 +104,12 @@ class Rival:
     @property
     def log_evidence(self) -> float:
         """Of the readings that it fits, in the user's units."""
-        units = np.isfinite(self.estimate.likelihood.intervals.read.end) @ np.log(self.problem.scaling.scale)
-        return (
-            self.posterior.log_evidence
-            + (self.shortfall if self.problem.varying else 0.0)
-            - float(units.sum())
-        )
+        return self.posterior.log_evidence + (self.shortfall if self.problem.varying else 0.0) - self._units
+
+    @property
+    def _units(self) -> float:
+        is_read = np.isfinite(self.estimate.likelihood.intervals.read.end)
+        return float((is_read @ np.log(self.problem.scaling.scale)).sum())
 
     @property
     def unreached(self) -> float:
@@ -118,16 +118,20 @@ class Rival:
         return 0.0 if self.estimate.converged else float(slope @ solve_regularised(curvature, slope)) / 2
 
     def lead_over(self, other: "Rival") -> float:
-        """Of a fit of the same series in other coordinates. Fewer intervals, as gaps count, are no lead."""
+        """Of a fit of the same series with another noise, or in other coordinates.
+
+        A reading that one of them has set aside counts for it as the outlier that it is.
+        """
+        is_rough = bool(self.problem.varying or other.problem.varying)
         own, others = (
-            rival.log_evidence
-            - rival.posterior.prior.cost
+            rival.posterior.score
             - rival.unreached
+            - rival._units
+            + (rival.shortfall if is_rough else 0.0)
             + rival.problem.log_density_of_wild
             for rival in (self, other)
         )
-        logger.info("%s: fitted both ways, it gains %.1f nats", self.name, own - others)
-        return own - others if len(self.rows) == len(other.rows) else -np.inf
+        return own - others
 
     @property
     def evidence(self) -> float:

@@ -8,12 +8,12 @@ import numpy as np
 from geodrift.arrays import Array
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.all_data import on_all_data
+from geodrift.methods.guided.leaps import chosen_without_leaps
 from geodrift.methods.guided.rivals import Climb, Rival, survivors, tuned
 from geodrift.model.drift.field import Basis, Field
-from geodrift.model.drift.prior import DriftPrior, regress
+from geodrift.model.drift.prior import regress
 from geodrift.model.drift.radial import lengthscale_of
 from geodrift.optimise.ascent import ascend_under
-from geodrift.optimise.evidence import Posterior
 from geodrift.optimise.prior import Prior
 from geodrift.optimise.search import search_terms
 from geodrift.optimise.selection import select_terms
@@ -29,13 +29,17 @@ def choose_terms(rivals: list[Rival]) -> list[Rival]:
 def _with_best_terms(rival: Rival) -> Rival:
     dense = rival if rival.lengthscale is None else _with_every_term(rival, rival.lengthscale)
     dense = replace(dense, dense_score=dense.posterior.score)
-    sparse = _searched(dense)
+    sparse = _likeliest(_searched(dense), *chosen_without_leaps(dense, _searched))
     # Trying lengthscales is costly, and pointless if a remainder only stood in for a monomial.
     if sparse.posterior.prior.group_std.any() and _is_worth_rescaling(sparse):
         rescaled = _with_best_lengthscale(dense)
         if rescaled is not dense:
-            return max(sparse, _searched(rescaled), key=lambda option: option.posterior.score)
+            return _likeliest(sparse, _searched(rescaled))
     return sparse
+
+
+def _likeliest(*choices: Rival) -> Rival:
+    return max(choices, key=lambda choice: choice.posterior.score)
 
 
 def _on_finer_grid_if_stuck(rival: Rival) -> Rival:
@@ -52,21 +56,9 @@ def _searched(dense: Rival) -> Rival:
     choices = [select_terms(estimate.profile, prior) for prior in problem.priors_like(dense.posterior.prior)]
     least = max(choice.score for choice in choices) - problem.tuning.close_call * (not problem.is_long)
     found = [search_terms(estimate, choice) for choice in choices if choice.score >= least]
-    if not any(option.converged for option, _ in found):
-        found += _from_quadratic_terms(dense)
     estimate, posterior = max(found, key=lambda option: option[1].score)
     lengthscale = lengthscale_of(dense.model.drift.basis)
     return replace(dense, estimate=estimate, posterior=posterior, lengthscale=lengthscale)
-
-
-def _from_quadratic_terms(dense: Rival) -> list[tuple[Climb, Posterior]]:
-    """Among all terms the likelihood can have ridges so curved that its quadratic finds no way to a simple drift."""
-    prior = dense.posterior.prior
-    if dense.estimate.budget.is_spent or not (isinstance(prior, DriftPrior) and prior.kept.size):
-        return []
-    simple = prior.keeping(prior.kept[prior.given :] & (prior.powers.sum(axis=1) <= 2))
-    simple = replace(simple, group_std=0 * prior.group_std)
-    return [search_terms(dense.estimate, Posterior.of(dense.estimate.profile, simple))]
 
 
 def _is_worth_rescaling(rival: Rival) -> bool:
