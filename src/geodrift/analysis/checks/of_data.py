@@ -12,8 +12,8 @@ from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 
 _RELAXING_CHANCE = 0.01  # below it, the time tells more than the state does
-_VAGUE = 0.6, 0.35, 0.2  # the standard error over the drift, with no, one and two reasons to distrust it
-_FEW, _MOST = 10, 0.75  # one reading in so many; and their share of the variance
+_VAGUE, _VAGUE_REMAINDER, _VAGUE_IN_PATCHES = 0.6, 0.25, 0.12  # the standard error over the drift
+_FEW, _MOST = 10, 0.9  # one reading in so many; and their share of the variance
 _LEVELLED = 0.25  # of the whole slope, in the later half
 
 
@@ -140,17 +140,20 @@ def _may_only_relax(data: Observations, x: Array, elapsed: Array, slope: Array) 
 def precision(drift: Array, std: Array, has_remainder: bool, is_suspect: bool) -> Check:
     """Both are (n, d), at the readings and in units of their spread. More data do not help a suspect model.
 
-    Wide bands are honest. But a remainder is smooth by assumption, and in rare or fast states any drift is a guess.
-    Each can err beyond them.
+    Wide bands are honest. But a remainder is smooth by assumption, and where the state seldom is, or never stays,
+    any drift is an extrapolation. Each can err by several times its band.
     """
     share, variances = np.linalg.norm(std) / (np.linalg.norm(drift) + TINY), np.sort((std**2).sum(axis=1))
-    is_patchy = variances[-1 - len(variances) // _FEW :].sum() > _MOST * variances.sum()
-    size = f"{share:.0%} of its size" if share < 1 else "larger than the drift itself"
-    warning = f"The drift is poorly determined: its standard error is {size}."
-    if is_patchy:
-        warning += " Most of that is in a few states that were seldom seen, or are left within an interval."
-    elif not is_suspect:
-        warning += " More data are needed."
-    is_vague = share > _VAGUE[int(is_patchy) + has_remainder]
+    if variances[-1 - len(variances) // _FEW :].sum() > _MOST * variances.sum():
+        is_vague = share > _VAGUE_IN_PATCHES
+        warning = (
+            "The drift is poorly determined in a few states that were seldom seen, or are left within an interval. "
+            "There it is an extrapolation, and may be further off than its bands say."
+        )
+    else:
+        is_vague = share > (_VAGUE_REMAINDER if has_remainder else _VAGUE)
+        size = f"{share:.0%} of its size" if share < 1 else "larger than the drift itself"
+        warning = f"The drift is poorly determined: its standard error is {size}."
+        warning += " More data are needed." * (not is_suspect)
     measured = f"the error is {min(share, 9.99):.0%} of the drift"
     return Check("Is the drift larger than its error?", measured, warning if is_vague else None)
