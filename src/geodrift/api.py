@@ -37,6 +37,7 @@ from geodrift.methods.paper.optional import require
 from geodrift.methods.paper.settings import em_methods
 from geodrift.methods.preparation import Prepared, prepare
 from geodrift.model.written.statements import Source
+from geodrift.output.plots.drift import drift_chart
 from geodrift.output.report.summary import summary
 from geodrift.output.storage.atomic import PathLike, write_text
 from geodrift.output.storage.fits import read_fit, write_fit
@@ -136,9 +137,9 @@ class Fit(FittedModel):
 
     def plot(self, ax: "Axes | None" = None, variables: Sequence[str] | None = None) -> "Axes":
         """Draw the drift over the data. `variables` names the two to show; by default the first two."""
-        from geodrift.output.plots.drift import plot_drift  # matplotlib is slow to import
+        from geodrift.output.charts.axes import draw_on  # matplotlib is slow to import
 
-        return plot_drift(self, ax, variables)
+        return draw_on(ax, drift_chart(self, variables))
 
     def report(self, path: PathLike, title: str = "Drift fit") -> None:
         """Write one self-contained HTML page: the findings, warnings and notes, then the figures and checks."""

@@ -59,8 +59,11 @@ def test_a_first_step_that_leaps_does_not_decide_the_terms(walk):
     def drift(x, t):
         return [0.7 * x[0] * x[1], x[1] ** 2 - x[0] ** 2]
 
-    states = walk(drift, 0.06, [[3.3, 1.5], [1.2, 0.2]] * 6, 1.6, 20, steps=200)
-    fit = geodrift.fit(runs_of(states), 1.6, threads=1, noise="diagonal")
+    with np.errstate(all="ignore"):  # a run that the noise takes past the origin explodes
+        states = walk(drift, 0.06, [[3.3, 1.5], [1.2, 0.2]] * 6, 1.6, 20, steps=200)
+    fit = geodrift.fit(
+        runs_of(np.where(np.abs(states) < 4, states, np.nan)), 1.6, threads=1, noise="diagonal"
+    )
     assert error(fit, drift) < 0.2 and len(fit.parameters) == 3
 
 

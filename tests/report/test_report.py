@@ -36,7 +36,7 @@ def test_the_page_stands_alone_and_names_stay_text(fit, tmp_path):
         assert html.unescape(equation).count(name) >= 2 and "− (0." in equation  # dx/dt = −0.5 x
         assert name in str(fit.equations())
     images = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
-    assert len(images) == page.count("src=") == (6 if len(fit.names) == 2 else 7)
+    assert len(images) == page.count("src=") == {1: 9, 2: 16, 3: 25}[len(fit.names)]
     for figure in re.findall(r"<figure>(.*?)</figure>", page, re.DOTALL):
         parts = (ElementTree.fromstring(base64.b64decode(image)) for image in images if image in figure)
         texts = "".join(text for part in parts for text in part.itertext())
@@ -53,7 +53,7 @@ def test_plot_draws_on_the_given_axis(fit):
 
 def test_arrows_follow_the_drift_when_the_axes_are_swapped(example_fit):
     ax = example_fit.plot(Figure().subplots(), ["y", "x"])
-    lines = [line for line in ax.collections[1].get_segments() if np.ptp(line[:2], axis=0).any()]
+    lines = ax.collections[0].get_segments()
     starts, ends = np.array([line[:2, ::-1] for line in lines]).transpose(1, 0, 2)
     drift, step = example_fit.drift((starts + ends) / 2), ends - starts
     cosines = np.sum(drift * step, axis=1) / np.linalg.norm(drift, axis=1) / np.linalg.norm(step, axis=1)

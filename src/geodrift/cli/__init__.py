@@ -1,5 +1,7 @@
 """The `geodrift` command. Each subcommand's module is imported only when it runs, so `--help` is instant."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -10,12 +12,18 @@ from geodrift.cli.arguments import parse
 from geodrift.cli.verbose import log_shown
 from geodrift.errors import InputError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status: 0 on success, with or without warnings; 2 for a mistake in the input; 1 otherwise."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every console can show σ
+    if argv is None:
+        # Imports and the compiler make millions of objects that live on; searching them again and again is wasted.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
         with log_shown(getattr(arguments, "verbose", False)):

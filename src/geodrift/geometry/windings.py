@@ -7,7 +7,6 @@ and 0.6 of a turn backwards leave the same phases: they are aliases, which only 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from geodrift.arrays import Array
 from geodrift.data.observations import Intervals
@@ -55,7 +54,9 @@ def _frequencies(advance: Array, duration: Array, period: float | None, tuning: 
     coherence = np.cos(2 * np.pi * (advance - trials[:, None] * duration)).mean(axis=1)
     # By chance alone the coherence has a standard deviation of 1/√(2K).
     beyond_chance = tuning.coherence_significance / np.sqrt(2 * len(advance))
-    peaks = find_peaks(coherence, height=max(tuning.least_coherence * coherence.max(), beyond_chance))[0]
+    # SciPy's `find_peaks` would take longer to import than a usual fit's starts and race take to run.
+    peaks = 1 + np.flatnonzero((coherence[1:-1] > coherence[:-2]) & (coherence[1:-1] >= coherence[2:]))
+    peaks = peaks[coherence[peaks] >= max(tuning.least_coherence * coherence.max(), beyond_chance)]
     if period is not None:
         peaks = peaks[np.abs(trials[peaks]) > speeds[0]]  # where the two directions meet is no peak
         if not len(peaks):

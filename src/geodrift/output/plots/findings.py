@@ -3,16 +3,15 @@
 from collections.abc import Callable
 
 import numpy as np
-from matplotlib.axes import Axes
-from scipy.integrate import cumulative_trapezoid
 
 from geodrift.analysis.answers.answers import Answers
 from geodrift.arrays import Array
-from geodrift.output.plots.style import FINDING, MODEL, label
+from geodrift.output.charts.marks import Chart, Dots, Lines, Mark, band
+from geodrift.output.plots.style import FINDING, MODEL
 
 
-def mark_on_line(ax: Axes, answers: Answers) -> None:
-    _mark_points(ax, answers, lambda states: np.column_stack([states, 0 * states]))
+def marks_on_line(answers: Answers) -> list[Mark]:
+    return _fixed_points(answers, lambda states: (states[:, 0], 0 * states[:, 0]))
 
 
 def orbit_of(answers: Answers) -> Array | None:
@@ -20,37 +19,37 @@ def orbit_of(answers: Answers) -> Array | None:
     return None if cycle is None else cycle.orbit
 
 
-def mark_in_plane(ax: Axes, answers: Answers, pair: tuple[int, int]) -> None:
-    if (orbit := orbit_of(answers)) is not None:
-        turns = [angle.turn if (angle := answers.scene.data.angles.get(axis)) else np.inf for axis in pair]
-        orbit[1:][(np.abs(np.diff(orbit[:, pair], axis=0)) > np.divide(turns, 2)).any(axis=1)] = np.nan
-        ax.plot(*orbit[:, pair].T, color=FINDING, linewidth=2, label="cycle")
-    _mark_points(ax, answers, lambda states: states[:, pair])
+def marks_in_plane(answers: Answers, pair: tuple[int, int]) -> list[Mark]:
+    points = _fixed_points(answers, lambda states: (states[:, pair[0]], states[:, pair[1]]))
+    if (orbit := orbit_of(answers)) is None:
+        return points
+    turns = [angle.turn if (angle := answers.scene.data.angles.get(axis)) else np.inf for axis in pair]
+    orbit[1:][(np.abs(np.diff(orbit[:, pair], axis=0)) > np.divide(turns, 2)).any(axis=1)] = np.nan
+    return [Lines(orbit[:, pair[0]], orbit[:, pair[1]], FINDING, size=2.6, label="cycle"), *points]
 
 
-def draw_potential(ax: Axes, answers: Answers, line: Array) -> None:
+def potential_chart(answers: Answers, line: Array) -> Chart:
     """U = −∫ f along the `line` (n,). Its level means nothing, so each draw's is set by its mean over the data."""
     scene = answers.scene
-    drifts = [scene.linearised(draw, line[:, None])[0][:, 0] for draw in [scene.best, *scene.draws]]
-    potentials = -cumulative_trapezoid(drifts, line, initial=0)
+    drifts = np.array([scene.linearised(draw, line[:, None])[0][:, 0] for draw in [scene.best, *scene.draws]])
+    potentials = -(drifts.cumsum(axis=1) - drifts / 2) * (line[1] - line[0])  # the trapezoidal rule
     weights = np.bincount(np.searchsorted(line, scene.data.folded.x[:, 0]), minlength=len(line))
     potentials -= np.average(potentials, axis=1, weights=weights)[:, None]
     potentials -= potentials[0].min()
-    ax.fill_between(line, *np.quantile(potentials[1:], [0.025, 0.975], axis=0), color=MODEL, alpha=0.2, lw=0)
-    ax.plot(line, potentials[0], color=MODEL, label="potential")
-    _mark_points(
-        ax, answers, lambda states: np.column_stack([states, np.interp(states, line, potentials[0])])
-    )
-    label(ax, scene.data.names[0], "potential")
+    low, high = np.quantile(potentials[1:], [0.025, 0.975], axis=0)
+    marks = [
+        band(line, low, high, MODEL),
+        Lines(line, potentials[0], MODEL, size=2.0, label="potential"),
+        *_fixed_points(answers, lambda states: (states[:, 0], np.interp(states[:, 0], line, potentials[0]))),
+    ]
+    return Chart(marks, scene.data.names[0], "potential")
 
 
-def _mark_points(ax: Axes, answers: Answers, placed: Callable[[Array], Array]) -> None:
-    """`placed` takes states (n, d) to the picture's (n, 2). Points beyond the picture do not stretch it."""
-    points, limits = answers.fixed_points(), (ax.get_xlim(), ax.get_ylim())
-    for is_stable, name, face in [(True, "stable state", FINDING), (False, "unstable point", "white")]:
-        if states := [point.state for point in points if point.stable == is_stable]:
-            x, y = placed(np.array(states)).T
-            ax.plot(
-                x, y, "o", color=FINDING, markerfacecolor=face, markersize=8, mew=1.8, zorder=4, label=name
-            )
-    ax.set(xlim=limits[0], ylim=limits[1])
+def _fixed_points(answers: Answers, placed: Callable[[Array], tuple[Array, Array]]) -> list[Mark]:
+    """`placed` takes states (n, d) to the picture's two coordinates."""
+    points = answers.fixed_points()
+    return [
+        Dots(*placed(np.array(states)), FINDING, not is_stable, size=11.0, label=name, stretches=False)
+        for is_stable, name in [(True, "stable state"), (False, "unstable point")]
+        if (states := [point.state for point in points if point.stable == is_stable])
+    ]

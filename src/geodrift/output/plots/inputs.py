@@ -1,17 +1,17 @@
 """What each input, and each season, does to the drift."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from geodrift.analysis.fitted import FittedModel
 from geodrift.data.inputs import CLOCK
-from geodrift.output.plots.style import GUIDE, MODEL, label, panels, time_label
+from geodrift.output.charts.marks import Chart, Dots, Lines, Mark
+from geodrift.output.plots.style import MODEL, time_label, zero_line
 
 _NODES, _MOST_STATES, _MOST_PANELS = 200, 40, 9
 _FEW_LEVELS = 10  # of an input: they are marked
 
 
-def input_figure(model: FittedModel) -> Figure:
+def input_charts(model: FittedModel) -> list[Chart]:
     """Each curve is a mean over the data's states. Of many, those that change most are shown."""
     data, curves = model.completed, []
     points = data.inputs.beside(data.x)[:: 1 + len(data.x) // _MOST_STATES]
@@ -26,12 +26,12 @@ def input_figure(model: FittedModel) -> Figure:
         ]
     curves.sort(key=lambda curve: -np.nan_to_num(curve[0]))
     shown = [curve for curve in curves[:_MOST_PANELS] if curve[0] > 1e-9 * curves[0][0]] or curves[:1]
-    figure, axes = panels(len(shown), height=3.0, width=7.0)
-    for ax, (_, signal, axis, line, mean) in zip(axes, shown, strict=True):
-        ax.axhline(0, color=GUIDE, linewidth=0.8)
-        ax.plot(line, mean, color=MODEL)
+    charts = []
+    for _, signal, axis, line, mean in shown:
+        marks: list[Mark] = [zero_line(line[[0, -1]]), Lines(line, mean, MODEL, size=2.0)]
         if signal.course != CLOCK and len(levels := np.unique(signal.values)) <= _FEW_LEVELS:
-            ax.plot(levels, np.interp(levels, line, mean), "o", color=MODEL)
+            marks.append(Dots(levels, np.interp(levels, line, mean), MODEL, size=8.0))
         time = time_label(data) + ", within the season" * bool(signal.period)
-        label(ax, time if signal.course == CLOCK else signal.name, f"mean d{data.names[axis]}/dt")
-    return figure
+        along = time if signal.course == CLOCK else signal.name
+        charts.append(Chart(marks, along, f"mean d{data.names[axis]}/dt"))
+    return charts

@@ -1,24 +1,16 @@
 """The hidden state, at the readings and between them, drawn over the readings."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array, Indices
-from geodrift.output.plots.style import (
-    DATA,
-    LOW_PANEL_LETTERS,
-    MODEL,
-    WIDTH,
-    draw_observations,
-    label,
-    time_label,
-)
+from geodrift.output.charts.marks import Chart, Dots, Lines, band
+from geodrift.output.plots.style import DATA, LOW, MODEL, PLANE, observed, time_label
 
-_INTERVALS, _TIME_SCALES = (30, 200), 15  # dense readings are shown for about so long
+_INTERVALS, _TIME_SCALES = (20, 150), 15  # dense readings are shown for about so long
 
 
-def path_figure(model: FittedModel) -> Figure:
+def path_charts(model: FittedModel) -> list[Chart]:
     """The start of the longest trajectory: each variable over time, and the first two against each other."""
     course = model.course_of(model.observations.excerpt(400, blocks=2))
     data = course.lifted
@@ -28,37 +20,30 @@ def path_figure(model: FittedModel) -> Figure:
     owners = data.trajectory[paths.rows]
     shown = np.flatnonzero(owners == np.bincount(owners).argmax())[: int(count)]
     rows = np.union1d(paths.rows[shown], paths.rows[shown] + 1)
-    figure = Figure(figsize=(WIDTH, max(3.0, 0.6 + 1.5 * data.dimension)), layout="constrained")
-    size = 3.5 if len(shown) < 2 * _INTERVALS[0] else 2.0
-    grid = figure.add_gridspec(data.dimension, 3)
+    size, charts = 4.6 if len(shown) < 2 * _INTERVALS[0] else 2.6, []
     for axis, name in enumerate(data.names):
-        ax = figure.add_subplot(grid[axis, : 3 if data.dimension == 1 else 2])
         t, mean, std = (
             _joined(part[shown], paths.rows[shown])
             for part in (paths.t, paths.mean[..., axis], paths.std[..., axis])
         )
-        ax.fill_between(t, mean - 2 * std, mean + 2 * std, color=MODEL, alpha=0.2, linewidth=0)
-        ax.plot(data.t[rows], readings[rows, axis], "o", color=DATA, markersize=size, zorder=1.5)
-        ax.plot(t, mean, color=MODEL, linewidth=1.2)
-        is_last = axis == data.dimension - 1
-        ax.tick_params(labelbottom=is_last)
-        title = (
-            f"{name}, unwrapped"
-            if axis in data.angles
-            else f"{name}, hidden"
-            if axis in data.hidden
-            else name
-        )
-        label(ax, time_label(data) if is_last else "", title, letters=LOW_PANEL_LETTERS)
+        marks = [
+            band(t, mean - 2 * std, mean + 2 * std, MODEL),
+            Dots(data.t[rows], readings[rows, axis], DATA, size=size),
+            Lines(t, mean, MODEL),
+        ]
+        kind = ", unwrapped" if axis in data.angles else ", hidden" if axis in data.hidden else ""
+        charts.append(Chart(marks, time_label(data), name + kind, size=LOW))
     if data.dimension > 1:
-        ax = figure.add_subplot(grid[:3, 2])
-        draw_observations(ax, model.completed, (0, 1), alpha=0.2)
-        curves = data.fold(paths.mean[shown])
+        curves, (x, y) = data.fold(paths.mean[shown]), data.fold(readings)[rows, :2].T
         crosses_cut = ~np.isclose(np.diff(curves, axis=1), np.diff(paths.mean[shown], axis=1))
         curves[:, 1:][crosses_cut & data.is_angle] = np.nan
-        ax.plot(curves[..., 0].T, curves[..., 1].T, color=MODEL, linewidth=0.9)
-        ax.plot(*data.fold(readings)[rows, :2].T, "o", color=DATA, markersize=size, zorder=1.5)
-    return figure
+        marks = [
+            observed(model.completed, (0, 1), 0.2),
+            Dots(x, y, DATA, size=size),
+            Lines(curves[..., 0], curves[..., 1], MODEL, size=1.2),
+        ]
+        charts.append(Chart(marks, data.names[0], data.names[1], size=PLANE))
+    return charts
 
 
 def _joined(values: Array, rows: Indices) -> Array:

@@ -1,17 +1,13 @@
 """The report: one HTML page that needs no other file, no script and no network."""
 
 import base64
-import io
 import logging
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import jinja2
-import matplotlib.style
 import numpy as np
-from matplotlib.figure import Figure
 
 from geodrift.analysis.answers.answers import Answers
 from geodrift.analysis.answers.findings import findings
@@ -19,13 +15,15 @@ from geodrift.analysis.checks.diagnosis import Diagnosis
 from geodrift.analysis.equations import offset_text
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.written import WrittenPosterior
-from geodrift.output.plots.checks import residual_figure, simulation_figures
-from geodrift.output.plots.drift import drift_figures, uncertainty_figure
+from geodrift.output.charts.marks import Chart
+from geodrift.output.charts.svg import svg_of
+from geodrift.output.plots.checks import residual_charts, simulation_charts
+from geodrift.output.plots.drift import drift_charts
 from geodrift.output.plots.findings import orbit_of
-from geodrift.output.plots.inputs import input_figure
-from geodrift.output.plots.noise import noise_figure
-from geodrift.output.plots.paths import path_figure
-from geodrift.output.plots.style import STYLE, WIDTH
+from geodrift.output.plots.inputs import input_charts
+from geodrift.output.plots.noise import noise_charts
+from geodrift.output.plots.paths import path_charts
+from geodrift.output.plots.uncertainty import uncertainty_charts
 from geodrift.output.report.summary import error_account, noise_account, outcome
 from geodrift.version import __version__
 
@@ -44,17 +42,17 @@ def render(model: FittedModel, answers: Answers, diagnosis: Diagnosis, source: s
     sigma = np.sqrt(np.diag(model.noise_covariance))
     sizes = np.where(sigma > 0, sigma, np.inf)
     correlation = np.maximum(model.noise_covariance / np.outer(sizes, sizes), 2 * np.eye(len(sigma)) - 1)
-    figures: dict[str, Callable[[], Figure | list[Figure]]] = {
-        "drift": partial(drift_figures, model, answers),
-        "paths": partial(path_figure, model),
-        "uncertainty": partial(uncertainty_figure, model),
-        "residuals": partial(residual_figure, diagnosis),
-        "simulations": partial(simulation_figures, model),
+    figures: dict[str, Callable[[], list[Chart]]] = {
+        "drift": partial(drift_charts, model, answers),
+        "paths": partial(path_charts, model),
+        "uncertainty": partial(uncertainty_charts, model),
+        "residuals": partial(residual_charts, diagnosis),
+        "simulations": partial(simulation_charts, model),
     }
     if model.varying_noise:
-        figures["noise"] = partial(noise_figure, model, model.varying_noise, diagnosis)
+        figures["noise"] = partial(noise_charts, model, model.varying_noise, diagnosis)
     if model.observations.inputs:
-        figures["inputs"] = partial(input_figure, model)
+        figures["inputs"] = partial(input_charts, model)
     return environment.get_template("page.html").render(
         title=title,
         version=__version__,
@@ -71,21 +69,11 @@ def render(model: FittedModel, answers: Answers, diagnosis: Diagnosis, source: s
         error=error_account(model),
         correlation=None if np.allclose(correlation, np.eye(len(sigma))) else correlation,
         checks=diagnosis.checks,
-        images={name: _images(name, draw) for name, draw in figures.items()},
+        images={name: _images(name, charts) for name, charts in figures.items()},
     )
 
 
-def _images(name: str, draw: Callable[[], Figure | list[Figure]]) -> list[tuple[str, bool]]:
-    """SVG data URLs, and whether each is too wide for a phone. Text stays text, so names show in any script."""
+def _images(name: str, charts: Callable[[], list[Chart]]) -> list[str]:
+    """As data URLs."""
     logger.info("report: drawing the %s", name)
-    images = []
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for figure in drawn if isinstance(drawn := draw(), list) else [drawn]:
-            buffer = io.BytesIO()
-            figure.savefig(
-                buffer, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
-            )
-            url = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
-            images.append((url, figure.get_figwidth() > 0.75 * WIDTH))
-    return images
+    return ["data:image/svg+xml;base64," + base64.b64encode(svg_of(chart)).decode() for chart in charts()]
