@@ -12,6 +12,7 @@ from benchmarks import (
     answers,
     bands,
     bridges,
+    command,
     costs,
     noisy,
     odebench,
@@ -27,7 +28,17 @@ from benchmarks.processes import ROOT
 from geodrift.output.storage.atomic import write_text
 
 _PARTS = (
-    *("bridges", "peers", "cold", "noisy", "false-alarms", "noisy-peers", "varying", "varying-peers"),
+    *(
+        "bridges",
+        "peers",
+        "cold",
+        "command",
+        "noisy",
+        "false-alarms",
+        "noisy-peers",
+        "varying",
+        "varying-peers",
+    ),
     *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands", "answers"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )
@@ -56,6 +67,7 @@ def main() -> None:
         "bridges": bridges.bridges,
         "peers": lambda: peers.peers(data or series.simulated_set()),
         "cold": peers.cold,
+        "command": command.command,
         "noisy": noisy.accuracy,
         "false-alarms": noisy.false_alarms,
         "noisy-peers": noisy.peers,

@@ -1,4 +1,4 @@
-"""The peers' environment, and the processes in which everything is timed."""
+"""The peers' environment, the first release, and the processes in which everything is timed."""
 
 import json
 import os
@@ -12,9 +12,10 @@ from pathlib import Path
 from benchmarks.workers.protocol import Record, write_records
 
 ROOT = Path(__file__).resolve().parent.parent
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
 _PEERS, _REQUIREMENTS = ROOT / ".venv-peers", ROOT / "benchmarks" / "peers.txt"
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_RELEASE = "b2cbcb2d212cb32c2364213fc127d8dd8742f13e"
 # Without its cache, which is off by default, SFI compiles anew for every fit and takes several times as long.
 _PEER_SETTINGS = {"SFI_JAX_CACHE_DIR": str(_PEERS / "jax-cache"), "MPLBACKEND": "agg"}
 
@@ -25,10 +26,19 @@ def peers_python() -> Path:
     python, stamp = _PEERS / "bin" / "python", _PEERS / "installed.txt"
     if not stamp.exists() or stamp.read_text() != _REQUIREMENTS.read_text():
         print(f"Installing the peers into {_PEERS.name}", flush=True)
-        _run([sys.executable, "-m", "venv", _PEERS])
-        _run([python, "-m", "pip", "install", "--quiet", "--requirement", _REQUIREMENTS])
+        run([sys.executable, "-m", "venv", _PEERS])
+        run([python, "-m", "pip", "install", "--quiet", "--requirement", _REQUIREMENTS])
         stamp.write_text(_REQUIREMENTS.read_text())
     return python
+
+
+def released_source() -> Path:
+    """That of the first release, out of the repository's history. It runs on the same libraries as the present one."""
+    folder = ROOT / "build" / "released"
+    folder.mkdir(parents=True, exist_ok=True)
+    run(["git", "archive", "--output", folder / "source.tar", _RELEASE, "src"])
+    run(["tar", "-xf", folder / "source.tar", "-C", folder])
+    return folder / "src"
 
 
 def run_worker(
@@ -36,15 +46,15 @@ def run_worker(
 ) -> list[Record]:
     """The results of `tasks`, done in order by one new process of the module workers/`name`.py."""
     python = sys.executable if name.endswith("geodrift") else peers_python()
-    variables = {**dict.fromkeys(_THREAD_LIMITS, "1"), **_PEER_SETTINGS, **(environment or {})}
+    variables = {**ONE_THREAD, **_PEER_SETTINGS, **(environment or {})}
     with tempfile.TemporaryDirectory() as folder:
         tasks_file, results_file = Path(folder, "tasks.json"), Path(folder, "results.json")
         write_records(tasks_file, tasks)
-        _run([python, "-m", f"benchmarks.workers.{name}", tasks_file, results_file], variables, cores)
+        run([python, "-m", f"benchmarks.workers.{name}", tasks_file, results_file], variables, cores)
         return json.loads(results_file.read_text())
 
 
-def _run(command: list[str | Path], variables: Mapping[str, str] | None = None, cores: int = 0) -> None:
+def run(command: list[str | Path], variables: Mapping[str, str] | None = None, cores: int = 0) -> None:
     def pin() -> None:  # JAX obeys no thread limit, but sizes its pools by the cores it may use
         if cores and hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])

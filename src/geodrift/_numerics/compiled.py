@@ -1,9 +1,11 @@
 """Compilation of the hot loops."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import TypeVar, cast
 
 import numba
+from numba.core import event
 
 from geodrift._numerics.code_cache import cache_on_disk
 
@@ -15,9 +17,30 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 def jit(function: Function) -> Function:
     """Compile with Numba: cached on disk, and free of the interpreter lock so that threads run in parallel."""
-    compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    # A wrapper for calls from C would only add to the compiling.
+    compiled = numba.njit(
+        function, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
+    )
     cache_on_disk(compiled)
     return cast(Function, compiled)
+
+
+class _Counter(event.Listener):
+    def __init__(self, report: Callable[[int], None]) -> None:
+        self._report, self._started, self._open = report, 0, 0
+
+    def on_start(self, _: object) -> None:
+        self._started, self._open = self._started + 1, self._open + 1
+        self._report(self._started)
+
+    def on_end(self, _: object) -> None:
+        self._open -= 1
+        self._report(self._started if self._open else 0)
+
+
+def reporting_compilation(report: Callable[[int], None]) -> AbstractContextManager[object]:
+    """Within it, `report` hears how many functions have been compiled so far, and 0 whenever compiling pauses."""
+    return cast(AbstractContextManager[object], event.install_listener("numba:compile", _Counter(report)))
 
 
 @jit

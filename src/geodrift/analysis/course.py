@@ -146,13 +146,15 @@ class Course:
         """Turns a log density of logarithms y into one of the readings x as they came: Σ ln dy/dx = −Σ y."""
         return -float(np.nansum(self.intervals.end[:, list(self.data.logs)]))
 
-    def paths(self, nodes: int) -> Paths:
+    def paths(self, nodes: int, wanted: Indices | None = None) -> Paths:
+        """In all intervals, or in those that are `wanted`."""
         fractions = np.linspace(0, 1, nodes)
         mean, std = np.empty((2, len(self.rows), nodes, self.lifted.dimension))
-        for rows, moments in self._over_bridges(lambda _, paths: paths.moments(fractions), nodes - 1):
+        for rows, moments in self._over_bridges(lambda _, paths: paths.moments(fractions), nodes - 1, wanted):
             mean[rows], std[rows] = moments
-        t = self.data.t
-        return Paths(self.rows, np.linspace(t[self.rows], t[self.rows + 1], nodes, axis=1), mean, std)
+        kept = slice(None) if wanted is None else wanted
+        t, starts = self.data.t, self.rows[kept]
+        return Paths(starts, np.linspace(t[starts], t[starts + 1], nodes, axis=1), mean[kept], std[kept])
 
     def states(self) -> States:
         data = self.lifted

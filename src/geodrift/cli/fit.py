@@ -4,9 +4,8 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from tqdm import tqdm
-
 from geodrift.cli.files import check_not_input, read_options
+from geodrift.cli.progress import progress_bar
 from geodrift.data.readers.names import clean
 from geodrift.errors import InputError
 from geodrift.methods.preparation import prepare
@@ -17,7 +16,6 @@ _SETTINGS = (
     *("sigma", "measurement_error", "period", "noise", "polynomial", "order"),
     *("method", "seed", "threads"),
 )
-_SHARE_OF_FIT = 0.85  # of the progress bar; the rest is the report
 
 
 def run(arguments: Namespace) -> None:
@@ -33,19 +31,7 @@ def run(arguments: Namespace) -> None:
     from geodrift.api import fit  # only now, so that a faulty file is refused at once
     from geodrift.output.report.summary import summary
 
-    layout = "{desc:<28} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(
-        total=1.0,
-        desc="starting (slow the first time)",
-        bar_format=layout,
-        leave=False,
-        disable=arguments.verbose or None,
-    ) as bar:
-
-        def advance(fraction: float, stage: str) -> None:
-            bar.n = max(bar.n, _SHARE_OF_FIT * min(fraction, 1.0))
-            bar.set_description_str(stage)
-
+    with progress_bar(is_hidden=arguments.verbose) as advance:
         result = fit(prepared, progress=advance, **{name: getattr(arguments, name) for name in _SETTINGS})
         advance(1.0, "drawing the report")
         # Neither file replaces an earlier one until both are complete.

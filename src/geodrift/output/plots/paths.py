@@ -15,16 +15,15 @@ def path_charts(model: FittedModel) -> list[Chart]:
     course = model.course_of(model.observations.excerpt(400, blocks=2))
     data = course.lifted
     readings = np.where(np.isin(range(data.dimension), data.hidden), np.nan, data.x)
-    paths = course.paths(21)
     count = np.clip(_TIME_SCALES / (course.pace.rate * course.pace.usual_step), *_INTERVALS)
-    owners = data.trajectory[paths.rows]
+    owners = data.trajectory[course.rows]
     shown = np.flatnonzero(owners == np.bincount(owners).argmax())[: int(count)]
-    rows = np.union1d(paths.rows[shown], paths.rows[shown] + 1)
+    paths = course.paths(21, shown)
+    rows = np.union1d(paths.rows, paths.rows + 1)
     size, charts = 4.6 if len(shown) < 2 * _INTERVALS[0] else 2.6, []
     for axis, name in enumerate(data.names):
         t, mean, std = (
-            _joined(part[shown], paths.rows[shown])
-            for part in (paths.t, paths.mean[..., axis], paths.std[..., axis])
+            _joined(part, paths.rows) for part in (paths.t, paths.mean[..., axis], paths.std[..., axis])
         )
         marks = [
             band(t, mean - 2 * std, mean + 2 * std, MODEL),
@@ -34,8 +33,8 @@ def path_charts(model: FittedModel) -> list[Chart]:
         kind = ", unwrapped" if axis in data.angles else ", hidden" if axis in data.hidden else ""
         charts.append(Chart(marks, time_label(data), name + kind, size=LOW))
     if data.dimension > 1:
-        curves, (x, y) = data.fold(paths.mean[shown]), data.fold(readings)[rows, :2].T
-        crosses_cut = ~np.isclose(np.diff(curves, axis=1), np.diff(paths.mean[shown], axis=1))
+        curves, (x, y) = data.fold(paths.mean), data.fold(readings)[rows, :2].T
+        crosses_cut = ~np.isclose(np.diff(curves, axis=1), np.diff(paths.mean, axis=1))
         curves[:, 1:][crosses_cut & data.is_angle] = np.nan
         marks = [
             observed(model.completed, (0, 1), 0.2),
