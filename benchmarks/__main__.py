@@ -28,17 +28,8 @@ from benchmarks.processes import ROOT
 from geodrift.output.storage.atomic import write_text
 
 _PARTS = (
-    *(
-        "bridges",
-        "peers",
-        "cold",
-        "command",
-        "noisy",
-        "false-alarms",
-        "noisy-peers",
-        "varying",
-        "varying-peers",
-    ),
+    *("bridges", "peers", "cold", "command"),
+    *("noisy", "false-alarms", "noisy-peers", "varying", "varying-peers"),
     *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands", "answers"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )

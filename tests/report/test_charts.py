@@ -22,7 +22,7 @@ def number(label):
 @given(st.floats(-1e6, 1e6), st.integers(-30, 30), st.floats(1, 10), st.floats(2, 12))
 def test_ticks_lie_in_the_range_and_say_their_values(offset, power, width, most):
     low, high = offset * 10.0**power, (offset + width) * 10.0**power
-    found, slack = ticks(low, high, most), 1e-6 * (high - low)
+    found, slack = ticks([low, high], most), 1e-6 * (high - low)
     assert most / 2.5 - 1 <= len(found) <= most + 1
     for value, label in found.items():
         assert low - slack <= value <= high + slack and abs(number(label) - value) < slack

@@ -17,10 +17,7 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 def jit(function: Function) -> Function:
     """Compile with Numba: cached on disk, and free of the interpreter lock so that threads run in parallel."""
-    # A wrapper for calls from C would only add to the compiling.
-    compiled = numba.njit(
-        function, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
-    )
+    compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     cache_on_disk(compiled)
     return cast(Function, compiled)
 

@@ -29,7 +29,8 @@ def draw_on(ax: Axes | None, chart: Chart) -> Axes:
 def _draw(ax: Axes, mark: Mark) -> None:
     size, colour, opacity = _POINTS * mark.size, mark.colour, mark.opacity
     if isinstance(mark, Dots):
-        ax.scatter(*mark.points.T, s=size**2, color=colour, alpha=opacity, linewidths=0, label=mark.label)
+        x, y = mark.points.T
+        ax.scatter(x, y, s=size**2, color=colour, alpha=opacity, linewidths=0, label=mark.label)
     elif isinstance(mark, Areas):
         ax.add_collection(PolyCollection(mark.pieces, facecolors=colour, alpha=opacity, label=mark.label))
     else:

@@ -38,15 +38,15 @@ def svg_of(chart: Chart) -> bytes:
     top = _heading(image, chart)
     below = lines_of(chart.x_label, 0.8 * width)
     inner = height - _LINE * (len(below) + 2)
-    beside, y_ticks = lines_of(chart.y_label, height), ticks(*frame[:, 1], inner / _BETWEEN_TICKS)
+    beside, y_ticks = lines_of(chart.y_label, height), ticks(frame[:, 1], inner / _BETWEEN_TICKS)
     left = _LINE * len(beside) + max(map(width_of, y_ticks.values()), default=0) + 3 * _TICK
     box = _Box(frame, left, top + inner, width - left - _EDGE, inner)
 
     # An image within an image hides what lies beyond it.
     view = _add(image, "svg", x=left, y=top, width=box.width, height=inner)
     view.set("viewBox", f"{left:.1f} {top:.1f} {box.width:.1f} {inner:.1f}")
-    for mark in chart.marks:
-        _draw(view, mark, [box.pixels(piece) for piece in mark.pieces])
+    for place, mark in enumerate(chart.marks):
+        _draw(view, mark, [box.pixels(piece) for piece in mark.pieces], f"mark{place}")
     _axes(image, box, y_ticks)
     for row, line in enumerate(below, 2):
         _add(image, "text", x=left + box.width / 2, y=box.bottom + _TICK + row * _LINE).text = line
@@ -69,13 +69,13 @@ def _heading(image: Element, chart: Chart) -> int:
         y += _LINE
         _add(image, "text", x=width / 2, y=y).text = line
     x = float(width)
-    for mark in (mark for mark in chart.marks if mark.label and mark.pieces):
+    for place, mark in enumerate(mark for mark in chart.marks if mark.label and mark.pieces):
         room = _SWATCH + _TICK + width_of(mark.label)
         if x + room > width:
             x, y = _EDGE, y + _LINE
         swatch = [[0, 0], [1, 0], [1, -0.6], [0, -0.6]] if isinstance(mark, Areas) else [[0, -0.3], [1, -0.3]]
         points = [x, y] + _SWATCH * np.array([[0.6, -0.3]] if isinstance(mark, Dots) else swatch)
-        _draw(image, mark, [points])
+        _draw(image, mark, [points], f"key{place}")
         _add(
             image, "text", x=x + _SWATCH + _TICK, y=y, text_anchor="start", font_size=FONT - 1
         ).text = mark.label
@@ -84,9 +84,9 @@ def _heading(image: Element, chart: Chart) -> int:
 
 
 def _axes(image: Element, box: _Box, y_ticks: dict[float, str]) -> None:
-    x_ticks = ticks(*box.frame[:, 0], box.width / (1.5 * _BETWEEN_TICKS))
+    x_ticks = ticks(box.frame[:, 0], box.width / (1.5 * _BETWEEN_TICKS))
     room = max(map(width_of, x_ticks.values()), default=0) + _EDGE
-    x_ticks = ticks(*box.frame[:, 0], max(box.width / max(room, 1.5 * _BETWEEN_TICKS), 2))
+    x_ticks = ticks(box.frame[:, 0], max(box.width / max(room, 1.5 * _BETWEEN_TICKS), 2))
     strokes = [f"M{box.left:.1f} {box.bottom - box.height:.1f}v{box.height:.1f}h{box.width:.1f}"]
     for value, label in x_ticks.items():
         x = box.pixels(np.full(2, value))[0]
@@ -100,13 +100,12 @@ def _axes(image: Element, box: _Box, y_ticks: dict[float, str]) -> None:
     _add(image, "path", d="".join(strokes), fill="none", stroke=_INK, stroke_width=0.8)
 
 
-def _draw(parent: Element, mark: Mark, pieces: list[Array]) -> None:
-    """`pieces` are in pixels."""
+def _draw(parent: Element, mark: Mark, pieces: list[Array], name: str) -> None:
+    """`pieces` are in pixels. No other mark in the image has this `name`."""
     if not pieces:
         return
     if isinstance(mark, Dots):
         # As markers, dots take a few bytes each and still darken where they overlap.
-        name = f"dot{mark.colour[1:]}-{mark.size}-{mark.opacity}-{mark.is_hollow}"
         ring = {"fill": "white", "stroke": mark.colour, "stroke_width": 1.8} if mark.is_hollow else {}
         marker = _add(parent, "marker", id=name, overflow="visible")
         _add(marker, "circle", r=mark.size / 2, opacity=mark.opacity, **{"fill": mark.colour} | ring)

@@ -6,6 +6,8 @@ import unicodedata
 
 import numpy as np
 
+from geodrift.arrays import Array
+
 FONT = 13  # pixels
 _LETTER = 0.58 * FONT  # a little over the mean width, in the usual sans-serif fonts
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -22,8 +24,9 @@ def lines_of(text: str, room: float) -> list[str]:
     return lines if len(lines) <= 2 else [lines[0], lines[1] + "…"]
 
 
-def ticks(low: float, high: float, most: float) -> dict[float, str]:
-    """Round values between the two, at most about so many, and their labels."""
+def ticks(limits: Array, most: float) -> dict[float, str]:
+    """Round values between the two `limits`, at most about so many, and their labels."""
+    low, high = limits
     steps = 10 ** np.floor(np.log10((high - low) / most)) * np.array([1, 2, 5, 10])
     step = steps[np.argmax((high - low) / steps <= most)]
     values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1) + 0.0  # no negative zero

@@ -24,7 +24,7 @@ class Plane:
     def round(cls, points: Array) -> Self:
         """`points` are (n, 2)."""
         xs, ys = (span(values, _NODES) for values in points.T)
-        is_visited = np.histogram2d(*points.T, _NODES, [xs[[0, -1]], ys[[0, -1]]])[0] > 0
+        is_visited = np.histogramdd(points, _NODES, [(xs[0], xs[-1]), (ys[0], ys[-1])])[0] > 0
         squares = np.subtract.outer(*[np.arange(_NODES)] * 2) ** 2
         # The squared distance to the nearest visited cell, along one axis and then along both.
         along = np.where(is_visited, squares[:, :, None], np.inf).min(axis=1)
