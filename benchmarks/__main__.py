@@ -47,7 +47,7 @@ def main() -> None:
     )
     parser.add_argument("--seed", type=int, default=2, help="for `odebench`: of the readings' errors")
     parser.add_argument(
-        "--sparse-seeds", type=int, nargs="+", default=[301, 302, 303, 304, 305], help="for `sparse-odebench`"
+        "--sparse-seeds", type=int, nargs="+", default=[401, 402, 403, 404, 405], help="for `sparse-odebench`"
     )
     parser.add_argument("--out", type=Path, metavar="DIR", default=ROOT / "results" / "bench")
     arguments = parser.parse_args()

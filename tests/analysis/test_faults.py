@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 import geodrift
 from geodrift.analysis.accuracy import relative_error
+from geodrift.analysis.checks.of_data import precision
 from geodrift.data.fittable import check_fittable
 from geodrift.data.observations import Observations
 from geodrift.data.screening import screen
@@ -153,3 +154,23 @@ def test_a_hopeless_fit_ends_when_its_budget_is_spent():
     )
     assert early.status == "not converged" and "It was stopped after" in early.warnings[0]
     assert early.iterations < late.iterations - 5
+
+
+@pytest.mark.parametrize(
+    ("usual", "rare", "has_remainder", "said"),
+    [
+        (0.4, 0.4, False, None),
+        (0.7, 0.7, False, "70% of its size"),
+        (0.4, 0.4, True, "40% of its size"),
+        (0.1, 0.7, False, None),
+        (0.1, 0.7, True, "extrapolation"),
+        (0.02, 0.7, False, "extrapolation"),
+        (0.001, 0.3, True, None),
+    ],
+)
+def test_wide_bands_draw_a_warning_sooner_in_a_few_states_or_with_a_remainder(
+    usual, rare, has_remainder, said
+):
+    std = np.repeat([usual, rare], [95, 5])[:, None]
+    warning = precision(np.ones(std.shape), std, has_remainder, is_suspect=False).warning
+    assert said in warning if said else warning is None

@@ -13,7 +13,7 @@ from geodrift.data.observations import Observations
 
 _RELAXING_CHANCE = 0.01  # below it, the time tells more than the state does
 _VAGUE, _VAGUE_REMAINDER, _VAGUE_IN_PATCHES = 0.6, 0.25, 0.12  # the standard error over the drift
-_FEW, _MOST = 10, 0.9  # one reading in so many; and their share of the variance
+_FEW, _MOST, _MOST_REMAINDER = 10, 0.9, 0.6  # one reading in so many; and their share of the variance
 _LEVELLED = 0.25  # of the whole slope, in the later half
 
 
@@ -144,14 +144,15 @@ def precision(drift: Array, std: Array, has_remainder: bool, is_suspect: bool) -
     any drift is an extrapolation. Each can err by several times its band.
     """
     share, variances = np.linalg.norm(std) / (np.linalg.norm(drift) + TINY), np.sort((std**2).sum(axis=1))
-    if variances[-1 - len(variances) // _FEW :].sum() > _MOST * variances.sum():
+    vague, most = (_VAGUE_REMAINDER, _MOST_REMAINDER) if has_remainder else (_VAGUE, _MOST)
+    if variances[-1 - len(variances) // _FEW :].sum() > most * variances.sum():
         is_vague = share > _VAGUE_IN_PATCHES
         warning = (
             "The drift is poorly determined in a few states that were seldom seen, or are left within an interval. "
             "There it is an extrapolation, and may be further off than its bands say."
         )
     else:
-        is_vague = share > (_VAGUE_REMAINDER if has_remainder else _VAGUE)
+        is_vague = share > vague
         size = f"{share:.0%} of its size" if share < 1 else "larger than the drift itself"
         warning = f"The drift is poorly determined: its standard error is {size}."
         warning += " More data are needed." * (not is_suspect)
