@@ -182,6 +182,15 @@ def test_thousands_marks_are_read_by_evidence_or_by_option(read_file):
     assert read_file(text + '3,"1,000.5"\n').observations.x[0, 0] == 1500
 
 
+def test_points_beside_whole_numbers_may_mark_thousands(read_file):
+    text = "t;x\n0;1.500\n1;2.250\n2;957\n"
+    assert read_file(text).observations.x[0, 0] == 1.5
+    with pytest.raises(InputError, match=r"'1.500' in 'x', line 2, is ambiguous.*--decimal"):
+        read_file(text + "3;546\n")
+    assert read_file(text + "3;546\n", decimal=",").observations.x[0, 0] == 1500
+    assert read_file(text + "3;546\n4;0.125\n").observations.x[0, 0] == 1.5
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

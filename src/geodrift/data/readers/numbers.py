@@ -59,7 +59,9 @@ def _decimal_mark(table: Table, column: int) -> str | None:
         marks = evident_marks(others)
     if len(marks) == 1:
         return marks.pop()
-    return None if any("," in cell for cell in filled) else "."
+    # Three decimals in some cells and none in others look like thousands. A lone whole number may be a marker.
+    is_mixed = not marks and len({cell for cell in filled if cell.strip().isdigit()} - {"0"}) > 1
+    return None if any("," in cell or (is_mixed and "." in cell) for cell in filled) else "."
 
 
 def _unusual_number(table: Table, column: int, row: int, mark: str | None) -> float:
