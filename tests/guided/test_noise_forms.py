@@ -1,6 +1,7 @@
 """Fits of a noise that depends on the state, and what can be asked of them."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,14 @@ import pytest
 from scipy.stats import ncx2
 
 import geodrift
+from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
+from geodrift.methods.guided.noise_forms import Catalogue, Form
+from geodrift.methods.guided.problem import Problem
+from geodrift.methods.guided.settings import GuidedSettings
+from geodrift.model.noise import Noise
 from geodrift.model.walls import walls_of
 from geodrift.systems import SYSTEMS, System
+from geodrift.tuning import TUNING
 
 BOUNDED = System({"m": "-0.3 * m"}, (0.0,), noise={"m": "sqrt(0.5 - 0.45 * m**2)"})
 PREY = System({"x": "x * (1.2 - 0.2 * x - y)", "y": "y * (x - 1)"}, (1.0, 1.0), noise={"x": "x", "y": "y"})
@@ -214,3 +221,15 @@ def test_advice_names_only_what_could_help():
     jumps = np.cumsum(np.random.default_rng(0).standard_t(2, 400))
     warnings = " ".join(geodrift.fit(jumps - jumps.mean(), 1.0, noise="diagonal", threads=1).warnings)
     assert "jumps" in warnings and "logarithm" not in warnings
+
+
+def test_a_smooth_noise_keeps_its_shape_when_readings_are_set_aside(rates):
+    data = geodrift.read(rates[:300]).observations
+    problem = Problem(data, None, GuidedSettings(), BridgeLikelihood, TUNING, 0, 1, None)
+    points = problem.observed
+    box = problem.basis_for(points, 1.0)
+    first = Catalogue.of(problem, box, Noise(np.eye(1)))
+    values = np.r_[1, np.zeros(first.terms - 1), np.sin(np.arange(len(first.kernels)))][None]
+    noise = first.noise((Form((0,), 0, 0.4),), values, np.eye(1), points, 1.0)
+    opened = Catalogue.of(replace(problem, wild=data.x > 7), box, noise).opened(noise)
+    assert opened.covariance_at(points) == pytest.approx(noise.covariance_at(points))

@@ -42,6 +42,7 @@ Forms = tuple[Form, ...]
 @dataclass(frozen=True, kw_only=True)
 class FormedNoise(VaryingNoise):
     forms: Forms
+    radial: Basis  # of the catalogue that they were chosen from
 
 
 def is_constant(forms: Forms) -> bool:
@@ -61,8 +62,11 @@ class Catalogue:
     radial: Basis
 
     @classmethod
-    def of(cls, problem: Problem, box: Basis) -> Self:
-        """`box` is the drift's basis: the noise freezes where the drift does."""
+    def of(cls, problem: Problem, box: Basis, present: Noise) -> Self:
+        """`box` is the drift's basis: the noise freezes where the drift does.
+
+        The centres stay those of the `present` noise, though readings may have been set aside since they were placed.
+        """
         box = box.of_states(problem.intervals.dimension)
         tuning, none, powers = problem.tuning, box.centres[:0], lifted_powers(len(box.origin), box.radii, 2)
         cubes = 3 * np.eye(powers.shape[1], dtype=np.int64)[np.flatnonzero(problem.is_amount)]
@@ -70,6 +74,8 @@ class Catalogue:
         monomials = box._replace(
             powers=np.vstack([powers, cubes]), centres=none, sharpness=none, origin=origin
         )
+        if isinstance(present, FormedNoise):
+            return cls(problem, monomials, present.radial._replace(low=box.low, high=box.high))
         points = problem.observed[:: 1 + len(problem.observed) // tuning.path_points, : len(box.origin)]
         radial = with_radial_functions(
             box._replace(powers=powers[:0]), points, tuning.noise_lengthscale, tuning
@@ -187,7 +193,14 @@ class Catalogue:
         directions = block_diag(*blocks).reshape(len(forms), used.sum(), -1)
         root = np.diag(np.sqrt(variance))
         return FormedNoise(
-            root, profile, directions, np.array(weights), np.array(precision), rate=rate, forms=forms
+            root,
+            profile,
+            directions,
+            np.array(weights),
+            np.array(precision),
+            rate=rate,
+            forms=forms,
+            radial=self.radial,
         )
 
     def _is_plausible(self, terms: set[int]) -> bool:

@@ -28,7 +28,7 @@ class Trial:
     @classmethod
     def of(cls, rival: Rival) -> Self:
         budget = Budget(rival.problem.tuning.budget * len(rival.rows))
-        return cls(rival, Catalogue.of(rival.problem, rival.model.drift.basis), budget)
+        return cls(rival, Catalogue.of(rival.problem, rival.model.drift.basis, rival.model.noise), budget)
 
     @property
     def forms(self) -> Forms:
