@@ -104,12 +104,12 @@ class Rival:
     @property
     def log_evidence(self) -> float:
         """Of the readings that it fits, in the user's units."""
-        return self.posterior.log_evidence + (self.shortfall if self.problem.varying else 0.0) - self._units
+        shortfall = self.shortfall if self.problem.varying else 0.0
+        return self.posterior.log_evidence + shortfall - self._log_volume(self.problem.scaling.scale)
 
-    @property
-    def _units(self) -> float:
-        is_read = np.isfinite(self.estimate.likelihood.intervals.read.end)
-        return float((is_read @ np.log(self.problem.scaling.scale)).sum())
+    def _log_volume(self, scale: Array) -> float:
+        """By how much the log density of its readings falls when each variable is multiplied by its `scale` (d,)."""
+        return float((np.isfinite(self.estimate.likelihood.intervals.read.end) @ np.log(scale)).sum())
 
     @property
     def unreached(self) -> float:
@@ -126,12 +126,12 @@ class Rival:
         own, others = (
             rival.posterior.score
             - rival.unreached
-            - rival._units
             + (rival.shortfall if is_rough else 0.0)
             + rival.problem.log_density_of_wild
             for rival in (self, other)
         )
-        return own - others
+        # In the other's standardised units: the user's would favour whichever has set fewer readings aside, or more.
+        return own - others - self._log_volume(self.problem.scaling.scale / other.problem.scaling.scale)
 
     @property
     def evidence(self) -> float:
