@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from geodrift.optimise.ascent import ascend
 from geodrift.optimise.estimate import Budget, Estimate
-from geodrift.optimise.evidence import Posterior
+from geodrift.optimise.evidence import Posterior, tune_amplitudes
 from geodrift.optimise.prior import Prior
 from geodrift.optimise.protocol import Quadratic
 from geodrift.optimise.search import search_terms
@@ -143,12 +143,13 @@ def test_the_evidence_is_the_integral_over_the_prior():
     assert dblquad(share, -2, 1, -0.5, 2.5, epsabs=1e-4)[0] == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.parametrize("first_choice", [select_terms, tune_amplitudes], ids=["few terms", "all terms"])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_search_keeps_the_true_terms_and_the_true_group(seed):
+def test_the_search_keeps_the_true_terms_and_the_true_group(seed, first_choice):
     truth = np.concatenate([[1.5, 0, 0, -1.0, 0, 0, 0.8, 0], np.zeros(5), [0.5, -0.4, 0.3, 0.6, -0.5]])
     dense = independent_prior(8, 1.0, groups=[0] * 5 + [1] * 5)
     top = ascend(start(logistic(truth, 3000, seed), dense), 0.1, 20)
-    found, posterior = search_terms(top, select_terms(top.profile, dense))
+    found, posterior = search_terms(top, first_choice(top.profile, dense))
     assert found.converged
     assert np.flatnonzero(posterior.prior.kept).tolist() == [0, 3, 6]
     np.testing.assert_allclose(

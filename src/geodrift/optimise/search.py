@@ -18,10 +18,11 @@ def search_terms(
     estimate = ascend_under(choice, estimate, tuning.term_tolerance, tuning.term_steps)
     present = relinearise(estimate.profile, estimate.prior)
     logger.info("%s: first choice: %s", estimate.name, _described(present))
-    if present.prior.is_dense:
+    if not present.prior.open_terms.any():
         return estimate, present
     tried = {present.prior.choice}
     # A likelihood with a curved ridge falls more slowly than its quadratic, so a flattened one proposes too.
+    # That matters most after a first choice of all terms, which such a ridge can cause.
     for tempering in (1.0, tuning.tempering):
         while not estimate.budget.is_spent:
             choice = reselect_terms(estimate.profile.tempered(tempering), present)
