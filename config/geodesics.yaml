@@ -37,7 +37,19 @@ grid:
   # The search. All three cycles have a period of about τ = 650.
   - {system: [hopf, banana, van-der-pol], sigma: [0.1], tau: [250], T: [250]}
   - {system: [banana], sigma: [0.05], tau: [150], T: [250]}
-  # Each claim's winner and its control get a block here, with the ten seeds from 101 to 110.
+  # Each claim's winner and its control, on ten seeds that the search did not use.
+  - system: [banana]
+    sigma: [0.1]
+    tau: [250]
+    T: [250]
+    seeds: &fresh [101, 102, 103, 104, 105, 106, 107, 108, 109, 110]
+    methods: [geometric-beta0, geometric-beta2000, guided]
+  - system: [hopf]
+    sigma: [0.1]
+    tau: [250]
+    T: [250]
+    seeds: *fresh
+    methods: [geometric-beta0, geometric-beta2000, from-zero-beta0, from-zero-beta2000, guided]
 
 figures: [gains]
 claims: [geodesics-help, geodesics-help-at-first, geodesics-help-from-zero]
