@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from docs.tools.measured.entries import Entry, Phrase, Table, read, span, wide
+from docs.tools.measured.entries import SNAPSHOT, Entry, Phrase, Table, read, span, wide
+from geodrift_study.search import on_search_seeds
+from geodrift_study.tables import CELL, read_runs
 
 _ABLATED = {
     "gaussian": "`gaussian`",
@@ -19,6 +21,11 @@ _ABLATED = {
     "guided-geodesic-start": "`guided` from geodesics alone",
     "guided-straight-start": "`guided` from straight lines alone",
     "guided-full-path": "`guided` on the whole hidden path",
+}
+_WINNERS = {
+    ("banana", "geometric-beta2000", 2): "Banana, two iterations",
+    ("hopf", "geometric-beta2000", 1): "Hopf, one iteration",
+    ("hopf", "from-zero-beta2000", 2): "Hopf, two iterations from no drift",
 }
 _GUIDED = {
     "guided": "σ given",
@@ -50,6 +57,7 @@ def entries() -> Iterator[Entry]:
     yield Table(
         "Claim", "{claim} | {measured} | {verdict}", claims.assign(measured=claims.measured.map(_briefly))
     )
+    yield from _geodesics()
     yield from _ablations()
     yield _robustness()
     yield from _guided()
@@ -58,6 +66,32 @@ def entries() -> Iterator[Entry]:
 def _briefly(measured: str) -> str:
     text = measured.replace("95% interval ", "").replace("the claim needs", "needs")
     return re.sub(r"(?<!\w)-(?=\d)", "−", text)
+
+
+def _geodesics() -> Iterator[Entry]:
+    gains, guided = read_runs(SNAPSHOT / "gains.csv"), read("geodesics").query("method == 'guided'")
+    searched = on_search_seeds(gains).seed
+    fresh = (
+        gains[~gains.seed.isin(searched)].groupby(["system", "method", "iteration"]).mean(numeric_only=True)
+    )
+    ours = guided[~guided.seed.isin(searched)].groupby("system").wrmse.mean().rename("guided")
+    yield Table(
+        "Winner",
+        "{name} | {control_wrmse} | {wrmse} | {gain:.0%} | {guided}",
+        fresh.loc[list(_WINNERS)].assign(name=list(_WINNERS.values())).join(ours),
+    )
+    usual = gains.query("method in ['geometric', 'from-zero']").groupby([*CELL, "method", "iteration"])
+    yield Phrase("no cell's error by more than {:.1%}", usual.gain.mean().abs().max())
+    hopf = guided.query("system == 'hopf'").wrmse
+    cells = read("geodesics-summary").query("method == 'guided' and sigma == 0.1").set_index("system")
+    yield Phrase("{fits_with_warnings} of its {fits} fits at this σ warn", **cells.loc["banana"])
+    yield Phrase(
+        "warns on {} of {} seeds, and reports the long way on {}. Its median error is {}",
+        cells.fits_with_warnings["hopf"],
+        len(hopf),
+        (hopf > 1).sum(),  # the speed on the cycle
+        hopf.median(),
+    )
 
 
 def _ablations() -> Iterator[Entry]:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from docs.tools.measured.entries import Entry, Phrase, read, span, wide
 from docs.tools.measured.findings import against_published, reproduction
-from docs.tools.measured.performance import study_minutes
+from docs.tools.measured.performance import paper_minutes
 
 
 def entries() -> Iterator[Entry]:
     seconds = read("bench/command-seconds").query("version == 'present'").set_index("cache").seconds
     yield Phrase("takes {} seconds the first time, and {} after that", *seconds[["empty", "full"]])
-    yield Phrase("100 runs take {:.0f} minutes", study_minutes()["paper"])
+    yield Phrase("100 runs take {:.0f} minutes", paper_minutes())
     yield from reproduction()
     yield Phrase("has {:.0%} to {:.0%} of the published error", *against_published("guided"))
     sparse = read("bench/peer-accuracy").query("tau >= 200")

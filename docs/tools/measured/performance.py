@@ -2,16 +2,28 @@
 
 import json
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
 from docs.tools.measured.entries import SNAPSHOT, Entry, Phrase, Table, read, wide
 
 
-def study_minutes() -> dict[str, float]:
-    """Of each study's first call, which started from nothing."""
-    calls = json.loads((SNAPSHOT / "record.json").read_text())["wall_times"]
-    return {study: times[0]["seconds"] / 60 for study, times in calls.items()}
+def _record() -> dict[str, Any]:
+    return dict(json.loads((SNAPSHOT / "record.json").read_text()))
+
+
+def paper_minutes() -> float:
+    """Of the first call, which started from nothing."""
+    return float(_record()["wall_times"]["paper"][0]["seconds"] / 60)
+
+
+def _cpu_minutes() -> pd.Series:
+    """Unlike a call's wall time, these cover a study that was built in several calls."""
+    stages = _record()["stages"]
+    return pd.Series(
+        {study: pd.DataFrame(own).loc["cpu_seconds"].sum() / 60 for study, own in stages.items()}
+    )
 
 
 def entries() -> Iterator[Entry]:
@@ -69,7 +81,8 @@ def _the_paper() -> Iterator[Entry]:
         "{moment} | {gap} | {monte_carlo_error} | {author_scatter}",
         gaps.agg({"gap": "max", "monte_carlo_error": "mean", "author_scatter": "mean"}).reset_index(),
     )
-    minutes = pd.Series(study_minutes()).rename({"paper": "figures"})
-    yield Table("Command | Minutes", "`make {index}` | {minutes}", minutes.reset_index(name="minutes"))
+    yield Phrase("`make figures` takes {:.0f} minutes", paper_minutes())
+    minutes = _cpu_minutes().rename({"paper": "figures"})
+    yield Table("Command | CPU minutes", "`make {index}` | {minutes}", minutes.reset_index(name="minutes"))
     yield Table("Stage", "{stage} | {present} | {released}", read("bench/stage-seconds"))
     yield Phrase("take {:.0f} s with it and {:.0f} s without", *read("bench/fork-server").wall_seconds)
