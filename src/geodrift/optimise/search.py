@@ -32,11 +32,15 @@ def search_terms(
             choice = tune_amplitudes(estimate.profile, choice.prior)
             if choice.score < present.score - tuning.hopeless:
                 break
+            unspent = estimate.budget.left
             trial = ascend_under(choice, estimate, tuning.term_tolerance, tuning.trial_steps)
             found = relinearise(trial.profile, trial.prior)
             is_better = found.score > present.score
             logger.info("%s: %s %s", estimate.name, "took" if is_better else "rejected", _described(found))
             if not is_better:
+                # A drift that does need all terms is hard to fit, and cannot spare the work.
+                if present.prior.is_dense:
+                    estimate.budget.left = unspent
                 break
             estimate, present = trial, found
     return estimate, present
