@@ -14,6 +14,7 @@ from benchmarks import (
     bridges,
     command,
     costs,
+    exact,
     noisy,
     odebench,
     peers,
@@ -31,7 +32,7 @@ from geodrift.output.storage.atomic import write_text
 
 _PARTS = (
     *("bridges", "peers", "cold", "command", "variables", "stages"),
-    *("noisy", "false-alarms", "noisy-peers", "varying", "varying-peers"),
+    *("noisy", "exact", "false-alarms", "noisy-peers", "varying", "varying-peers"),
     *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands", "answers", "warnings"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )
@@ -72,6 +73,7 @@ def main() -> None:
         "variables": variables.variables,
         "stages": study.stages,
         "noisy": noisy.accuracy,
+        "exact": exact.distances,
         "false-alarms": noisy.false_alarms,
         "noisy-peers": noisy.peers,
         "varying": varying.accuracy,

@@ -169,6 +169,8 @@ class Tuning:
     tolerance: float = 0.03  # the last step is then under a quarter of a standard error
     final_paths: int = 24  # the curvature, which gives the error bars, is noisier than the gradient
     uneven_weights: float = 0.1  # a larger variance doubles them: Monte Carlo error then shows in the drift
+    paths_per_unevenness: float = 1e4  # Monte Carlo error is then under a tenth of a standard error
+    most_paths: int = 384  # weights that want more have so long a tail that more would hardly help
     grid_slack: float = 0.35  # a grid this near is kept: a new one loses the bridges' spread
 
     # ---- Bands

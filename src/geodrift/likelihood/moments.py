@@ -174,7 +174,7 @@ class MomentLikelihood(SeriesLikelihood):
             )
             own.score[:] = own.gaussian_score()
         own.drop_broken()
-        corrections = Corrections(root, product(whitener, flow), nothing, nothing, np.zeros(root.shape))
+        corrections = Corrections(root, product(whitener, flow), nothing, nothing)
         return Transitions(rows, own, np.zeros(spreads.shape), corrections)
 
     def _flight(self, rows: Indices) -> _Flight:

@@ -1,16 +1,21 @@
 """The paths correct the filter's Gaussian links, as in expectation propagation (Minka 2001).
 
 Each link is scaled, shifted and tilted until its value, and its gradient in the means of both ends, are those that the
-paths give. On a linear drift there is nothing to correct.
+paths give. That moves its neighbours' ends, so each sweep starts from the offsets of the last. Once they have settled,
+the likelihood's gradient is the sum of the paths' own scores. On a linear drift there is nothing to correct.
+
+The covariances stay the guides'. Matching them too can make a variance negative, and where a state could lie in either
+of two wells it leads further from the exact estimate.
 """
 
 import numpy as np
 
-from geodrift._numerics.stacks import product, transposed
+from geodrift._numerics.stacks import part, product, transposed
 from geodrift.arrays import Array
 from geodrift.likelihood.bridges.batches import Batch, Sample
 from geodrift.likelihood.bridges.derivatives import Derivatives, derivatives, spread_in_noise
 from geodrift.likelihood.bridges.guide import log_volume, whitener_of
+from geodrift.likelihood.bridges.linking import Linked
 from geodrift.likelihood.filter.sensitivity import Corrections, Predictions, Transitions
 from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
@@ -18,9 +23,8 @@ from geodrift.tuning import Tuning
 
 
 def transitions(
-    batch: Batch, sample: Sample, model: Model[Field], own_share: Array, tuning: Tuning
+    batch: Batch, sample: Sample, model: Model[Field], linked: Linked, tuning: Tuning
 ) -> Transitions:
-    """`own_share` (d, d, B) is that of `Surroundings`."""
     found, guide = derivatives(sample, model, batch, is_linked=True), sample.guide
     whitener, (first, last) = whitener_of(guide), found.forces
     tilt = first - product(transposed(guide.flow), last)
@@ -34,17 +38,21 @@ def transitions(
 
     # What the corrected link gives between these same ends is taken out: the filter will put its own in.
     log_density = sample.log_density + (residual**2).sum(axis=(0, 1)) / 2 + log_volume(guide)
-    first_stress = found.stresses[0] - _stress(tilt + product(transposed(flow), residual), flow)
-    last_stress = found.stresses[1] - _stress(product(transposed(whitener), residual), whitener)
-    in_errors = 2 * np.einsum("aik,abk,bik->ki", own_share, last_stress, own_share)
+    first_stress = _stress(tilt + product(transposed(flow), residual), flow)
+    last_stress = _stress(product(transposed(whitener), residual), whitener)
+    stresses = found.stresses - np.stack([first_stress, last_stress])
+    gains = linked.gains[..., batch.rows]
+    in_errors = 2 * np.einsum("eaik,eabk,ebik->ki", gains, stresses, gains)
     in_errors = (in_errors * np.diag(model.observation.covariance))[:, model.observation.estimated]
     own = Predictions(log_density, np.hstack([found.score.T, in_errors]), pull[:, 0], mean, spread)
     own.score[:] -= own.gaussian_score()
 
-    corrections = Corrections(
-        guide.prediction_root, flow, tilt, shift, first_stress + tilt * transposed(tilt) / 2
-    )
-    own.drop_broken(flows, tilt.T, shift.T, corrections.stress.T)
+    # The filter has had the present offsets already.
+    present = part(linked.offsets, batch.rows)
+    shift -= product(whitener, present.shift)
+    shift -= product(flow, product(batch.ends.start_covariance, present.tilt))
+    own.drop_broken(flows, tilt.T, shift.T)
+    corrections = Corrections(guide.prediction_root, flow, tilt, shift)
     return Transitions(batch.rows, own._replace(score=np.ascontiguousarray(own.score)), flows, corrections)
 
 

@@ -10,7 +10,7 @@ from geodrift._numerics.parallel import ordered_map
 from geodrift.arrays import Array, Indices
 from geodrift.data.observations import Intervals
 from geodrift.likelihood.bridges.batches import Batch, find_bridges, gathered, group_by_duration, make_batch
-from geodrift.likelihood.bridges.linking import Linked, in_blocks, link
+from geodrift.likelihood.bridges.linking import Linked, Offsets, in_blocks, link
 from geodrift.likelihood.bridges.paths import sighted
 from geodrift.likelihood.bridges.sweep import Sweep, Task, sweep_apart, sweep_linked
 from geodrift.likelihood.filter.trend import filled
@@ -20,11 +20,14 @@ from geodrift.model.splitting import step_count
 from geodrift.optimise.protocol import Quadratic
 
 _FOR_POINTS = 32  # batches: the path points of more would only be thrown away
+_MOST_SLOPES_AT_ONCE, _MOST_SLOPES = 2e7, 1e8  # along the paths of a batch, for memory; and of a sweep, for time
 
 
 @dataclass(frozen=True)
 class BridgeLikelihood(SeriesLikelihood):
     batches: list[Batch] = field(default_factory=list)
+    offsets: Offsets | None = None  # of the links, where the ends are uncertain
+    is_primed: bool = False  # whether those come from the present routes
     last_scores: Array | None = None
     takes_errors: ClassVar[bool] = True
     takes_varying_noise: ClassVar[bool] = True
@@ -34,7 +37,7 @@ class BridgeLikelihood(SeriesLikelihood):
             object.__setattr__(self, "batches", self._first_batches())
 
     def expand(self, parameters: Array) -> tuple[Self, Quadratic]:
-        moved, found = replace(self, model=self.model.at(parameters)).swept(self.keeps_scores)
+        moved, found = replace(self, model=self.model.at(parameters)).primed().swept(self.keeps_scores)
         value = float(np.logaddexp(found.log_density, self.log_outlier).sum())
         return moved, Quadratic(value, parameters, found.gradient, found.information)
 
@@ -51,6 +54,10 @@ class BridgeLikelihood(SeriesLikelihood):
     def scores(self) -> Array | None:
         return self.last_scores
 
+    def primed(self) -> Self:
+        """With offsets that suit its guides. A sweep without them has the right value, but a biased gradient."""
+        return self if self.is_exact or self.is_primed else self.swept()[0]
+
     def swept(self, keeps_scores: bool = False) -> tuple[Self, Sweep]:
         task = Task(
             self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning, keeps_scores
@@ -61,9 +68,8 @@ class BridgeLikelihood(SeriesLikelihood):
             found = sweep_linked(self._linked(self.batches, self.tuning.guide_rounds), task)
         failed = np.flatnonzero(found.log_density < self.log_outlier)
         scores = found.scores if keeps_scores else None
-        return replace(
-            self, batches=found.batches, failed=failed, links=found.links, last_scores=scores
-        ), found
+        moved = replace(self, batches=found.batches, failed=failed, links=found.links, last_scores=scores)
+        return replace(moved, offsets=found.offsets, is_primed=True), found
 
     @property
     def sampling_error(self) -> float:
@@ -85,18 +91,17 @@ class BridgeLikelihood(SeriesLikelihood):
             yield sighted(self.model, batch, self.tuning.race_paths, self.seed, self.log_outlier[batch.rows])
 
     def of(self, intervals: Intervals) -> Self:
-        return replace(self, intervals=intervals, batches=[])
+        return replace(self, intervals=intervals, batches=[], offsets=None, is_primed=False)
 
     def along(self, curves: Array) -> Self:
         def follow(batch: Batch) -> Batch:
             return batch.along(curves[batch.rows], self._steps(batch, self.step_times_rate))
 
-        return replace(self, batches=list(map(follow, self.batches))).regridded()
+        return replace(self, batches=list(map(follow, self.batches)), offsets=None).regridded()
 
     def regridded(self) -> Self:
-        return replace(
-            self, batches=[self._on_grid(batch, self.step_times_rate) for batch in self._by_speed()]
-        )
+        batches = [self._on_grid(batch, self.step_times_rate) for batch in self._by_speed()]
+        return replace(self, batches=batches, is_primed=False)
 
     def rerouted(self) -> Self:
         def reroute(batch: Batch) -> Batch:
@@ -111,7 +116,7 @@ class BridgeLikelihood(SeriesLikelihood):
         for _ in range(0 if self.intervals.complete.all() else self.tuning.route_passes):
             batches = list(ordered_map(reroute, batches, self.threads))
             batches = self._linked(batches, self.tuning.route_rounds).batches
-        return replace(self, batches=batches)
+        return replace(self, batches=batches, is_primed=False)
 
     def unevenness(self) -> float:
         def total(batch: Batch) -> float:
@@ -119,6 +124,15 @@ class BridgeLikelihood(SeriesLikelihood):
             return float(np.nansum(len(weights) * (weights**2).sum(axis=0) - 1))
 
         return sum(ordered_map(total, self.batches, self.threads)) / self.count
+
+    def wanted_paths(self) -> int:
+        """Between uncertain ends, uneven weights bias and scatter the top by a good part of a standard error."""
+        if self.is_exact:
+            return self.paths
+        sizes = [batch.spread.size for batch in self.batches]
+        affordable = min(_MOST_SLOPES_AT_ONCE / max(sizes), _MOST_SLOPES / sum(sizes), self.tuning.most_paths)
+        wanted = min(self.unevenness() * self.tuning.paths_per_unevenness, affordable)
+        return self.paths * max(round(wanted / self.paths), 1)
 
     @property
     def needs_rerouting(self) -> bool:
@@ -131,7 +145,8 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def _linked(self, batches: list[Batch], rounds: int) -> Linked:
         least = self.log_outlier - self.tuning.cut_margin
-        return link(in_blocks(batches), self.model, self.chain, least, rounds, self.threads, self.tuning)
+        offsets = self.offsets or Offsets(*np.zeros((2, self.intervals.dimension, 1, self.count)))
+        return link(in_blocks(batches), self.model, self.chain, offsets, least, rounds, self.threads, self.tuning)
 
     def _first_batches(self) -> list[Batch]:
         """Straight lines, each between its own two readings."""

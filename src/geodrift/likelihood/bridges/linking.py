@@ -6,6 +6,7 @@ paths are exact. So the state is taken to be Gaussian only at the readings, wher
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +23,27 @@ from geodrift.model.sde import Model
 from geodrift.tuning import Tuning
 
 
+class Offsets(NamedTuple):
+    """What the paths have so far added to the guides' links."""
+
+    shift: Array  # (d, 1, K)
+    tilt: Array  # (d, 1, K)
+
+
 @dataclass(frozen=True)
 class Linked:
     batches: list[Batch]  # with the ends that the filter gives them
     linear: list[Linearised]  # of each
-    filtered: Filtered
-    own_share: Array  # (d, d, K) as in `Surroundings`
+    offsets: Offsets
+    filtered: Filtered  # over the links with their offsets
+    gains: Array  # (2, d, d, K) as in `Surroundings`
 
 
 def link(
     batches: list[Batch],
     model: Model[Field],
     chain: Chain,
+    offsets: Offsets,
     least: Array,
     rounds: int,
     threads: int,
@@ -53,11 +63,12 @@ def link(
     maps, moving = list(ordered_map(linearise, batches, threads)), list(range(len(batches)))
     order = np.argsort(np.concatenate([batch.rows for batch in batches]))
     while True:
-        filtered = chain.filtered(part(joined([links for _, links in maps]), order), least)
-        start, end, own_share = filtered.surroundings()
+        links = part(joined([links for _, links in maps]), order)
+        filtered = chain.filtered(links._replace(shift=links.shift + offsets.shift, tilt=offsets.tilt), least)
+        start, end, gains = filtered.surroundings()
         batches = [replace(batch, ends=part(Ends(*start, *end), batch.rows)) for batch in batches]
         if not (moving and rounds):
-            return Linked(batches, [linear for linear, _ in maps], filtered, own_share)
+            return Linked(batches, [linear for linear, _ in maps], offsets, filtered, gains)
         moves = dict(zip(moving, ordered_map(move, moving, threads), strict=True))
         for place, (batch, affine, _) in moves.items():
             batches[place], maps[place] = batch, affine

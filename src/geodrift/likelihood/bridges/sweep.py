@@ -21,7 +21,7 @@ from geodrift.arrays import Array
 from geodrift.likelihood.bridges.batches import Batch, Linearised
 from geodrift.likelihood.bridges.corrections import transitions
 from geodrift.likelihood.bridges.derivatives import derivatives, spread_in_noise
-from geodrift.likelihood.bridges.linking import Linked, block_of
+from geodrift.likelihood.bridges.linking import Linked, Offsets, block_of
 from geodrift.likelihood.filter.kalman import Links
 from geodrift.likelihood.filter.sensitivity import Carry, Transitions, predicted
 from geodrift.model.drift.field import Field
@@ -46,6 +46,7 @@ class Sweep:
     gradient: Array  # (p,)
     information: Array  # (p, p)
     links: Links | None = None  # as the paths have corrected them
+    offsets: Offsets | None = None  # of those from the guides' own
     # (K, p) each interval's share of the gradient, if the task keeps them.
     scores: Array = field(default_factory=lambda: np.empty((0, 0)))
 
@@ -126,6 +127,7 @@ def sweep_linked(linked: Linked, task: Task) -> Sweep:
     information = np.zeros((size, size))
     scores = np.zeros((len(log_density) * task.keeps_scores, size))
     carry = Carry.none(len(model.noise.root), size)
+    guides_shift = links.shift - linked.offsets.shift
     for block in _blocks(linked, task):
         block.correct(links, linked.filtered)
         found, carry = predicted(block, linked.filtered, model.observation, carry)
@@ -136,7 +138,9 @@ def sweep_linked(linked: Linked, task: Task) -> Sweep:
             scores[block.rows] = inliers[:, None] * found.score
         shape = (found.score - found.gaussian_score()) * np.sqrt(inliers)[:, None]
         information += found.gaussian_information(inliers) + shape.T @ shape
-    return Sweep(batches, log_density, gradient, information, links, scores)
+    is_bridged = log_density > task.log_outlier  # the paths of a failed bridge say nothing of its link
+    offsets = Offsets(*np.where(is_bridged, [links.shift - guides_shift, links.tilt], 0.0))
+    return Sweep(batches, log_density, gradient, information, links, offsets, scores)
 
 
 def _blocks(linked: Linked, task: Task) -> Iterator[Transitions]:
@@ -144,7 +148,7 @@ def _blocks(linked: Linked, task: Task) -> Iterator[Transitions]:
         batch = linked.batches[place]
         sample = batch.sample(task.model, task.paths, task.seed, linked.linear[place])
         with np.errstate(all="ignore"):
-            return transitions(batch, sample, task.model, linked.own_share[..., batch.rows], task.tuning)
+            return transitions(batch, sample, task.model, linked, task.tuning)
 
     for _, places in groupby(range(len(linked.batches)), key=lambda place: block_of(linked.batches[place])):
         yield Transitions.in_order(list(ordered_map(work, list(places), task.threads)))

@@ -66,7 +66,7 @@ class Surroundings(NamedTuple):
 
     start: Gaussians  # the law of its start, given the rows up to there
     end: Gaussians  # all later rows, as one reading of its end
-    own_share: Array  # (d, d, K) ∂ end.mean / ∂ (the reading at its end)
+    gains: Array  # (2, d, d, K) ∂ mean / ∂ (the reading there), of the start and of the end
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,9 @@ class Filtered:
         )
         later = part(backward(own, self.links, chain.linked), chain.ends)
         start = part(Gaussians(self.updates.mean, self.updates.covariance), chain.ends - 1)
-        own_share = later.kept * np.diagonal(seen).T[:, chain.ends]
-        return Surroundings(start, Gaussians(later.mean, later.covariance), own_share)
+        start_gain = np.eye(len(seen))[:, :, None] - self.updates.kept[..., chain.ends - 1]
+        end_gain = later.kept * np.diagonal(seen).T[:, chain.ends]
+        return Surroundings(start, Gaussians(later.mean, later.covariance), np.stack([start_gain, end_gain]))
 
     def smoothed(self) -> Gaussians:
         """The state at each row, given all rows: the filter's law, tilted, and updated by the later ones."""

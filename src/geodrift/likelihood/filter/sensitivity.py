@@ -10,7 +10,7 @@ import numpy as np
 
 from geodrift._numerics.stacks import joined, part, product
 from geodrift._numerics.traced.calling import kernel
-from geodrift._numerics.traced.numbers import loop, summed, when
+from geodrift._numerics.traced.numbers import loop, when
 from geodrift._numerics.traced.tensors import Stored, held, identity
 from geodrift.arrays import Array, Indices
 from geodrift.likelihood.filter.chain import Filtered
@@ -56,8 +56,7 @@ class Corrections(NamedTuple):
     root: Array  # (d, d, K) L, by which the links' own derivatives are whitened
     flow: Array  # (d, d, K) L⁻¹ Ψ
     tilt: Array  # (d, 1, K) a
-    shift: Array  # (d, 1, K) of L⁻¹ times the prediction, which the tilt's move of the start is part of
-    stress: Array  # (d, d, K) Γ, the derivative in P of what the log density lacks
+    shift: Array  # (d, 1, K) from the filter's prediction, times L⁻¹; a new tilt's move of the start is part of it
 
 
 class Transitions(NamedTuple):
@@ -77,10 +76,11 @@ class Transitions(NamedTuple):
 
     def correct(self, links: Links, filtered: Filtered) -> None:
         """Shift and tilt these among `links`, in place."""
-        root, flow, tilt, shift, _ = self.corrections
+        root, flow, tilt, shift = self.corrections
         start = np.take(filtered.updates.covariance, filtered.chain.ends[self.rows] - 1, axis=-1)
+        move = product(start, tilt - links.tilt[..., self.rows])
         links.tilt[..., self.rows] = tilt
-        links.shift[..., self.rows] += product(root, shift - product(flow, product(start, tilt)))
+        links.shift[..., self.rows] += product(root, shift - product(flow, move))
 
 
 class Carry(NamedTuple):
@@ -144,7 +144,7 @@ def _carry_along(
 
         dμ = Ψ (dm + dP a) + J + dΨ δ,           dC = Ψ dP Ψᵀ + dS,           w = Wᵀ r,
         dm' = M (dμ + dC w) − K dR w,            dP' = M dC Mᵀ + K dR Kᵀ,
-        log density ← log density + aᵀδ,         score ← score + aᵀ dm + tr(Γ dP).
+        log density ← log density + aᵀδ,         score ← score + aᵀ (dm + ½ dP a).
 
     `rows` holds those of `updates` at which the intervals end, which rows are linked, and the first δ.
     """
@@ -168,10 +168,10 @@ def _carry_along(
             update = at_row(updates, row - 1)
             add_errors(update, held(update.residual[:, 0] @ update.whitener))
         with when(linked[row] > 0):
-            (root, flow, tilt, moved, stress), update = at_row(corrections, k), at_row(updates, row)
+            (root, flow, tilt, moved), update = at_row(corrections, k), at_row(updates, row)
             tilt, whitener = tilt[:, 0], update.whitener
             gains[k] = tilt @ shift
-            score[k] += tilt @ mean + summed(lambda a: stress[a] @ covariance[a], tilt.shape[0])  # noqa: B023
+            score[k] += tilt @ mean + 0.5 * (tilt @ (covariance @ tilt))
             mean.assign(flow @ (mean + covariance @ tilt) + means[k] + flows[k] @ shift)
             covariance.assign(flow @ covariance @ flow.T + spreads[k])
             shift.assign(flow @ held(shift) + moved[:, 0])

@@ -10,7 +10,6 @@ from geodrift.analysis.course import Course, Pace
 from geodrift.analysis.written import BRIDGES, WrittenPosterior
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
-from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.written.choices import Summit
 from geodrift.methods.written.frames import frame_of
 from geodrift.methods.written.precision import GaussianFit
@@ -36,7 +35,7 @@ class Bridged:
 
     fields: Fields
     posterior: WrittenPosterior
-    likelihood: SeriesLikelihood
+    likelihood: BridgeLikelihood
 
     def with_values(self, values: Array) -> Self:
         """The box and the first state's law stay."""
@@ -53,8 +52,7 @@ class Bridged:
 
     def expanded(self) -> tuple[Self, Quadratic]:
         """Where a transition has two peaks, the bridges' curvature counts some things twice. The scores do not."""
-        assert isinstance(self.likelihood, BridgeLikelihood)
-        (likelihood, found), slopes = self.likelihood.swept(keeps_scores=True), self.slopes
+        (likelihood, found), slopes = self.likelihood.primed().swept(keeps_scores=True), self.slopes
         value = float(np.logaddexp(found.log_density, likelihood.log_outlier).sum())
         information, scores = slopes.T @ found.information @ slopes, found.scores @ slopes
         if np.isfinite(information).all():
@@ -82,10 +80,11 @@ class Top(NamedTuple):
     iterations: int
     value: float  # of the bridges' log-likelihood
     rise: float = 0.0  # of that value, from the grid before the last
+    wanted_paths: int = 0  # in each interval, for a Monte Carlo error that is small beside the error bars
 
 
-def by_bridges(gaussian: GaussianFit) -> Top | None:
-    """None if they lead nowhere.
+def by_bridges(gaussian: GaussianFit, rough: Top | None = None) -> Top | None:
+    """None if they lead nowhere. From a `rough` top they go on with the paths that it wants.
 
     The grid is halved until that moves the top little. Its error goes as its square, so a third of that move is left.
     """
@@ -93,9 +92,11 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
     problem, tuning = summit.problem, summit.problem.tuning
     if problem.system.is_mapped or not len(moving):
         return None
-    bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=tuning.final_paths)
+    paths = rough.wanted_paths if rough else tuning.final_paths
+    values = (rough or gaussian).posterior.values
+    bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=paths)
     present = Bridged(Fields(problem.system, moving), gaussian.posterior, bridges)
-    top = _ascended(summit, _Point.on_grid(present.with_values(gaussian.posterior.values), 1))
+    top = _ascended(summit, _Point.on_grid(present.with_values(values), 1))
     while top:
         finer = _Point.on_grid(top.bridged.with_values(top.stepped(summit, 1)), 1 / 2, top.steps)
         if not finer.is_sound:
@@ -112,7 +113,8 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
             root = _root(gaussian, moving, finer.expansion)
             posterior = replace(gaussian.posterior, values=values, root=root, frame=frame, likelihood=BRIDGES)
             value = finer.expansion.value
-            return Top(gaussian, posterior, finer.steps, value, value - top.expansion.value)
+            wanted = paths if rough else pace.wanted_paths()
+            return Top(gaussian, posterior, finer.steps, value, value - top.expansion.value, wanted)
         top = _ascended(summit, finer)
     logger.info("the bridges lead nowhere, so the Gaussian filter's values stay")
     return None

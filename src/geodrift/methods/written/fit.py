@@ -8,7 +8,7 @@ from geodrift._numerics.parallel import one_blas_thread
 from geodrift.analysis.fitted import FittedModel
 from geodrift.methods.written.bridging import Top, course_at, moving_values
 from geodrift.methods.written.choices import choose_noise, likeliest, weigh_error
-from geodrift.methods.written.converging import converged, reviewed
+from geodrift.methods.written.converging import converged, polished, reviewed
 from geodrift.methods.written.excerpts import excerpt
 from geodrift.methods.written.omissions import find_omission
 from geodrift.methods.written.problem import Problem
@@ -29,7 +29,7 @@ def fit_written(problem: Problem) -> FittedModel:
 
         problem.announce(0.55, "converging")
         best, *rivals = _ranked([converged(summit) for summit in summits])
-        gaussian, posterior, iterations, *_ = reviewed(best)
+        gaussian, posterior, iterations, *_ = polished(reviewed(best))
         course = course_at(problem, posterior)
 
         problem.announce(0.9, "trying a free form")
