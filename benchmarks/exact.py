@@ -120,7 +120,9 @@ def _maximum(function: Callable[[Array], float], start: Array) -> tuple[Array, A
 
     def gradient(point: Array) -> Array:
         nudges = _NUDGE * np.eye(len(point))
-        return np.array([function(point + nudge) - function(point - nudge) for nudge in nudges]) / (2 * _NUDGE)
+        return np.array([function(point + nudge) - function(point - nudge) for nudge in nudges]) / (
+            2 * _NUDGE
+        )
 
     point = start
     for _ in range(_NEWTON_STEPS):

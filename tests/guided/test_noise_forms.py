@@ -14,7 +14,7 @@ from geodrift.methods.guided.noise_forms import Catalogue, Form
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.model.noise import Noise
-from geodrift.model.walls import walls_of
+from geodrift.model.walls import learned_bounds, walls_of
 from geodrift.systems import SYSTEMS, System
 from geodrift.tuning import TUNING
 
@@ -111,13 +111,49 @@ def test_a_simulation_has_the_right_spread_and_stays_positive_or_bounded(cir_fit
     ],
 )
 def test_walls_are_natural_bounds_or_the_ends_of_the_noise(cir_fit, low, high, roots, walls):
-    polynomial, margin = cir_fit.noise_profile.polynomial, 0.3 * (high - low)
+    found = walls_of(arch(cir_fit, low, high, roots), np.linspace(low, high, 50)[:, None], np.zeros(1))
+    np.testing.assert_allclose(found[:, 0], walls, atol=1e-3)
+
+
+def arch(fit, low, high, roots):
+    """A profile that is a parabola of height 1 with these roots, for readings from `low` to `high`."""
+    polynomial, margin = fit.noise_profile.polynomial, 0.3 * (high - low)
     box = {"low": np.array([low - margin]), "high": np.array([high + margin])}
     basis = polynomial.basis._replace(origin=np.zeros(1), scale=np.ones(1), **box)
     coefficients = np.append(-np.poly(roots)[::-1], 0) / (np.ptp(roots) / 2) ** 2
-    profile = cir_fit.noise_profile._replace(polynomial=polynomial._replace(basis=basis).at(coefficients))
-    found = walls_of(profile, np.linspace(low, high, 50)[:, None], np.zeros(1))
-    np.testing.assert_allclose(found[:, 0], walls, atol=1e-3)
+    return fit.noise_profile._replace(polynomial=polynomial._replace(basis=basis).at(coefficients))
+
+
+@pytest.mark.parametrize(
+    ("top", "rows", "held_at", "wall"),
+    [
+        (200.0, 50, 200 * 39 / 49, np.inf),  # a few readings near the end of the noise
+        (200.0, 500, 260.0, 200.0),  # a crowd of them
+        (100.0, 50, 130.0, 100.0),  # a percentage
+    ],
+)
+def test_a_learned_noise_ends_only_where_the_readings_bear_that_out(cir_fit, top, rows, held_at, wall):
+    profile, states = arch(cir_fit, 0, top, (0, top)), np.linspace(0, top, rows)[:, None]
+    box, walls = learned_bounds(profile, states, np.zeros(1))
+    np.testing.assert_allclose(box[:, 0], [-0.3 * top, held_at])
+    np.testing.assert_allclose(walls[:, 0], [0, wall], atol=0.1)
+
+
+def test_a_noise_that_levels_off_does_not_collapse_among_the_highest_readings(walk, tmp_path):
+    """A parabola suits the bulk of such data, and would reach zero just past them."""
+
+    def variance(x):
+        return 900 * np.tanh(np.maximum(x, 0) / 40) * (1 - 0.6 * (x > 110))
+
+    x = walk(lambda x, t: 0.2 * (60 - x), lambda x: variance(x) ** 0.5, [[50.0]], 0.5, 600, seed=1)[:, 0]
+    fit = geodrift.fit(x, 0.5, noise="quadratic", measurement_error=0, threads=1)
+    far = x.max() * np.array([[1.0], [1.2]])
+    assert (fit.noise_at(far)[:, 0] > variance(far) / 2).all()
+    assert "held above x1 = " in str(fit.equations())
+    assert fit.noise_at(x).mean() == pytest.approx(fit.noise_covariance.item())
+    assert fit.simulate([0, 1], x0=far[1]).shape == (2, 1)
+    fit.save(tmp_path / "fit.nc")
+    assert (geodrift.load(tmp_path / "fit.nc").noise_at(far) == fit.noise_at(far)).all()
 
 
 def test_it_is_saved_whole(cir_fit, tmp_path):

@@ -8,6 +8,7 @@ from scipy.linalg import expm
 from scipy.stats import norm
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
+import geodrift
 from geodrift.analysis.course import Course, Pace
 from geodrift.analysis.views import View
 from geodrift.data.observations import Observations
@@ -78,10 +79,9 @@ def test_a_linear_likelihood_and_its_gradient_are_kalmans(linear):
     expansion = likelihood_of(model, data, 4, 0.01).expand(model.parameters)[1]
     assert expansion.value == pytest.approx(exact(model.parameters), abs=0.005)
     free = [1, 2, 11, 12, *range(20, len(model.parameters))]  # the drift's matrix, the noise, the errors
-    nudges = 1e-6 * np.eye(len(model.parameters))[free]
-    slopes = [(exact(model.parameters + nudge) - exact(model.parameters - nudge)) / 2e-6 for nudge in nudges]
-    assert np.abs(slopes).max() > 3
-    np.testing.assert_allclose(expansion.gradient[free], slopes, atol=0.01)
+    gradient = slopes(exact, model.parameters, np.eye(len(model.parameters))[free], 1e-6)
+    assert np.abs(gradient).max() > 3
+    np.testing.assert_allclose(expansion.gradient[free], gradient, atol=0.01)
 
 
 def test_linear_states_are_kalmans_at_every_row(linear):
@@ -121,26 +121,61 @@ def grid_filter(model, y, step):
     return np.log(totals[1:]).sum(), np.array(means[::-1])
 
 
-@pytest.mark.parametrize(("step", "error"), [(0.25, 0.27), (1.0, 0.1), (1.0, 0.27)])
-def test_the_double_wells_likelihood_and_states_match_a_grid_filter(polynomial_field, step, error):
+def noisy_well(polynomial_field, step, error, rows):
     model = noisy_model(polynomial_field({(1,): 1, (3,): -1}), np.array([[0.7]]), [error])
     model = replace(model, drift=model.drift._replace(restoring=2.5))  # its rate, as a fit would set it
-    t = step * np.arange(400)
-    data = Observations.from_arrays(readings(model, t, 1), t)
+    t = step * np.arange(rows)
+    return model, Observations.from_arrays(readings(model, t, 1), t)
+
+
+def slopes(function, point, directions, nudge):
+    return (
+        np.array([function(point + nudge * d) - function(point - nudge * d) for d in directions]) / 2 / nudge
+    )
+
+
+@pytest.mark.parametrize(("step", "error"), [(0.25, 0.27), (1.0, 0.1), (1.0, 0.27)])
+def test_the_double_wells_likelihood_and_states_match_a_grid_filter(polynomial_field, step, error):
+    model, data = noisy_well(polynomial_field, step, error, 400)
     likelihood, expansion = likelihood_of(model, data, 256, 0.075).expand(model.parameters)
     value, means = grid_filter(model, data.x, step)
-    assert expansion.value == pytest.approx(value, abs=0.002 * len(t))
+    assert expansion.value == pytest.approx(value, abs=0.002 * len(data.x))
     assert np.std(likelihood.filtered().smoothed().mean[0, 0] - means) < 0.05 * error
 
-    nudges = 1e-5 * np.eye(len(model.parameters))
-    ahead, behind = (
-        np.array(
-            [grid_filter(model.at(model.parameters + sign * nudge), data.x, step)[0] for nudge in nudges]
-        )
-        for sign in (1, -1)
-    )
-    miss = expansion.gradient - (ahead - behind) / 2e-5
-    assert miss @ np.linalg.solve(expansion.information, miss) < 1  # the mode moves by under a standard error
+    directions = np.eye(len(model.parameters))
+    exact = slopes(lambda p: grid_filter(model.at(p), data.x, step)[0], model.parameters, directions, 1e-5)
+    miss = expansion.gradient - exact
+    assert miss @ np.linalg.solve(expansion.information, miss) < 0.4**2  # the mode's move, in standard errors
+
+
+def test_the_gradient_is_that_of_the_value_on_a_long_noisy_double_well(polynomial_field):
+    model, data = noisy_well(polynomial_field, 0.5, 0.3, 2000)
+    likelihood, expansion = likelihood_of(model, data, 96, 0.12).expand(model.parameters)
+    directions = np.array([[0, 1, 0, -1, 0, 0], [0, 0, 0, 0, 1, 0]])  # the rate k of k (x − x³), and ln σ
+    covariance = np.linalg.inv(directions @ expansion.information @ directions.T)
+    for value in (
+        lambda p: likelihood.expand(p)[1].value,
+        lambda p: grid_filter(model.at(p), data.x, 0.5)[0],
+    ):
+        miss = directions @ expansion.gradient - slopes(value, model.parameters, directions, 0.02)
+        assert miss @ covariance @ miss < 0.5**2
+
+
+def test_a_written_fit_of_a_noisy_double_well_is_the_grids(polynomial_field):
+    model, data = noisy_well(polynomial_field, 0.5, 0.3, 2000)
+    fit = geodrift.fit(data.x, 0.5, equations="x' = k*(x - x^3)", measurement_error=0.3, threads=1)
+    (rate, error), sigma = fit.parameters.loc["k", ["estimate", "standard_error"]], fit.noise_covariance**0.5
+
+    def gradient(point):
+        def exact(p):
+            return grid_filter(model.at(np.array([0, p[0], 0, -p[0], p[1], np.log(0.3)])), data.x, 0.5)[0]
+
+        return slopes(exact, point, np.eye(2), 1e-3)
+
+    found = np.array([rate, np.log(sigma.item())])
+    covariance = np.linalg.inv(-slopes(gradient, found, np.eye(2), 1e-2))
+    assert np.abs(covariance @ gradient(found) / np.diag(covariance) ** 0.5).max() < 0.4
+    assert error == pytest.approx(covariance[0, 0] ** 0.5, rel=0.15)
 
 
 def test_the_trend_finds_the_error_of_a_smooth_curve_and_takes_it_out():

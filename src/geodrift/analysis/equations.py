@@ -91,6 +91,7 @@ class NoiseEquation:
     terms: tuple[Term, ...]  # about the point `centre`
     centre: tuple[float, ...]
     factor_range: tuple[float, float] | None  # over the observations; None if there is no such factor
+    held: str = ""  # where it keeps its last value, since the readings are too few to show a further fall
 
     @property
     def factor(self) -> str:
@@ -100,7 +101,7 @@ class NoiseEquation:
         text = " + ".join(map(str, self.terms))
         if self.factor:
             text = f"[{text}] × {self.factor}" if len(self.terms) > 1 else f"{text} × {self.factor}"
-        return f"σ²({self.variable}) = {text}"
+        return f"σ²({self.variable}) = {text}" + f", held {self.held}" * bool(self.held)
 
 
 @dataclass(frozen=True)
@@ -171,8 +172,7 @@ def read_equations(
     drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str, ...], noise: FittedNoise | None = None
 ) -> Equations:
     """Shares and sizes are measured at `points` (n, d + k). Those, and the `names`, end with the inputs."""
-    points = points[:: 1 + len(points) // _MOST_POINTS]
-    equations = replace(_of_drift(drift, points, names), names=names)
+    equations = replace(_of_drift(drift, _thinned(points), names), names=names)
     count = len(equations.components)
     return (
         equations
@@ -181,13 +181,19 @@ def read_equations(
     )
 
 
-def _of_noise(noise: FittedNoise, points: Array, names: tuple[str, ...]) -> tuple[NoiseEquation, ...]:
+def _thinned(points: Array) -> Array:
+    return points[:: 1 + len(points) // _MOST_POINTS]
+
+
+def _of_noise(noise: FittedNoise, states: Array, names: tuple[str, ...]) -> tuple[NoiseEquation, ...]:
+    points = _thinned(states)
     polynomial, remainder = noise.profile.polynomial, noise.profile.remainder
     basis, equations = polynomial.basis, []
     values, centre, waves = features_at(basis, points), _centre(points) * (basis.origin != 0), Waves.of(basis)
     exponents, mean_features = remainder(points).T, features_at(remainder.basis, points).mean(axis=0)
-    for name, weights, root, exponent in zip(
-        names, polynomial.coefficients, noise.root, exponents, strict=True
+    held = _where_held(basis, states, names)
+    for name, weights, root, exponent, varies in zip(
+        names, polynomial.coefficients, noise.root, exponents, noise.profile.varies, strict=True
     ):
         # The data fix the product well, and how its level is shared out poorly. So the polynomial takes the level.
         level, factor = np.exp(exponent.mean()), np.exp(exponent - exponent.mean())
@@ -196,8 +202,18 @@ def _of_noise(noise: FittedNoise, points: Array, names: tuple[str, ...]) -> tupl
             _polynomial(level * weights, level * root, values, waves), basis, centre, points, 0, names
         )[0]
         extremes = (float(factor.min()), float(factor.max())) if np.ptp(factor) else None
-        equations.append(NoiseEquation(name, terms, tuple(centre.tolist()), extremes))
+        equations.append(NoiseEquation(name, terms, tuple(centre.tolist()), extremes, held * bool(varies)))
     return tuple(equations)
+
+
+def _where_held(basis: Basis, points: Array, names: tuple[str, ...]) -> str:
+    """The sides of the box that cut into the `points`."""
+    sides = [("below", basis.low, points < basis.low), ("above", basis.high, points > basis.high)]
+    return " and ".join(
+        f"{word} {names[axis]} = {bounds[axis]:.4g}"
+        for word, bounds, is_beyond in sides
+        for axis in np.flatnonzero(is_beyond.any(axis=0))
+    )
 
 
 def _of_drift(drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str, ...]) -> Equations:

@@ -42,6 +42,14 @@ class Profile(NamedTuple):
         polynomial = self.polynomial.at(self.polynomial.coefficients * factors[:, None])
         return self._replace(polynomial=polynomial, floor=self.floor * factors)
 
+    def within(self, box: Array) -> "Profile":
+        """Held as it is beyond the `box` (2, d)."""
+        low, high = np.array(box)
+        polynomial, remainder = (
+            part._replace(basis=part.basis._replace(low=low, high=high)) for part in self[:2]
+        )
+        return self._replace(polynomial=polynomial, remainder=remainder)
+
     @property
     def varies(self) -> Mask:
         """(d,) whose g is not constant."""

@@ -20,7 +20,10 @@ from geodrift.model.splitting import step_count
 from geodrift.optimise.protocol import Quadratic
 
 _FOR_POINTS = 32  # batches: the path points of more would only be thrown away
-_MOST_SLOPES_AT_ONCE, _MOST_SLOPES = 2e7, 1e8  # along the paths of a batch, for memory; and of a sweep, for time
+_MOST_SLOPES_AT_ONCE, _MOST_SLOPES = (
+    2e7,
+    1e8,
+)  # along the paths of a batch, for memory; and of a sweep, for time
 
 
 @dataclass(frozen=True)
@@ -146,7 +149,9 @@ class BridgeLikelihood(SeriesLikelihood):
     def _linked(self, batches: list[Batch], rounds: int) -> Linked:
         least = self.log_outlier - self.tuning.cut_margin
         offsets = self.offsets or Offsets(*np.zeros((2, self.intervals.dimension, 1, self.count)))
-        return link(in_blocks(batches), self.model, self.chain, offsets, least, rounds, self.threads, self.tuning)
+        return link(
+            in_blocks(batches), self.model, self.chain, offsets, least, rounds, self.threads, self.tuning
+        )
 
     def _first_batches(self) -> list[Batch]:
         """Straight lines, each between its own two readings."""

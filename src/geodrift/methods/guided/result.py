@@ -17,8 +17,9 @@ from geodrift.methods.guided.rivals import Rival
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.model.noise import Noise
+from geodrift.model.profile import Profile
 from geodrift.model.varying_noise import VaryingNoise
-from geodrift.model.walls import walls_of
+from geodrift.model.walls import learned_bounds
 from geodrift.optimise.evidence import covariance_root
 
 
@@ -29,13 +30,14 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
     bands = bands_of(ranking)
     roots, remainder_std = _by_output(bands.root, bands.drift), bands.rival.estimate.prior.group_std
     drift = scaling.restore(LaplaceDrift(bands.drift, roots, remainder_std, bands.rivals))
-    noise, measurement, profile = _normalised(best), _measurement(best), None
+    noise = best.model.noise
+    measurement = _measurement(best)
+    profile = None
+    if isinstance(noise, VaryingNoise):
+        noise, profile = _within_bounds(noise, best, data.x, measurement.error)
     noise_root = noise.root * scaling.noise_scale
     noise_root[: problem.positions] = 0.0
     read = np.arange(data.dimension - problem.positions)
-    if isinstance(noise, VaryingNoise):
-        profile = scaling.restore_profile(noise.profile)
-        profile = profile._replace(walls=walls_of(profile, data.x, measurement.error))
     warnings, notes = caveats(problem, ranking, measurement)
     return FittedModel(
         method="guided",
@@ -68,11 +70,20 @@ def _by_output(root: Array, drift: Field) -> Array:
     return roots
 
 
-def _normalised(rival: Rival) -> Noise:
+def _within_bounds(
+    noise: VaryingNoise, rival: Rival, readings: Array, error: Array
+) -> tuple[VaryingNoise, Profile]:
+    """Held where its fall is not borne out; and its profile in the user's units, with its walls."""
+    scaling = rival.problem.scaling
+    box, walls = learned_bounds(scaling.restore_profile(_normalised(noise, rival).profile), readings, error)
+    held = replace(noise, profile=noise.profile.within((box - scaling.origin) / scaling.scale))
+    held = _normalised(held, rival)
+    return held, scaling.restore_profile(held.profile)._replace(walls=walls)
+
+
+def _normalised(noise: VaryingNoise, rival: Rival) -> VaryingNoise:
     """The same noise, with a profile whose mean over the states at the readings is 1."""
-    noise, likelihood = rival.model.noise, rival.estimate.likelihood
-    if not isinstance(noise, VaryingNoise):
-        return noise
+    likelihood = rival.estimate.likelihood
     if likelihood.is_exact:
         states = np.concatenate(
             [likelihood.intervals.start[~likelihood.intervals.follows], likelihood.intervals.end]
