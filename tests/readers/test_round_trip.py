@@ -41,7 +41,7 @@ def test_tables_round_trip(tmp_path_factory, drawn, encoding, direction, title, 
     table, names, t = drawn
     path = tmp_path_factory.getbasetemp() / "round-trip.csv"
     path.write_bytes((title + table[::direction].to_csv(**dialect)).encode(encoding))
-    data = geodrift.read(path).observations
+    data = geodrift.read(path, encoding=None if "utf-8" in encoding else encoding).observations
     assert data.names == tuple(names)
     np.testing.assert_array_equal(data.x, table[names])
     np.testing.assert_array_equal(data.t, t)

@@ -27,8 +27,6 @@ NAMED = {
     "old Mac line ends": lambda f: csv(f, lineterminator="\r"),
     "empty rows": lambda f: csv(f, lineterminator="\n").replace("\n", "\n\n,,\n"),
     "byte-order mark": lambda f: csv(f).encode("utf-8-sig"),
-    "UTF-16": lambda f: csv(f, sep="\t").encode("utf-16"),
-    "UTF-16 without a mark": lambda f: csv(f).encode("utf-16-be"),
     "gzip": lambda f: gzip.compress(csv(f).encode()),
     "typographic minus": lambda f: csv(f).replace("-", "−"),
     "title and source": lambda f: "Lake survey, 2021\n\n" + csv(f) + "Source: own data\n",
@@ -129,12 +127,16 @@ def test_values_that_only_resemble_codes_are_kept():
         assert geodrift.read(x, 1.0).incomplete == 0
 
 
-def test_a_legacy_code_page_is_named_and_can_be_chosen(frame, read_file, assert_read):
-    western = read_file(csv(frame.rename(columns={"x": "°C"})).encode("cp1252"))
-    assert_read(western, ("°C", "y"))
-    chinese = csv(frame.rename(columns={"x": "温度"})).encode("gbk")
-    assert "--encoding" in str(read_file(chinese))
-    assert_read(read_file(chinese, encoding="gbk"), ("温度", "y"))
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("cp1252", "°C"), ("gbk", "温度"), ("utf-16", "x"), ("utf-32", "x")]
+)
+def test_another_encoding_than_utf_8_must_be_named(encoding, name, frame, read_file, assert_read):
+    content = csv(frame.rename(columns={"x": name})).encode(encoding)
+    with pytest.raises(InputError, match=r"as UTF-8 text.*--encoding"):
+        read_file(content)
+    assert_read(read_file(content, encoding=encoding), (name, "y"))
+    with pytest.raises(InputError, match=r"unknown encoding.*--encoding"):
+        read_file(content, encoding="ansi-ish")
 
 
 @pytest.mark.parametrize(
@@ -210,7 +212,8 @@ def test_points_beside_whole_numbers_may_mark_thousands(read_file):
         ),
         (lambda f: ",".join(["0.5"] * 100).join("\n" * 20), "100 variables"),
         (lambda f: f.to_json(orient="records"), "JSON"),
-        (lambda f: bytes(range(256)) * 4, "not a text"),
+        (lambda f: bytes(range(128)) * 4, "not a text"),
+        (lambda f: bytes(range(256)) * 4, "Save it as CSV"),
     ],
 )
 def test_refusals_name_the_cause(make, message, frame, read_file):

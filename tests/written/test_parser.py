@@ -95,7 +95,7 @@ def test_every_way_to_write_a_model_gives_the_same_drift(source):
     np.testing.assert_allclose(values_at(tape, point[None])[0, 0], [0.5, 24.0])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 def test_a_file_reads_as_an_editor_saves_it(encoding, tmp_path):
     (tmp_path / "model.txt").write_bytes(
         "# x in µm\r\n\r\nx'' = -k*x²\r\n0 < k <= 2\r\nk ~ 1\r\n".encode(encoding)
@@ -103,6 +103,13 @@ def test_a_file_reads_as_an_editor_saves_it(encoding, tmp_path):
     system = system_of(str(tmp_path / "model.txt"))
     assert system.hidden == ("x'",)
     assert (system.statements.bounds, system.statements.starts) == ({"k": (0, 2)}, {"k": 1})
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_file_in_another_encoding_is_refused(encoding, tmp_path):
+    (tmp_path / "model.txt").write_bytes("x' = -k*x²".encode(encoding))
+    with pytest.raises(InputError, match="Save the file as UTF-8"):
+        system_of(str(tmp_path / "model.txt"))
 
 
 def test_names_that_python_or_sympy_keep_for_themselves_are_parameters():

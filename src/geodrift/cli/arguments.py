@@ -151,7 +151,7 @@ def _series(parser: argparse.ArgumentParser) -> None:
 def _spelling(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the file (usually not needed)").add_argument
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
-    add("--encoding", metavar="NAME", help="such as cp1251 (default: Unicode, else Windows-1252)")
+    add("--encoding", metavar="NAME", help="such as cp1252 or utf-16 (default: UTF-8)")
     add(
         "--sheet",
         metavar="NAME",

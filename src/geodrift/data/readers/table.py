@@ -37,7 +37,7 @@ class ReadOptions(TypedDict, total=False):
     date_order: str | None  # "dmy", "mdy" or "ymd"
     decimal: str | None  # the decimal mark, "." or ","
     repeats: str | None  # "keep" readings at one time as replicates, or take their "mean"
-    encoding: str | None  # of a text file; by default Unicode, else Windows-1252
+    encoding: str | None  # of a text file; by default UTF-8
     sheet: str | None  # of a workbook, or the group of a netCDF file
 
 

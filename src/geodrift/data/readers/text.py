@@ -1,6 +1,5 @@
-"""A text file as rows of cells: its encoding, its comments and its separator."""
+"""A text file as rows of cells: its comments and its separator."""
 
-import codecs
 import csv
 import gzip
 import re
@@ -18,13 +17,6 @@ from geodrift.data.readers.table import ReadOptions, Table, check_column_count, 
 from geodrift.data.readers.year_tables import year_table
 from geodrift.errors import InputError
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)
 _QUOTED_LINE = re.compile(r'"(?:[^"]|"")*"')
@@ -33,7 +25,11 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\d()\[\]][^()\[\]]*[)\]])?)')  #
 
 def read_text(path: Path, options: ReadOptions) -> Table:
     notes: list[str] = []
-    lines = _decode(_content(path), options.get("encoding"), notes).replace("\0", "").replace("\ufeff", "")
+    text = _decode(_content(path), options.get("encoding"))
+    _check_is_table(text)
+    lines = text.replace("\0", "").replace(
+        "\ufeff", ""
+    )  # loggers pad with the one; joined files hold the other
     kept, comments = without_comments(
         lines.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
     )
@@ -81,18 +77,17 @@ def _content(path: Path) -> bytes:
     return b"".join(chunks)
 
 
-def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:2000]
-    for name, high_bytes in [("utf-16-le", head[1::2]), ("utf-16-be", head[::2])]:
-        if encoding is None and 4 * high_bytes.count(0) > len(head):
-            encoding = name
+def _decode(content: bytes, encoding: str | None) -> str:
     try:
-        text = content.decode(encoding) if encoding else content.decode("utf-8", "surrogateescape")
+        return content.decode(encoding or "utf-8-sig")
     except (LookupError, UnicodeError) as error:
         raise InputError(
-            f"Cannot decode the file ({error}). Name its encoding with {option('encoding')}."
+            f"Cannot read the file as {encoding or 'UTF-8'} text ({error}). Save it as CSV in UTF-8, or name its "
+            f"encoding with {option('encoding', 'NAME')}, such as cp1252 or utf-16."
         ) from None
+
+
+def _check_is_table(text: str) -> None:
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 10:
         raise InputError(
             "This is not a text, xlsx, netCDF, Parquet, NumPy or MATLAB file. Save it as CSV or xlsx."
@@ -101,13 +96,6 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         raise InputError(
             "This is JSON, HTML or XML. Save it as CSV, or load it with pandas and pass the frame."
         )
-    if not text.isascii() and re.search("[\udc80-\udcff]", text):
-        notes.append(
-            "The file is not UTF-8 and was read as Windows-1252. "
-            f"If a name looks wrong, use {option('encoding')}."
-        )
-        return text.translate(_WINDOWS_LETTERS)
-    return text
 
 
 def _separator(sample: list[str], first: str, decimal: str | None) -> str:

@@ -170,16 +170,16 @@ def is_file_name(text: str) -> bool:
 
 def _read(file: Path) -> str:
     try:
-        with file.open("rb") as opened:
-            content = opened.read(4 * LONGEST + 4)
+        with file.open(encoding="utf-8-sig") as opened:
+            return opened.read(LONGEST + 1)
+    except UnicodeDecodeError:
+        raise InputError(
+            f"The equations in {shown(str(file))} are not UTF-8 text. Save the file as UTF-8."
+        ) from None
     except (OSError, ValueError):
         raise InputError(
             f"{shown(str(file))} is neither an equation nor a file that can be read. {_FORMS}"
         ) from None
-    try:
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def _lines(text: str) -> Iterator[str]:
