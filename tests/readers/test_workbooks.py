@@ -1,6 +1,7 @@
 """What spreadsheets hold besides plain values."""
 
 import io
+import re
 from datetime import date, timedelta
 from zipfile import ZipFile
 
@@ -128,3 +129,31 @@ def test_bare_day_numbers_count_from_the_workbooks_epoch(book, read_file):
 def test_a_far_cell_that_is_only_formatted_is_no_column(book, read_file, assert_read):
     book.active["XFD1048576"].number_format = "0.00"
     assert_read(read_file(content(book)))
+
+
+def strict(saved):
+    """Under the namespaces of ISO 29500 Strict, as Excel's "Strict Open XML Spreadsheet" has them."""
+    edited = io.BytesIO()
+    with ZipFile(io.BytesIO(saved)) as old, ZipFile(edited, "w") as new:
+        for name in old.namelist():
+            text = re.sub(
+                rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument|drawingml)/2006",
+                rb"purl.oclc.org/ooxml/\1",
+                old.read(name),
+            )
+            new.writestr(name, text.replace(b"<workbook ", b'<workbook conformance="strict" '))
+    return edited.getvalue()
+
+
+def test_a_strict_workbook(book, read_file, assert_read):
+    book.create_sheet("notes").append(["Measured in 2021"])
+    assert_read(read_file(strict(content(book))))
+
+
+@pytest.mark.parametrize("pattern", ["2021-03-04T10:00:{:017.14f}", "10:00:{:017.14f}", "PT30H0M{:.14f}S"])
+def test_the_times_of_a_strict_workbook_are_rounded_as_excel_shows_them(pattern, book, read_file):
+    for row in range(30):
+        cell = book.active.cell(row + 2, 1, pattern.format(row + 1 + (-1) ** row * 2e-7))
+        cell.data_type = "e"  # openpyxl writes the text of an error as it stands
+    saved = strict(content(book, b't="e"', b't="d"'))
+    np.testing.assert_allclose(np.diff(read_file(saved).observations.t), np.ones(29), rtol=1e-9)

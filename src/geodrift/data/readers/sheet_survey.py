@@ -1,6 +1,7 @@
-"""What openpyxl's streaming reader does not tell of a sheet: its true size, merges and uncomputed formulas."""
+"""What openpyxl's streaming reader does not tell of a sheet: its true size, merges, uncomputed formulas, fine times."""
 
 import posixpath
+import re
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 from xml.parsers import expat
@@ -21,6 +22,7 @@ class Survey:
     last_row: int = 0
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # left, top, right, bottom
     uncomputed: set[tuple[int, int]] = field(default_factory=set)  # the row and column of such a formula
+    fine_times: dict[tuple[int, int], str] = field(default_factory=dict)  # ISO 8601, past the millisecond
 
 
 def survey(archive: ZipFile, title: str) -> Survey:
@@ -86,6 +88,8 @@ class _Scan:
                 self.any_computed = True
             else:
                 found.uncomputed.add(cell)
+        if self._type == "d" and re.search(r"\.\d{4}", self._value):
+            found.fine_times[cell] = self._value
         if self._value or self._is_formula:
             if self._column not in found.columns:
                 found.columns.add(self._column)

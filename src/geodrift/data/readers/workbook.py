@@ -1,5 +1,6 @@
 """A sheet of an xlsx workbook as a table."""
 
+import re
 import warnings
 from bisect import bisect_left, bisect_right
 from contextlib import closing
@@ -14,6 +15,7 @@ from geodrift.data.readers.cells import UNCOMPUTED, is_value, is_words, readings
 from geodrift.data.readers.headers import Row
 from geodrift.data.readers.layout import PREAMBLE, arrange
 from geodrift.data.readers.parts import choose_part
+from geodrift.data.readers.strict_workbook import as_transitional
 from geodrift.data.readers.table import MAX_COLUMNS, Table
 
 if TYPE_CHECKING:
@@ -29,9 +31,13 @@ def read_workbook(path: Path, sheet: str | None) -> Table:
     from geodrift.data.readers.sheet_survey import survey
 
     # Given a file instead of a name, openpyxl does not insist on the extension.
-    with path.open("rb") as file, warnings.catch_warnings(), ZipFile(path) as archive:
+    with path.open("rb") as saved, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+        file = as_transitional(saved)
+        with (
+            ZipFile(file) as archive,
+            closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+        ):
             title = _choose_sheet(book, sheet)
             rows = _rows(book[title], survey(archive, title), book.epoch)
     comments = [Row(line, [cells[0][2:], *cells[1:]]) for line, cells in rows if cells[0].startswith("# ")]
@@ -72,6 +78,8 @@ def _rows(sheet: Any, found: "Survey", epoch: datetime) -> list[Row]:
     grid = [[values[column - columns[0]] for column in columns] for values in stream]
     for line, column in found.uncomputed:
         grid[line - 1][bisect_left(columns, column)] = UNCOMPUTED
+    for (line, column), text in found.fine_times.items():
+        grid[line - 1][bisect_left(columns, column)] = _to_the_millisecond(text)
     for place in range(len(columns)):
         _run_clock_on(grid, place, epoch)
     rows = [Row(line, list(map(_text, values))) for line, values in enumerate(grid, 1)]
@@ -106,6 +114,17 @@ def _unmerge(rows: list[Row], start: int, end: int, is_tall: bool) -> None:
             below[start:end] = [f"{above[start]} {name}" for name in names]
         above[start] = ""
         below[:] = [name or over for name, over in zip(below, above, strict=True)]
+
+
+def _to_the_millisecond(text: str) -> datetime | timedelta:
+    """Excel writes 10 s as 9.99999979 in ISO 8601. openpyxl cuts that short, or in a duration drops the seconds."""
+    from openpyxl.utils.datetime import from_ISO8601
+
+    whole, fraction, suffix = re.split(r"(\.\d+)", text, maxsplit=1)
+    value = from_ISO8601(whole + suffix)
+    if isinstance(value, time):
+        value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second)
+    return value + timedelta(milliseconds=round(1000 * float(fraction)))
 
 
 def _run_clock_on(grid: list[list[Any]], place: int, epoch: datetime) -> None:
