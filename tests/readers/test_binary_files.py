@@ -1,7 +1,9 @@
 """Each binary format, at its plainest."""
 
 import io
+import struct
 import sys
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -84,6 +86,46 @@ def test_archives_of_arrays(kind, frame, read_file, assert_read):
 
 def test_a_matlab_struct(frame, read_file, assert_read):
     assert_read(read_file(archived("mat", result={name: frame[name].to_numpy() for name in frame})))
+
+
+def element(kind, content):
+    """A data element of the MAT-file format: 1 is int8, 2 uint8, 5 int32, 6 uint32 and 14 an array."""
+    return struct.pack("=II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+
+def matlab_array(matlab_class, *parts):
+    return element(14, element(6, struct.pack("=II", matlab_class, 0)) + b"".join(parts))
+
+
+def nameless_row(matlab_class, kind, values):
+    shape = element(5, struct.pack("=ii", 1, len(values)))
+    return matlab_array(matlab_class, shape, element(1, b""), element(kind, values.tobytes()))
+
+
+def matlab_object(name, kind):
+    """Of class 17, with no shape. It points into the workspace that ends the file."""
+    pointer = nameless_row(13, 6, np.uint32([0xDD000000, 2, 1, 1, 1, 1]))
+    return matlab_array(17, element(1, name), element(1, b"MCOS"), element(1, kind), pointer)
+
+
+WORKSPACE = nameless_row(9, 2, np.arange(2000).astype(np.uint8))
+
+
+def test_matlab_objects_are_left_out_by_name(frame, read_file, assert_read):
+    plain = archived("mat", **{name: frame[name].to_numpy() for name in frame})
+    compressed = zlib.compress(matlab_object(b"start", b"datetime"))
+    objects = matlab_object(b"label", b"string") + struct.pack("=II", 15, len(compressed)) + compressed
+    reading = read_file(plain[:128] + objects + plain[128:] + WORKSPACE)
+    assert_read(reading)
+    assert "numbers: 'label', 'start'." in str(reading)
+    with pytest.raises(InputError, match="no plain array"):
+        read_file(plain[:128] + matlab_object(b"data", b"table") + WORKSPACE)
+    with pytest.raises(InputError, match="damaged"):
+        read_file(plain[:-20])
+
+
+def test_matlabs_function_workspace_is_no_data(frame, read_file, assert_read):
+    assert_read(read_file(archived("mat", data=frame.to_numpy()) + WORKSPACE), ("x1", "x2"))
 
 
 def test_parquet_and_its_missing_extra(frame, read_file, assert_read, monkeypatch):

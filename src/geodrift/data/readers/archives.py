@@ -1,5 +1,6 @@
 """NumPy's and MATLAB's files of arrays as tables. Nothing is unpickled, and sizes are checked first."""
 
+import io
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ from geodrift.data.readers.table import SHORT, ReadOptions, Table
 from geodrift.errors import InputError
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_MATLAB_HEADER = 128  # bytes; the last two tell the byte order
 
 
 class Stored(NamedTuple):
@@ -57,14 +59,14 @@ def read_npz(path: Path, options: ReadOptions) -> Table:
 
 
 def read_mat(path: Path, options: ReadOptions) -> Table:
-    from scipy.io import loadmat, whosmat  # most files do not need it
+    from scipy.io import loadmat  # most files do not need it
 
     def load(name: str, **how: bool) -> Any:
         with path.open("rb") as file:
             return loadmat(file, variable_names=[name], **how)[name]
 
     with path.open("rb") as file:
-        contents = whosmat(file)
+        contents = list(_matlab_variables(file))
     arrays, unread = [], []
     for name, shape, kind in contents:
         if kind.startswith(_MATLAB_NUMBERS):
@@ -75,6 +77,22 @@ def read_mat(path: Path, options: ReadOptions) -> Table:
         else:
             unread.append(name)
     return _archive_table(path, arrays, unread, options, is_matlab=True)
+
+
+def _matlab_variables(file: IO[bytes]) -> Iterator[tuple[str, tuple[int, ...], str]]:
+    """The name, shape and class of each. SciPy is shown one at a time, since an object stops its listing."""
+    from scipy.io import loadmat, whosmat
+
+    header = file.read(_MATLAB_HEADER)
+    while tag := file.read(8):  # a type, and the number of bytes that follow
+        size = int.from_bytes(tag[4:], "little" if header.endswith(b"IM") else "big")
+        alone = io.BytesIO(header + tag + file.read(size))
+        try:
+            name, shape, kind = whosmat(alone)[0]
+        except TypeError:  # a string, datetime or table has no shape, and holds its name within
+            name, shape, kind = loadmat(alone)["None"]["s0"][0].decode(), (), "opaque"
+        if name != "__function_workspace__":  # bytes in which MATLAB keeps the contents of its objects
+            yield name, shape, kind
 
 
 def _fields(struct: dict[str, Any], prefix: str) -> Iterator[Stored]:
