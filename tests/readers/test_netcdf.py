@@ -62,6 +62,7 @@ PACKED = {"scale_factor": 0.001, "add_offset": 0.0}
         ),
         (with_gaps(np.round(1000 * X[0]), 7000, "i2"), PACKED | {"valid_range": np.int16([-5000, 5000])}),
         (with_gaps(np.round(1000 * X[0]), 7000, "i2"), PACKED | {"valid_range": np.float32([-5, 5])}),
+        (with_gaps(1000 * X[0], 7000), PACKED | {"valid_range": [-5.0, 5.0]}),
     ],
 )
 def test_invalid_values_are_missing_in_a_file_and_in_xarray(values, attributes, saved):
@@ -70,6 +71,28 @@ def test_invalid_values_are_missing_in_a_file_and_in_xarray(values, attributes, 
         reading = geodrift.read(source)
         assert reading.incomplete == 2
         np.testing.assert_allclose(reading.observations.x[:, 0], np.delete(X[0], [3, 17]), atol=1e-6)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize(("scale", "offset"), [(10, 0), (0.01, 0), (0.1, 273.15), (-3, 1)])
+def test_the_valid_range_of_packed_floats_is_packed(dtype, scale, offset, saved):
+    packed = with_gaps(X[0], 7, dtype)
+    number = packed.dtype.type
+    ends = np.array([X[0].min(), X[0].max()], dtype)  # two of the values lie on them
+    path = saved(
+        time=("time", T),
+        x=(
+            "time",
+            packed,
+            {"scale_factor": number(scale), "add_offset": number(offset), "valid_range": ends},
+        ),
+    )
+    with netCDF4.Dataset(path) as file:
+        expected = file["x"][:].compressed()
+    assert len(expected) == 38
+    for source in (path, xr.load_dataset(path)):
+        np.testing.assert_allclose(geodrift.read(source).observations.x[:, 0], expected, rtol=1e-6)
+    assert geodrift.read(xr.load_dataset(path, mask_and_scale=False)).incomplete == 2
 
 
 @pytest.mark.parametrize("is_unlimited", [False, True])

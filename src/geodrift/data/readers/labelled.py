@@ -61,4 +61,7 @@ def _is_decoded_time(array: xr.Variable) -> bool:
 
 def _values(array: xr.Variable) -> NDArray[Any]:
     """xarray applies fill values and packing, but not the valid range."""
-    return within_valid_range(array.to_numpy(), array.encoding | array.attrs)
+    # Packing that is still among the attributes has not been undone.
+    limits = {key: value for key, value in array.attrs.items() if key not in ("scale_factor", "add_offset")}
+    values = array.to_numpy()
+    return within_valid_range(values, array.encoding | limits, array.encoding.get("dtype", values.dtype))

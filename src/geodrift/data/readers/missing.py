@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from geodrift.arrays import Array, Mask
 
@@ -35,22 +35,39 @@ def coded_as_missing(values: Array) -> Mask:
     return coded & (is_far | ((values <= -99) & (rest.min() >= 0)))
 
 
-def within_valid_range(values: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
-    """Unpacked `values`, with NaN outside the range that the CF attributes give."""
-    if values.dtype.kind not in "fiu":
-        return values
+def within_valid_range(
+    values: NDArray[Any], attributes: Mapping[str, Any], stored: DTypeLike
+) -> NDArray[Any]:
+    """Unpacked `values`, with NaN outside the range that the CF attributes give. `stored` is their packed type.
+
+    CF gives the range in packed units, but many archives give it unpacked. Floats on packed integers are the sign of
+    that. Where the types mislead, the range would reject most of the values, and is read the other way.
+    """
     given = np.ravel(attributes.get("valid_range", []))
-    ends: Any = given if len(given) == 2 else [attributes.get("valid_min"), attributes.get("valid_max")]
-    scale, offset = float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
-    for end, side in zip(map(np.ravel, ends), (-1, 1), strict=True):
-        # CF asks for packed integers here, but many archives give the unpacked range as floats.
-        if end.dtype.kind == "f":
-            values = np.where(side * (values - float(end[0])) > 0, np.nan, values)
-        elif end.dtype.kind in "iu":
-            is_unsigned = str(attributes.get("_Unsigned")).lower() == "true"
-            packed = int(end[0]) % 256**end.itemsize if is_unsigned else int(end[0])
-            slack = 0.5 if scale != 1 else 0.0  # for the rounding in unpacking
-            values = np.where(
-                side * ((values.astype(float) - offset) / scale - packed) > slack, np.nan, values
-            )
-    return values
+    stated: Any = given if len(given) == 2 else [attributes.get("valid_min"), attributes.get("valid_max")]
+    ends = {
+        side: end for side, end in zip((-1, 1), map(np.ravel, stated), strict=True) if end.dtype.kind in "fiu"
+    }
+    if values.dtype.kind not in "fiu" or not ends:
+        return values
+    scale = float(attributes.get("scale_factor", 1))
+    offset = float(attributes.get("add_offset", 0))
+    is_unsigned = str(attributes.get("_Unsigned")).lower() == "true"
+    is_whole = np.dtype(stored).kind in "iu"
+    rounding: Any = 0.0  # by which unpacking may have moved a value, in packed units
+    if (scale, offset) != (1, 0):
+        rounding = 0.5 if is_whole else 2 * np.spacing(np.abs(values) + abs(offset)) / abs(scale)
+    packed = (values.astype(float) - offset) / scale
+    if_packed = np.zeros(values.shape, dtype=bool)
+    if_unpacked = np.zeros(values.shape, dtype=bool)
+    for side, end in ends.items():
+        limit = int(end[0]) % 256**end.itemsize if is_unsigned and end.dtype.kind == "i" else float(end[0])
+        if_packed |= side * (packed - limit) > rounding
+        if_unpacked |= side * (values - float(limit)) > 0
+    seems_unpacked = (scale, offset) == (1, 0) or (
+        is_whole and any(end.dtype.kind == "f" for end in ends.values())
+    )
+    invalid, otherwise = (if_unpacked, if_packed) if seems_unpacked else (if_packed, if_unpacked)
+    if invalid.sum() > np.isfinite(values).sum() / 2 > otherwise.sum():
+        invalid = otherwise
+    return np.where(invalid, np.nan, values)

@@ -107,4 +107,4 @@ def _values(stored: netCDF4.Variable, attributes: dict[str, Any]) -> NDArray[Any
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about having two marks for a missing value
         values = xr.decode_cf(xr.Dataset({"v": ("cell", packed.ravel(), encoding)}))["v"].to_numpy()
-    return within_valid_range(values.reshape(packed.shape), attributes)
+    return within_valid_range(values.reshape(packed.shape), attributes, packed.dtype)
