@@ -2,9 +2,10 @@
 
 import re
 
-_COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|\S+[!?](?:[\s,;|]|$)|GETTING_DATA)|%|//|!|```|@\s|@TYPE)[#%/!`]*")
+_COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|\S+[!?](?:[\s,;|]|$)|GETTING_DATA)|%|//|!|```)[#%/!`]*")
+# Grace's commands, and its end of a set. A header may start with a name such as "@timestamp".
+_COMMAND = re.compile(r"\s*(?:[@&]\s*$|@\s|@(?!time|date)\w+ )", re.I)
 _TRAILING_COMMENT = re.compile(r"^(\s*[-+.\d][^\"#]*?)\s+#(?:\s.*)?$")
-_GRACE = re.compile(r'@\s*(?:([xy])axis\s+label|s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"')
 _CODE = re.compile(
     r"(?:missing|fill|no[ _]?data)[ _a-z]{0,25}[:= ] *([-+]?(?:9[.9]*9|\d+(?:\.\d+)?e\+?\d\d))\b", re.I
 )
@@ -17,28 +18,14 @@ def without_comments(lines: list[str]) -> tuple[list[str], list[tuple[int, str]]
     comments = []
     for index, line in enumerate(lines):
         if mark := _COMMENT.match(line):
-            comments.append((index + 1, line.strip() if "@" in mark[0] else line[mark.end() :]))
+            comments.append((index + 1, line[mark.end() :]))
+            lines[index] = ""
+        elif _COMMAND.match(line):
+            comments.append((index + 1, line.strip()))
             lines[index] = ""
         elif " #" in line:
             lines[index] = _TRAILING_COMMENT.sub(r"\1", line)
     return lines, comments
-
-
-def declared_names(comments: list[str], width: int) -> list[str] | None:
-    """What PLUMED's FIELDS line or Grace's commands, as GROMACS writes them, say; "" where they say nothing.
-
-    None if the file has neither.
-    """
-    for words in map(str.split, comments):
-        if words[:1] == ["FIELDS"] and len(words) == width + 1:
-            return words[1:]
-    if not any(comment.startswith("@") for comment in comments):
-        return None
-    labels = {found[1] or found[2] or found[3]: found[4] for found in map(_GRACE.match, comments) if found}
-    series = [labels.get(str(number), "") for number in range(width - 1)]
-    if series == [""] and not labels.get("y", "(").startswith("("):  # a unit alone is no name
-        series = [labels["y"]]
-    return [labels.get("x", ""), *(series if all(series) else [""] * len(series))]
 
 
 def is_prose(words: list[str]) -> bool:

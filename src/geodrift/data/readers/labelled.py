@@ -12,6 +12,7 @@ from geodrift.data.readers import names
 from geodrift.data.readers.axes import Variable
 from geodrift.data.readers.dimensions import variables_table
 from geodrift.data.readers.missing import within_valid_range
+from geodrift.data.readers.poses import FRAME, POSE_LEVELS, pose_name
 from geodrift.data.readers.table import ReadOptions, Table, check_column_count
 from geodrift.data.readers.vectors import add_column
 
@@ -21,6 +22,9 @@ def frame_table(data: pd.DataFrame | pd.Series) -> Table:
     frame = data.to_frame(data.name if data.name is not None else "") if isinstance(data, pd.Series) else data
     check_column_count(frame.shape[1])
     check_row_count(len(frame))
+    if list(frame.columns.names) in POSE_LEVELS:
+        frame = frame.set_axis(list(map(pose_name, frame.columns)), axis=1)
+        frame = frame.rename_axis(FRAME) if frame.index.names == [None] else frame
     numbered = isinstance(frame.columns, pd.RangeIndex)
     labels = [f"x{label + 1}" if numbered else _name(label) for label in frame.columns]
     table, index = Table([], []), frame.index

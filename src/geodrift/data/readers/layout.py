@@ -1,9 +1,10 @@
 """Where the table lies among the rows of a file: titles, names and units above it, totals below."""
 
 import re
+from bisect import bisect_right
 from collections import Counter
 from dataclasses import replace
-from itertools import takewhile
+from itertools import takewhile, zip_longest
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from geodrift.data.observations import MIN_INTERVALS
 from geodrift.data.readers import names
 from geodrift.data.readers.cells import CLOCK, UNCOMPUTED, is_date, is_value, is_words
 from geodrift.data.readers.headers import Row, commented_header, find_header, is_in_doubt, labels_of
+from geodrift.data.readers.poses import FRAME, POSE_LEVELS, pose_name
 from geodrift.data.readers.table import TRANSPOSED, Table, check_column_count, is_on_its_side
 from geodrift.errors import InputError
 
@@ -19,13 +21,16 @@ PREAMBLE = 1000  # rows in which the table must start
 _SUMMARY = re.compile(r"(grand )?totals?|sum(me)?|mean|average|median|std|sd|min|max|count|gesamt", re.I)
 
 
-def arrange(
-    rows: list[Row], comments: list[Row], positional: bool = True, declared: list[str] | None = None
-) -> Table:
-    """Without a header, the names are those `declared`, or else `comments` may hold them.
+def arrange(rows: list[Row], comments: list[Row], positional: bool = True) -> Table:
+    """Without a header, `comments` may hold the names.
 
     Unless cells are `positional`, a short row's gap cannot be placed.
     """
+    for levels in POSE_LEVELS:
+        if [row.cells[0] for row in rows[: len(levels)]] == levels:
+            keys = zip_longest(*(row.cells[1:] for row in rows[: len(levels)]), fillvalue="")
+            labels = [FRAME, *map(pose_name, keys)]
+            return grid_table(labels, rows[len(levels) :], len(labels), positional)
     if _is_wide(rows):
         table = arrange([Row(0, list(cells)) for cells in zip(*(row.cells for row in rows), strict=True)], [])
         return replace(table, lines=None, notes=[*table.notes, TRANSPOSED])
@@ -34,15 +39,15 @@ def arrange(
     header, start = find_header(rows, start, valued)
     titles = start if header is None else rows.index(header)
     labels = labels_of(header, rows[titles + 1 : start])
-    if header is None and declared is not None:
-        labels = list(map(names.clean, declared))
-    elif header is None:
-        labels = labels_of(commented_header(comments, rows[start : start + 200], width), [])
+    if header is None:
+        comment = commented_header(comments, rows[start : start + 200], width)
+        labels = labels_of(comment, [])
+        rows = _in_one_order(rows, comment, comments) if comment else rows
     footer = len(list(takewhile(lambda row: _is_footer(row, valued), reversed(rows[start + 1 :]))))
     body = [row for row in rows[start : len(rows) - footer] if header is None or row.cells != header.cells]
     if labels and len(labels) <= valued[-1]:
         labels, body, width = _mend_short_header(labels, body, width)
-    table = _table(labels, body, max(width, len(labels)), positional)
+    table = grid_table(labels, body, max(width, len(labels)), positional)
     if is_in_doubt(header, rows[titles : titles + 200], valued):
         table.doubts.append(
             f"Line {rows[titles].line} was taken for {'names' if header else 'data'}, but it may be "
@@ -52,6 +57,22 @@ def arrange(
         if count:
             table.notes.append(f"Skipped {count} {'row' if count == 1 else 'rows'} {where} the table.")
     return table
+
+
+def _in_one_order(rows: list[Row], header: Row, comments: list[Row]) -> list[Row]:
+    """A later comment with the header's names in another order holds for the rows below it."""
+    names_in_order = sorted(header.cells)
+    later = [row for row in comments if row.line >= header.line and sorted(row.cells) == names_in_order]
+    if all(row.cells == header.cells for row in later) or len(set(header.cells)) < len(header.cells):
+        return rows
+    starts = [row.line for row in later]
+    orders = [[row.cells.index(name) for name in header.cells] for row in later]
+    return [
+        Row(row.line, row.at(orders[bisect_right(starts, row.line) - 1]))
+        if row.line > header.line and len(row.cells) == len(header.cells)
+        else row
+        for row in rows
+    ]
 
 
 def _is_wide(rows: list[Row]) -> bool:
@@ -110,7 +131,8 @@ def _mend_short_header(labels: list[str], body: list[Row], width: int) -> tuple[
     )
 
 
-def _table(labels: list[str], body: list[Row], width: int, positional: bool) -> Table:
+def grid_table(labels: list[str], body: list[Row], width: int, positional: bool) -> Table:
+    """The rows of data under their names. Columns with neither a name nor a cell are dropped."""
     grid = np.full((len(body), width), "", dtype=object)
     if not positional and body and all(len(row.cells) < width for row in body):
         raise InputError(

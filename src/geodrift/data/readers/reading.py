@@ -10,6 +10,7 @@ from geodrift.data.readers import names
 from geodrift.data.readers.inputs import input_account, input_columns, read_inputs
 from geodrift.data.readers.mentions import Mentions, with_mentioned
 from geodrift.data.readers.numbers import kind_of
+from geodrift.data.readers.poses import with_pose_roles
 from geodrift.data.readers.table import GIVEN_TIMES, ReadOptions, Table, check_numeric_count
 from geodrift.data.readers.timeline import Timeline, find_timeline
 from geodrift.data.readers.trackers import with_tracker_roles
@@ -88,6 +89,7 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     if not len(table):
         raise InputError("There are no rows of data. Give one row for each time, with numbers in it.")
     table, options = with_tracker_roles(*lengthened(table, options))
+    table = with_pose_roles(table, options)
     notes = list(table.notes)
     groups = group_columns(table, options, notes)
     trajectory = trajectory_numbers(table, groups)
@@ -110,9 +112,9 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     raw = replace(raw, inputs=read_inputs(table, driving, raw, options, notes))
     observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
     if options.get("repeats") is None:
-        check_replicates(table, raw, places, done.replicates)
+        check_replicates(table, raw, places, done.replicates, groups)
         for values in x.T if done.reordered else ():  # the variables may well come one after the other
-            check_not_interleaved(table, np.where(np.isnan(values), np.nan, t), trajectory)
+            check_not_interleaved(table, np.where(np.isnan(values), np.nan, t), trajectory, groups)
     if done.reordered:
         notes.append("The rows were put in order of time.")
     if repeats := np.count_nonzero(observations.intervals().duration == 0):

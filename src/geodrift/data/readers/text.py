@@ -9,10 +9,12 @@ from pathlib import Path
 
 from geodrift.data.observations import check_row_count
 from geodrift.data.readers.cells import is_value, readings
-from geodrift.data.readers.comments import declared_code, declared_names, without_comments
+from geodrift.data.readers.comments import declared_code, without_comments
 from geodrift.data.readers.fixed_width import cut_by_place
+from geodrift.data.readers.grace import grace_table
 from geodrift.data.readers.headers import Row
 from geodrift.data.readers.layout import PREAMBLE, arrange
+from geodrift.data.readers.plumed import plumed_table
 from geodrift.data.readers.table import ReadOptions, Table, check_column_count, option
 from geodrift.data.readers.year_tables import year_table
 from geodrift.errors import InputError
@@ -24,7 +26,6 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\d()\[\]][^()\[\]]*[)\]])?)')  #
 
 
 def read_text(path: Path, options: ReadOptions) -> Table:
-    notes: list[str] = []
     text = _decode(_content(path), options.get("encoding"))
     _check_is_table(text)
     lines = text.replace("\0", "").replace(
@@ -43,24 +44,33 @@ def read_text(path: Path, options: ReadOptions) -> Table:
         filled[:PREAMBLE:4] + filled[-20:], filled[0] if filled else "", options.get("decimal")
     )
     rows = list(_rows(kept, separator))
+    table = (
+        plumed_table(rows, comments)
+        or grace_table(rows, comments, options)
+        or _plain_table(rows, kept, comments[:PREAMBLE], separator)
+    )
+    if (code := declared_code([text for _, text in comments[:PREAMBLE]])) is not None:
+        for cells in table.columns:
+            cells[[code in readings(cell).values() for cell in cells]] = ""
+        table.notes.append(f"{code:g} marks a missing value, as a comment says.")
+    return table
+
+
+def _plain_table(rows: list[Row], lines: list[str], comments: list[tuple[int, str]], separator: str) -> Table:
+    notes: list[str] = []
     if separator == _SPACES:
-        _keep_aligned_names_whole(rows, kept)
-        rows = year_table(rows, kept, notes) or cut_by_place(rows, kept, notes)
-    comments = comments[:PREAMBLE]
-    declared = declared_names([text for _, text in comments], len(rows[0].cells)) if rows else None
+        _keep_aligned_names_whole(rows, lines)
+        rows = year_table(rows, lines, notes) or cut_by_place(rows, lines, notes)
     # NumPy and others write the header as a comment, not always with the separator of the data.
     headers = [
         Row(number, row.cells)
         for number, text in comments
+        if not text.startswith("@")
         for mark in dict.fromkeys([_SPACES, ",", separator])
         for row in _rows([text.replace('"', "")], mark)
     ]
-    table = arrange(rows, headers, separator != _SPACES, declared)
+    table = arrange(rows, headers, separator != _SPACES)
     table.notes[:0] = notes
-    if (code := declared_code([text for _, text in comments])) is not None:
-        for cells in table.columns:
-            cells[[code in readings(cell).values() for cell in cells]] = ""
-        table.notes.append(f"{code:g} marks a missing value, as a comment says.")
     return table
 
 

@@ -72,7 +72,7 @@ def trajectory_numbers(table: Table, groups: list[int]) -> Indices:
     return numbers
 
 
-def _separating_labels(table: Table, t: Array, trajectory: Indices | int = 0) -> list[int]:
+def _separating_labels(table: Table, t: Array, trajectory: Indices) -> list[int]:
     """The column, or the two, whose few labels would part the rows that share a time."""
     few = [
         c for c, cells in enumerate(table.columns) if 1 < len(pd.unique(cells)) <= len(cells) / _SHORTEST_RUN
@@ -83,22 +83,33 @@ def _separating_labels(table: Table, t: Array, trajectory: Indices | int = 0) ->
         if all(kind_of(table.columns[column]) == "text" for column in columns):
             keys = keys[keys.ne(keys.shift()).any(axis=1)]  # each label may have replicates of its own
         steps = keys.groupby("run").t.diff()
-        turns_back = (steps < 0).any() and (steps > 0).any()
-        if (turns_back or _SHORTEST_RUN * (steps == 0).sum() > len(keys)) and not keys.duplicated().any():
+        is_mixed = _turns_back(steps) or _SHORTEST_RUN * (steps == 0).sum() > len(keys)
+        # Where no time repeats, any label would pass, so it must put the rows in order.
+        helps = keys.duplicated(["run", "t"]).any() or not _turns_back(
+            keys.groupby(["run", *columns]).t.diff()
+        )
+        if is_mixed and helps and not keys.duplicated().any():
             return list(columns)
     return []
 
 
-def _grouping_advice(table: Table, t: Array) -> str:
-    if columns := _separating_labels(table, t):
-        listed = ",".join(table.label(column).removeprefix("column ") for column in columns)
-        return f"If they are separate trajectories, use {option('group', listed)}."
-    return (
-        f"If they are separate trajectories, name the column that says so with {option('group', 'COLUMN')}."
-    )
+def _turns_back(steps: pd.Series) -> bool:
+    return bool((steps < 0).any() and (steps > 0).any())
 
 
-def check_replicates(table: Table, raw: Observations, places: Places, pairs: Indices) -> None:
+def _grouping_advice(table: Table, t: Array, trajectory: Indices, groups: list[int]) -> str:
+    """It adds to the `groups` that part the rows already."""
+    columns = _separating_labels(table, t, trajectory)
+    listed = [table.label(column).removeprefix("column ") for column in groups + columns]
+    if columns:
+        return f"If they are separate trajectories, use {option('group', ','.join(listed))}."
+    flag = option("group", ",".join([*listed, "COLUMN"]))
+    return f"If they are separate trajectories, name the column that says so with {flag}."
+
+
+def check_replicates(
+    table: Table, raw: Observations, places: Places, pairs: Indices, groups: list[int]
+) -> None:
     """Different readings at one time are replicates, unless the time has started again or a label parts them."""
     if not len(pairs):
         return
@@ -113,27 +124,30 @@ def check_replicates(table: Table, raw: Observations, places: Places, pairs: Ind
         suspects = pairs
     if len(suspects):
         first, second = map(int, suspects[0])
+        advice = _grouping_advice(table, raw.t, raw.trajectory, groups)
         raise InputError(
             f"There are two different readings at one time ({places.when(first)}), in {places.where(first)} "
-            f"and {places.where(second)}. {_grouping_advice(table, raw.t)} If they are different variables, give "
+            f"and {places.where(second)}. {advice} If they are different variables, give "
             f"each a column. If they are replicates, use {option('repeats', 'keep')}, or "
             f"{option('repeats', 'mean')} to average them."
         )
 
 
-def check_not_interleaved(table: Table, t: Array, trajectory: Indices) -> None:
+def check_not_interleaved(table: Table, t: Array, trajectory: Indices, groups: list[int]) -> None:
     """Sorting several runs into one series would make nonsense of them, even where no time repeats."""
     rows = np.flatnonzero(~np.isnan(t))
-    steps, continues = np.diff(t[rows]), np.diff(trajectory[rows]) == 0
-    restarts = continues & (steps * np.sign(steps).sum() < 0)
+    rows = rows[np.argsort(trajectory[rows], kind="stable")]  # the rows of trajectories may be mixed
+    steps = np.diff(t[rows])
+    continues = np.diff(trajectory[rows]) == 0
+    restarts = continues & (steps * np.sign(steps[continues]).sum() < 0)
     if not 0 < restarts.sum() <= len(rows) / _SHORTEST_RUN:
         return
     order = np.lexsort((t[rows], trajectory[rows]))
     run = np.r_[0, np.cumsum(restarts)][order]
-    switches = (np.diff(run) != 0) & (np.diff(t[rows][order]) > 0)
+    switches = continues & (np.diff(run) != 0) & (np.diff(t[rows][order]) > 0)
     # A misplaced row or block changes run a few times when sorted; overlapping runs do so all along.
     if switches.sum() > max(3 * restarts.sum(), len(rows) / 4):
         raise InputError(
             f"The time starts again in {table.place(rows[restarts.argmax() + 1])}, so the rows seem to hold "
-            f"several series. {_grouping_advice(table, t)} If they are one, sort the rows by time."
+            f"several series. {_grouping_advice(table, t, trajectory, groups)} If they are one, sort the rows by time."
         )

@@ -86,8 +86,10 @@ def _replicates_in_turn(table: Table) -> Table:
     shared = [column for column in range(len(table.names)) if column not in stacked]
     long = table.take(np.tile(np.arange(len(table)), len(labels)), shared)
     long.left_out = dict.fromkeys(range(len(shared)), "the same in every replicate")
+    bars = [variable for variable in found if "" in found and names.names_error_of(f"x1_{variable}", ["x1"])]
+    renamed = {"": "x1", **{bar: f"x1_{bar}" for bar in bars}} if bars else {}  # of rep1, rep1_err, and so on
     for variable, columns in found.items():
-        long.names.append("" if variable[:1] in "([" else variable)
+        long.names.append(renamed.get(variable, "" if variable[:1] in "([" else variable))
         long.columns.append(_stacked(table, [columns[label] for label in labels]))
     replicate: Indices = np.repeat(np.arange(len(labels)), len(table))
     long.trajectory = replicate if long.trajectory is None else long.trajectory * len(labels) + replicate
