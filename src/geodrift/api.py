@@ -110,6 +110,7 @@ class Fit(FittedModel):
 
         `history` is (x, t), or a table or file with its own times; by default the fitted data. Its last trajectory
         goes on. `inputs` are one row, or one for each time; by default they keep the history's last values.
+        If the data have a time zone, dates with no offset are local times there, and so are the forecast's.
         """
         past = read_history(self, history, {}, inputs)
         try:

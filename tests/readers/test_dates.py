@@ -2,9 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
+import geodrift
 from geodrift import InputError
+from geodrift.data.dates import dates_at
+from geodrift.data.readers.sources import on_clock_of
 
 STAMPS = {
     "second": pd.date_range("2020-12-31 23:59:50", periods=30, freq="s"),
@@ -122,3 +126,50 @@ def test_the_unit_can_be_chosen(frame, read_file, assert_read):
 def test_faulty_dates_are_refused(cells, message, frame, read_file):
     with pytest.raises(InputError, match=message):
         read_file(dated(frame, "time", cells))
+
+
+@pytest.mark.parametrize("step", [1, 250, 1500])
+def test_times_keep_their_nanoseconds(step, frame, read_file, assert_read):
+    elapsed = pd.to_timedelta(step * np.arange(30), "ns")
+    stamps = pd.Timestamp("2024-05-01 12:00:00.000000007") + elapsed
+    values = frame[["x", "y"]]
+    for reading in (
+        read_file(dated(frame, "time", stamps)),
+        read_file(dated(frame, "time", elapsed)),
+        geodrift.read(values, stamps),
+        geodrift.read(values, elapsed),
+        geodrift.read(values, pd.Timedelta(step, "ns")),
+    ):
+        assert_read(reading, t=1e-9 * step * np.arange(30))
+    assert_read(geodrift.read(values, np.timedelta64(step, "ps")), t=1e-12 * step * np.arange(30))
+    data = geodrift.read(values, stamps).observations
+    np.testing.assert_array_equal(dates_at(data, data.t), stamps)
+    np.testing.assert_array_equal(on_clock_of(data, stamps), data.t)
+
+
+@pytest.mark.parametrize(
+    ("kind", "tick", "step", "unit"),
+    [
+        (pa.timestamp("s"), 3600, 1, "hour"),
+        (pa.timestamp("ns"), 20, 2e-8, "second"),
+        (pa.timestamp("ms", "Europe/Berlin"), 60_000, 1, "minute"),
+        (pa.date32(), 7, 7, "day"),
+        (pa.date64(), 86_400_000, 1, "day"),
+        (pa.duration("us"), 500_000, 0.5, "second"),
+        (pa.time32("s"), 60, 1, "minute"),
+        (pa.time64("ns"), 20, 2e-8, "second"),
+    ],
+)
+def test_arrow_backed_times(kind, tick, step, unit, frame, read_file, assert_read):
+    ticks = pa.array([*range(0, 30 * tick, tick), None], f"int{kind.bit_width}").cast(kind)
+    table = pa.table({"time": ticks, "x": [*frame.x, 0.5], "y": [*frame.y, None], "tags": [["a"]] * 31})
+    backed = table.to_pandas(types_mapper=pd.ArrowDtype)
+    for reading in (
+        geodrift.read(table),
+        geodrift.read(backed),
+        geodrift.read(backed.set_index("time")),
+        geodrift.read(backed[["x", "y"]], backed.time),
+        read_file(backed.to_parquet()),
+    ):
+        assert_read(reading, t=step * np.arange(30))
+        assert reading.observations.time_unit == unit

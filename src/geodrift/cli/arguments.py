@@ -133,7 +133,7 @@ def _series(parser: argparse.ArgumentParser) -> None:
         metavar="UNIT",
         help="the drift is per this unit: year, month, week, day, hour, minute, ...",
     )
-    _date_order(add)
+    _dates(add)
     add("--repeats", choices=("keep", "mean"), help="readings at one time are replicates, wherever they stand: "
         "keep them all, or average them")  # fmt: skip
     add = parser.add_argument_group(
@@ -231,16 +231,18 @@ def _forecast(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the history's columns (usually not needed)").add_argument
     add("--time", metavar="COL", help="the time column")
     add("--group", metavar="COL", help="the column that tells trajectories apart; the last one goes on")
-    _date_order(add)
+    _dates(add)
     _spelling(parser)
 
 
-def _date_order(add: Callable[..., object]) -> None:
+def _dates(add: Callable[..., object]) -> None:
     add(
         "--date-order",
         choices=("dmy", "mdy", "ymd"),
         help="whether 01/02/2024 has the day or the month first",
     )
+    add("--time-zone", metavar="NAME", help="of local times, such as Europe/Berlin, or UTC for a clock that never "
+        "changes (default: as the changes for daylight saving show)")  # fmt: skip
 
 
 def _example(parser: argparse.ArgumentParser) -> None:

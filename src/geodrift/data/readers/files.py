@@ -12,6 +12,7 @@ from geodrift.data.readers.labelled import frame_table
 from geodrift.data.readers.netcdf import read_netcdf
 from geodrift.data.readers.table import ReadOptions, Table, check_column_count
 from geodrift.data.readers.text import read_text
+from geodrift.data.readers.vectors import from_arrow
 from geodrift.data.readers.workbook import read_workbook
 from geodrift.errors import InputError
 
@@ -70,7 +71,7 @@ def _read_parquet(path: Path, options: ReadOptions) -> Table:
     with parquet.ParquetFile(path) as file:
         check_row_count(file.metadata.num_rows)
         check_column_count(file.metadata.num_columns)
-        return frame_table(file.read().to_pandas())
+        return frame_table(from_arrow(file.read()))
 
 
 _FORMATS: dict[bytes, tuple[str, Callable[[Path, ReadOptions], Table]]] = {

@@ -86,8 +86,8 @@ def grace_table(rows: list[Row], comments: list[tuple[int, str]], options: ReadO
 def _blocks(rows: list[Row], commands: list[tuple[int, str]]) -> list[_Block]:
     blocks = [_Block("xy", None)]
     for line, content in sorted([*rows, *commands], key=lambda entry: entry[0]):
-        if isinstance(content, list):
-            blocks[-1].rows.append(Row(line, content))
+        if not isinstance(content, str):
+            blocks[-1].rows.append(Row(line, list(content)))
             continue
         kind = _TYPE.match(content)
         target = _TARGET.match(content)

@@ -9,7 +9,6 @@ from itertools import takewhile, zip_longest
 import numpy as np
 
 from geodrift.data.observations import MIN_INTERVALS
-from geodrift.data.readers import names
 from geodrift.data.readers.cells import CLOCK, UNCOMPUTED, is_date, is_value, is_words
 from geodrift.data.readers.headers import Row, commented_header, find_header, is_in_doubt, labels_of
 from geodrift.data.readers.poses import FRAME, POSE_LEVELS, pose_name

@@ -21,7 +21,7 @@ from geodrift.data.readers.table import (
     check_column_count,
     is_on_its_side,
 )
-from geodrift.data.readers.vectors import cells_of, set_times
+from geodrift.data.readers.vectors import cells_of, from_arrow, is_arrow, set_times
 from geodrift.errors import InputError
 
 _LABELLED = (pd.DataFrame, xr.Dataset, xr.DataArray)
@@ -63,7 +63,9 @@ def _as_frame_or_list(data: Any) -> Any:
             labels = {part.name for part in data}
             if len(labels) == len(data) > 1 and all(part.index.equals(data[0].index) for part in data):
                 return pd.concat(data, axis=1)
-    # The frames of other libraries, such as Polars and Arrow, keep their names this way.
+    if is_arrow(data):
+        return from_arrow(data)
+    # The frames of other libraries, such as Polars, keep their names this way.
     return data.to_pandas() if hasattr(data, "to_pandas") else data
 
 
@@ -72,6 +74,7 @@ def _are_vectors(parts: Iterable[Any]) -> bool:
 
 
 def with_times(table: Table, t: Any) -> Table:
+    t = from_arrow(t) if is_arrow(t) else t
     if np.ndim(t) == 0:
         t = checked_step(float(t)) * np.arange(len(table))
     if np.shape(t) not in ((len(table),), (len(table), 1)):
@@ -145,14 +148,12 @@ def _joined(parts: Any, t: Any, options: ReadOptions) -> Table:
     check_row_count(sum(len(part) for part in parts if isinstance(part, np.ndarray | pd.DataFrame | list)))
     tables = [object_table(part, t[i] if one_each else t, options) for i, part in enumerate(parts)]
     first = tables[0]
-    columns = [[cells] for cells in first.columns]
     for number, table in enumerate(tables[1:], 2):
         if sorted(table.names) != sorted(first.names):
             raise InputError(f"Trajectory {number} has other columns than the first. Give the same in each.")
-        for column, name in enumerate(first.names):
-            columns[column].append(
-                table.columns[column if table.names == first.names else table.names.index(name)]
-            )
+        if table.names != first.names:
+            tables[number - 1] = table.take(np.arange(len(table)), list(map(table.names.index, first.names)))
+    spelt = [column for column in first.written if all(column in table.written for table in tables)]
     alike = len({len(table) for table in tables}) == 1 and not one_each
     is_in_doubt = alike and first.names == [""] and 1 < min(len(tables), len(first)) <= MAX_DIMENSION
     kind, remedy = ("variables", "column_stack") if len(tables) <= len(first) else ("rows", "array")
@@ -162,9 +163,10 @@ def _joined(parts: Any, t: Any, options: ReadOptions) -> Table:
     )
     return Table(
         first.names,
-        [np.concatenate(pieces) for pieces in columns],
+        [np.concatenate(pieces) for pieces in zip(*(table.columns for table in tables), strict=True)],
         notes=first.notes,
         left_out=first.left_out,
+        written={column: np.concatenate([table.written[column] for table in tables]) for column in spelt},
         doubts=[doubt] if is_in_doubt and _are_vectors(parts) else [],
         times=None if t is None else np.concatenate([table.times for table in tables]),  # type: ignore[arg-type]
         trajectory=np.repeat(np.arange(len(tables)), [len(table) for table in tables]),

@@ -100,6 +100,7 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
         numeric = [c for c, kind in enumerate(kinds) if kind == "numbers" and c not in table.left_out]
         check_numeric_count(len(numeric), names.listing(table, numeric))
     timeline = find_timeline(table, kinds, trajectory, options)
+    notes += timeline.notes
     if mentions:
         options, driving = with_mentioned(table, kinds, timeline.columns, options, driving, mentions)
         kinds = ["input" if c in driving else kind for c, kind in enumerate(kinds)]
@@ -107,7 +108,15 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     t = np.where(trajectory < 0, np.nan, timeline.t)
     x, places = np.stack(list(variables.values()), axis=1), _places(table, kinds, timeline)
     raw = Observations(
-        x, t, trajectory, tuple(variables), timeline.unit, places, errors, epoch=timeline.epoch
+        x,
+        t,
+        trajectory,
+        tuple(variables),
+        timeline.unit,
+        places,
+        errors,
+        epoch=timeline.epoch,
+        time_zone=timeline.zone,
     )
     raw = replace(raw, inputs=read_inputs(table, driving, raw, options, notes))
     observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")

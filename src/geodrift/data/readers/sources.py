@@ -19,9 +19,10 @@ from geodrift.data.readers.numbers import kind_of, numbers
 from geodrift.data.readers.objects import object_table, with_times
 from geodrift.data.readers.reading import Reading, interpret
 from geodrift.data.readers.rescaling import logarithms, with_logs
-from geodrift.data.readers.table import ReadOptions, Table, check_options
+from geodrift.data.readers.table import Cells, ReadOptions, Table, check_options
 from geodrift.data.readers.times import dates, elapsed_time, time_since
-from geodrift.data.readers.vectors import cells_of
+from geodrift.data.readers.vectors import add_column, cells_of
+from geodrift.data.readers.zones import asked_instants
 from geodrift.errors import InputError
 
 
@@ -45,24 +46,52 @@ def read_like(fitted: Observations, source: Any, t: Any, options: ReadOptions) -
     if options.get("columns") is None and _is_matched_by_name(table, fitted):
         options["columns"] = _names_in(table, fitted)
     options["time_unit"] = options.get("time_unit") or fitted.time_unit
+    options["time_zone"] = options.get("time_zone") or fitted.time_zone
     if options.get("inputs") is None:
         options["inputs"] = [f"{u.name}={u.course}" for u in fitted.inputs.signals if u.course != CLOCK]
     data = interpret(table, options).observations
     if fitted.inputs and fitted.epoch and data.epoch:  # or a season would be out of phase
-        shift = time_since(fitted.epoch, np.array([data.epoch], dtype="M8[us]"), fitted.time_unit)[0]
-        data = replace(data, t=data.t + shift, blanks=data.blanks + np.array([0, shift]), epoch=fitted.epoch)
+        data = with_clock_of(fitted, data)
     if data.inputs.columns == fitted.inputs.columns:
         data = replace(data, inputs=data.inputs.like(data.trajectory, data.t, fitted.inputs))
     return logged_like(fitted, data)
 
 
+def with_clock_of(fitted: Observations, data: Observations) -> Observations:
+    """Other data, with their times counted from the fitted data's epoch. A side with no zone takes the other's."""
+    if not data.epoch:
+        return replace(data, epoch=fitted.epoch, time_zone=fitted.time_zone)
+    zone = data.time_zone or fitted.time_zone
+    start = _epoch_in(fitted, zone)
+    epoch = str(np.datetime_as_string(start[0], unit="auto"))
+    shift = time_since(epoch, _epoch_in(data, zone), fitted.time_unit)[0]
+    return replace(
+        data, t=data.t + shift, blanks=data.blanks + np.array([0, shift]), epoch=epoch, time_zone=zone
+    )
+
+
+def _epoch_in(data: Observations, zone: str) -> Cells:
+    """(1,) in UTC, if there is a zone."""
+    epoch = np.array([data.epoch], dtype="M8")
+    return asked_instants(Table(["t"], [epoch]), epoch, zone) if zone and not data.time_zone else epoch
+
+
 def on_clock_of(fitted: Observations, t: Any) -> Any:
     """Dates as the numbers that the fitted data count in. Anything else is left as it is."""
-    if t is None or np.ndim(t) > 1 or kind_of(cells := cells_of(t if np.ndim(t) else [t])) != "dates":
+    if t is None or np.ndim(t) > 1:
+        return t
+    table = Table([], [])
+    add_column(table, "t", t if np.ndim(t) else [t])
+    if kind_of(table.columns[0]) != "dates":
         return t
     if not fitted.epoch:
         raise InputError("The fitted times were not dates. Give `t` as numbers on their clock.")
-    return time_since(fitted.epoch, dates(Table(["t"], [cells]), 0, None), fitted.time_unit)
+    stamps = dates(table, 0, None)
+    if stamps.dtype.kind != "M":
+        raise InputError("The fitted times were dates. Give whole dates, or numbers on their clock.")
+    if fitted.time_zone:
+        stamps = asked_instants(table, stamps, fitted.time_zone)
+    return time_since(fitted.epoch, stamps, fitted.time_unit)
 
 
 def read_inputs_of(fitted: Observations, source: Any, options: ReadOptions) -> dict[str, Array]:
@@ -74,9 +103,10 @@ def read_inputs_of(fitted: Observations, source: Any, options: ReadOptions) -> d
         found["inputs"] = np.column_stack([input_values(table, column, options) for column in columns])
     clocks = [column for column, name in enumerate(table.names) if names.names_time(name)]
     if clocks and len(wanted) < len(fitted.inputs.signals):
+        cells = table.written.get(clocks[0], table.columns[clocks[0]])  # as given, for their offsets
         is_dated = kind_of(table.columns[clocks[0]]) == "dates"
         found["t"] = (
-            dates(table, clocks[0], None) if is_dated else numbers(table, clocks[0], options.get("decimal"))
+            on_clock_of(fitted, cells) if is_dated else numbers(table, clocks[0], options.get("decimal"))
         )
     return found
 
@@ -125,7 +155,7 @@ def _table(source: Any, t: Any, options: ReadOptions) -> tuple[Table, ReadOption
     if t is not None and (options.get("time") is not None or options.get("step") is not None):
         raise InputError("Give only one of t, time= and step=.")
     if isinstance(t, np.timedelta64 | timedelta):
-        step, options["time_unit"], _ = elapsed_time(cells_of([0 * t, t]), options.get("time_unit"))
+        step, options["time_unit"], _ = elapsed_time(cells_of(np.array([0 * t, t])), options.get("time_unit"))
         t = step[1]
     if isinstance(source, io.IOBase):
         raise InputError("Give the path of the file instead of an open file, or load it with pandas.")

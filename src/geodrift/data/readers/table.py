@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, TypedDict
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,7 @@ class ReadOptions(TypedDict, total=False):
     step: float | None  # the time between rows, if there is no time column
     time_unit: str | None  # the drift is per this unit, such as "day"
     date_order: str | None  # "dmy", "mdy" or "ymd"
+    time_zone: str | None  # of local times, such as "Europe/Berlin"; "UTC" for a clock that never changes
     decimal: str | None  # the decimal mark, "." or ","
     repeats: str | None  # "keep" readings at one time as replicates, or take their "mean"
     encoding: str | None  # of a text file; by default UTF-8
@@ -119,6 +121,14 @@ def check_options(options: ReadOptions) -> None:
         raise InputError(f"{option('step')} must be a number, not {options.get('step')!r}.")
     if options.get("time") is not None and options.get("step") is not None:
         raise InputError(f"Give {option('time')} or {option('step')}, not both.")
+    if zone := options.get("time_zone"):
+        try:
+            ZoneInfo(str(zone))
+        except (KeyError, ValueError, OSError):
+            raise InputError(
+                f"{option('time_zone')} must name a time zone, such as Europe/Berlin, America/Chicago or UTC; "
+                f"not {zone!r}."
+            ) from None
 
 
 def check_column_count(columns: int) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geodrift.arrays import Array, Indices
+from geodrift.data.dates import in_zone
 from geodrift.data.observations import checked_step
 from geodrift.data.readers import names
 from geodrift.data.readers.ages import Age, as_age, without_era
@@ -14,6 +15,7 @@ from geodrift.data.readers.missing import coded_as_missing
 from geodrift.data.readers.numbers import kind_of, numbers, sample
 from geodrift.data.readers.table import Cells, ReadOptions, Table, option, positions_within
 from geodrift.data.readers.times import SECONDS, dates, elapsed_time, is_ordered, known_unit
+from geodrift.data.readers.zones import instants
 from geodrift.errors import InputError
 
 
@@ -26,20 +28,30 @@ class Timeline:
     is_age: bool = False  # the source counts backwards
     doubts: tuple[str, ...] = ()
     epoch: str = ""  # the date at which `t` is zero
+    zone: str = ""  # if there is one, the epoch is in UTC
+    notes: tuple[str, ...] = ()
 
 
 def find_timeline(table: Table, kinds: list[str], trajectory: Indices, options: ReadOptions) -> Timeline:
     step, unit = options.get("step"), options.get("time_unit")
+
+    def timeline(values: Cells, columns: list[int], source: str, stated: str = "") -> Timeline:
+        if values.dtype.kind != "M":
+            return _timeline(values, columns, source, stated, unit)
+        found = instants(table, columns, values, trajectory, str(options.get("time_zone") or ""))
+        line = _timeline(found.stamps, columns, source, stated, unit, found.zone)
+        return replace(line, notes=found.notes, doubts=found.doubts)
+
     if table.times is not None:
         given = Table(["t"], [table.times])
-        return _timeline(_stamps_or_numbers(given, 0, options), [], "as given", "", unit)
+        return timeline(_stamps_or_numbers(given, 0, options), [], "as given")
     if step is not None:
         t = checked_step(step) * positions_within(trajectory).astype(float)
-        return _timeline(t, [], f"a step of {step:g} from row to row", "", unit)
+        return timeline(t, [], f"a step of {step:g} from row to row")
     if options.get("time") is not None:
         column = names.find_column(table, options.get("time"), "time")
     elif combined := _combined(table, kinds, options):
-        return _timeline(*combined, names.listing(table, combined[1]), "", unit)
+        return timeline(*combined, names.listing(table, combined[1]))
     else:
         column = _evident_column(table, kinds, trajectory, options)
     values = _stamps_or_numbers(table, column, options)
@@ -58,19 +70,25 @@ def find_timeline(table: Table, kinds: list[str], trajectory: Indices, options: 
             is_stopwatch = re.search(r"m+(in)?:s", name, re.IGNORECASE)
             values = values / 60 if is_stopwatch else values
             source += f", read as {'minutes:seconds' if is_stopwatch else 'hours:minutes'}"
-    return _timeline(values, [column], source, names.unit_in(name), unit)
+    return timeline(values, [column], source, names.unit_in(name))
 
 
-def _timeline(values: Cells, columns: list[int], source: str, stated: str, wanted: str | None) -> Timeline:
-    since = ""
+def _timeline(
+    values: Cells, columns: list[int], source: str, stated: str, wanted: str | None, zone: str = ""
+) -> Timeline:
+    epoch = ""
     if values.dtype.kind in "mM":
-        values, unit, since = elapsed_time(values, wanted)
+        values, unit, epoch = elapsed_time(values, wanted)
     else:
         unit = known_unit(wanted) or wanted if wanted else stated
         if stated in SECONDS and unit in SECONDS and stated != unit:
             values = values * (SECONDS[stated] / SECONDS[unit])
-    measure = f", in {unit}{'s' if unit in SECONDS else ''}{since}" if unit else ""
-    return Timeline(values, unit, columns, source + measure, epoch=since.removeprefix(" since "))
+    if unit:
+        source += f", in {unit}{'s' if unit in SECONDS else ''}"
+    if epoch:
+        start = in_zone(np.array([epoch], dtype="M8"), zone)[0]
+        source += f" since {np.datetime_as_string(start, unit='auto')}" + f" ({zone})" * bool(zone)
+    return Timeline(values, unit, columns, source, epoch=epoch, zone=zone)
 
 
 def _age_timeline(ages: Array, column: int, table: Table, age: Age, unit: str | None) -> Timeline:

@@ -15,6 +15,8 @@ from geodrift.data.units import SECONDS
 from geodrift.errors import InputError
 
 _DAY = SECONDS["day"]
+_NANOSECONDS_A_DAY = 86_400 * 10**9
+_SECOND = np.timedelta64(1, "s")
 _SHORT_UNITS = {"yr": "year", "d": "day", "h": "hour", "hr": "hour", "min": "minute", "s": "second",
                 "sec": "second", "ms": "millisecond"}  # fmt: skip
 _FORMATS = ("%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b")
@@ -47,18 +49,22 @@ def dates(table: Table, column: int, order: str | None) -> Cells:
     check_computed(table, column)
     parts = [None if is_missing(cell) else split_clock(cell) for cell in cells]
     days = _days(table, column, [part[0] if part else "" for part in parts], order)
-    ticks = np.array(
-        [
-            days.get(part[0], 0) * 86_400_000_000 + _microseconds(part[1]) if part else _MISSING
-            for part in parts
-        ],
-        dtype=np.int64,
+    ticks = [
+        days.get(part[0], 0) * _NANOSECONDS_A_DAY + _nanoseconds(part[1]) if part else None for part in parts
+    ]
+    # Nanoseconds reach only from 1678 to 2262, so they serve only where they are needed.
+    is_fine = any(tick and tick % 1000 for tick in ticks) and all(
+        abs(tick or 0) < -_MISSING for tick in ticks
+    )
+    unit, size = ("ns", 1) if is_fine else ("us", 1000)
+    counts = np.array(
+        [_MISSING if tick is None else (tick + size // 2) // size for tick in ticks], dtype=np.int64
     )
     elapsed = all(re.fullmatch(r"\d+ days?", text) for text in days)
-    return ticks.view("timedelta64[us]" if elapsed else "datetime64[us]")
+    return counts.view(f"m8[{unit}]" if elapsed else f"M8[{unit}]")
 
 
-def _microseconds(clock: re.Match[str] | None) -> int:
+def _nanoseconds(clock: re.Match[str] | None) -> int:
     if clock is None:
         return 0
     hour = int(clock["hour"])
@@ -67,7 +73,7 @@ def _microseconds(clock: re.Match[str] | None) -> int:
     minutes = 60 * hour + int(clock["minute"])
     if clock["sign"]:
         minutes -= int(clock["sign"] + "1") * (60 * int(clock["zone_hour"]) + int(clock["zone_minute"] or 0))
-    return 60_000_000 * minutes + round(1e6 * float((clock["second"] or "0").replace(",", ".")))
+    return 60_000_000_000 * minutes + round(1e9 * float((clock["second"] or "0").replace(",", ".")))
 
 
 def _days(table: Table, column: int, texts: list[str], order: str | None) -> dict[str, int]:
@@ -130,7 +136,7 @@ def _day(text: str, order: str) -> int | None:
 
 
 def elapsed_time(stamps: Cells, unit: str | None) -> tuple[Array, str, str]:
-    """Dates or durations as (n,) numbers, with their unit and their origin in words.
+    """Dates or durations as (n,) numbers, with their unit and the date from which they count, if any.
 
     Monthly and yearly dates count calendar months, so that their steps come out equal.
     """
@@ -143,26 +149,32 @@ def elapsed_time(stamps: Cells, unit: str | None) -> tuple[Array, str, str]:
             f"For dates, {option('time_unit')} must be one of {', '.join(SECONDS)}, not {unit!r}."
         )
     is_duration = stamps.dtype.kind == "m"
-    origin = np.timedelta64(0, "s") if is_duration else present.min()
-    since = "" if is_duration else f" since {np.datetime_as_string(present.min(), unit='auto')}"
+    epoch = "" if is_duration else str(np.datetime_as_string(present.min(), unit="auto"))
     if not is_duration and wanted in (None, "month", "year") and (months := whole_months(stamps)) is not None:
         wanted = wanted or ("month" if np.nansum(months % 12) else "year")
-        return months / (12 if wanted == "year" else 1), wanted, since
-    # Microseconds span any two dates; a difference in nanoseconds overflows after 292 years.
-    elapsed = stamps if is_duration else stamps.astype("M8[us]") - origin.astype("M8[us]")
-    seconds = elapsed / np.timedelta64(1, "s")
+        return months / (12 if wanted == "year" else 1), wanted, epoch
+    seconds = stamps / _SECOND if is_duration else _seconds_since(present.min(), stamps)
     steps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
     typical = np.median(steps) if len(steps) else 0.0
     wanted = wanted or next(
         (name for name in ("day", "hour", "minute") if typical >= SECONDS[name]), "second"
     )
-    return seconds / SECONDS[wanted], wanted, since
+    return seconds / SECONDS[wanted], wanted, epoch
+
+
+def _seconds_since(origin: np.datetime64, stamps: Cells) -> Array:
+    """A difference in nanoseconds overflows after 292 years, so what is under a microsecond is counted apart."""
+    start = origin.astype("M8[us]")
+    coarse = stamps.astype("M8[us]")
+    return np.asarray((coarse - start) / _SECOND + ((stamps - coarse) - (origin - start)) / _SECOND)
 
 
 def time_since(epoch: str, stamps: Cells, unit: str) -> Array:
     """(n,) dates on the clock of a series that counts in `unit` from `epoch`."""
-    t = elapsed_time(np.append(np.datetime64(epoch, "us"), stamps.astype("M8[us]")), unit)[0]
-    return t[1:] - t[0]
+    if unit in ("month", "year"):
+        t = elapsed_time(np.append(np.datetime64(epoch, "us"), stamps.astype("M8[us]")), unit)[0]
+        return t[1:] - t[0]
+    return _seconds_since(np.datetime64(epoch), stamps) / SECONDS[unit]
 
 
 def whole_months(stamps: Cells) -> Array | None:
@@ -170,8 +182,8 @@ def whole_months(stamps: Cells) -> Array | None:
 
     The slack covers months of unequal length, stamps at their middle or on their last working day, and time zones.
     """
+    distinct = np.unique(stamps[~np.isnat(stamps)]).astype("M8[us]")
     stamps = stamps.astype("M8[us]")
-    distinct = np.unique(stamps[~np.isnat(stamps)])
     month = np.timedelta64(round(365.2425 * _DAY / 12), "s")
     elapsed, steps = (distinct - distinct[0]) / month, np.diff(distinct)
     if np.ptp(elapsed - np.round(elapsed)) > _MONTHLY_SLACK or (steps < month / 2).any():

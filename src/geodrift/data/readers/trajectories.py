@@ -12,6 +12,8 @@ from geodrift.data.readers import names
 from geodrift.data.readers.cells import readings
 from geodrift.data.readers.numbers import check_computed, filled_down, kind_of
 from geodrift.data.readers.table import Cells, ReadOptions, Table, option
+from geodrift.data.readers.zones import ZONE_FLAG
+from geodrift.data.units import SECONDS
 from geodrift.errors import InputError
 
 _SHORTEST_RUN = 5  # rows, on average; shorter stretches of rising time are just rows out of order
@@ -107,6 +109,19 @@ def _grouping_advice(table: Table, t: Array, trajectory: Indices, groups: list[i
     return f"If they are separate trajectories, name the column that says so with {flag}."
 
 
+def _daylight_advice(raw: Observations, order: Indices) -> str:
+    """For local times that turn back by an hour at most, on a night when no zone that was tried did."""
+    if not raw.epoch:
+        return ""
+    hours = (
+        np.diff(raw.t[order])[np.diff(raw.trajectory[order]) == 0] * SECONDS[raw.time_unit] / SECONDS["hour"]
+    )
+    hours *= np.sign(np.median(hours))
+    if not ((hours >= -1) & (hours < 0)).any():
+        return ""
+    return f"If the clocks went back for daylight saving, name their zone with {ZONE_FLAG}. "
+
+
 def check_replicates(
     table: Table, raw: Observations, places: Places, pairs: Indices, groups: list[int]
 ) -> None:
@@ -125,6 +140,7 @@ def check_replicates(
     if len(suspects):
         first, second = map(int, suspects[0])
         advice = _grouping_advice(table, raw.t, raw.trajectory, groups)
+        advice = _daylight_advice(raw, order) + advice
         raise InputError(
             f"There are two different readings at one time ({places.when(first)}), in {places.where(first)} "
             f"and {places.where(second)}. {advice} If they are different variables, give "

@@ -9,6 +9,8 @@ from geodrift.data.readers.table import GIVEN_TIMES, Cells, Table
 from geodrift.data.readers.times import whole_months
 from geodrift.errors import InputError
 
+_FINE = ("ps", "fs")
+
 
 def add_column(table: Table, name: str, values: Any) -> None:
     _keep_spelling(table, len(table.columns), values)
@@ -23,7 +25,13 @@ def set_times(table: Table, values: Any) -> None:
 
 def cells_of(values: Any) -> Cells:
     """Floats, dates, durations or strings."""
-    series = pd.Series(values).infer_objects()
+    if (
+        isinstance(values, np.ndarray)
+        and values.dtype.kind == "m"
+        and np.datetime_data(values.dtype)[0] in _FINE
+    ):
+        return values  # pandas would cut them to nanoseconds
+    series = _series(values).infer_objects()
     if isinstance(series.dtype, pd.PeriodDtype):
         series = series.dt.to_timestamp()
     if isinstance(series.dtype, pd.DatetimeTZDtype):
@@ -42,9 +50,36 @@ def cells_of(values: Any) -> Cells:
     return np.where(series.isna(), "", np.array(texts, dtype=object))
 
 
+def is_arrow(data: Any) -> bool:
+    return type(data).__module__.startswith("pyarrow") and hasattr(data, "to_pandas")
+
+
+def from_arrow(data: Any) -> pd.DataFrame | pd.Series:
+    """A table or array of pyarrow's. The types at which its own conversion may fail stay Arrow's."""
+    from pyarrow import types
+
+    awkward = (types.is_time, types.is_dictionary, types.is_nested)
+    return data.to_pandas(
+        types_mapper=lambda kind: pd.ArrowDtype(kind) if any(test(kind) for test in awkward) else None
+    )
+
+
+def _series(values: Any) -> pd.Series:
+    """With the types of NumPy and pandas in place of Arrow's."""
+    series = pd.Series(values)
+    if not isinstance(series.dtype, pd.ArrowDtype):
+        return series
+    import pyarrow  # it is there, if such a series is
+
+    array = pyarrow.array(series)
+    if pyarrow.types.is_time(array.type):  # Python's times of day end at microseconds
+        array = array.cast(pyarrow.string())
+    return array.to_pandas(date_as_object=False)
+
+
 def _keep_spelling(table: Table, column: int, values: Any) -> None:
     """The cells lose a zone or a calendar, but messages give the user's own dates."""
-    series = pd.Series(values)
+    series = _series(values)
     if isinstance(series.dtype, pd.DatetimeTZDtype) or _has_own_calendar(series):
         table.written[column] = series.to_numpy(dtype=object)
 
