@@ -163,7 +163,7 @@ def test_every_key_of_a_dataset_reaches_the_command(study, read):
         "time": "t [s]", "columns": ["a", 3], "group": "cell", "sigma": [0.5, 0.25], "method": "guided",
         "period": 6.5, "seed": 3, "noise": "full", "polynomial": False, "step": 0.5, "time_unit": "day",
         "date_order": "dmy", "repeats": "mean", "decimal": ",", "encoding": "cp1251", "sheet": "two",
-        "measurement_error": [0.1, 0], "log": True, "angle": ["a=degrees", 3],
+        "measurement_error": [0.1, 0], "log": True, "angle": ["a=degrees", 3], "time_zone": "Europe/Berlin",
         "inputs": ["u=held", 4], "season": ["day", 12.42], "order": 2, "equations": {"a": "-k * a", "k": 2},
     }  # fmt: skip
     assert {"file", *entry} == set(

@@ -124,6 +124,7 @@ properties:
         step: {$ref: "#/$defs/positive"}
         time_unit: {type: string}
         date_order: {enum: [dmy, mdy, ymd]}
+        time_zone: {type: string}
         repeats: {enum: [keep, mean]}
         decimal: {enum: [".", ","]}
         encoding: {type: string}

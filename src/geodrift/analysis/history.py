@@ -9,7 +9,7 @@ from geodrift.analysis.drive import held_at_first
 from geodrift.analysis.fitted import FittedModel
 from geodrift.data.observations import Observations
 from geodrift.data.readers.reading import Reading
-from geodrift.data.readers.sources import logged_like, on_clock_of, read_like
+from geodrift.data.readers.sources import logged_like, read_like, with_clock_of
 from geodrift.data.readers.table import ReadOptions
 
 
@@ -30,8 +30,7 @@ def read_history(model: FittedModel, history: Any, options: ReadOptions, inputs:
     if (data := held_out(fitted, x, t, options)) is None:
         return fitted
     if fitted.epoch:
-        start = on_clock_of(fitted, np.array([data.epoch], dtype="M8[us]")) if data.epoch else 0
-        data = replace(data, t=data.t + start, epoch=fitted.epoch)
+        data = with_clock_of(fitted, data)
     if is_bare and fitted.inputs.columns:
         data = replace(data, inputs=held_at_first(fitted, data.t, inputs))
     return model.comparable(data)

@@ -28,7 +28,7 @@ def run(arguments: Namespace) -> None:
     rows = np.column_stack([forecast.t, table]).astype(object)
     if (dates := forecast.dates) is not None:
         unit = next(
-            unit for unit in ("D", "m", "s", "ms", "us") if (dates.astype(f"M8[{unit}]") == dates).all()
+            unit for unit in ("D", "m", "s", "ms", "us", "ns") if (dates.astype(f"M8[{unit}]") == dates).all()
         )
         rows[:, 0] = np.char.replace(np.datetime_as_string(dates.astype(f"M8[{unit}]")), "T", " ")
     write_table(arguments.out, [table.index.name, *table.columns], rows)

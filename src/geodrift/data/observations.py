@@ -110,6 +110,7 @@ class Observations:
     inputs: Inputs = field(default=NO_INPUTS, repr=False)
     epoch: str = ""  # the date at which `t` is zero, if the times were dates
     hidden: tuple[int, ...] = ()  # the variables that were not read, whose `x` is a guess; only within a fit
+    time_zone: str = ""  # of the user's dates, if it is known; `epoch` is then in UTC
 
     @staticmethod
     def from_arrays(x: ArrayLike, t: ArrayLike) -> "Observations":

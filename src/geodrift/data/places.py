@@ -37,5 +37,6 @@ def _spelt(cell: object) -> str:
     if isinstance(cell, np.datetime64):
         return str(np.datetime_as_string(cell, unit="auto"))
     if isinstance(cell, np.timedelta64):
-        return str(cell.astype("m8[us]").item())
+        coarse = cell.astype("m8[us]")
+        return str(coarse.item() if coarse == cell else cell)
     return f"{cell:.12g}" if isinstance(cell, float) else " ".join(str(cell).split())

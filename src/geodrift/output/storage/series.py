@@ -34,6 +34,8 @@ def observations_to_dataset(observations: Observations) -> xr.Dataset:
         )
     if observations.epoch:
         dataset["epoch"] = np.array(observations.epoch, dtype=object)
+    if observations.time_zone:
+        dataset["time_zone"] = np.array(observations.time_zone, dtype=object)
     if signals := observations.inputs.signals:
         dataset = dataset.assign(
             clock=("observation", observations.inputs.clock),
@@ -69,6 +71,7 @@ def observations_from_dataset(dataset: xr.Dataset) -> Observations:
         angles={axis: Angle(turn, low, bool(wraps)) for axis, turn, low, wraps in _scales(dataset, "angle")},
         inputs=_inputs(dataset),
         epoch=str(dataset["epoch"].item()) if "epoch" in dataset else "",
+        time_zone=str(dataset["time_zone"].item()) if "time_zone" in dataset else "",
     )
 
 
