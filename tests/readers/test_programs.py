@@ -108,7 +108,11 @@ def poses(*individuals):
 def test_deeplabcut_gives_the_coordinates_of_each_body_part(individuals, read_file):
     table = poses(*individuals)
     positions = table.drop(columns="likelihood", level="coords")
-    for reading in (read_file(table.to_csv()), geodrift.read(table)):
+    for reading in (
+        read_file(table.to_csv()),
+        read_file("Maze, day 2\n" + table.to_csv()),
+        geodrift.read(table),
+    ):
         assert reading.observations.names == tuple("_".join(key[1:]) for key in positions)
         np.testing.assert_array_equal(reading.observations.x, positions)
         np.testing.assert_array_equal(reading.observations.t, np.arange(30))

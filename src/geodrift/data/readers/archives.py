@@ -89,8 +89,10 @@ def _matlab_variables(file: IO[bytes]) -> Iterator[tuple[str, tuple[int, ...], s
         alone = io.BytesIO(header + tag + file.read(size))
         try:
             name, shape, kind = whosmat(alone)[0]
-        except TypeError:  # a string, datetime or table has no shape, and holds its name within
-            name, shape, kind = loadmat(alone)["None"]["s0"][0].decode(), (), "opaque"
+        except TypeError:  # an object, such as a string, datetime or table, has no shape
+            name, value = next(item for item in loadmat(alone).items() if not item[0].startswith("__"))
+            name = value["s0"][0].decode() if "s0" in value.dtype.names else name  # up to SciPy 1.17
+            shape, kind = (), "opaque"
         if name != "__function_workspace__":  # bytes in which MATLAB keeps the contents of its objects
             yield name, shape, kind
 

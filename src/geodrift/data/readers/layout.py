@@ -4,14 +4,14 @@ import re
 from bisect import bisect_right
 from collections import Counter
 from dataclasses import replace
-from itertools import takewhile, zip_longest
+from itertools import takewhile
 
 import numpy as np
 
 from geodrift.data.observations import MIN_INTERVALS
 from geodrift.data.readers.cells import CLOCK, UNCOMPUTED, is_date, is_value, is_words
 from geodrift.data.readers.headers import Row, commented_header, find_header, is_in_doubt, labels_of
-from geodrift.data.readers.poses import FRAME, POSE_LEVELS, pose_name
+from geodrift.data.readers.poses import pose_header
 from geodrift.data.readers.table import TRANSPOSED, Table, check_column_count, is_on_its_side
 from geodrift.errors import InputError
 
@@ -25,11 +25,9 @@ def arrange(rows: list[Row], comments: list[Row], positional: bool = True) -> Ta
 
     Unless cells are `positional`, a short row's gap cannot be placed.
     """
-    for levels in POSE_LEVELS:
-        if [row.cells[0] for row in rows[: len(levels)]] == levels:
-            keys = zip_longest(*(row.cells[1:] for row in rows[: len(levels)]), fillvalue="")
-            labels = [FRAME, *map(pose_name, keys)]
-            return grid_table(labels, rows[len(levels) :], len(labels), positional)
+    if poses := pose_header(rows[:PREAMBLE]):
+        labels, start = poses
+        return grid_table(labels, rows[start:], len(labels), positional)
     if _is_wide(rows):
         table = arrange([Row(0, list(cells)) for cells in zip(*(row.cells for row in rows), strict=True)], [])
         return replace(table, lines=None, notes=[*table.notes, TRANSPOSED])

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
 from geodrift.data.readers import names
+from geodrift.data.readers.headers import Row
 from geodrift.data.readers.numbers import numbers
 from geodrift.data.readers.table import ReadOptions, Table
 
@@ -19,12 +21,25 @@ def pose_name(levels: Sequence[object]) -> str:
     return names.clean("_".join(filter(None, map(str, levels[1:]))))
 
 
+def pose_header(rows: list[Row]) -> tuple[list[str], int] | None:
+    """The names in DeepLabCut's three or four header rows, and the index of the row below them."""
+    firsts = [row.cells[0].casefold() for row in rows]
+    for levels in POSE_LEVELS if "scorer" in firsts else ():
+        start = firsts.index("scorer")
+        end = start + len(levels)
+        if firsts[start:end] == levels:
+            keys = zip_longest(*(row.cells[1:] for row in rows[start:end]), fillvalue="")
+            return [FRAME, *map(pose_name, keys)], end
+    return None
+
+
 def with_pose_roles(table: Table, options: ReadOptions) -> Table:
     """Likelihoods are no variables, and the name of a body part stands for its coordinates."""
     likelihoods = {
         part: column
         for column, name in enumerate(table.names)
-        if (part := name.removesuffix("likelihood")) != name and {f"{part}x", f"{part}y"} <= {*table.names}
+        if (part := name.removesuffix("likelihood")) not in ("", name)
+        and {f"{part}x", f"{part}y"} <= {*table.names}
     }
     if not likelihoods:
         return table
@@ -39,13 +54,11 @@ def with_pose_roles(table: Table, options: ReadOptions) -> Table:
         part: count
         for (part, axes), column in zip(parts.items(), likelihoods.values(), strict=True)
         if (not wanted or wanted & {part, *axes})
-        and (count := _count_unsure(table, names.find_column(table, axes[0], None), column, options))
+        and (count := _count_unsure(table, table.names.index(axes[0]), column, options))
     }
     if not unsure:
         return table
-    listed = ", ".join(
-        f"{count} of {part!r}" if part else str(count) for part, count in list(unsure.items())[:12]
-    )
+    listed = ", ".join(f"{count} of {part!r}" for part, count in list(unsure.items())[:12])
     doubt = (
         f"Some positions have a likelihood under {_CUTOFF}, and may be far off: {listed}. They were kept. "
         "Empty their cells to leave them out."

@@ -225,5 +225,5 @@ def _resolved(table: Table, stamps: Cells, steps: _Steps, zone: str) -> Cells:
         elif not len(turns) and np.isnan(seconds[run[0]]):
             first[rows] = second[rows]  # it starts in the second
         else:
-            first[rows] = np.datetime64("NaT")
+            first[rows] = np.datetime64("NaT", "us")
     return first
