@@ -132,7 +132,7 @@ def test_a_body_part_can_be_chosen_and_its_unsure_points_are_counted(read_file):
 @pytest.mark.parametrize(("runs", "rows"), [(3, 40), (8, 25), (40, 4)])
 def test_shuffled_rows_with_their_group_are_read(runs, rows):
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({"id": np.repeat(range(runs), rows), "t": np.tile(range(rows), runs) / 2})
+    table = pd.DataFrame({"id": np.repeat(range(runs), rows), "day": np.tile(range(rows), runs) / 2})
     table["x"] = rng.normal(size=len(table))
     data = geodrift.read(table.sample(frac=1, random_state=0), group="id").observations
     assert sorted(data.x.reshape(runs, rows).tolist()) == sorted(

@@ -85,6 +85,7 @@ def test_every_form_reads_like_the_clean_file(form, frame, read_file, assert_rea
         ("time [h]  x [m]  y [m]\n", "{t} {x} {y}", ("x [m]", "y [m]"), "hour"),
         ("time   sea level   air temp\n", "{t}   {x}   {y}", ("sea level", "air temp"), ""),
         ("TOA5,logger\nTIME,x,y\nmin,m,V\n,Avg,Avg\n", "{t},{x},{y}", ("x (m)", "y (V)"), "minute"),
+        ("@time of day,x,y\n", "{t},{x},{y}", ("x", "y"), "day"),
         ("time,20,50\n", "{t},{x},{y}", ("20", "50"), ""),
         ("# Year hare lynx\n", "{t} {x} {y}", ("hare", "lynx"), "year"),
         ("t,x,x\n", "{t},{x},{y}", ("x #1", "x #2"), ""),

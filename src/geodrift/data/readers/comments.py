@@ -3,8 +3,7 @@
 import re
 
 _COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|\S+[!?](?:[\s,;|]|$)|GETTING_DATA)|%|//|!|```)[#%/!`]*")
-# Grace's commands, and its end of a set. A header may start with a name such as "@timestamp".
-_COMMAND = re.compile(r"\s*(?:[@&]\s*$|@\s|@(?!time|date)\w+ )", re.I)
+_GRACE = re.compile(r"\s*@\s*(?:type\s+(?:n?xy|bar)|target\s+[gs]\d|s\d+\s+legend)", re.I)
 _TRAILING_COMMENT = re.compile(r"^(\s*[-+.\d][^\"#]*?)\s+#(?:\s.*)?$")
 _CODE = re.compile(
     r"(?:missing|fill|no[ _]?data)[ _a-z]{0,25}[:= ] *([-+]?(?:9[.9]*9|\d+(?:\.\d+)?e\+?\d\d))\b", re.I
@@ -16,11 +15,14 @@ _PROSE = {"the", "of", "by", "with", "from", "for", "and", "over", "is", "are", 
 def without_comments(lines: list[str]) -> tuple[list[str], list[tuple[int, str]]]:
     """The lines with comments emptied, so that they keep their numbers, and the comments with theirs."""
     comments = []
+    # Grace's commands, and its end of a set. In other files a header may start with a name such as "@timestamp".
+    is_grace = any(_GRACE.match(line) for line in lines if "@" in line)
+    command = re.compile(r"\s*(?:@|&\s*$)" if is_grace else r"\s*(?:@\s|@TYPE|&\s*$)")
     for index, line in enumerate(lines):
         if mark := _COMMENT.match(line):
             comments.append((index + 1, line[mark.end() :]))
             lines[index] = ""
-        elif _COMMAND.match(line):
+        elif command.match(line):
             comments.append((index + 1, line.strip()))
             lines[index] = ""
         elif " #" in line:

@@ -28,9 +28,8 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\d()\[\]][^()\[\]]*[)\]])?)')  #
 def read_text(path: Path, options: ReadOptions) -> Table:
     text = _decode(_content(path), options.get("encoding"))
     _check_is_table(text)
-    lines = text.replace("\0", "").replace(
-        "\ufeff", ""
-    )  # loggers pad with the one; joined files hold the other
+    # Loggers pad with zeros, and files that were joined hold byte-order marks inside.
+    lines = text.replace("\0", "").replace("\ufeff", "")
     kept, comments = without_comments(
         lines.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
     )

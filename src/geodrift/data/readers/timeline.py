@@ -189,7 +189,7 @@ def _ordered_columns(table: Table, usable: list[int], trajectory: Indices, optio
         c: numbers(table, c, options.get("decimal")) for c in (suggested + leading if has_header else usable)
     }
     joined = {column: _run_after_run(values[column], trajectory) for column in values}
-    if timed := [c for c in suggested if is_ordered(joined[c]) or _is_grid(values[c])]:
+    if timed := [c for c in suggested if is_ordered(joined[c]) or _is_grid(values[c], trajectory)]:
         return [column for column in timed if not is_counter(values[column])] or timed[:1]
     rising = [column for column in values if is_ordered(joined[column]) and is_steady(joined[column])]
     uncounted = [column for column in rising if not is_counter(values[column])]
@@ -197,7 +197,7 @@ def _ordered_columns(table: Table, usable: list[int], trajectory: Indices, optio
         # A row number is no time, and of the other columns only the first may be one unannounced.
         proper = [c for c in leading if not (names.names_index(table.names[c]) and is_counter(values[c]))]
         return [column for column in proper[:1] if column in rising]
-    return [column for column in uncounted if _is_grid(values[column])] or rising
+    return [column for column in uncounted if _is_grid(values[column], trajectory)] or rising
 
 
 def is_steady(values: Array) -> bool:
@@ -207,10 +207,13 @@ def is_steady(values: Array) -> bool:
     return bool((back > 5 * np.median(np.abs(steps))).all())
 
 
-def _is_grid(values: Array) -> bool:
-    """Whether the values, in whatever order, are equally spaced and mostly distinct."""
-    steps = np.diff(np.unique(values[np.isfinite(values)]))
-    return 2 * len(steps) > len(values) and bool(np.ptp(steps) < 1e-3 * steps.min())
+def _is_grid(values: Array, trajectory: Indices) -> bool:
+    """Whether the values, in whatever order, are equally spaced and mostly distinct within each trajectory."""
+    known = np.isfinite(values)
+    distinct, places = np.unique(values[known], return_inverse=True)
+    steps = np.diff(distinct)
+    count = len(np.unique(trajectory[known] * len(distinct) + places)) - len(np.unique(trajectory[known]))
+    return 2 * count > len(values) and bool(np.ptp(steps) < 1e-3 * steps.min())
 
 
 def is_counter(values: Array) -> bool:
