@@ -12,6 +12,7 @@ from geodrift.data.readers import names
 from geodrift.data.readers.axes import Variable
 from geodrift.data.readers.dimensions import variables_table
 from geodrift.data.readers.missing import within_valid_range
+from geodrift.data.readers.poses import FRAME, POSE_LEVELS, pose_name
 from geodrift.data.readers.table import ReadOptions, Table, check_column_count
 from geodrift.data.readers.vectors import add_column
 
@@ -21,6 +22,9 @@ def frame_table(data: pd.DataFrame | pd.Series) -> Table:
     frame = data.to_frame(data.name if data.name is not None else "") if isinstance(data, pd.Series) else data
     check_column_count(frame.shape[1])
     check_row_count(len(frame))
+    if list(frame.columns.names) in POSE_LEVELS:
+        frame = frame.set_axis(list(map(pose_name, frame.columns)), axis=1)
+        frame = frame.rename_axis(FRAME) if frame.index.names == [None] else frame
     numbered = isinstance(frame.columns, pd.RangeIndex)
     labels = [f"x{label + 1}" if numbered else _name(label) for label in frame.columns]
     table, index = Table([], []), frame.index
@@ -61,4 +65,7 @@ def _is_decoded_time(array: xr.Variable) -> bool:
 
 def _values(array: xr.Variable) -> NDArray[Any]:
     """xarray applies fill values and packing, but not the valid range."""
-    return within_valid_range(array.to_numpy(), array.encoding | array.attrs)
+    # Packing that is still among the attributes has not been undone.
+    limits = {key: value for key, value in array.attrs.items() if key not in ("scale_factor", "add_offset")}
+    values = array.to_numpy()
+    return within_valid_range(values, array.encoding | limits, array.encoding.get("dtype", values.dtype))

@@ -10,6 +10,7 @@ from geodrift.data.readers import names
 from geodrift.data.readers.inputs import input_account, input_columns, read_inputs
 from geodrift.data.readers.mentions import Mentions, with_mentioned
 from geodrift.data.readers.numbers import kind_of
+from geodrift.data.readers.poses import with_pose_roles
 from geodrift.data.readers.table import GIVEN_TIMES, ReadOptions, Table, check_numeric_count
 from geodrift.data.readers.timeline import Timeline, find_timeline
 from geodrift.data.readers.trackers import with_tracker_roles
@@ -88,6 +89,7 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     if not len(table):
         raise InputError("There are no rows of data. Give one row for each time, with numbers in it.")
     table, options = with_tracker_roles(*lengthened(table, options))
+    table = with_pose_roles(table, options)
     notes = list(table.notes)
     groups = group_columns(table, options, notes)
     trajectory = trajectory_numbers(table, groups)
@@ -98,6 +100,7 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
         numeric = [c for c, kind in enumerate(kinds) if kind == "numbers" and c not in table.left_out]
         check_numeric_count(len(numeric), names.listing(table, numeric))
     timeline = find_timeline(table, kinds, trajectory, options)
+    notes += timeline.notes
     if mentions:
         options, driving = with_mentioned(table, kinds, timeline.columns, options, driving, mentions)
         kinds = ["input" if c in driving else kind for c, kind in enumerate(kinds)]
@@ -105,14 +108,22 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     t = np.where(trajectory < 0, np.nan, timeline.t)
     x, places = np.stack(list(variables.values()), axis=1), _places(table, kinds, timeline)
     raw = Observations(
-        x, t, trajectory, tuple(variables), timeline.unit, places, errors, epoch=timeline.epoch
+        x,
+        t,
+        trajectory,
+        tuple(variables),
+        timeline.unit,
+        places,
+        errors,
+        epoch=timeline.epoch,
+        time_zone=timeline.zone,
     )
     raw = replace(raw, inputs=read_inputs(table, driving, raw, options, notes))
     observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
     if options.get("repeats") is None:
-        check_replicates(table, raw, places, done.replicates)
+        check_replicates(table, raw, places, done.replicates, groups)
         for values in x.T if done.reordered else ():  # the variables may well come one after the other
-            check_not_interleaved(table, np.where(np.isnan(values), np.nan, t), trajectory)
+            check_not_interleaved(table, np.where(np.isnan(values), np.nan, t), trajectory, groups)
     if done.reordered:
         notes.append("The rows were put in order of time.")
     if repeats := np.count_nonzero(observations.intervals().duration == 0):

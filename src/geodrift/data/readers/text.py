@@ -1,6 +1,5 @@
-"""A text file as rows of cells: its encoding, its comments and its separator."""
+"""A text file as rows of cells: its comments and its separator."""
 
-import codecs
 import csv
 import gzip
 import re
@@ -10,21 +9,16 @@ from pathlib import Path
 
 from geodrift.data.observations import check_row_count
 from geodrift.data.readers.cells import is_value, readings
-from geodrift.data.readers.comments import declared_code, declared_names, without_comments
+from geodrift.data.readers.comments import declared_code, without_comments
 from geodrift.data.readers.fixed_width import cut_by_place
+from geodrift.data.readers.grace import grace_table
 from geodrift.data.readers.headers import Row
 from geodrift.data.readers.layout import PREAMBLE, arrange
+from geodrift.data.readers.plumed import plumed_table
 from geodrift.data.readers.table import ReadOptions, Table, check_column_count, option
 from geodrift.data.readers.year_tables import year_table
 from geodrift.errors import InputError
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)
 _QUOTED_LINE = re.compile(r'"(?:[^"]|"")*"')
@@ -32,8 +26,10 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\d()\[\]][^()\[\]]*[)\]])?)')  #
 
 
 def read_text(path: Path, options: ReadOptions) -> Table:
-    notes: list[str] = []
-    lines = _decode(_content(path), options.get("encoding"), notes).replace("\0", "").replace("\ufeff", "")
+    text = _decode(_content(path), options.get("encoding"))
+    _check_is_table(text)
+    # Loggers pad with zeros, and files that were joined hold byte-order marks inside.
+    lines = text.replace("\0", "").replace("\ufeff", "")
     kept, comments = without_comments(
         lines.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
     )
@@ -47,24 +43,33 @@ def read_text(path: Path, options: ReadOptions) -> Table:
         filled[:PREAMBLE:4] + filled[-20:], filled[0] if filled else "", options.get("decimal")
     )
     rows = list(_rows(kept, separator))
+    table = (
+        plumed_table(rows, comments)
+        or grace_table(rows, comments, options)
+        or _plain_table(rows, kept, comments[:PREAMBLE], separator)
+    )
+    if (code := declared_code([text for _, text in comments[:PREAMBLE]])) is not None:
+        for cells in table.columns:
+            cells[[code in readings(cell).values() for cell in cells]] = ""
+        table.notes.append(f"{code:g} marks a missing value, as a comment says.")
+    return table
+
+
+def _plain_table(rows: list[Row], lines: list[str], comments: list[tuple[int, str]], separator: str) -> Table:
+    notes: list[str] = []
     if separator == _SPACES:
-        _keep_aligned_names_whole(rows, kept)
-        rows = year_table(rows, kept, notes) or cut_by_place(rows, kept, notes)
-    comments = comments[:PREAMBLE]
-    declared = declared_names([text for _, text in comments], len(rows[0].cells)) if rows else None
+        _keep_aligned_names_whole(rows, lines)
+        rows = year_table(rows, lines, notes) or cut_by_place(rows, lines, notes)
     # NumPy and others write the header as a comment, not always with the separator of the data.
     headers = [
         Row(number, row.cells)
         for number, text in comments
+        if not text.startswith("@")
         for mark in dict.fromkeys([_SPACES, ",", separator])
         for row in _rows([text.replace('"', "")], mark)
     ]
-    table = arrange(rows, headers, separator != _SPACES, declared)
+    table = arrange(rows, headers, separator != _SPACES)
     table.notes[:0] = notes
-    if (code := declared_code([text for _, text in comments])) is not None:
-        for cells in table.columns:
-            cells[[code in readings(cell).values() for cell in cells]] = ""
-        table.notes.append(f"{code:g} marks a missing value, as a comment says.")
     return table
 
 
@@ -81,18 +86,17 @@ def _content(path: Path) -> bytes:
     return b"".join(chunks)
 
 
-def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:2000]
-    for name, high_bytes in [("utf-16-le", head[1::2]), ("utf-16-be", head[::2])]:
-        if encoding is None and 4 * high_bytes.count(0) > len(head):
-            encoding = name
+def _decode(content: bytes, encoding: str | None) -> str:
     try:
-        text = content.decode(encoding) if encoding else content.decode("utf-8", "surrogateescape")
+        return content.decode(encoding or "utf-8-sig")
     except (LookupError, UnicodeError) as error:
         raise InputError(
-            f"Cannot decode the file ({error}). Name its encoding with {option('encoding')}."
+            f"Cannot read the file as {encoding or 'UTF-8'} text ({error}). Save it as CSV in UTF-8, or name its "
+            f"encoding with {option('encoding', 'NAME')}, such as cp1252 or utf-16."
         ) from None
+
+
+def _check_is_table(text: str) -> None:
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 10:
         raise InputError(
             "This is not a text, xlsx, netCDF, Parquet, NumPy or MATLAB file. Save it as CSV or xlsx."
@@ -101,13 +105,6 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         raise InputError(
             "This is JSON, HTML or XML. Save it as CSV, or load it with pandas and pass the frame."
         )
-    if not text.isascii() and re.search("[\udc80-\udcff]", text):
-        notes.append(
-            "The file is not UTF-8 and was read as Windows-1252. "
-            f"If a name looks wrong, use {option('encoding')}."
-        )
-        return text.translate(_WINDOWS_LETTERS)
-    return text
 
 
 def _separator(sample: list[str], first: str, decimal: str | None) -> str:
