@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import geodrift
 from geodrift._numerics.traced import algebra, functions
 from geodrift._numerics.traced.calling import kernel
-from geodrift._numerics.traced.numbers import anywhere, as_long_as, loop, where
+from geodrift._numerics.traced.numbers import anywhere, as_long_as, loop, summed, where
 from geodrift._numerics.traced.tensors import held, identity, zeros
 from geodrift.model.tape import OPERATIONS, Tape, values_at
 
@@ -59,6 +59,103 @@ def test_each_lane_loops_as_long_as_it_needs(seed, size, depth):
 def test_stacks_of_unequal_depth_are_refused():
     with pytest.raises(ValueError, match="equally deep"):
         halvings_and_tail_sums(np.ones((2, 99)), out=(np.empty(100), np.empty((2, 100))))
+
+
+def test_few_stacks_of_unequal_depth_are_refused_too():
+    with pytest.raises(ValueError, match="equally deep"):
+        halvings_and_tail_sums(np.ones((2, 1)), out=(np.empty(3), np.empty((2, 3))))
+
+
+def assigned(formula, *shapes):
+    """out = formula(x, y), on stacks of ones with these three shapes."""
+
+    @kernel
+    def assign(x, y, *, out):
+        out.assign(formula(x, y))
+
+    x, y, out = (np.ones((*shape, 40)) for shape in shapes)
+    return assign(x, y, out=out)
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [lambda y: y[0] == 0, lambda y: y[0] != 0, lambda y: y[0] in (0, 1), lambda y: y == 0, bool, any],
+)
+def test_python_cannot_branch_on_what_is_traced(condition):
+    with pytest.raises(TypeError, match="has no value yet"):
+        assigned(lambda x, y: x if condition(y) else y, [2], [2], [2])
+
+
+@kernel
+def comparisons(x, *, out):
+    for place, truth in enumerate([x[-1] == 0, x[-1] != 0, x[-1] <= 0, x[-1] >= 0]):
+        out[place] = where(truth, 1.0, 0.0)
+
+
+def test_comparisons_and_negative_indices_are_numpys():
+    x = np.array([[5.0] * 4, [-1, 0, 1, np.nan]])
+    expected = [x[-1] == 0, x[-1] != 0, x[-1] <= 0, x[-1] >= 0]
+    np.testing.assert_array_equal(comparisons(x, out=np.empty((4, 4))), expected)
+
+
+@pytest.mark.parametrize(
+    ("formula", "shapes"),
+    [
+        (lambda x, y: x + y, ([3], [2], [3])),
+        (lambda x, y: x + y, ([3], [1], [3])),
+        (lambda x, y: x + y, ([3], [3], [2])),
+        (lambda x, y: x @ y, ([2, 3], [2], [2])),
+        (lambda x, y: x @ y, ([0], [2], [])),
+        (lambda x, y: x, ([2, 2], [2], [2])),
+        (lambda x, y: x[:2] + y[:3], ([3], [3], [2])),
+        (lambda x, y: summed(lambda i: x[:i] @ y[i:], x.shape[0]), ([3], [3], [])),
+    ],
+)
+def test_shapes_that_do_not_agree_are_refused(formula, shapes):
+    with pytest.raises(ValueError, match="Shapes do not agree"):
+        assigned(formula, *shapes)
+
+
+def test_shapes_are_checked_at_every_call():
+    a, v = np.ones((2, 2, 40)), np.ones((2, 40))
+    out = np.empty(a.shape), np.empty(40)
+    some_algebra(a, v, out=out, shared=np.ones(2), weight=0.3)
+    with pytest.raises(ValueError, match=r"some_algebra.*\(3,\)"):
+        some_algebra(a, v, out=out, shared=np.ones(3), weight=0.3)
+
+
+@kernel
+def gathered(x, counts, *, out, places, moves):
+    out.assign(x.take(places) * counts[()])
+    for i in loop(places.shape[0]):
+        moves[i] = places[i] - i
+
+
+@pytest.mark.parametrize("whole", [np.int32, np.int64])
+def test_whole_numbers_of_either_width_are_read_and_written(whole):
+    x, counts = np.arange(120.0).reshape(3, 40), np.arange(-20, 20, dtype=whole)
+    places, moves = np.array([2, 0, 1], whole), np.full(4, 7, whole)
+    found = gathered(x, counts, out=np.empty(x.shape), places=places, moves=moves)
+    np.testing.assert_array_equal(found, x[places] * counts)
+    assert moves.tolist() == [2, -1, -1, 7]
+
+
+def test_a_fit_is_the_same_where_numpys_whole_numbers_have_32_bits(monkeypatch):
+    def narrowed(value):
+        if isinstance(value, tuple):
+            return tuple.__new__(type(value), map(narrowed, value))
+        return value.astype(np.int32) if getattr(value, "dtype", None) == np.int64 else value
+
+    def with_32_bits(self, *stacks, out=(), call=kernel.__call__, **shared):
+        return call(self, *stacks, out=out, **{name: narrowed(value) for name, value in shared.items()})
+
+    x = np.loadtxt(geodrift.example_path(), delimiter=",", skiprows=1)[:60]
+    options = {"measurement_error": 0, "noise": "diagonal", "threads": 1}
+    expected = geodrift.fit(x[:, 1:], x[:, 0], **options).drift(x[:5, 1:])
+    monkeypatch.setattr(kernel, "__call__", with_32_bits)
+    np.testing.assert_allclose(
+        geodrift.fit(x[:, 1:], x[:, 0], **options).drift(x[:5, 1:]), expected, atol=1e-6
+    )
 
 
 IN_NUMPY = {

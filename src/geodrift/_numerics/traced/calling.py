@@ -3,6 +3,7 @@
 import logging
 import struct
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial, update_wrapper
 from itertools import count, islice
 from threading import Lock
@@ -13,13 +14,26 @@ from llvmlite import ir
 
 from geodrift._numerics.code_cache import CodeCache, announce_compiling
 from geodrift._numerics.traced.machine import ENTRY, LANES, TARGET, assembled, loaded
-from geodrift._numerics.traced.numbers import REAL, TRACES, WHOLE, Number, Trace, called, loop, number, where
+from geodrift._numerics.traced.numbers import (
+    POINTER,
+    REAL,
+    TRACES,
+    WHOLE,
+    Number,
+    Trace,
+    called,
+    loop,
+    number,
+    where,
+)
+from geodrift._numerics.traced.shapes import shapes_disagree
 from geodrift._numerics.traced.tensors import BYTES, Stored, strides_of
 
 logger = logging.getLogger(__name__)
 
 _CACHE_LINE = 64
-_KINDS = {np.dtype(np.float64): REAL, np.dtype(np.int64): WHOLE}
+_KINDS = {np.dtype(np.float64): REAL, np.dtype(np.int64): WHOLE, np.dtype(np.int32): ir.IntType(32)}
+_DONE, _NO_MEMORY, _MISMATCH = range(3)  # how a call ends
 _TRACING = Lock()
 
 # The C library hands freed memory back to the system, unless it has once freed a block as large. Asking for those pages
@@ -57,11 +71,17 @@ class kernel:
         run = self._compiled.get(key := tuple(kinds)) or self._compile(
             key, (out, stacks, tuple(shared.values())), [*shared]
         )
-        if not run(struct.pack(f"{len(words)}q", *words)):
+        if (status := run(struct.pack(f"{len(words)}q", *words))) == _DONE:
+            return out
+        if status == _NO_MEMORY:
             raise MemoryError
-        return out
+        shapes = ", ".join(str(array.shape) for array in arrays)
+        raise ValueError(f"Shapes do not agree in {self._function.__name__}, whose arrays are {shapes}.")
 
     def _padded(self, stacks: Any, out: Any, shared: dict[str, Any], depth: int) -> Any:
+        if any(array.shape[-1] != depth for array in _arrays((out, stacks))):
+            raise ValueError("The stacks must be equally deep.")
+
         def widened(array: Any) -> Any:
             wide = np.zeros((*array.shape[:-1], LANES), array.dtype)
             wide[..., :depth] = array
@@ -118,11 +138,11 @@ def _describe(tree: tuple[Any, ...], kinds: list[Any], words: list[int], arrays:
 
 
 def _traced(function: Callable[..., None], arguments: Any, names: list[str]) -> ir.Module:
-    """Its one argument is the address of the `words`. It returns 0 if it found no memory."""
+    """Its one argument is the address of the `words`. It returns how the call ended."""
     module = ir.Module()
     entry = ir.Function(module, ir.FunctionType(WHOLE, [WHOLE]), ENTRY)
-    prologue, body, end = (ir.IRBuilder(entry.append_basic_block()) for _ in range(3))
-    trace, start = Trace(prologue, body, body.phi(REAL.as_pointer())), body.block
+    prologue, body, refusal, end = (ir.IRBuilder(entry.append_basic_block()) for _ in range(4))
+    trace, start = Trace(prologue, body, body.phi(POINTER), refusal.block), body.block
     words = _words_at(prologue, entry.args[0])
     TRACES.append(trace)
     try:
@@ -139,21 +159,26 @@ def _traced(function: Callable[..., None], arguments: Any, names: list[str]) -> 
         body.branch(end.block)
 
         trace.body = prologue
+        with prologue.if_then(shapes_disagree().value):
+            prologue.ret(WHOLE(_MISMATCH))
         memory = called("malloc", WHOLE, number(trace.taken) * BYTES + _CACHE_LINE)
+        with prologue.if_then(memory.equals(0).value):
+            prologue.ret(WHOLE(_NO_MEMORY))
         aligned = (memory + (_CACHE_LINE - 1)) & -_CACHE_LINE
-        trace.scratch.add_incoming(prologue.inttoptr(aligned.value, REAL.as_pointer()), prologue.block)
-        prologue.cbranch(memory.equals(0).value, end.block, start)
-        trace.body = end
-        called("free", ir.VoidType(), memory)
-        end.ret(memory.value)
+        trace.scratch.add_incoming(prologue.inttoptr(aligned.value, POINTER), prologue.block)
+        prologue.branch(start)
+        for trace.body, status in [(refusal, _MISMATCH), (end, _DONE)]:
+            called("free", ir.VoidType(), memory)
+            trace.body.ret(WHOLE(status))
     finally:
         TRACES.pop()
     return module
 
 
 def _words_at(builder: ir.IRBuilder, address: ir.Value) -> Iterator[ir.Value]:
-    pointer = builder.inttoptr(address, WHOLE.as_pointer())
-    return (builder.load(builder.gep(pointer, [WHOLE(place)])) for place in count())
+    pointer = builder.inttoptr(address, POINTER)
+    for place in count():
+        yield builder.load(builder.gep(pointer, [WHOLE(place)], source_etype=WHOLE), typ=WHOLE)
 
 
 def _tiles(depth: Number) -> Iterator[Number]:
@@ -164,17 +189,21 @@ def _tiles(depth: Number) -> Iterator[Number]:
 
 
 def _from(first: Number, stack: Stored) -> Stored:
-    return Stored(stack.shape[:-1], stack.strides[:-1], stack.address, first, True)
+    return replace(stack, shape=stack.shape[:-1], strides=stack.strides[:-1], offset=first, is_wide=True)
 
 
 def _stand_in(value: Any, words: Iterator[ir.Value]) -> Any:
     builder = TRACES[-1].prologue
     if isinstance(value, np.ndarray):
+        if value.dtype not in _KINDS:
+            raise TypeError(
+                f"A kernel takes arrays of {', '.join(map(str, _KINDS))}, but not of {value.dtype}."
+            )
         members = _words_at(builder, builder.add(next(words), WHOLE(object.__basicsize__)))
         data, _, sizes = islice(members, 3)  # as NumPy's PyArray_DATA and PyArray_DIMS find them
         shape = tuple(Number(size, True) for size in islice(_words_at(builder, sizes), value.ndim))
         return Stored(
-            shape, strides_of(shape), builder.inttoptr(data, _KINDS[value.dtype].as_pointer()), 0, False
+            shape, strides_of(shape), builder.inttoptr(data, POINTER), 0, False, _KINDS[value.dtype]
         )
     if isinstance(value, bool):
         return value

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partialmethod
 from typing import Any, Union
 
@@ -12,9 +12,11 @@ from geodrift._numerics.traced.machine import LANES
 
 WHOLE, REAL = ir.IntType(64), ir.DoubleType()
 WIDE = ir.VectorType(REAL, LANES)
+POINTER = ir.PointerType()
 
 Numeric = Union["Number", float]
 Whole = Union["Number", int]
+Pair = tuple[Whole, Whole]
 
 
 @dataclass
@@ -24,7 +26,12 @@ class Trace:
     prologue: ir.IRBuilder
     body: ir.IRBuilder
     scratch: ir.Value  # the address of the kernel's own memory
-    taken: Whole = 0  # so many doubles of it
+    refusal: ir.Block  # where a call ends whose shapes do not agree
+    taken: Whole = 0  # so many doubles of its memory
+    ranges: list[Pair] = field(
+        default_factory=list
+    )  # the start and stop of the open loops, where those are fixed
+    equal_sizes: list[tuple[Pair, tuple[Pair, ...]]] = field(default_factory=list)  # each with its `ranges`
 
 
 TRACES: list[Trace] = []  # at most one, since tracing holds a lock
@@ -61,14 +68,23 @@ class Number:
     __truediv__ = partialmethod(_operate, "div")
     __rtruediv__ = partialmethod(_operate, "div", is_reflected=True)
     __lt__, __gt__ = partialmethod(_operate, "<"), partialmethod(_operate, ">")
+    __le__, __ge__ = partialmethod(_operate, "<="), partialmethod(_operate, ">=")
     __and__, __or__ = partialmethod(_operate, "and_"), partialmethod(_operate, "or_")
-    equals = partialmethod(_operate, "==")
+
+    def equals(self, other: Any) -> Any:
+        return self._operate("==", other if isinstance(other, Number) else _constant(other))
+
+    def __eq__(self, other: Any) -> Any:
+        return self.equals(other)
+
+    def __ne__(self, other: Any) -> Any:
+        return ~self.equals(other)
 
     def __neg__(self) -> Any:
         return self * -1
 
     def __invert__(self) -> "Number":
-        return Number(TRACES[-1].body.icmp_unsigned("==", self.value, self.value.type(None)))
+        return Number(builder_for(self).icmp_unsigned("==", self.value, self.value.type(None)), self.is_fixed)
 
     def __bool__(self) -> bool:
         raise TypeError("A traced number has no value yet. Branch with `when`, or choose with `where`.")
@@ -79,6 +95,11 @@ def number(value: Numeric) -> Number:
         return value
     kind = ir.IntType(1) if isinstance(value, bool) else WHOLE if isinstance(value, int) else REAL
     return Number(kind(value), True)
+
+
+def _constant(value: Any) -> float:
+    """Also of NumPy's scalars. Anything else raises, where Python would find it unequal."""
+    return value if isinstance(value, int) else float(value)
 
 
 def builder_for(*operands: Number) -> ir.IRBuilder:
@@ -177,9 +198,14 @@ def loop(stop: Whole, start: Whole = 0, backwards: bool = False) -> Iterator[Any
         return Number(counter) < stop
 
     last = stop + start - 1 if backwards else 0
+    ranges = TRACES[-1].ranges
+    outer = len(ranges)
+    if first.is_fixed and number(stop).is_fixed:
+        ranges.append((start, stop))
     for _ in as_long_as(is_unfinished):
         yield last - Number(counter) if backwards else Number(counter)
         counter.add_incoming((Number(counter) + 1).value, builder.block)
+    del ranges[outer:]
 
 
 def summed(term: Callable[[Any], Numeric], stop: Whole, start: Whole = 0) -> Number:

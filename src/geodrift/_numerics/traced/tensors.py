@@ -16,6 +16,7 @@ from geodrift._numerics.traced.machine import LANES
 from geodrift._numerics.traced.numbers import (
     REAL,
     TRACES,
+    WHOLE,
     WIDE,
     Number,
     Whole,
@@ -25,8 +26,10 @@ from geodrift._numerics.traced.numbers import (
     summed,
     where,
 )
+from geodrift._numerics.traced.shapes import require_equal
 
-BYTES = 8  # of any number in an array
+BYTES = 8  # of a double
+_ALIGNMENT = 4  # in bytes, of the smallest number in an array
 
 
 class Tensor:
@@ -47,11 +50,22 @@ class Tensor:
     def __neg__(self) -> Any:
         return self * -1
 
+    def _refuse(self, *_: object) -> Any:
+        raise TypeError(
+            "A traced array has no value yet. Take its elements in a `loop`, or use `elementwise`."
+        )
+
+    # Python's own answers would be: true, unequal, and elements without end.
+    __bool__ = __eq__ = __ne__ = __iter__ = _refuse
+
     def __matmul__(self, other: "Tensor") -> Any:
+        if not self.shape or len(other.shape) not in (1, 2):
+            raise ValueError("Shapes do not agree: `@` takes vectors and matrices.")
         left, right = (held(factor) if factor.mixes else factor for factor in (self, other))
         rows = len(left.shape) - 1
 
         def element(*index: Whole) -> Number:
+            require_equal(left.shape[-1], right.shape[0])
             return summed(
                 lambda inner: left.element(*index[:rows], inner) * right.element(inner, *index[rows:]),
                 left.shape[-1],
@@ -81,6 +95,7 @@ class Stored(Tensor):
     address: ir.Value
     offset: Whole
     is_wide: bool
+    kind: ir.Type = REAL  # of a number in memory
 
     @property
     def T(self) -> "Stored":
@@ -98,18 +113,32 @@ class Stored(Tensor):
         return Formula(places.shape, lambda *index: self.element(places.element(*index)), self.is_wide)
 
     def element(self, *index: Whole) -> Number:
-        return Number(TRACES[-1].body.load(self._pointer(index), align=BYTES))
+        builder = TRACES[-1].body
+        kind = ir.VectorType(self.kind, LANES) if self.is_wide else self.kind
+        value = builder.load(self._pointer(index), align=_ALIGNMENT, typ=kind)
+        if self.kind == REAL:
+            return Number(value)
+        return Number(builder.sitofp(value, WIDE) if self.is_wide else builder.sext(value, WHOLE))
 
     def assign(self, source: Any) -> None:
         """The `source` may hold this tensor itself, but not as a factor of a product, unless that is `held`."""
         for index in _indices(self.shape):
-            value = _element_of(source, index)
-            if self.address.type.pointee == REAL:
-                value = alike(value, real=True, wide=self.is_wide)[0]
-            TRACES[-1].body.store(value.value, self._pointer(index), align=BYTES)
+            value = self._storable(_element_of(source, index, self.shape))
+            TRACES[-1].body.store(value, self._pointer(index), align=_ALIGNMENT)
 
     def add(self, source: Any) -> None:
         self.assign(self + source)
+
+    def _storable(self, found: Number) -> ir.Value:
+        value = alike(found, real=self.kind == REAL, wide=self.is_wide)[0].value
+        if self.kind == REAL and value.type == (WIDE if self.is_wide else REAL):
+            return value
+        if value.type == WHOLE:
+            return TRACES[-1].body.trunc(value, self.kind)
+        raise TypeError(
+            "This array cannot hold that: a stack takes real numbers, and a shared array those of its own type, "
+            "which must be the same in all lanes."
+        )
 
     def _view(self, key: Any) -> "Stored":
         key = list(key) if isinstance(key, tuple) else [key]
@@ -119,10 +148,15 @@ class Stored(Tensor):
         for part in [*key[:place], *rest, *key[place + 1 :]]:
             size, stride = (1, 0) if part is None else next(axes)
             if isinstance(part, slice):
-                stop, part = size if part.stop is None else part.stop, part.start
+                if part.step is not None:
+                    raise TypeError("A slice in a kernel has no step. Use a `loop`.")
+                stop = size if part.stop is None else _counted(part.stop, size)
+                part = _counted(part.start, size)
                 kept.append((stop if part is None else stop - part, stride))
             elif part is None:
                 kept.append((size, stride))
+            else:
+                part = _counted(part, size)
             offset = offset if part is None else _moved(offset, part, stride)
         shape, strides = zip(*kept, strict=True) if kept else ((), ())
         return replace(self, shape=shape, strides=strides, offset=offset)
@@ -131,8 +165,7 @@ class Stored(Tensor):
         builder, offset = TRACES[-1].body, self.offset
         for place, stride in zip(index, self.strides, strict=True):
             offset = _moved(offset, place, stride)
-        pointer = builder.gep(self.address, [number(offset).value], inbounds=True)
-        return builder.bitcast(pointer, WIDE.as_pointer()) if self.is_wide else pointer
+        return builder.gep(self.address, [number(offset).value], inbounds=True, source_etype=self.kind)
 
 
 def strides_of(shape: tuple[Whole, ...], last: int = 1) -> tuple[Whole, ...]:
@@ -172,18 +205,27 @@ def elementwise(function: Callable[..., Number], *operands: Any) -> Tensor:
     tensors = [operand for operand in operands if isinstance(operand, Tensor)]
     depth = max(len(tensor.shape) for tensor in tensors)
     shapes = [(1,) * (depth - len(tensor.shape)) + tensor.shape for tensor in tensors]
+    shape = tuple(
+        next((size for size in sizes if not _is(size, 1)), 1) for sizes in zip(*shapes, strict=True)
+    )
     return Formula(
-        tuple(next((size for size in sizes if not _is(size, 1)), 1) for sizes in zip(*shapes, strict=True)),
-        lambda *index: function(*(_element_of(operand, index) for operand in operands)),
+        shape,
+        lambda *index: function(*(_element_of(operand, index, shape) for operand in operands)),
         any(getattr(operand, "is_wide", False) for operand in operands),
         any(tensor.mixes for tensor in tensors),
     )
 
 
-def _element_of(source: Any, index: tuple[Whole, ...]) -> Number:
+def _element_of(source: Any, index: tuple[Whole, ...], shape: tuple[Whole, ...]) -> Number:
+    """Of the `source`, broadcast to the `shape`. Only an axis that is 1 as it is traced stretches."""
     if not isinstance(source, Tensor):
         return number(source)
-    own = zip(index[len(index) - len(source.shape) :], source.shape, strict=True)
+    if (first := len(shape) - len(source.shape)) < 0:
+        raise ValueError(f"Shapes do not agree: {len(source.shape)} axes do not go into {len(shape)}.")
+    for size, wanted in zip(source.shape, shape[first:], strict=True):
+        if not _is(size, 1):
+            require_equal(size, wanted)
+    own = zip(index[first:], source.shape, strict=True)
     return source.element(*(0 if _is(size, 1) else place for place, size in own))
 
 
@@ -194,6 +236,11 @@ def _indices(shape: tuple[Whole, ...]) -> Iterator[tuple[Whole, ...]]:
     for first in loop(shape[0]):
         for rest in _indices(shape[1:]):
             yield first, *rest
+
+
+def _counted(place: Any, size: Whole) -> Any:
+    """From the start, for a negative constant."""
+    return size + place if isinstance(place, int) and place < 0 else place
 
 
 def _moved(offset: Whole, index: Whole, stride: Whole) -> Whole:
