@@ -6,7 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from geodrift._numerics.traced.calling import kernel
 
 HEADER = "from geodrift._numerics.compiled import jit\n"
 CALLEE = HEADER + "@jit\ndef scale(x):\n    return {factor} * x\n"
@@ -50,10 +53,11 @@ def start_python(folder, code, **variables):
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     # A failed write falls back on the user's cache, where a later run of the tests would find it.
     environment["XDG_CACHE_HOME"] = str(folder.parent / "user-cache")
+    paths = filter(None, [str(folder.parent), os.environ.get("PYTHONPATH")])
     return subprocess.Popen(
         [sys.executable, "-B", "-c", code],
         cwd=folder,
-        env=environment | {"PYTHONPATH": str(folder.parent)} | variables,
+        env=environment | {"PYTHONPATH": os.pathsep.join(paths)} | variables,
         stdout=subprocess.PIPE,
         text=True,
     )
@@ -151,6 +155,70 @@ def test_a_traced_kernel_is_compiled_once_for_each_version_of_what_it_calls(pack
         (package / "callee.py").write_text(f"def scale(x):\n    return {factor} * x\n")
         found.append(printed(start_python(package, "import loops.traced")))
     assert found == [["7.0", "1"], ["7.0", "0"], ["16.0", "1"]]
+
+
+# Each is the lines before a kernel, and its body.
+USES = {
+    "a module from its package": ("from loops import callee", "out.assign(callee.scale(x))"),
+    "a dotted name": ("import loops.callee", "out.assign(loops.callee.scale(x))"),
+    "a relative import": (
+        "from . import (\n    caller,  # (x)\n    callee as c,\n)",
+        "out.assign(c.scale(x))",
+    ),
+    "a tuple": ("from loops.callee import FACTORS", "out.assign(FACTORS[0] * x)"),
+    "an import in the kernel": ("", "from loops.late import scale; out.assign(scale(x))"),
+    "a module outside the package": ("import outside", "out.assign(outside.scale(x))"),
+}
+USER = """
+from geodrift._numerics.traced.calling import kernel
+{}
+
+@kernel
+def outer(x, *, out):
+    {}
+"""
+ALL_USERS = f"""
+import importlib
+import numpy as np
+from geodrift._numerics.code_cache import reporting_compilation
+
+kernels = [importlib.import_module(f"loops.user{{number}}").outer for number in range({len(USES)})]
+compilations = [0]
+with reporting_compilation(compilations.append):
+    print(*(outer(np.ones(1), out=np.empty(1))[0] for outer in kernels), max(compilations))
+"""
+
+
+def test_an_edit_is_seen_however_its_module_is_imported(package):
+    (package / "caller.py").write_text("")
+    for number, parts in enumerate(USES.values()):
+        (package / f"user{number}.py").write_text(USER.format(*parts))
+    for factor, compilations in [(2, len(USES)), (2, 0), (5, len(USES))]:
+        for file in ("callee.py", "late.py", "../outside.py"):
+            (package / file).write_text(f"FACTORS = ({factor},)\ndef scale(x):\n    return FACTORS[0] * x\n")
+        found = printed(start_python(package, ALL_USERS))
+        assert found == [f"{factor}.0"] * len(USES) + [str(compilations)]
+
+
+def test_kernels_of_one_name_keep_their_own_code(tmp_path, monkeypatch):
+    def scaled_by(factor):
+        @kernel
+        def scaled(x, *, out):
+            out.assign(factor * x)
+
+        return scaled
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert [scaled_by(factor)(np.ones(1), out=np.empty(1))[0] for factor in (2, 5)] == [2, 5]
+
+
+def test_the_scratch_file_of_a_killed_run_is_cleared(package):
+    (package / "traced.py").write_text(TRACED)
+    (package / "callee.py").write_text("def scale(x):\n    return 2 * x\n")
+    killed = start_python(package, "import os; os.replace = lambda *_: os._exit(0); import loops.traced")
+    assert printed(killed) == [] and len([*package.glob("__pycache__/.partial-*")]) == 1
+    assert printed(start_python(package, "import loops.traced"))[0] == "7.0"
+    assert [*package.glob("__pycache__/.partial-*")] == []
 
 
 NUMBA_CHANGES = {

@@ -6,27 +6,37 @@ The cache only saves time: whatever fails in it, the function is compiled instea
 
 import hashlib
 import os
-import secrets
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+from geodrift._numerics.scratch import clear_abandoned, scratch_beside
+from geodrift._numerics.sources import sources
+
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _listeners: list[Callable[[bool], None]] = []
+_clear_once = cache(clear_abandoned)
 
 
 class CodeCache:
-    """For one function, whose sources count as they are now."""
+    """For one function, whose sources count as they are now. One that they do not determine is never stored."""
 
     def __init__(self, function: Callable[..., object]) -> None:
-        self._name, module = function.__name__, function.__module__
-        self._sources = [(name, _source(name)) for name in sorted(_reachable(module))]
-        self._home = Path(sys.modules[module].__file__ or "").parent
+        self._name = function.__name__
+        self._line = function.__code__.co_firstlineno  # two in one file may share a name
+        file = getattr(sys.modules.get(function.__module__), "__file__", None)
+        self._home = Path(file or "").parent
+        self._sources: dict[str, str] = {}
+        if file and function.__closure__ is None:
+            with suppress(OSError):
+                self._sources = sources(function.__module__)
+        self._loaded = [module for module in self._sources if module in sys.modules]
 
     def load(self, *facts: object) -> bytes | None:
         for file in self._files(facts):
+            _clear_once(file.parent)
             with suppress(OSError):
                 stored = file.read_bytes()
                 content, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
@@ -42,8 +52,10 @@ class CodeCache:
 
     def _files(self, facts: object) -> list[Path]:
         """In NUMBA_CACHE_DIR if that is set; else beside the source, or in the user's cache."""
-        numbers = [_numbers(module) for module, _ in self._sources]
-        digest = hashlib.sha256(repr((facts, self._sources, numbers)).encode()).hexdigest()[:24]
+        if not self._sources:
+            return []
+        numbers = [_numbers(module) for module in self._loaded]
+        digest = hashlib.sha256(repr((facts, self._line, self._sources, numbers)).encode()).hexdigest()[:24]
         users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "geodrift")  # noqa: PTH111
         named = os.environ.get("NUMBA_CACHE_DIR")
         folders = [Path(named)] if named else [self._home / "__pycache__", users]
@@ -74,7 +86,7 @@ def reporting_compilation(report: Callable[[int], None]) -> Iterator[None]:
 
 def _write_atomically(file: Path, content: bytes) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
-    scratch = file.with_name(f".partial-{secrets.token_hex(6)}")
+    scratch = scratch_beside(file)
     try:
         scratch.write_bytes(content)
         scratch.replace(file)
@@ -82,28 +94,8 @@ def _write_atomically(file: Path, content: bytes) -> None:
         scratch.unlink(missing_ok=True)
 
 
-@cache
-def _source(module: str) -> str:
-    return hashlib.sha256(Path(sys.modules[module].__file__ or "").read_bytes()).hexdigest()
-
-
 def _numbers(module: str) -> dict[str, float]:
-    """Global numbers are compiled in, wherever they were defined."""
+    """Global numbers are compiled in, and a program may have changed them."""
     return {
         name: value for name, value in vars(sys.modules[module]).items() if isinstance(value, int | float)
     }
-
-
-def _reachable(module: str) -> set[str]:
-    """The module, and those of its package from which it imports functions or classes, at any depth."""
-    found, waiting, package = set(), [module], module.partition(".")[0]
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            homes = [
-                getattr(value, "__module__", None)
-                for value in vars(sys.modules[name]).values()
-                if callable(value)
-            ]
-            waiting += [home for home in homes if home and home.partition(".")[0] == package]
-    return found
