@@ -16,6 +16,7 @@ from geodrift.data.readers.axes import Variable
 from geodrift.data.readers.classic_netcdf import promised_size
 from geodrift.data.readers.dimensions import variables_table
 from geodrift.data.readers.missing import within_valid_range
+from geodrift.data.readers.netcdf_image import open_netcdf
 from geodrift.data.readers.parts import choose_part
 from geodrift.data.readers.table import ReadOptions, Table
 from geodrift.errors import InputError
@@ -24,7 +25,7 @@ _ENCODING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsi
 
 
 def read_netcdf(path: Path, options: ReadOptions) -> Table:
-    with netCDF4.Dataset(path) as root:
+    with open_netcdf(path) as root:
         if str(getattr(root, "geodrift_kind", "")) == "fit":
             raise InputError(
                 f"{path} is a saved fit, not a data file. Use `geodrift predict` or geodrift.load."
