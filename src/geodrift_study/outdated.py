@@ -48,9 +48,10 @@ def _recorded_versions(file: Path) -> dict[str, str]:
     try:
         if file.suffix == ".json":
             return json.loads(file.read_bytes())
-        import netCDF4  # slow to import, and several times quicker than xarray at one attribute
+        # Slow to import, and several times quicker than xarray at one attribute.
+        from geodrift.data.readers.netcdf_image import open_netcdf
 
-        with netCDF4.Dataset(file) as dataset:
+        with open_netcdf(file) as dataset:
             return json.loads(dataset.getncattr("versions"))
     except (OSError, RuntimeError, AttributeError, ValueError):
         return {}
