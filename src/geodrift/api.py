@@ -1,5 +1,6 @@
 """The public functions: fit a model, and load a saved one."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
@@ -39,8 +40,9 @@ from geodrift.methods.preparation import Prepared, prepare
 from geodrift.model.written.statements import Source
 from geodrift.output.plots.drift import drift_chart
 from geodrift.output.report.summary import summary
-from geodrift.output.storage.atomic import PathLike, write_text
+from geodrift.output.storage.atomic import PathLike
 from geodrift.output.storage.fits import read_fit, write_fit
+from geodrift.output.storage.pages import check_page_output, write_page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -131,9 +133,12 @@ class Fit(FittedModel):
         """The log density of each observation given those before, summed over held-out or fitted data."""
         return super().log_likelihood(held_out(self.observations, x, t, options))
 
-    def save(self, path: PathLike) -> None:
-        """Write a netCDF file, atomically, from which `geodrift.load` restores this fit exactly."""
-        write_fit(path, self, self.source)
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write a netCDF file, atomically, from which `geodrift.load` restores this fit exactly.
+
+        It replaces an earlier fit. Any other file, or one that is edited or read-only, needs `force`.
+        """
+        write_fit(path, self, self.source, force)
 
     def plot(self, ax: "Axes | None" = None, variables: Sequence[str] | None = None) -> "Axes":
         """Draw the drift over the data. `variables` names the two to show; by default the first two."""
@@ -141,13 +146,16 @@ class Fit(FittedModel):
 
         return draw_on(ax, drift_chart(self, variables))
 
-    def report(self, path: PathLike, title: str = "Drift fit") -> None:
-        """Write one self-contained HTML page: the findings, warnings and notes, then the figures and checks."""
+    def report(self, path: PathLike, title: str = "Drift fit", *, force: bool = False) -> None:
+        """Write one self-contained HTML page: the findings, warnings and notes, then the figures and checks.
+
+        It replaces an earlier report. Any other file, or one that is edited or read-only, needs `force`.
+        """
         from geodrift.output.report.page import render
 
-        write_text(
-            path, interruptible(lambda _: render(self, self._answers(), self._diagnosis, self.source, title))
-        )
+        check_page_output(path, force)
+        html = interruptible(lambda _: render(self, self._answers(), self._diagnosis, self.source, title))
+        write_page(path, html, force)
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
@@ -266,7 +274,8 @@ def fit(
 
 def load(path: PathLike) -> Fit:
     """Read a file written by `Fit.save`, or the folder written by `geodrift fit`."""
-    return _as_fit(*read_fit(Path(path) / "fit.nc" if Path(path).is_dir() else path))
+    is_folder = os.path.isdir(Path(path).expanduser())  # noqa: PTH112 (never raises)
+    return _as_fit(*read_fit(Path(path) / "fit.nc" if is_folder else path))
 
 
 def _as_fit(model: FittedModel, source: str) -> Fit:

@@ -16,6 +16,7 @@ import pytest
 
 import geodrift
 from geodrift.analysis import fitted
+from geodrift.output.storage.pages import write_page
 
 
 @pytest.fixture
@@ -27,7 +28,7 @@ def folder(command, example_fit):
     data.assign(z=1.5).to_csv("constant.csv", index=False)
     data.assign(z=data.x - data.y).to_csv("redundant.csv", index=False)
     example_fit.save("result/fit.nc")
-    Path("result/report.html").write_text("earlier")
+    write_page("result/report.html", "earlier", force=False)
     return Path.cwd()
 
 

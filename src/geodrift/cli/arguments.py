@@ -81,6 +81,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="folder for fit.nc and report.html (default: data-fit for data.csv)",
     )
+    _force(parser)
     parser.add_argument(
         "-v", "--verbose", action="store_true", help="show the starts, steps and decisions, on standard error"
     )
@@ -163,6 +164,7 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("source", metavar="SOURCE", help=f"a saved fit, its folder, or one of: {', '.join(MODELS)}")
     add("--out", type=Path, metavar="FILE", help=_TABLE)
+    _force(parser)
     add(
         "--duration", type=_positive, metavar="T", help="default: 500, or for a fit as many steps as its data"
     )
@@ -210,6 +212,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
         help="likewise the time, as a number or a date, for a drift with a season",
     )
     add("--out", type=Path, metavar="FILE", help=_TABLE)
+    _force(parser)
     _spelling(parser)
 
 
@@ -228,6 +231,7 @@ def _forecast(parser: argparse.ArgumentParser) -> None:
     add("--inputs", type=_numbers, metavar="U,V", help="hold the inputs at these values (default: as the "
         "history has them, and then at their last)")  # fmt: skip
     add("--out", type=Path, metavar="FILE", help=_TABLE)
+    _force(parser)
     add = parser.add_argument_group("the history's columns (usually not needed)").add_argument
     add("--time", metavar="COL", help="the time column")
     add("--group", metavar="COL", help="the column that tells trajectories apart; the last one goes on")
@@ -245,6 +249,13 @@ def _date_order(add: Callable[..., object]) -> None:
 
 def _example(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=_TABLE)
+    _force(parser)
+
+
+def _force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--force", action="store_true", help="also replace a file that is not this command's own output"
+    )
 
 
 def _seed(parser: argparse.ArgumentParser) -> None:

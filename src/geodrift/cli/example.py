@@ -1,10 +1,12 @@
 """`geodrift example`."""
 
 from argparse import Namespace
+from functools import partial
 
 from geodrift.data import example_path
-from geodrift.errors import InputError
 from geodrift.output.storage.atomic import write_text
+from geodrift.output.storage.guard import check_output
+from geodrift.output.storage.tables import has_content
 
 
 def run(arguments: Namespace) -> None:
@@ -12,7 +14,6 @@ def run(arguments: Namespace) -> None:
     if file is None:
         print(text, end="")
         return
-    if file.is_file() and file.read_bytes() != text.encode():
-        raise InputError(f"{file} exists already. Choose another name.")
+    check_output(file, "the example", partial(has_content, text.encode()), arguments.force)
     write_text(file, text)
     print(f"Wrote {file}: a noisy Van der Pol oscillator, seen about four times a cycle.")

@@ -1,15 +1,14 @@
 """`geodrift fit`."""
 
-import os
 from argparse import Namespace
 from pathlib import Path
 
 from geodrift.cli.files import check_not_input, read_options
 from geodrift.cli.progress import progress_bar
 from geodrift.data.readers.names import clean
-from geodrift.errors import InputError
 from geodrift.methods.preparation import prepare
 from geodrift.output.storage.atomic import atomic_path
+from geodrift.output.storage.pages import check_page_output
 
 _SETTINGS = (
     "angle",
@@ -21,11 +20,9 @@ _SETTINGS = (
 def run(arguments: Namespace) -> None:
     folder = arguments.out or Path(f"{Path(arguments.file.name.removesuffix('.gz')).stem}-fit")
     saved, page = folder / "fit.nc", folder / "report.html"
-    _check_folder(folder)
-    for out in (saved, page):
-        check_not_input(out, arguments.file)
     scales = arguments.log, arguments.angle, arguments.period
     prepared = prepare(arguments.file, None, read_options(arguments), *scales, arguments.equations)
+    _check_outputs(saved, page, arguments)
     print(prepared.reading, flush=True)
 
     from geodrift.api import fit  # only now, so that a faulty file is refused at once
@@ -38,14 +35,15 @@ def run(arguments: Namespace) -> None:
         with atomic_path(page) as new_page, atomic_path(saved) as new_fit:
             result.report(new_page, title=clean(arguments.file.name))
             result.save(new_fit)
+            _check_outputs(saved, page, arguments)  # a file may have come, or changed, during the fit
     print(f"\n{summary(result, result.findings())}")
     print(f"\nSaved the fit as {saved} and the report as {page}.")
 
 
-def _check_folder(folder: Path) -> None:
-    """Before the fit, so that its time is not lost."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir():
-        raise InputError(f"The output must be a folder, but {existing} is a file. Choose another --out.")
-    if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"There is no permission to write in {existing}. Choose another --out.")
+def _check_outputs(saved: Path, page: Path, arguments: Namespace) -> None:
+    from geodrift.output.storage.fits import check_fit_output  # as slow to import as the fit
+
+    for out in (saved, page):
+        check_not_input(out, arguments.file)
+    check_fit_output(saved, arguments.force)
+    check_page_output(page, arguments.force)

@@ -9,7 +9,7 @@ import numpy as np
 from geodrift.analysis.history import read_history
 from geodrift.api import load
 from geodrift.arrays import Array
-from geodrift.cli.files import check_not_input, read_options, write_table
+from geodrift.cli.files import read_options, table_file, write_table
 from geodrift.data.observations import Observations
 from geodrift.data.readers.sources import on_clock_of
 from geodrift.errors import InputError
@@ -18,7 +18,8 @@ _USUAL_ROWS, _MOST_ROWS = 20, 10_000
 
 
 def run(arguments: Namespace) -> None:
-    check_not_input(arguments.out, arguments.fit, arguments.history)
+    if out := table_file(arguments, arguments.fit, arguments.history):
+        out.check()
     fit = load(arguments.fit)
     history = read_history(fit, arguments.history, read_options(arguments) | {"inputs": None, "step": None})
     forecast = fit.forecast(
@@ -31,7 +32,7 @@ def run(arguments: Namespace) -> None:
             unit for unit in ("D", "m", "s", "ms", "us") if (dates.astype(f"M8[{unit}]") == dates).all()
         )
         rows[:, 0] = np.char.replace(np.datetime_as_string(dates.astype(f"M8[{unit}]")), "T", " ")
-    write_table(arguments.out, [table.index.name, *table.columns], rows)
+    write_table(out, [table.index.name, *table.columns], rows)
     for warning in filter(None, [*fit.warnings, forecast.caveat]):
         print(f"Warning: {warning}", file=sys.stderr)
 

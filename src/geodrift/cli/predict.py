@@ -8,7 +8,7 @@ import numpy as np
 from geodrift.analysis.drive import drive_at
 from geodrift.api import Fit, load
 from geodrift.arrays import Array
-from geodrift.cli.files import check_not_input, read_options, write_table
+from geodrift.cli.files import read_options, table_file, write_table
 from geodrift.data.readers.rescaling import logarithms
 from geodrift.data.readers.sources import on_clock_of, read_inputs_of, read_points
 from geodrift.errors import InputError
@@ -17,7 +17,8 @@ from geodrift.errors import InputError
 def run(arguments: Namespace) -> None:
     if (arguments.points is None) == (arguments.at is None):
         raise InputError("Give the points either as a file or with --at A,B.")
-    check_not_input(arguments.out, arguments.fit, arguments.points)
+    if out := table_file(arguments, arguments.fit, arguments.points):
+        out.check()
     fit = load(arguments.fit)
     states, options, given = fit.lifted.states, read_options(arguments), {}
     if arguments.points is not None:
@@ -36,7 +37,7 @@ def run(arguments: Namespace) -> None:
     headings = [f"{prefix}{name}" for prefix in ("drift_", "drift_std_") for name in fit.names]
     shown = len(fit.names) + len(set(states.inputs.names))  # two seasons have one time
     write_table(
-        arguments.out,
+        out,
         [*fit.names, *dict.fromkeys(states.inputs.names), *headings],
         np.hstack([points[:, :shown], values]),
     )

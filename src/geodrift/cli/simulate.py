@@ -2,13 +2,15 @@
 
 import math
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from geodrift.arrays import Array
-from geodrift.cli.files import check_not_input, write_table
-from geodrift.data.observations import MAX_ROWS
+from geodrift.cli.files import table_file, write_table
+from geodrift.data.observations import MAX_ROWS, Observations
 from geodrift.errors import InputError
 from geodrift.model.euler import STEP, EulerMaruyama
 from geodrift.model.systems import MODELS, definition, written_model
@@ -16,18 +18,30 @@ from geodrift.model.systems import MODELS, definition, written_model
 _MOST_STEPS = 10_000_000  # of a built-in system, whose whole path is held in memory
 
 
+class _Simulation(NamedTuple):
+    names: list[str]  # of the columns
+    t: Array
+    compute: Callable[[], Array]  # the other columns
+    fitted: Observations | None = None
+
+
 def run(arguments: Namespace) -> None:
     if arguments.source in MODELS:
-        names, t, x = _from_system(arguments)
+        out = table_file(arguments)
+        simulation = _from_system(arguments)
     elif Path(arguments.source).exists():
-        check_not_input(arguments.out, Path(arguments.source))
-        names, t, x = _from_fit(arguments)
+        out = table_file(arguments, Path(arguments.source))
+        simulation = _from_fit(arguments)
     else:
         raise InputError(
             f"{arguments.source!r} is neither a saved fit nor a built-in system. "
             f"The systems are: {', '.join(MODELS)}."
         )
-    write_table(arguments.out, names, np.column_stack([t, x]))
+    if out:
+        out.check(simulation.names, simulation.t)
+        if simulation.fitted is not None:
+            out.check_not_fitted(simulation.fitted)
+    write_table(out, simulation.names, np.column_stack([simulation.t, simulation.compute()]))
 
 
 def _times(duration: float, step: float) -> Array:
@@ -62,7 +76,7 @@ def _factors(text: str, names: tuple[str, ...]) -> dict[str, str]:
     return named
 
 
-def _from_system(arguments: Namespace) -> tuple[list[str], Array, Array]:
+def _from_system(arguments: Namespace) -> _Simulation:
     system = definition(MODELS[arguments.source])
     names = tuple(system["equations"])
     _check_start(arguments.start, names)
@@ -79,10 +93,11 @@ def _from_system(arguments: Namespace) -> tuple[list[str], Array, Array]:
     if arguments.noise is not None:
         system["noise"] = _factors(arguments.noise, names)
     model = written_model(**system, sigma=sigma)
-    return ["t", *names], t, model.simulate(np.full(len(t) - 1, step), EulerMaruyama(), arguments.seed)
+    steps = np.full(len(t) - 1, step)
+    return _Simulation(["t", *names], t, lambda: model.simulate(steps, EulerMaruyama(), arguments.seed))
 
 
-def _from_fit(arguments: Namespace) -> tuple[list[str], Array, Array]:
+def _from_fit(arguments: Namespace) -> _Simulation:
     from geodrift.analysis.drive import drive_along
     from geodrift.api import load  # a built-in system needs none of its slow imports
 
@@ -98,6 +113,10 @@ def _from_fit(arguments: Namespace) -> tuple[list[str], Array, Array]:
         first, duration = times[0], np.ptp(times) if data.inputs.columns else duration
     t = first + _times(arguments.duration or duration, arguments.step or usual)
     time = f"time ({fit.time_unit})" if fit.time_unit else "time" if "t" in fit.names else "t"
-    states, columns = fit.simulate(t, arguments.start, arguments.seed, arguments.inputs), data.inputs.columns
-    driven = drive_along(data, t, arguments.inputs).beside(states)
-    return [time, *fit.names, *columns], t, driven[:, : len(fit.names) + len(columns)]
+    columns = [*fit.names, *data.inputs.columns]
+
+    def compute() -> Array:
+        states = fit.simulate(t, arguments.start, arguments.seed, arguments.inputs)
+        return drive_along(data, t, arguments.inputs).beside(states)[:, : len(columns)]
+
+    return _Simulation([time, *columns], t, compute, data)

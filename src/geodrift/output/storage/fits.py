@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -22,7 +23,8 @@ from geodrift.output.storage.findings import (
     measurement_from_dataset,
     measurement_to_variables,
 )
-from geodrift.output.storage.netcdf import FORMAT_VERSION, read_dataset, write_dataset
+from geodrift.output.storage.guard import check_output
+from geodrift.output.storage.netcdf import FORMAT_VERSION, STAMP, read_dataset, write_dataset
 from geodrift.output.storage.series import observations_from_dataset, observations_to_dataset
 from geodrift.output.storage.written import written_from_dataset, written_to_dataset
 
@@ -31,8 +33,13 @@ _ATTRIBUTES = ("method", "status", "seed", "iterations", "failed_bridges", "nois
                "source", "drift_type")  # fmt: skip
 
 
-def write_fit(path: PathLike, model: FittedModel, source: str) -> None:
+def check_fit_output(path: PathLike, force: bool) -> None:
+    check_output(path, "a fit as geodrift saved it", _is_own_fit, force)
+
+
+def write_fit(path: PathLike, model: FittedModel, source: str, force: bool) -> None:
     """`source` is the account of how the data were read."""
+    check_fit_output(path, force)
     posterior, is_written = model.posterior, isinstance(model.posterior, WrittenPosterior)
     drift = (
         written_to_dataset(posterior)
@@ -65,12 +72,7 @@ def write_fit(path: PathLike, model: FittedModel, source: str) -> None:
 
 
 def read_fit(path: PathLike) -> tuple[FittedModel, str]:
-    dataset = read_dataset(path, _KIND)
-    if str(dataset.attrs.get("sha256")) != _digest(dataset, dataset.attrs["format_version"]):
-        raise InputError(
-            f"{path} is damaged: its content does not match its checksum. "
-            "Restore it from a copy, or fit again."
-        )
+    dataset = _intact_dataset(path)
     observations, is_written = observations_from_dataset(dataset), dataset.attrs["drift_type"] == "written"
     try:
         posterior = written_from_dataset(dataset, observations) if is_written else drift_from_dataset(dataset)
@@ -100,6 +102,24 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
         noise_form=str(dataset["noise_form"].item()) if "noise_form" in dataset else _constant_form(dataset),
     )
     return model, dataset.attrs["source"]
+
+
+def _intact_dataset(path: PathLike) -> xr.Dataset:
+    dataset = read_dataset(path, _KIND)
+    if str(dataset.attrs.get("sha256")) != _digest(dataset, dataset.attrs["format_version"]):
+        raise InputError(
+            f"{path} is damaged: its content does not match its checksum. "
+            "Restore it from a copy, or fit again."
+        )
+    return dataset
+
+
+def _is_own_fit(file: Path) -> bool:
+    try:
+        attributes = _intact_dataset(file).attrs
+    except InputError:
+        return False
+    return attributes.keys() <= {*_ATTRIBUTES, *STAMP, "sha256"}  # the checksum would miss an added one
 
 
 def _constant_form(dataset: xr.Dataset) -> str:
