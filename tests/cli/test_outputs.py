@@ -1,7 +1,6 @@
 """A command renews its own outputs, and replaces nothing else without --force."""
 
 import os
-import stat
 from dataclasses import replace
 from pathlib import Path
 
@@ -179,9 +178,10 @@ def test_a_table_stays_ours_if_its_renewal_is_interrupted(command, monkeypatch):
 @pytest.mark.parametrize("write", [geodrift.Fit.save, geodrift.Fit.report])
 def test_python_follows_the_same_rule(write, example_fit):
     Path("empty").touch(0o600)  # as tempfile makes it
+    mode = Path("empty").stat().st_mode
     for _ in range(2):
         write(example_fit, "empty")
-    assert stat.S_IMODE(Path("empty").stat().st_mode) == 0o600
+    assert Path("empty").stat().st_mode == mode
     with pytest.raises(InputError, match="force=True"):
         write(example_fit, "data.csv")
     assert len(pd.read_csv("data.csv")) == 251

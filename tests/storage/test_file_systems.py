@@ -111,6 +111,13 @@ def test_data_are_read_from_a_folder_of_any_name(form, foreign, tmp_path):
         geodrift.read(file)
 
 
+def test_a_large_file_is_read_there_too(foreign, tmp_path):
+    series().to_netcdf(tmp_path / "data.nc")
+    file = (tmp_path / "data.nc").rename(foreign / "data.nc")
+    os.truncate(file, 2**28 + 1)  # a hole, which takes no room
+    np.testing.assert_array_equal(geodrift.read(file).observations.x[:, 0], series().x)
+
+
 def test_a_fit_that_may_not_be_read_is_not_called_damaged(monkeypatch):
     def refuse(*_, **__):
         raise PermissionError(errno.EACCES, "Permission denied")

@@ -13,6 +13,7 @@ import netCDF4
 
 Opened = TypeVar("Opened")
 
+_LARGE = 2**28  # in bytes
 _HEADER_BLOCK = (
     4096  # bytes: a classic file's header is read in such blocks, and the last may pass the file's end
 )
@@ -36,8 +37,12 @@ def open_netcdf(path: Path) -> netCDF4.Dataset:
 
 
 def _image(path: Path) -> memoryview:
-    """A netCDF-4 file is mapped, so that only the parts that are used get read."""
+    """A large file is mapped, so that only the parts in use get read.
+
+    Not so a small one: netCDF keeps hold of an image that it fails to open, and Windows replaces no mapped file.
+    """
     with path.open("rb") as file:
-        if file.peek()[:3] in (b"CDF", b""):  # an empty file cannot be mapped
-            return memoryview(file.read() + bytes(_HEADER_BLOCK))
-        return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        if path.stat().st_size > _LARGE:
+            return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        content = file.read()
+    return memoryview(content + bytes(_HEADER_BLOCK) if content.startswith(b"CDF") else content)
