@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Intervals
+from geodrift.data.pulses import typical_pulses
 from geodrift.likelihood.filter.chain import Chain, Filtered
 from geodrift.likelihood.filter.kalman import Links
 from geodrift.likelihood.filter.trend import filled
@@ -23,6 +24,8 @@ from geodrift.model.sde import Model
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.protocol import Quadratic
 from geodrift.tuning import Tuning
+
+NEVER_AN_OUTLIER = 1e5  # nats off an outlier's density: only a bridge that has blown up is then left out
 
 
 class Sightings(NamedTuple):
@@ -116,9 +119,10 @@ class SeriesLikelihood(ABC):
     @cached_property
     def log_outlier(self) -> Array:
         """(K,) the log density of a reading that falls anywhere, with the odds of that."""
+        barred = np.isin(np.arange(self.count), typical_pulses(self.intervals)) * NEVER_AN_OUTLIER
         if self.intervals.mapped:
-            return self.intervals.mapped.log_outlier
-        return log_outlier_of(self.intervals.read.end, self.scale, self.tuning) - self.strictness
+            return self.intervals.mapped.log_outlier - barred
+        return log_outlier_of(self.intervals.read.end, self.scale, self.tuning) - self.strictness - barred
 
     def filtered(self) -> Filtered:
         """Under `links`, and cut where an interval has failed."""
