@@ -12,6 +12,7 @@ import numpy as np
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.angles import wrapped_angle_warning
 from geodrift.data.observations import MIN_INTERVALS, Observations
+from geodrift.data.pulses import has_pulse
 
 _MOST_WILD = 0.1  # of the rows, on each side
 _LONGEST_BURST = 3  # rows, for each range that they lie away; a longer stay is part of the dynamics
@@ -51,7 +52,7 @@ def _screen_variable(data: Observations, name: str, values: Array) -> Screening:
     wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
     rest = np.where(wild, np.median(values), values)
     wild[later] |= _lone_peaks(rest)[later] | _lone_peaks(-rest)[later]
-    wild &= ~_recurs(data, wild) & ~_may_escape(data, values, wild)
+    wild &= ~_recurs(data, wild) & ~_may_escape(data, values, wild) & ~_follows_pulse(data, wild)
     if wild.any():
         warnings.append(wild_warning(data, name, np.flatnonzero(wild), "all its other values"))
     limits = dict(_limits(values[later[~wild[later]]]))
@@ -104,6 +105,15 @@ def _may_escape(data: Observations, values: Array, wild: Mask) -> Mask:
     low, high = values[~wild].min(), values[~wild].max()
     is_last = np.r_[np.diff(data.trajectory) != 0, True]
     return np.asarray(is_last & (np.maximum(low - values, values - high) < _ESCAPE * (high - low)))
+
+
+def _follows_pulse(data: Observations, wild: Mask) -> Mask:
+    """(n,) an excursion that begins with a pulse of an input, or just after it, is the response to it."""
+    is_pulsed = np.zeros(len(wild), dtype=bool)
+    is_pulsed[data.interval_rows[has_pulse(data.intervals())] + 1] = True
+    is_pulsed[data.interval_rows + 1] |= is_pulsed[data.interval_rows]
+    firsts, ends = _stretches(wild[1:] == wild[:-1])
+    return np.repeat(is_pulsed[firsts], ends - firsts)
 
 
 def _stretches(continues: Mask) -> tuple[Indices, Indices]:

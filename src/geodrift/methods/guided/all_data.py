@@ -11,7 +11,7 @@ import numpy as np
 
 from geodrift.arrays import Indices
 from geodrift.likelihood.series import SeriesLikelihood, bridgeable
-from geodrift.methods.guided.problem import Problem, some_runs
+from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.rivals import Climb, Rival, near_the_top, survivors, tuned
 from geodrift.model.noise import Noise
 from geodrift.model.varying_noise import VaryingNoise
@@ -34,7 +34,7 @@ def fit_all_data(problem: Problem, rivals: list[Rival]) -> list[Rival]:
 def rows_to_fit(raced: Rival) -> Indices:
     problem, tuning = raced.problem, raced.problem.tuning
     rows = np.flatnonzero(bridgeable(problem.intervals.duration, 1.0, raced.model.drift.restoring, tuning))
-    return some_runs(rows, tuning.pilot_intervals, tuning.race_intervals) if problem.is_pilot else rows
+    return problem.some_runs(rows, tuning.pilot_intervals, tuning.race_intervals) if problem.is_pilot else rows
 
 
 def on_all_data(raced: Rival, step_times_rate: float, budget: Budget | None = None) -> Rival:

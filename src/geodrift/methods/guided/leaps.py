@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from geodrift.arrays import Mask
+from geodrift.data.pulses import has_pulse
 from geodrift.likelihood.filter.trend import filled
 from geodrift.methods.guided.rescue import heeding_all
 from geodrift.methods.guided.rivals import Rival, near_the_top, rerouted, tuned
@@ -26,7 +27,9 @@ def chosen_without_leaps(dense: Rival, choose: Callable[[Rival], Rival]) -> list
     # A long series has had its pilot, and a varying noise makes leaps of its own.
     if problem.is_long or problem.varying or dense.estimate.budget.is_spent:
         return []
-    if not (is_leap := _is_leap(dense)).any():
+    is_leap = _is_leap(dense)
+    # Where an input causes the leaps, the other intervals could not choose its terms.
+    if not is_leap.any() or (is_leap & has_pulse(likelihood.intervals)).any():
         return []
     logger.info("%s: choosing again, without %d leaps", dense.name, is_leap.sum())
     others = likelihood.of(likelihood.intervals[np.flatnonzero(~is_leap)])

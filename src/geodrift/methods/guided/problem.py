@@ -10,6 +10,7 @@ from geodrift._numerics.parallel import Progress
 from geodrift.analysis.course import first_readings
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Intervals, Observations
+from geodrift.data.pulses import pulse_sizes, typical_pulses
 from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.moments import MomentLikelihood
 from geodrift.likelihood.series import SeriesLikelihood
@@ -168,7 +169,8 @@ class Problem:
             not (self.has_error or self.positions) and self.intervals.complete.all(),
         )
         rows = np.flatnonzero(self.is_usual & ~self.is_repeat if is_exact else self.is_usual)
-        return some_runs(rows, tuning.race_intervals, tuning.race_run if is_exact else tuning.linked_race_run)
+        length = tuning.race_run if is_exact else tuning.linked_race_run
+        return self.some_runs(rows, tuning.race_intervals, length)
 
     @cached_property
     def start_intervals(self) -> Intervals:
@@ -199,10 +201,26 @@ class Problem:
     ) -> DriftPrior:
         inputs, count = len(self.intervals.inputs.signals), self.positions
         prior = DriftPrior.dense(basis, term_std, remainder_std, least_std, self.tuning, inputs)
+        prior = replace(prior, term_scales=prior.term_scales / self._growth_in_pulses(basis))
         if not count:
             return prior
         is_velocity = basis.powers[:, count : 2 * count].T * (basis.powers.sum(axis=1) == 1)
         return prior.with_given(self._reach[:, None] * is_velocity)
+
+    def _growth_in_pulses(self, basis: Basis) -> Array:
+        """(T,) by how much a pulse, many standard deviations high, would make each term outgrow a linear one.
+
+        With so wide a prior, a product with the state would explode within the pulse, or stand in for the input.
+        """
+        heights, first = self._pulse_heights, self.intervals.dimension
+        powers = basis.powers[:, first : first + len(heights)]
+        is_alone = powers == basis.powers.sum(axis=1, keepdims=True)
+        return np.asarray(np.prod(heights ** np.maximum(powers - is_alone, 0), axis=1))
+
+    @cached_property
+    def _pulse_heights(self) -> Array:
+        """(k,) in standard deviations of each input, and at least 1."""
+        return np.asarray(pulse_sizes(self.intervals).max(axis=1, initial=1.0))
 
     @property
     def _reach(self) -> Array:
@@ -273,9 +291,10 @@ class Problem:
         if self.progress and not self.is_pilot:
             self.progress(fraction, step)
 
-
-def some_runs(rows: Indices, count: int, length: int) -> Indices:
-    """At most `count` of the `rows`, in runs of `length` from anywhere among them."""
-    run = np.arange(len(rows)) // length
-    order = np.argsort(np.random.default_rng(0).permutation(run[-1] + 1)[run], kind="stable")
-    return np.sort(rows[order[:count]])
+    def some_runs(self, rows: Indices, count: int, length: int) -> Indices:
+        """At most `count` of the intervals `rows`: a pulse of each input with its response, and runs of `length`."""
+        run = np.arange(len(rows)) // length
+        ranks = np.random.default_rng(0).permutation(run[-1] + 1)[run]
+        for pulse in typical_pulses(self.intervals[rows]):
+            ranks[max(pulse - self.tuning.race_run, 0) : pulse + self.tuning.linked_race_run] = -1
+        return np.sort(rows[np.argsort(ranks, kind="stable")[:count]])

@@ -7,12 +7,11 @@ that runs far out may be all that shows the drift there.
 import logging
 from dataclasses import replace
 
+from geodrift.likelihood.series import NEVER_AN_OUTLIER
 from geodrift.methods.guided.rivals import Climb, Rival, rerouted, tuned
 from geodrift.optimise.ascent import ascend
 
 logger = logging.getLogger(__name__)
-
-_STRICT = 1e5  # nats: only a bridge that has blown up is left out
 
 
 def rescued(rival: Rival, least_score: float) -> Rival:
@@ -37,7 +36,7 @@ def rescued(rival: Rival, least_score: float) -> Rival:
 
 def heeding_all(estimate: Climb) -> Climb:
     """After a climb on which no reading may be an outlier, and then a usual one."""
-    return _climbed(_climbed(estimate, _STRICT), 0.0)
+    return _climbed(_climbed(estimate, NEVER_AN_OUTLIER), 0.0)
 
 
 def _climbed(estimate: Climb, strictness: float) -> Climb:
