@@ -56,8 +56,7 @@ def _check_independent(data: Observations) -> None:
     """Regress each column on those before it. If only rounding error is left, it adds nothing to them."""
     spread = data.x.std(axis=0)
     scaled = (data.x - data.x.mean(axis=0)) / spread
-    sample = data.x[:: 1 + len(data.x) // _MOST_ROWS]
-    rounding = np.array([_rounding_error(values) for values in sample.T]) / spread
+    rounding = np.array([rounding_error(values) for values in data.x.T]) / spread
     for column in range(1, data.dimension):
         slopes = np.linalg.lstsq(scaled[:, :column], scaled[:, column], rcond=None)[0]
         left = np.std(scaled[:, column] - scaled[:, :column] @ slopes)
@@ -70,8 +69,9 @@ def _check_independent(data: Observations) -> None:
             )
 
 
-def _rounding_error(values: Array) -> float:
+def rounding_error(values: Array) -> float:
     """Its root mean square, had the values been cut to a number of decimals or of significant digits."""
+    values = values[:: 1 + len(values) // _MOST_ROWS]
     values = values[values != 0]
     if not len(values):
         return 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from geodrift.analysis.checks.base import listed
+from geodrift.data.dependence import dependent_inputs
 from geodrift.data.observations import MAX_DIMENSION, Observations
 from geodrift.errors import InputError
 from geodrift.model.noise import VARYING_FORMS
@@ -49,6 +50,11 @@ def check_free_form_inputs(data: Observations) -> None:
             raise InputError(
                 f"The input {signal.name!r} never changes, so its effect cannot be learnt. Leave it out."
             )
+    for dependence in dependent_inputs(data):
+        raise InputError(
+            f"{dependence}, so its own effect cannot be learnt. Leave it out (with --columns, or columns= in "
+            "Python), and the drift will include that effect. To learn it, let the input vary on its own too."
+        )
     for period in data.inputs.seasons:
         # At uneven times the readings fall on all phases, however far apart they are.
         if period <= 2 * data.usual_step and np.ptp(data.intervals().duration) < 1e-6 * period:

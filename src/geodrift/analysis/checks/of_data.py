@@ -9,12 +9,14 @@ from geodrift.analysis.checks.base import CHANCE, TINY, Check, explained, listed
 from geodrift.analysis.course import Course
 from geodrift.analysis.residuals import Residuals
 from geodrift.arrays import Array, Mask
+from geodrift.data.inputs import CLOCK
 from geodrift.data.observations import Observations
 
 _RELAXING_CHANCE = 0.01  # below it, the time tells more than the state does
 _VAGUE, _VAGUE_REMAINDER, _VAGUE_IN_PATCHES = 0.6, 0.25, 0.12  # the standard error over the drift
 _FEW, _MOST, _MOST_REMAINDER = 10, 0.9, 0.6  # one reading in so many; and their share of the variance
 _LEVELLED = 0.25  # of the whole slope, in the later half
+_MOSTLY = 0.3  # of a variable's variance: inputs that explain less leave it to `memory`
 
 
 def _levelled(data: Observations, states: Array, wave: np.ufunc = np.sin) -> Array:
@@ -61,6 +63,32 @@ def memory(course: Course, residuals: Residuals) -> Check:
         warning += " If it drives the others, name it with --inputs (inputs= in Python)."
     measured = f"at least {share.min():.0%} of each variable's variance"
     return Check("Does one observation predict the next?", measured, warning if blind.any() else None)
+
+
+def lag(data: Observations) -> Check:
+    """Given the inputs of the same moment, do the row before and its inputs say anything of a variable?
+
+    If not, nothing shows which of the two drives the other, or how fast.
+    """
+    is_column = [signal.course != CLOCK for signal in data.inputs.signals]
+    drive = standard(data.inputs.beside(data.x[:, :0])[:, is_column])
+    is_instant = np.zeros(data.dimension, dtype=bool)
+    for axis, seen in enumerate(np.isfinite(data.x).T):
+        rows = data.take(seen).interval_rows
+        x = standard(data.x[seen, axis])
+        u = drive[seen]
+        present = np.column_stack([np.ones(len(rows)), *(u[rows + 1] ** power for power in (1, 2, 3))])
+        past = np.column_stack([x[rows], u[rows]])
+        share = explained(present, x[rows + 1])
+        more = (explained(np.hstack([present, past]), x[rows + 1]) - share) / (1 - share + TINY)
+        chance = chdtrc(past.shape[1], -len(rows) * np.log1p(-np.clip(more, 0, 1 - 1e-12)))
+        is_instant[axis] = share > _MOSTLY and chance > CHANCE
+    warning = (
+        f"{listed(data, is_instant)} moves with the inputs, with no lag. Either it answers them within an interval, "
+        "or they follow it, as under feedback. Do not trust the fitted rates."
+    )
+    measured = f"{np.count_nonzero(~is_instant)} of {data.dimension} variables do"
+    return Check("Does the state lag behind its inputs?", measured, warning if is_instant.any() else None)
 
 
 def restoring_force(data: Observations, is_known: Mask) -> Check:

@@ -21,13 +21,16 @@ def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> 
     """Widened along each parameter's own ridge, until its interval holds the longer side of its profile.
 
     The bridges may know much that the filter does not. But a hidden variable can nearly always be traded against some
-    parameters, along a ridge so narrow that the bridges' Monte Carlo error passes for information.
+    parameters, along a ridge so narrow that the bridges' Monte Carlo error passes for information. So can an input
+    that nearly follows the state.
     """
     problem, root, of_filter = gaussian.summit.problem, posterior.root, gaussian.posterior.root
     own, filters = (np.linalg.norm(part[problem.system.slots.own], axis=1) for part in (root, of_filter))
-    if not problem.is_hidden.any() and (filters > problem.tuning.filter_loss * own).any():
+    is_entangled = (gaussian.information.inflation[: len(own)] > problem.tuning.entangled).any()
+    has_ridge = problem.is_hidden.any() or (is_entangled and problem.observations.inputs.columns)
+    if not has_ridge and (filters > problem.tuning.filter_loss * own).any():
         return posterior
-    wanted = np.maximum(own, filters) if problem.is_hidden.any() else own
+    wanted = np.maximum(own, filters) if has_ridge else own
     wanted = wanted * _stretches(gaussian) * ~posterior.is_inseparable[: len(own)]
     for place in np.argsort(-wanted / np.maximum(own, 1e-300)):
         lack = wanted[place] ** 2 - root[place] @ root[place]
