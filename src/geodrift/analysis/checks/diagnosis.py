@@ -58,6 +58,8 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     known = replace(model.observations, x=model.course.shown)
     known = known.take(np.setdiff1d(np.arange(len(known.x)), known.interval_rows[known.is_repeat]))
     checks = [length, of_data.memory(course, residuals)]
+    if known.inputs.columns and not isinstance(model.posterior, WrittenPosterior):
+        checks.append(of_data.lag(course.data))
     points = course.data.inputs.beside(course.smoothed[0])
     drift, std = model.posterior(points), model.posterior.std(points)
     is_known = (np.linalg.norm(drift, axis=0) > _BEYOND_CHANCE * np.linalg.norm(std, axis=0))[

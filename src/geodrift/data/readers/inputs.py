@@ -2,12 +2,12 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array
+from geodrift.data.courses import InputCourse, feedback_warning, likely_course
 from geodrift.data.inputs import BEFORE, CLOCK, HELD, LINEAR, MAX_INPUTS, NO_INPUTS, TIME, Inputs
 from geodrift.data.observations import LARGEST, Observations
 from geodrift.data.readers import names
@@ -24,11 +24,6 @@ COURSES = {
 }
 _SWITCHES = ({"off": 0.0, "on": 1.0}, {"false": 0.0, "true": 1.0}, {"no": 0.0, "yes": 1.0})
 _MOST_SEASONS = 2
-_STEADY = 0.5  # the share of unchanged steps that makes a switch, and the correlation of a smooth input
-# Of the regression that tells an input's course.
-_LAGS, _ROWS_FOR_EACH_TERM = 3, 5
-_CLEAR = 4.0  # standard errors
-_LEAST_SHARE, _MOST_SHARE = 1 / 6, 0.8  # of a straight input's effect, that its value at a step's end has
 
 
 def input_columns(table: Table, options: ReadOptions) -> dict[int, str | None]:
@@ -53,8 +48,9 @@ def input_columns(table: Table, options: ReadOptions) -> dict[int, str | None]:
 
 def read_inputs(
     table: Table, columns: dict[int, str | None], raw: Observations, options: ReadOptions, notes: list[str]
-) -> Inputs:
-    """For the rows of `raw`, which are still those of the table."""
+) -> tuple[Inputs, list[str]]:
+    """For the rows of `raw`, which are still those of the table; and warnings of feedback."""
+    doubts = []
     signals: list[tuple[str, str, Array, float]] = []
     for column, course in columns.items():
         name, values = table.names[column] or f"u{len(signals) + 1}", input_values(table, column, options)
@@ -65,12 +61,16 @@ def read_inputs(
             raise InputError(
                 f"The input {name!r} has no value in the run that starts at {first}. Give it one."
             )
-        signals.append((name, course or _likely_course(raw, values), values, 0.0))
+        found = InputCourse(course) if course else likely_course(raw, values)
+        signals.append((name, found.course, values, 0.0))
+        if found.followed:
+            doubts.append(feedback_warning(name, found.followed))
         if missing := np.count_nonzero(np.isnan(values) & is_timed):
             notes.append(f"The input {name!r} is missing in {missing} rows, and is carried over them.")
     periods = _periods(options.get("season"), raw.time_unit)
     signals += [(TIME, CLOCK, raw.t, period) for period in periods]
-    return Inputs.of(raw.trajectory, raw.t, signals) if signals and np.isfinite(raw.t).any() else NO_INPUTS
+    inputs = Inputs.of(raw.trajectory, raw.t, signals) if signals and np.isfinite(raw.t).any() else NO_INPUTS
+    return inputs, doubts
 
 
 def input_account(data: Observations) -> list[tuple[str, str]]:
@@ -126,45 +126,3 @@ def _period(entry: Any, unit: str) -> float:
     raise InputError(
         f"{option('season')} must be a period in the unit of the times, or day, week or year; not {entry!r}."
     )
-
-
-def _likely_course(raw: Observations, values: Array) -> str:
-    """By its own look, unless the state shows whether an input's next value has acted already."""
-    rows = np.flatnonzero(np.isfinite(raw.t + values))
-    rows = rows[np.lexsort((raw.t[rows], raw.trajectory[rows]))]
-    steps = np.diff(values[rows])[np.diff(raw.trajectory[rows]) == 0]
-    if not steps.any():
-        return HELD
-    is_smooth = np.mean(steps == 0) < _STEADY and np.mean(steps**2) < 2 * (1 - _STEADY) * values[rows].var()
-    usual = LINEAR if is_smooth else HELD
-    effects = _effects(replace(raw, places=None).take(rows), values[rows], raw.trajectory[rows])
-    if effects is None:
-        return usual
-    ahead, total, error = effects
-    if abs(ahead) > _CLEAR * error:
-        return BEFORE if ahead / total > _MOST_SHARE and not is_smooth else LINEAR
-    return HELD if (_LEAST_SHARE * total - ahead) * np.sign(total) > (_CLEAR - 1) * error else usual
-
-
-def _effects(data: Observations, values: Array, trajectory: Indices) -> tuple[float, float, float] | None:
-    """On the variable that answers most clearly: that of the input at a step's end, that of its values at both ends,
-    and the standard error of the first. Earlier states and inputs stand in for whatever is hidden.
-    """
-    spread = np.ma.masked_invalid(data.x).std(axis=0).filled(0)
-    if not spread.all():
-        return None
-    x, u = (data.x - np.nanmean(data.x, axis=0)) / spread, (values - values.mean()) / values.std()
-    ends = _LAGS + np.flatnonzero(trajectory[_LAGS:] == trajectory[:-_LAGS])
-    lags = ends[:, None] - np.arange(_LAGS + 1)
-    design = np.column_stack(
-        [u[lags], x[lags[:, 1:]].reshape(len(ends), -1), x[ends - 1] ** 2, x[ends - 1] ** 3, ends**0]
-    )
-    is_whole = np.isfinite(design).all(axis=1) & np.isfinite(x[ends]).all(axis=1)
-    design, targets = design[is_whole], x[ends[is_whole]]
-    if len(design) < _ROWS_FOR_EACH_TERM * design.shape[1]:
-        return None
-    covariance = np.linalg.inv(design.T @ design + 1e-9 * np.eye(design.shape[1]))
-    slopes = covariance @ design.T @ targets
-    errors = np.sqrt(covariance[0, 0]) * (targets - design @ slopes).std(axis=0) + 1e-300
-    axis = int(np.argmax(np.abs(slopes[:2]).sum(axis=0) / errors))
-    return float(slopes[0, axis]), float(slopes[:2, axis].sum()), float(errors[axis])

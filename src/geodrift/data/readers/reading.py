@@ -107,7 +107,8 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     raw = Observations(
         x, t, trajectory, tuple(variables), timeline.unit, places, errors, epoch=timeline.epoch
     )
-    raw = replace(raw, inputs=read_inputs(table, driving, raw, options, notes))
+    inputs, of_inputs = read_inputs(table, driving, raw, options, notes)
+    raw = replace(raw, inputs=inputs)
     observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
     if options.get("repeats") is None:
         check_replicates(table, raw, places, done.replicates)
@@ -120,7 +121,7 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     if missing := np.isnan(observations.x).sum():
         notes.append(f"{missing} of {observations.x.size} cells are missing; the rest of their rows counts.")
     counts = len(table), done.incomplete, done.repeated
-    doubts = (*table.doubts, *timeline.doubts)
+    doubts = (*table.doubts, *timeline.doubts, *of_inputs)
     taken = {*positions, *error_columns, *driving, *timeline.columns, *groups}
     others = tuple(name for column, name in enumerate(table.names) if name and column not in taken)
     is_as_given = len(timeline.columns) == 1 and not timeline.epoch and not timeline.is_age
