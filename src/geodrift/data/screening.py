@@ -23,6 +23,7 @@ _PEAK, _ANNOUNCED_PEAK = 2.0, 8.0  # ranges; a real burst raises the rows next t
 _FEWEST_RUNS, _COMMON = 3, 0.2  # that share an excursion; and their share of all runs
 _ESCAPE = 4.0  # ranges: so far may a state run away within one step
 _SHORTEST_FREEZE = 8  # rows
+_LAST_DIGIT = 1.5  # times the least step
 _CHANCE = 1e-6
 _FEWEST_VISITS, _PILE_UP = 4, 4.0  # to a limit; and its count over that of any value next to it
 
@@ -47,6 +48,22 @@ def screen(data: Observations) -> Screening:
     return Screening(unusable, warnings)
 
 
+def repeats_at_rest(data: Observations) -> Mask:
+    """(n, d) the readings of a run that starts at rest and waits for an input, but for the last two.
+
+    They are true, yet say nothing new. And as they show no noise, a fit would gain by any drift that damps it there.
+    """
+    repeats = np.zeros(data.x.shape, dtype=bool)
+    for axis, seen in enumerate(np.isfinite(data.x).T):
+        own = data.take(seen)
+        stays = (np.diff(own.x[:, axis]) == 0) & (np.diff(own.trajectory) == 0)
+        firsts, ends = _stretches(stays)
+        is_first = np.repeat(own.elapsed[firsts] == 0, ends - firsts)
+        is_early = np.arange(len(own.x)) < np.repeat(ends, ends - firsts) - 2
+        repeats[seen, axis] = _waits_for_input(own, own.x[:, axis]) & is_first & is_early
+    return repeats
+
+
 def _screen_variable(data: Observations, name: str, values: Array) -> Screening:
     warnings, later = [], data.interval_rows + 1  # runs may well all start from one value
     wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
@@ -55,7 +72,8 @@ def _screen_variable(data: Observations, name: str, values: Array) -> Screening:
     wild &= ~_recurs(data, wild) & ~_may_escape(data, values, wild) & ~_follows_pulse(data, wild)
     if wild.any():
         warnings.append(wild_warning(data, name, np.flatnonzero(wild), "all its other values"))
-    limits = dict(_limits(values[later[~wild[later]]]))
+    is_explained = wild | _waits_for_input(data, values)
+    limits = dict(_limits(values[later[~is_explained[later]]]))
     for side, limit in limits.items():
         warnings.append(
             f"{name!r} has a {side} at {limit:.10g}: {np.mean(values == limit):.0%} of the rows have exactly "
@@ -63,7 +81,7 @@ def _screen_variable(data: Observations, name: str, values: Array) -> Screening:
             "true readings, so its drift is wrong, above all near there."
         )
     frozen = _screen_frozen(
-        data, name, np.where(wild | np.isin(values, list(limits.values())), np.nan, values)
+        data, name, np.where(is_explained | np.isin(values, list(limits.values())), np.nan, values)
     )
     return Screening(wild | frozen.unusable, warnings + frozen.warnings)
 
@@ -114,6 +132,20 @@ def _follows_pulse(data: Observations, wild: Mask) -> Mask:
     is_pulsed[data.interval_rows + 1] |= is_pulsed[data.interval_rows]
     firsts, ends = _stretches(wild[1:] == wild[:-1])
     return np.repeat(is_pulsed[firsts], ends - firsts)
+
+
+def _waits_for_input(data: Observations, values: Array) -> Mask:
+    """(n,) a state that starts at rest, or comes to rest by its last digit, and stays until an input changes."""
+    steps = np.abs(np.diff(values)) * (np.diff(data.trajectory) == 0)
+    is_switched = np.zeros(
+        len(values) + 1, dtype=bool
+    )  # in the step to each row, from a value that it had kept
+    for signal in data.inputs.signals:
+        changes = np.diff(signal.at((data.inputs.clock[1:] + data.inputs.clock[:-1]) / 2)) != 0
+        is_switched[3:-1] |= changes[1:] & ~changes[:-1]
+    firsts, ends = _stretches((np.diff(values) == 0) & (np.diff(data.trajectory) == 0))
+    is_gentle = np.r_[0, steps][firsts] <= _LAST_DIGIT * steps[steps > 0].min(initial=np.inf)
+    return np.repeat(is_gentle & is_switched[ends] & (ends - firsts >= _SHORTEST_FREEZE), ends - firsts)
 
 
 def _stretches(continues: Mask) -> tuple[Indices, Indices]:
@@ -177,6 +209,6 @@ def _frozen(values: Array, trajectory: Indices) -> list[tuple[int, int]]:
     repeats = ((lengths[short] - 1).sum() + 1) / (lengths[short].sum() + 1)
     # A series that comes to rest moves by a last digit before it does; a sensor sticks in full motion.
     edges = np.r_[0, np.where(continues, np.nan_to_num(steps), 0), 0]
-    abrupt = np.maximum(edges[firsts], edges[ends]) > 1.5 * steps[steps > 0].min()
+    abrupt = np.maximum(edges[firsts], edges[ends]) > _LAST_DIGIT * steps[steps > 0].min()
     frozen = ~short & abrupt & (repeats < 0.5) & (len(values) * repeats ** (lengths - 1.0) < _CHANCE)
     return list(zip(firsts[frozen].tolist(), ends[frozen].tolist(), strict=True))

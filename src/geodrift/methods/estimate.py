@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import Progress, available_threads
+from geodrift.analysis.checks.base import listed
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.views import Positions
 from geodrift.arrays import Array
 from geodrift.data.fittable import check_fittable
 from geodrift.data.observations import LARGEST, MIN_INTERVALS, Observations, tidy
+from geodrift.data.screening import repeats_at_rest
 from geodrift.errors import InputError
 from geodrift.methods.compatibility import (
     check_equations,
@@ -33,6 +35,7 @@ from geodrift.tuning import TUNING
 logger = logging.getLogger(__name__)
 
 _MOST_FOR_THE_PAPER = 6  # variables: its clouds of particles and its inducing points would not fill more
+_REST_NOTE = "{} starts at rest, until an input changes. The fit needs only the last two of those readings."
 
 
 def estimate(
@@ -82,6 +85,9 @@ def estimate(
     seed, threads = int(seed), int(threads or available_threads())
     logger.info("fitting %d rows of %d variables by %s; threads: %d", *observations.x.shape, method, threads)
     if method == "guided":
+        repeats = repeats_at_rest(observations)
+        notes = [_REST_NOTE.format(listed(observations, repeats.any(axis=0)))] if repeats.any() else []
+        observations = observations.without(repeats) if notes else observations
         if system:
             options = covariance, error, noise, period
             model = fit_written(Problem(system, observations, *options, TUNING, seed, threads, progress))
@@ -91,7 +97,7 @@ def estimate(
             model = fit_guided(observations, covariance, settings, seed, threads, progress)
         if observations.logs:  # so that it can be compared with that of a fit to the readings as they came
             model = replace(model, log_evidence=model.log_evidence + model.course.log_jacobian)
-        return model
+        return replace(model, notes=[*model.notes, *notes]) if notes else model
 
     from geodrift.methods.paper.fit import run_em  # the default method need not load the paper's machinery
 

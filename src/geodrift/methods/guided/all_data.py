@@ -34,7 +34,9 @@ def fit_all_data(problem: Problem, rivals: list[Rival]) -> list[Rival]:
 def rows_to_fit(raced: Rival) -> Indices:
     problem, tuning = raced.problem, raced.problem.tuning
     rows = np.flatnonzero(bridgeable(problem.intervals.duration, 1.0, raced.model.drift.restoring, tuning))
-    return problem.some_runs(rows, tuning.pilot_intervals, tuning.race_intervals) if problem.is_pilot else rows
+    return (
+        problem.some_runs(rows, tuning.pilot_intervals, tuning.race_intervals) if problem.is_pilot else rows
+    )
 
 
 def on_all_data(raced: Rival, step_times_rate: float, budget: Budget | None = None) -> Rival:

@@ -44,7 +44,18 @@ def bands_of(ranking: list[Rival]) -> Bands:
     drift = rival.model.drift.restricted(
         prior.support.any(axis=0) | (np.arange(prior.shape[1]) >= prior.kept.shape[1])
     )
-    return Bands(rival, drift, factor * np.hstack(own), _of_rivals(drift, ranking, points))
+    root = factor * np.hstack(own)
+    of_grid = _grid_error(rival)
+    if rival.is_noise_free or (np.abs(of_grid) > np.linalg.norm(root, axis=1)).any():
+        root = np.column_stack([root, of_grid])
+    return Bands(rival, drift, root, _of_rivals(drift, ranking, points))
+
+
+def _grid_error(rival: Rival) -> Array:
+    """(c,) what matters on all but exact data. The midpoint rule's relative error in a rate is (rate · step)² / 6."""
+    drift = rival.model.drift
+    step_times_rate = min(rival.estimate.likelihood.step_times_rate, drift.restoring)
+    return np.asarray(drift.coefficients[*drift.places] * step_times_rate**2 / 6)
 
 
 def _overconfidence(estimate: Climb) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from geodrift._numerics.parallel import Progress
 from geodrift.analysis.course import first_readings
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.data.inputs import CLOCK
 from geodrift.data.observations import Intervals, Observations
 from geodrift.data.pulses import pulse_sizes, typical_pulses
 from geodrift.likelihood.filter.trend import filled
@@ -275,10 +276,23 @@ class Problem:
         """
         if (self.varying or self.on_moments) and len(dense.kept) == 1:
             dense = replace(dense, may_be_dense=False)  # or a full cubic could mimic a noise at no cost
+        if self.intervals.inputs.columns:
+            # Few drifts need every product with an input; and under feedback they are too alike to cost evidence.
+            dense = replace(dense, may_be_dense=False)
         axes = self.has_near_zero if self.varying or self.is_wide else self.starts_at_zero
-        if isinstance(dense, DriftPrior) and axes.any() and dense.kept.size:
-            return [dense, dense.anchored(axes, self.scaling.zero)]
-        return [dense]
+        if not (isinstance(dense, DriftPrior) and dense.kept.size):
+            return [dense]
+        priors: list[Prior] = [dense, dense.anchored(axes, self.scaling.zero)] if axes.any() else [dense]
+        # So is that of an input which is at times off.
+        is_off = [
+            signal.course != CLOCK and not signal.values.min() for signal in self.observations.inputs.signals
+        ]
+        if any(is_off):
+            zeros = np.append(self.scaling.zero, -self.scaling.input_origin / self.scaling.input_scale)
+            priors.append(
+                dense.anchored(np.append(self.has_near_zero & ~self.observations.is_angle, is_off), zeros)
+            )
+        return priors
 
     @property
     def log_density_of_wild(self) -> float:

@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.likelihood.sequential import SequentialFilter
+from geodrift.likelihood.series import NEVER_AN_OUTLIER
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.search import distinct
 from geodrift.methods.written.symmetries import plainest, sign_costs
@@ -116,6 +117,24 @@ class Summit:
         root = scatter @ information.root
         std = np.where(scatter @ information.is_inseparable > 0, np.inf, np.linalg.norm(root, axis=1))
         return np.maximum(root @ (gradients[0].sum(axis=0) @ information.root), 0), std
+
+    @property
+    def outlier_share(self) -> float:
+        objective = self.objective
+        with np.errstate(all="ignore"):
+            log_densities = objective.scored(*self.sequential(self.best.values))[:, 0]
+        return float(np.mean(log_densities < objective.log_outlier + np.log(2)))
+
+    def on_filter(self, sequential: SequentialFilter) -> Self:
+        """With next to no noise the values have fitted their grid's error too, and on another grid miss most readings.
+
+        Outliers have no pull, so a climb on which there are none comes first.
+        """
+        tuning, moved = self.problem.tuning, replace(self, sequential=sequential)
+        if moved.outlier_share <= self.outlier_share + tuning.most_wild:
+            return moved
+        strict = replace(moved.objective, log_outlier=moved.objective.log_outlier - NEVER_AN_OUTLIER)
+        return replace(moved, best=strict.climb(self.best, tuning.tolerance, tuning.most_steps))
 
     def climbed(self, tolerance: float | None = None) -> Self:
         tuning = self.problem.tuning

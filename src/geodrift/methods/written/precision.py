@@ -27,7 +27,7 @@ def on_all_data(summit: Summit) -> GaussianFit:
     rate = bounded_rate(summit)
     steps = max(np.ceil(rate * problem.step / tuning.race_step), first_steps(problem, problem.observations))
     sequential = problem.filter_of(problem.observations, int(steps), longest_gap(problem.step, rate, tuning))
-    return _with_error_bars(replace(summit, sequential=sequential).climbed())
+    return _with_error_bars(summit.on_filter(sequential).climbed())
 
 
 def on_fine_grid(gaussian: GaussianFit) -> GaussianFit:
@@ -37,8 +37,9 @@ def on_fine_grid(gaussian: GaussianFit) -> GaussianFit:
         gain >= tuning.grid_gain
         and summit.sequential.longest_step * tuning.most_fine_steps >= 2 * summit.problem.step
     ):
-        summit = replace(summit, sequential=summit.sequential.refined())
-        before, summit = summit.objective.scores(summit.best.values)[0], summit.climbed()
+        finer = summit.sequential.refined()
+        before = replace(summit, sequential=finer).objective.scores(summit.best.values)[0]
+        summit = summit.on_filter(finer).climbed()
         gain = summit.score - before
         logger.info("a step of %.3g moves the values by %.2f nats", summit.sequential.longest_step, gain)
     return _with_error_bars(summit, summit.sequential.longest_step)
