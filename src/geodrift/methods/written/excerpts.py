@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Observations
+from geodrift.data.pulses import typical_pulses
 from geodrift.methods.written.problem import Problem
 
 
@@ -22,9 +23,12 @@ def excerpt(problem: Problem, intervals: int) -> Observations:
         runs = np.unique(data.trajectory)
         count = np.clip(intervals * len(runs) // len(data.x), min(tuning.search_runs, len(runs)), len(runs))
         is_chosen = np.isin(data.trajectory, runs[np.linspace(0, len(runs) - 1, count).round().astype(int)])
-        part = data.take(is_chosen & (place <= np.sort(place[is_chosen])[: intervals + 1][-1]))
+        is_chosen &= place <= np.sort(place[is_chosen])[: intervals + 1][-1]
     else:
-        part = _far_apart(data, place % tuning.search_block == 0, intervals // tuning.search_block)
+        is_chosen = _far_apart(data, place % tuning.search_block == 0, intervals // tuning.search_block)
+    for row in data.interval_rows[typical_pulses(data.intervals())]:
+        is_chosen[max(row - tuning.search_block, 0) : row + tuning.linked_race_run] = True
+    part = _runs_of(data, np.flatnonzero(is_chosen))
     is_fair = np.isfinite(part.x).mean(axis=0) >= np.isfinite(problem.observations.x).mean(axis=0) / 2
     if is_fair.all() and len(part.interval_rows) > intervals / 3:
         return part
@@ -52,8 +56,8 @@ def _change(data: Observations, lag: int) -> Array:
     return np.asarray((np.ma.masked_invalid(squares).mean(axis=0) / (2 * data.spread**2)).filled(np.inf))
 
 
-def _far_apart(data: Observations, opens: Array, count: int) -> Observations:
-    """Each further block of rows starts as far as it can from the others, so a rare state is among them."""
+def _far_apart(data: Observations, opens: Array, count: int) -> Mask:
+    """(n,) each further block of rows starts as far as it can from the others, so a rare state is among them."""
     points = np.ma.masked_invalid(data.inputs.beside(data.folded.x)[opens])
     points = ((points - points.mean(axis=0)) / points.std(axis=0)).filled(0)
     chosen, distances = [0], np.full(len(points), np.inf)
@@ -61,6 +65,10 @@ def _far_apart(data: Observations, opens: Array, count: int) -> Observations:
         distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
         distances[chosen[-1]] = -np.inf
         chosen.append(int(distances.argmax()))
-    rows = np.flatnonzero(np.isin(np.cumsum(opens) - 1, chosen))
+    return np.isin(np.cumsum(opens) - 1, chosen)
+
+
+def _runs_of(data: Observations, rows: Indices) -> Observations:
+    """Each stretch of consecutive `rows` is a run of its own."""
     breaks = (np.diff(rows) > 1) | (np.diff(data.trajectory[rows]) != 0)
     return replace(data.take(rows), trajectory=np.r_[0, np.cumsum(breaks)])
