@@ -32,7 +32,7 @@ def caveats(
 
 def _undetermined(gaussian: GaussianFit, posterior: WrittenPosterior) -> Iterator[str]:
     own, tuning = posterior.system.slots.own, gaussian.summit.problem.tuning
-    is_lost = posterior.is_inseparable[own]
+    is_lost = _stated(gaussian, posterior).is_inseparable[own]
     is_vague = posterior.standard_errors[own] > np.abs(posterior.values[own]) / 2
     is_entangled = ~is_lost & is_vague & (gaussian.information.inflation[own] > tuning.entangled)
     if names := _names(posterior, is_lost):
@@ -52,7 +52,8 @@ def _at_bounds(gaussian: GaussianFit, posterior: WrittenPosterior) -> Iterator[s
     own = posterior.system.slots.own
     values = posterior.values[own]
     if (is_bound := (values == gaussian.summit.problem.bounds[:, own]).any(axis=0)).any():
-        names, ends = map(repr, _names(posterior, is_bound)), (f"{x:g}" for x in values[is_bound])
+        names = map(repr, _names(posterior, is_bound))
+        ends = (f"{x:.12g}" for x in _stated(gaussian, posterior).values[own][is_bound])
         yield (
             f"{', '.join(names)} ended at a bound: {', '.join(ends)}. "
             "The data favour a value beyond it, so the error bars are rough."
@@ -64,11 +65,17 @@ def _ambiguous(gaussian: GaussianFit, posterior: WrittenPosterior, rival: Writte
     values, others = posterior.values[own], rival.values[own]
     differs = np.abs(np.abs(others) - np.abs(values)) > tuning.wild_distance * posterior.standard_errors[own]
     if names := _names(posterior, differs):
+        values, others = (_stated(gaussian, option).values[own] for option in (posterior, rival))
         listed = (f"{name} = {value:.3g}" for name, value in zip(names, others[differs], strict=True))
         yield (
             f"The parameters are ambiguous: {', '.join(listed)} explains the data about as well, and the error bars "
             f"do not cover that. Choose with a bound, as in {names[0]} < {(others + values)[differs][0] / 2:.3g}."
         )
+
+
+def _stated(gaussian: GaussianFit, posterior: WrittenPosterior) -> WrittenPosterior:
+    problem = gaussian.summit.problem
+    return posterior.unshifted(problem.shift, problem.state_offsets).stated
 
 
 def _names(posterior: WrittenPosterior, which: Mask) -> list[str]:

@@ -234,7 +234,9 @@ def _near_forms(summit: Summit) -> set[tuple[int, ...]]:
     problem, states = summit.problem, summit.states
     is_near_zero = states.mean(axis=0) < problem.tuning.far_zero * states.std(axis=0)
     is_amount = problem.is_amount | (problem.is_hidden & (states > 0).all(axis=0) & is_near_zero)
-    is_open = problem.has_open_noise & is_amount & (problem.named_power is None)
+    is_open = (
+        problem.has_open_noise & is_amount & (problem.state_offsets == 0) & (problem.named_power is None)
+    )
     groups = [is_open, *(is_open & one for one in np.eye(len(is_open), dtype=bool))]
     forms = (np.where(group, power, summit.powers) for group in groups for power in range(POWERS))
     return {tuple(form.tolist()) for form in forms} - {summit.powers}

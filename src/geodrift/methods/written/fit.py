@@ -1,22 +1,43 @@
 """The fit of written equations from end to end. docs/equations.md has the same steps as a table."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from geodrift._numerics.parallel import one_blas_thread
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.written import WrittenPosterior
 from geodrift.methods.written.bridging import Top, course_at, moving_values
 from geodrift.methods.written.choices import choose_noise, likeliest, weigh_error
 from geodrift.methods.written.converging import converged, reviewed
 from geodrift.methods.written.excerpts import excerpt
 from geodrift.methods.written.omissions import find_omission
+from geodrift.methods.written.origins import about_near_origin, check_stated, is_within_bounds
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.result import fitted_model
 from geodrift.methods.written.search import first_steps, search
+from geodrift.methods.written.separability import check_separable
 
 
 def fit_written(problem: Problem) -> FittedModel:
+    check_separable(problem)
+    near = about_near_origin(problem)
+    model = _fitted(near)
+    if near.shift is None:
+        return model
+    posterior = cast(WrittenPosterior, model.posterior).unshifted(near.shift, near.state_offsets)
+    values = posterior.stated.values[problem.system.slots.own]
+    check_stated(problem, values)
+    # A bound that the shift could not carry along holds a parameter at the far origin. There it is no longer loose.
+    if not is_within_bounds(problem, values):
+        return _fitted(problem)
+    return replace(
+        model, observations=problem.observations, posterior=posterior, noise_profile=posterior.profile
+    )
+
+
+def _fitted(problem: Problem) -> FittedModel:
     # The threads share out the work; more inside each small matrix product would only compete with them.
     with one_blas_thread():
         problem.announce(0.0, "finding starts")

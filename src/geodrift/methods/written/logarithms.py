@@ -17,6 +17,7 @@ from geodrift.methods.written.frames import frame_of
 from geodrift.methods.written.precision import GaussianFit, on_all_data
 from geodrift.methods.written.profiles import with_profiled_errors
 from geodrift.methods.written.search import first_steps
+from geodrift.model.written.origins import Shift
 from geodrift.model.written.system import POWERS, System
 
 
@@ -60,7 +61,13 @@ def _twin(summit: Summit, is_logged: Mask) -> Summit | None:
     x[:, columns] = np.log(x[:, columns])
     names = tuple(logs[column].name if column in logs else name for column, name in enumerate(data.names))
     data = replace(data, x=x, names=names, logs=logs)
-    problem = replace(summit.problem, system=System.of(system.statements, data), observations=data)
+    if shift := summit.problem.shift:
+        if shift.offsets[np.flatnonzero(is_logged)].any():  # so far from zero, no fall is steep
+            return None
+        logged = Shift(System.of(shift.system.statements, data), shift.offsets).about(summit.problem.removed)
+    else:
+        logged = System.of(system.statements, data)
+    problem = replace(summit.problem, system=logged, observations=data)
     if problem.system.columns != system.columns:
         return None
     best, is_free = summit.best.take([0]), summit.is_free.copy()

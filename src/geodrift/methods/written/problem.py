@@ -14,6 +14,7 @@ from geodrift.likelihood.sequential import SequentialFilter
 from geodrift.likelihood.series import log_outlier_of
 from geodrift.model.laws import InitialLaw
 from geodrift.model.noise import AUTOMATIC, VARYING_FORMS
+from geodrift.model.written.origins import Shift
 from geodrift.model.written.recorder import ancestry, depends
 from geodrift.model.written.system import POWERS, System
 from geodrift.optimise.swarm import Objective
@@ -36,6 +37,13 @@ class Problem:
     seed: int
     threads: int
     progress: Progress | None
+    shift: Shift | None = None  # by which the parameters of the `system` differ from the user's
+    removed: Array | float = 0.0  # the part of its offsets that has been subtracted from the `observations`
+
+    @property
+    def state_offsets(self) -> Array:
+        """(d,) the user's variables less those of the `system`."""
+        return np.resize(self.removed, len(self.system.variables))
 
     @cached_property
     def step(self) -> float:

@@ -6,7 +6,6 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.methods.written.problem import Problem
-from geodrift.model.tape import values_at
 from geodrift.optimise.swarm import Objective, Swarm
 
 _MOST_TRIALS = 512
@@ -24,9 +23,8 @@ def plainest(problem: Problem, objective: Objective, best: Swarm) -> Swarm:
     signed = [place for place in range(len(system.parameters)) if values[place] < 0]
     signed += (system.slots.first_mean.start + np.flatnonzero(problem.is_hidden)).tolist()
     options = {place: [values[place], -values[place]] for place in signed}
-    for place, slope in system.phases.items():
-        tape = system.recorder.tape(system.arguments[2], [[slope]])
-        turn = 2 * np.pi / (abs(values_at(tape, values[None, : system.slots.powers.stop]).item()) or 1.0)
+    for place in system.phases:
+        turn = system.turn(place, values)
         shifted = np.add.outer([0, turn / 2], [values[place], -values[place]]).ravel()
         options[place] = [*(shifted - turn * np.round(shifted / turn)), *(shifted % turn)]
     changes = np.array(list(islice(product(*options.values()), _MOST_TRIALS)))

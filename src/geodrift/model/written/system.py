@@ -14,6 +14,7 @@ from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.data.symbols import symbols_of
 from geodrift.errors import InputError
+from geodrift.model.tape import values_at
 from geodrift.model.written.expressions import Component, Expression, shown
 from geodrift.model.written.recorder import Node, Recorder, Value, ancestry, depends
 from geodrift.model.written.statements import Statements
@@ -151,6 +152,11 @@ class System:
         return {
             place: slope for place, slope in slopes if slope != 0 and not depends(slope, [*states, *inputs])
         }
+
+    def turn(self, place: int, values: Array) -> float:
+        """By how much one of the `phases` changes in a full turn, at the `values` (p,)."""
+        tape = self.recorder.tape(self.arguments[2], [[self.phases[place]]])
+        return 2 * np.pi / (abs(values_at(tape, values[None, : self.slots.powers.stop]).item()) or 1.0)
 
     def with_gradients(self, functions: Sequence[Value]) -> list[list[Value]]:
         """Each, and then its derivative in each variable."""
