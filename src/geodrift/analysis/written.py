@@ -18,6 +18,7 @@ from geodrift.model.sde import Model
 from geodrift.model.tape import Tape, values_at
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.written.fields import Fields, Frame, confined
+from geodrift.model.written.origins import Shift
 from geodrift.model.written.system import System
 from geodrift.tuning import TUNING
 
@@ -45,6 +46,44 @@ class WrittenPosterior(View):
     frame: Frame
     likelihood: str = GAUSSIAN
     omission: Omission = Omission()  # noqa: RUF009 (a tuple)
+    shift: Shift | None = None  # if the parameters are those about another origin; see `stated`
+
+    @cached_property
+    def stated(self) -> "WrittenPosterior":
+        """With the parameters as the equations were written.
+
+        About a far origin they lie on a ridge too narrow and curved to compute with, so they serve only to be shown.
+        """
+        if self.shift is None:
+            return self
+        system, own = self.shift.system, self.system.slots.own
+        values, root, is_inseparable = self.values.copy(), self.root.copy(), self.is_inseparable.copy()
+        sizes = np.linalg.norm(self.root[own], axis=1)
+        slopes = self.shift.slopes(self.values[own], sizes)
+        values[own] = self.shift.stated(self.values[own])
+        root[own] = slopes @ self.root[own]
+        lost = np.abs(slopes) @ (np.abs(self.values) * self.is_inseparable)[own]
+        is_inseparable[own] |= lost > np.linalg.norm(root[own], axis=1)
+        for place in system.phases:
+            if values[place] != self.values[place]:
+                turn = system.turn(place, values)
+                low, _ = system.statements.bounds.get(system.parameters[place], (-np.inf, np.inf))
+                low = low if np.isfinite(low) else -turn / 2
+                values[place] = low + (values[place] - low) % turn
+        return replace(
+            self, system=system, values=values, root=root, is_inseparable=is_inseparable, shift=None
+        )
+
+    def unshifted(self, shift: Shift | None, offsets: Array) -> "WrittenPosterior":
+        """From a posterior of variables less their `offsets` (d,) to one of the series as it is."""
+        if shift is None:
+            return self
+        values, frame = self.values.copy(), self.frame
+        values[self.system.slots.first_mean] += offsets
+        frame = frame._replace(
+            origin=frame.origin + offsets, low=frame.low + offsets, high=frame.high + offsets
+        )
+        return replace(self, system=shift.about(0.0), values=values, frame=frame, shift=shift)
 
     @cached_property
     def field(self) -> Field:

@@ -41,6 +41,7 @@ class WrittenEquations:
 
     @classmethod
     def of(cls, posterior: WrittenPosterior, data: Observations) -> Self:
+        posterior = posterior.stated
         system, statements = posterior.system, posterior.system.statements
         parameters = []
         for name, value, error in zip(
