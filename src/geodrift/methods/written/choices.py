@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.likelihood.sequential import SequentialFilter
+from geodrift.likelihood.series import NEVER_AN_OUTLIER
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.search import distinct
 from geodrift.methods.written.symmetries import plainest, sign_costs
@@ -117,6 +118,24 @@ class Summit:
         std = np.where(scatter @ information.is_inseparable > 0, np.inf, np.linalg.norm(root, axis=1))
         return np.maximum(root @ (gradients[0].sum(axis=0) @ information.root), 0), std
 
+    @property
+    def outlier_share(self) -> float:
+        objective = self.objective
+        with np.errstate(all="ignore"):
+            log_densities = objective.scored(*self.sequential(self.best.values))[:, 0]
+        return float(np.mean(log_densities < objective.log_outlier + np.log(2)))
+
+    def on_filter(self, sequential: SequentialFilter) -> Self:
+        """With next to no noise the values have fitted their grid's error too, and on another grid miss most readings.
+
+        Outliers have no pull, so a climb on which there are none comes first.
+        """
+        tuning, moved = self.problem.tuning, replace(self, sequential=sequential)
+        if moved.outlier_share <= self.outlier_share + tuning.most_wild:
+            return moved
+        strict = replace(moved.objective, log_outlier=moved.objective.log_outlier - NEVER_AN_OUTLIER)
+        return replace(moved, best=strict.climb(self.best, tuning.tolerance, tuning.most_steps))
+
     def climbed(self, tolerance: float | None = None) -> Self:
         tuning = self.problem.tuning
         return replace(
@@ -215,7 +234,9 @@ def _near_forms(summit: Summit) -> set[tuple[int, ...]]:
     problem, states = summit.problem, summit.states
     is_near_zero = states.mean(axis=0) < problem.tuning.far_zero * states.std(axis=0)
     is_amount = problem.is_amount | (problem.is_hidden & (states > 0).all(axis=0) & is_near_zero)
-    is_open = problem.has_open_noise & is_amount & (problem.named_power is None)
+    is_open = (
+        problem.has_open_noise & is_amount & (problem.state_offsets == 0) & (problem.named_power is None)
+    )
     groups = [is_open, *(is_open & one for one in np.eye(len(is_open), dtype=bool))]
     forms = (np.where(group, power, summit.powers) for group in groups for power in range(POWERS))
     return {tuple(form.tolist()) for form in forms} - {summit.powers}
