@@ -72,7 +72,7 @@ def _fit(place: int, seed: int) -> Record:
         readings,
         setting.interval,
         equations=f"x' = {setting.equation}",
-        measurement_error=setting.error if setting.is_error_given else None,
+        measurement_error=setting.error if setting.is_error_given else "estimate",
         threads=1,
     )
     found = fit.parameters.loc[list(setting.truth)]

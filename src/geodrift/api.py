@@ -31,7 +31,6 @@ from geodrift.data.dates import dates_at
 from geodrift.data.readers.rescaling import Columns
 from geodrift.data.readers.sources import on_clock_of, read_inputs_of, read_points
 from geodrift.data.readers.table import ReadOptions
-from geodrift.data.screening import screen
 from geodrift.errors import InputError
 from geodrift.methods.estimate import estimate
 from geodrift.methods.paper.optional import require
@@ -241,7 +240,7 @@ def fit(
     reading = prepared.reading
     if method in em_methods():
         require("gpflow")  # now, not after the noise has been estimated
-    screening = screen(reading.observations)
+    screening = prepared.screened()
 
     def fit_and_check(report: Progress) -> Fit:
         estimator = partial(

@@ -105,6 +105,8 @@ class Course:
         drift = view.confined(model, lifted.states).drift._replace(
             restoring=model.drift.restoring or pace.rate
         )
+        drift, inputs = view.stepped(drift, intervals.inputs, pace.usual_step)
+        intervals = replace(intervals, inputs=inputs)
         model, step = (
             Model(drift, model.noise, lifted.observation, initial),
             TUNING.step * drift.restoring / pace.rate,

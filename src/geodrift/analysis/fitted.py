@@ -149,6 +149,7 @@ class FittedModel:
         noise = self.model.noise
         starts = starts if self.noise_profile is None else np.clip(starts, *self.noise_profile.walls)
         noise = replace(noise, root=noise.root * (np.diag(self.noise_covariance) > 0)[:, None])
+        drift, inputs = self.view.stepped(drift, inputs, self._pace.usual_step)
         solver = replace(self._pace.solver, inputs=inputs)
         return solver.paths(drift, noise, starts, durations, np.random.default_rng(seed))
 

@@ -86,11 +86,12 @@ def _forecast(
         profile = model.noise.profile._replace(walls=no_walls(starts.shape[1]))
         model = replace(model, noise=replace(model.noise, profile=profile))
     inputs, columns = course.data.inputs, course.data.dimension
+    drive = replace(inputs, signals=course.bridges.intervals.inputs.signals)
     mean, covariance = np.empty((len(rows), columns)), np.empty((len(rows), columns, columns))
 
     def work(some: Indices) -> tuple[Array, Array]:
         random = np.random.default_rng([pace.seed, some[0]])
-        solver = Splitting(pace.solver.longest_step, inputs.take(rows[some]))
+        solver = Splitting(pace.solver.longest_step, drive.take(rows[some]))
         ends = model.ends(starts[some], durations[some], paths, solver, random, spread[some])
         ends = ends.reshape(-1, starts.shape[1])
         shown = course.view.show(ends, inputs.take(np.repeat(rows[some] + 1, paths)).beside(ends[:, :0]))

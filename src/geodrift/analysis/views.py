@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geodrift.arrays import Array
+from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Mapped, Observations
 from geodrift.likelihood.filter.trend import filled, find_trend
 from geodrift.model.drift.field import Field
@@ -51,6 +52,10 @@ class View:
     def confined(self, model: Model[Field], states: Observations) -> Model[Field]:
         """So that no path near these `states` can explode. A free-form drift has its box already."""
         return model
+
+    def stepped(self, drift: Field, inputs: Inputs, usual_step: float) -> tuple[Field, Inputs]:
+        """As the solvers and the bridges take them."""
+        return drift, inputs
 
 
 class Positions(View):

@@ -8,6 +8,7 @@ import numpy as np
 
 from geodrift.analysis.views import Lifted, View
 from geodrift.arrays import Array, Mask
+from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Mapped, Observations
 from geodrift.likelihood.sequential import SequentialFilter
 from geodrift.likelihood.series import log_outlier_of, longest_gap
@@ -18,6 +19,7 @@ from geodrift.model.sde import Model
 from geodrift.model.tape import Tape, values_at
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.written.fields import Fields, Frame, confined
+from geodrift.model.written.forcing import forced, with_forcing
 from geodrift.model.written.origins import Shift
 from geodrift.model.written.system import System
 from geodrift.tuning import TUNING
@@ -130,7 +132,8 @@ class WrittenPosterior(View):
         states = data.placed(system.columns, self.names(data))
         if states.hidden or system.is_mapped:
             gap = longest_gap(data.usual_step, frame.rate, TUNING)
-            guess = SequentialFilter(system, data, TUNING.step / frame.fine_rate, gap, 1).states(values)
+            sequential = SequentialFilter(*with_forcing(system, data), TUNING.step / frame.fine_rate, gap, 1)
+            guess = sequential.states(values)
             guess = np.where(np.isfinite(guess), guess, frame.origin)
             states.x[:, states.hidden] = guess[:, states.hidden]
         mapped = self._mapped(data, error, guess) if system.is_mapped else None
@@ -151,6 +154,11 @@ class WrittenPosterior(View):
 
     def confined(self, model: Model[Field], states: Observations) -> Model[Field]:
         return confined(model, states.x, states.is_angle.tolist())
+
+    def stepped(self, drift: Field, inputs: Inputs, usual_step: float) -> tuple[Field, Inputs]:
+        """With each sharp function of the time as a further input."""
+        forcing = forced(self.system, inputs, usual_step)
+        return forcing.drift(drift), forcing.inputs(inputs)
 
     @cached_property
     def _fields(self) -> Fields:

@@ -6,7 +6,6 @@ import numpy as np
 
 from geodrift.cli.files import read_options
 from geodrift.data.fittable import check_fittable
-from geodrift.data.screening import screen
 from geodrift.errors import InputError
 from geodrift.methods.preparation import prepare
 
@@ -29,7 +28,7 @@ def run(arguments: Namespace) -> None:
         values = values[np.isfinite(values)] if np.isfinite(values).any() else values
         figures = values[0], values[-1], values.min(), values.mean(), values.max()
         print(name.ljust(width) + "".join(f"{figure:>15.7g}" for figure in figures))
-    unusable, warnings = screen(data)
+    unusable, warnings = prepared.screened()
     try:
         check_fittable(data.without(unusable))
     except InputError as error:

@@ -29,6 +29,7 @@ from geodrift.methods.paper.settings import em_methods
 from geodrift.methods.written.fit import fit_written
 from geodrift.methods.written.problem import Problem
 from geodrift.model.noise import AUTOMATIC, NOISE_FORMS, VARYING_FORMS
+from geodrift.model.written.forcing import with_forcing
 from geodrift.model.written.system import System
 from geodrift.tuning import TUNING
 
@@ -85,7 +86,7 @@ def estimate(
     seed, threads = int(seed), int(threads or available_threads())
     logger.info("fitting %d rows of %d variables by %s; threads: %d", *observations.x.shape, method, threads)
     if method == "guided":
-        repeats = repeats_at_rest(observations)
+        repeats = repeats_at_rest(with_forcing(system, observations)[1] if system else observations)
         notes = [_REST_NOTE.format(listed(observations, repeats.any(axis=0)))] if repeats.any() else []
         observations = observations.without(repeats) if notes else observations
         if system:

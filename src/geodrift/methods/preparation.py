@@ -8,8 +8,10 @@ from geodrift.data.readers.reading import Reading
 from geodrift.data.readers.rescaling import Columns, rescaled
 from geodrift.data.readers.sources import read_mentioned
 from geodrift.data.readers.table import ReadOptions
+from geodrift.data.screening import Screening, screen
 from geodrift.errors import InputError
 from geodrift.methods.written.binding import bind
+from geodrift.model.written.forcing import with_forcing
 from geodrift.model.written.statements import Source, Statements
 from geodrift.model.written.system import System
 
@@ -18,6 +20,11 @@ from geodrift.model.written.system import System
 class Prepared:
     reading: Reading
     system: System | None = None
+
+    def screened(self) -> Screening:
+        """The response to a pulse that the equations write is no wild reading."""
+        data = self.reading.observations
+        return screen(with_forcing(self.system, data)[1] if self.system else data)
 
 
 def prepare(

@@ -80,14 +80,17 @@ def forecast(model: FittedModel, draws: list[Draw], history: Observations, t: Ar
     _check_times(t, now, solver.longest_step)
     times = np.r_[now, t[t > now]]
     drive = _future_inputs(history, times, inputs, len(t))
-    solver, random = replace(solver, inputs=drive), np.random.default_rng([model.seed, 4])
+    random = np.random.default_rng([model.seed, 4])
     mean, covariance = _last_state(model, history)
     starts = mean + scatter(covariance[None], len(draws) * _PATHS_OF_A_DRAW, random)[0]
     starts = starts if model.noise_profile is None else np.clip(starts, *model.noise_profile.walls)
     values = np.tile(drive.beside(np.empty((len(times), 0)))[-len(t) :], (_PATHS_OF_A_DRAW, 1))
     paths, shown = [], []
     for draw, own in zip(draws, np.split(starts, len(draws)), strict=True):
-        path = solver.paths(draw.drift, draw.noise, own, np.diff(times), random)[:, -len(t) :]
+        drift, steps = model.view.stepped(draw.drift, drive, model.course.pace.usual_step)
+        path = replace(solver, inputs=steps).paths(drift, draw.noise, own, np.diff(times), random)[
+            :, -len(t) :
+        ]
         exact = draw.show(path.reshape(-1, len(mean)), values).reshape(len(own), len(t), -1)
         paths.append(path)
         shown.append(exact + draw.error * random.standard_normal(exact.shape))

@@ -9,7 +9,9 @@ import numpy as np
 from geodrift.analysis.course import Course, Pace
 from geodrift.analysis.written import BRIDGES, WrittenPosterior
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.data.pulses import has_pulse
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
+from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.written.choices import Summit
 from geodrift.methods.written.frames import frame_of
 from geodrift.methods.written.precision import GaussianFit
@@ -19,6 +21,10 @@ from geodrift.model.written.fields import Fields
 from geodrift.optimise.protocol import Quadratic
 
 logger = logging.getLogger(__name__)
+
+# Of the bridges' curvature. Even weights mean Gaussian transitions, for which it is exact. A double well's have an
+# unevenness of 0.05 to 0.15, and a curvature that is two to three times too large.
+_OVERCOUNT_BY_UNEVENNESS, _MOST_OVERCOUNT = 50.0, 4.0
 
 
 def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
@@ -35,7 +41,8 @@ class Bridged:
 
     fields: Fields
     posterior: WrittenPosterior
-    likelihood: BridgeLikelihood
+    likelihood: SeriesLikelihood
+    unevenness: float = 0.0  # of its weights, when it was put on its grid
 
     def with_values(self, values: Array) -> Self:
         """The box and the first state's law stay."""
@@ -52,11 +59,13 @@ class Bridged:
 
     def expanded(self) -> tuple[Self, Quadratic]:
         """Where a transition has two peaks, the bridges' curvature counts some things twice. The scores do not."""
+        assert isinstance(self.likelihood, BridgeLikelihood)
         (likelihood, found), slopes = self.likelihood.primed().swept(keeps_scores=True), self.slopes
         value = float(np.logaddexp(found.log_density, likelihood.log_outlier).sum())
         information, scores = slopes.T @ found.information @ slopes, found.scores @ slopes
+        overcount = min(1 + _OVERCOUNT_BY_UNEVENNESS * self.unevenness, _MOST_OVERCOUNT)
         if np.isfinite(information).all():
-            information = Information(information).at_most_that_of(scores)
+            information = Information(information).at_most_that_of(scores, 1 / overcount)
         point = self.posterior.values[self.fields.moving]
         return replace(self, likelihood=likelihood), Quadratic(value, point, scores.sum(axis=0), information)
 
@@ -87,6 +96,7 @@ def by_bridges(gaussian: GaussianFit, rough: Top | None = None) -> Top | None:
     """None if they lead nowhere. From a `rough` top they go on with the paths that it wants.
 
     The grid is halved until that moves the top little. Its error goes as its square, so a third of that move is left.
+    But a pulse is misplaced by up to half a step, with an error that no coarser grid foretells.
     """
     summit, moving = gaussian.summit, np.flatnonzero(moving_values(gaussian))
     problem, tuning = summit.problem, summit.problem.tuning
@@ -97,6 +107,7 @@ def by_bridges(gaussian: GaussianFit, rough: Top | None = None) -> Top | None:
     bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=paths)
     present = Bridged(Fields(problem.system, moving), gaussian.posterior, bridges)
     top = _ascended(summit, _Point.on_grid(present.with_values(values), 1))
+    is_smooth = not has_pulse(bridges.intervals).any()
     while top:
         finer = _Point.on_grid(top.bridged.with_values(top.stepped(summit, 1)), 1 / 2, top.steps)
         if not finer.is_sound:
@@ -105,10 +116,10 @@ def by_bridges(gaussian: GaussianFit, rough: Top | None = None) -> Top | None:
         longest_step = pace.step_times_rate / max(pace.model.drift.restoring, pace.model.noise.rate)
         logger.info("a step of %.3g moves the values by %.2f nats", longest_step, finer.left(summit))
         if (
-            finer.left(summit) < tuning.extrapolated_gain + len(moving) * tuning.grid_gain
+            finer.left(summit) < is_smooth * tuning.extrapolated_gain + len(moving) * tuning.grid_gain
             or longest_step * tuning.most_fine_steps < problem.step
         ):
-            values = finer.stepped(summit, 1 + 1 / 3)
+            values = finer.stepped(summit, 1 + is_smooth / 3)
             frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), longest_step)
             root = _root(gaussian, moving, finer.expansion)
             posterior = replace(gaussian.posterior, values=values, root=root, frame=frame, likelihood=BRIDGES)
@@ -131,7 +142,9 @@ class _Point:
         likelihood = replace(
             bridged.likelihood, step_times_rate=share * bridged.likelihood.step_times_rate
         ).rerouted()
-        return cls(*replace(bridged, likelihood=likelihood).expanded(), steps + 1)
+        return cls(
+            *replace(bridged, likelihood=likelihood, unevenness=likelihood.unevenness()).expanded(), steps + 1
+        )
 
     @property
     def is_sound(self) -> bool:

@@ -18,6 +18,7 @@ from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.result import fitted_model
 from geodrift.methods.written.search import first_steps, search
 from geodrift.methods.written.separability import check_separable
+from geodrift.model.written.forcing import with_forcing
 
 
 def fit_written(problem: Problem) -> FittedModel:
@@ -38,6 +39,14 @@ def fit_written(problem: Problem) -> FittedModel:
 
 
 def _fitted(problem: Problem) -> FittedModel:
+    """With each sharp function of the time as an input, so that its pulses are treated as a dose's are."""
+    system, driven = with_forcing(problem.system, problem.observations)
+    model = _climbed(replace(problem, system=system, observations=driven))
+    posterior = replace(cast(WrittenPosterior, model.posterior), system=problem.system)
+    return replace(model, observations=problem.observations, posterior=posterior)
+
+
+def _climbed(problem: Problem) -> FittedModel:
     # The threads share out the work; more inside each small matrix product would only compete with them.
     with one_blas_thread():
         problem.announce(0.0, "finding starts")

@@ -9,7 +9,6 @@ from scipy.linalg import qr
 from geodrift.arrays import Array, Mask
 
 _NULL = 1e-10  # an eigenvalue of the information's correlation matrix; the finite differences leave less
-_LEAST_SHARE = 0.25  # of the information: the bridges' curvature counts at most about four times too much
 _INVOLVED = 1e-5  # the squared share of a value in such directions
 
 
@@ -65,14 +64,13 @@ class Information:
         ratios, axes = self._against(scores)
         return np.asarray(axes * np.sqrt(np.maximum(ratios, 1)))
 
-    def at_most_that_of(self, scores: Array) -> Array:
-        """(f, f) lowered where the `scores` (n, f) vary less than it says, by more than chance explains."""
+    def at_most_that_of(self, scores: Array, least_share: float) -> Array:
+        """(f, f) lowered where the `scores` (n, f) vary less than it says, by more than chance explains.
+
+        It keeps the `least_share`: where a few rows carry all the information, their scores vanish at the top.
+        """
         ratios, axes = self._against(scores)
-        # Where a few rows carry all the information, their scores vanish at the top, and so say nothing.
-        squares = (scores @ axes) ** 2 + 1e-100
-        rows = squares.sum(axis=0) ** 2 / (squares**2).sum(axis=0)
-        least = np.maximum(1 / np.sqrt(rows), _LEAST_SHARE)
-        shares = np.clip(ratios / (1 - np.sqrt(len(ratios) / (len(scores) + len(ratios)))), least, 1)
+        shares = np.clip(ratios / (1 - np.sqrt(len(ratios) / (len(scores) + len(ratios)))), least_share, 1)
         return np.asarray((self.matrix @ axes * shares) @ (self.matrix @ axes).T)
 
     def _against(self, scores: Array) -> tuple[Array, Array]:
