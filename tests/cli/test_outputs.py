@@ -26,9 +26,9 @@ COMMANDS = {
 each_command = pytest.mark.parametrize("line", COMMANDS)
 OLD_REPORT = """<!DOCTYPE html>
 <table>
-  <tr><th>Method</th><td>guided, converged (15 iterations); seed 0; geodrift 0.2.0</td></tr>
-  <tr><th>Evidence</th><td>-167.2 nats.</td></tr>
-</table>
+    <tr><th>Method</th><td>guided, converged (15 iterations); seed 0; geodrift 0.2.0</td></tr>
+    <tr><th>Evidence</th><td>-167.2 nats. Of two fits to the same readings, the one with more is the likelier.</td></tr>
+  </table>
 </body>
 </html>"""
 

@@ -59,11 +59,14 @@ def series(size=30):
 
 WITHOUT_LOCKS = """
 import sys
-import netCDF4, pytest
+import netCDF4
 import geodrift
 
-with pytest.raises(OSError):
-    netCDF4.Dataset("data.nc")
+try:
+    netCDF4.Dataset("probe.nc", "w")
+    sys.exit("Locks still work.")
+except OSError:
+    pass
 fit = geodrift.load(sys.argv[1])
 fit.save("fit.nc")
 fit.save("fit.nc")

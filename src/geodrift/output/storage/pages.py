@@ -10,7 +10,9 @@ from geodrift.output.storage.guard import check_output
 _SEAL = "<!-- geodrift sha256 {} -->\n"
 _SEALED = re.compile(rb"(.*)<!-- geodrift sha256 (\w{64}) -->\n", re.DOTALL)
 # Up to 0.2.0 a report had no checksum, and ended in a table that names the release.
-_UNSEALED = re.compile(rb"geodrift 0\.[12]\.0</td></tr>\n(  <tr>.*</tr>\n)?</table>\n</body>\n</html>\n?\Z")
+_UNSEALED = re.compile(
+    rb"geodrift 0\.[12]\.0</td></tr>\s*(<tr><th>Evidence.*\s*)?</table>\s*</body>\s*</html>\Z"
+)
 _LARGEST = 2**28  # in bytes, far more than any report
 
 
