@@ -16,6 +16,7 @@ from geodrift.data.observations import MIN_INTERVALS, Observations
 
 _STEADY = 0.5  # the share of unchanged steps that makes a switch, and the correlation of a smooth input
 _LAGS = 3
+_MOST_ROWS = 50_000  # in which feedback is sought
 _ROWS_FOR_EACH_TERM = 5
 _CLEAR = 4.0  # standard errors
 _LEAST_SHARE = 1 / 6  # of a straight input's effect, that its value at a step's end has
@@ -53,8 +54,8 @@ def likely_course(raw: Observations, values: Array) -> InputCourse:
     if not steps.any():
         return InputCourse(HELD)
     is_smooth = np.mean(steps == 0) < _STEADY and np.mean(steps**2) < 2 * (1 - _STEADY) * values.var()
-    is_complete = np.isfinite(data.x).all(axis=1)
-    is_followed = _is_followed(data.take(is_complete), values[is_complete], bool(is_smooth))
+    complete = np.flatnonzero(np.isfinite(data.x).all(axis=1))[:_MOST_ROWS]
+    is_followed = _is_followed(data.take(complete), values[complete], bool(is_smooth))
     if is_followed.any():
         return InputCourse(HELD, tuple(np.array(data.names)[is_followed].tolist()))
     return InputCourse(_open_loop_course(data, values, bool(is_smooth)))

@@ -18,6 +18,7 @@ _ROUNDING_ERRORS = 3.0  # root mean squares: the largest is √3 of them, and th
 _DEGREE = 3  # that of the free form's terms
 _POINTS_FOR_EACH_TERM = 3  # a curve goes through any few points
 _MOST_TERMS = 120
+_FIRST_ROWS = 2000
 _OF_ROUGHNESS = 0.1  # of the input's second differences, which any curve along a smooth course would match
 
 
@@ -59,6 +60,12 @@ def relation(values: Array, causes: Array, curves: int = 0) -> Relation | None:
     """
     if not np.ptp(values):
         return None
+    if len(values) > 2 * _FIRST_ROWS:  # nearly always a few rows rule it out
+        some = np.union1d(
+            np.arange(0, len(values), len(values) // _FIRST_ROWS + 1), [values.argmin(), values.argmax()]
+        )
+        if not relation(values[some], causes[some], curves):
+            return None
     roughness = _OF_ROUGHNESS * np.std(np.diff(values, 2))
     distinct = len(np.unique(causes, axis=0))
     for degree in range(1, _DEGREE + 1):
@@ -78,17 +85,11 @@ def _dependence(data: Observations, place: int) -> Dependence | None:
     signal = data.inputs.signals[place]
     points = data.inputs.beside(data.x)
     axis = data.dimension + place
-
-    # Inputs may differ between the readings alone, so they are compared along the whole clock.
-    knots = np.unique(np.concatenate([other.knots for other in data.inputs.signals]))
     names, causes = _drivers(data.inputs, place, data.inputs.clock)
-    if found := relation(points[:, axis], causes):
-        middles = (knots[1:] + knots[:-1]) / 2
-        is_straight = signal.course == data.inputs.signals[0].course and not data.inputs.seasons
-        clock = middles if is_straight and found.is_linear else knots
-        if not relation(signal.at(clock), _drivers(data.inputs, place, clock)[1]):
-            return None
-    else:
+    found = relation(points[:, axis], causes)
+    if found and not _holds_between_readings(data.inputs, place):
+        return None
+    if not found:
         names = [*map(repr, data.names), *names]
         found = relation(points[:, axis], np.hstack([data.folded.x, causes]), data.dimension)
     if not found:
@@ -96,6 +97,12 @@ def _dependence(data: Observations, place: int) -> Dependence | None:
     points[:, axis] = found.fitted
     listed = tuple(dict.fromkeys(compress(names, found.is_cause)))
     return Dependence(signal.name, listed, found.is_linear, axis, points)
+
+
+def _holds_between_readings(inputs: Inputs, place: int) -> bool:
+    """Inputs may be recorded more often than the state, and differ only there."""
+    knots = np.unique(np.concatenate([signal.knots for signal in inputs.signals]))
+    return bool(relation(inputs.signals[place].at(knots), _drivers(inputs, place, knots)[1]))
 
 
 def _drivers(inputs: Inputs, count: int, clock: Array) -> tuple[list[str], Array]:

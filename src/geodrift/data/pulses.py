@@ -25,6 +25,8 @@ def typical_pulses(intervals: Intervals) -> Indices:
 
     A missed dose or a wild reading is not that one, unless it is all there is.
     """
+    if not intervals.inputs.columns:
+        return np.empty(0, dtype=np.int64)
     steps = intervals.read.end - intervals.read.start
     responses = np.sqrt(np.nansum(steps**2 / (np.nansum(steps**2, axis=0) + 1e-300), axis=1))
     chosen = []

@@ -54,7 +54,7 @@ def repeats_at_rest(data: Observations) -> Mask:
     They are true, yet say nothing new. And as they show no noise, a fit would gain by any drift that damps it there.
     """
     repeats = np.zeros(data.x.shape, dtype=bool)
-    for axis, seen in enumerate(np.isfinite(data.x).T):
+    for axis, seen in enumerate(np.isfinite(data.x).T if data.inputs.columns else ()):
         own = data.take(seen)
         stays = (np.diff(own.x[:, axis]) == 0) & (np.diff(own.trajectory) == 0)
         firsts, ends = _stretches(stays)

@@ -22,6 +22,7 @@ from geodrift.optimise.selection import error_root
 
 _RIDGE = 1e-3  # of the drift's size: so closely is a rival's drift matched
 _WITHIN_BANDS = 1 / 3  # as a probability: such a rival lies 1.7 standard errors away
+_MIDPOINT_ERROR = 1 / 6  # of a rate, over (rate · step)²
 
 
 class Bands(NamedTuple):
@@ -52,10 +53,10 @@ def bands_of(ranking: list[Rival]) -> Bands:
 
 
 def _grid_error(rival: Rival) -> Array:
-    """(c,) what matters on all but exact data. The midpoint rule's relative error in a rate is (rate · step)² / 6."""
+    """(c,) the integrator's bias in the coefficients. It counts only where the data have next to no noise."""
     drift = rival.model.drift
     step_times_rate = min(rival.estimate.likelihood.step_times_rate, drift.restoring)
-    return np.asarray(drift.coefficients[*drift.places] * step_times_rate**2 / 6)
+    return np.asarray(drift.coefficients[*drift.places] * step_times_rate**2 * _MIDPOINT_ERROR)
 
 
 def _overconfidence(estimate: Climb) -> float:

@@ -190,11 +190,21 @@ class Problem:
         at_ends = replace(inputs, clock=inputs.clock + intervals.duration) if inputs else inputs
         return np.concatenate([inputs.beside(intervals.start), at_ends.beside(intervals.end)])
 
+    @cached_property
+    def _with_all_levels(self) -> Array:
+        """`observed`, and rows with the values that the inputs take, if only between the readings."""
+        rows = [self.observed]
+        for axis, signal in enumerate(self.intervals.inputs.signals, self.intervals.dimension):
+            levels = np.unique(signal.values)
+            rows.append(np.tile(self.observed[0], (len(levels), 1)))
+            rows[-1][:, axis] = levels
+        return np.concatenate(rows) if len(rows) > 1 else self.observed
+
     def basis_for(self, points: Array, lengthscale: float) -> Basis:
         """For paths through `points` (n, d + k)."""
         polynomial, inputs = self.settings.polynomial, len(self.intervals.inputs.signals)
         return make_basis(
-            points, self.observed, lengthscale, polynomial, self.tuning, self.scaling.radii, inputs
+            points, self._with_all_levels, lengthscale, polynomial, self.tuning, self.scaling.radii, inputs
         )
 
     def dense_prior(
@@ -220,8 +230,10 @@ class Problem:
 
     @cached_property
     def _pulse_heights(self) -> Array:
-        """(k,) in standard deviations of each input, and at least 1."""
-        return np.asarray(pulse_sizes(self.intervals).max(axis=1, initial=1.0))
+        """(k,) in standard deviations of each input, over the root of their number: many can tell the terms apart."""
+        sizes = pulse_sizes(self.intervals)
+        highest = sizes.max(axis=1, initial=0)
+        return np.asarray(np.maximum(highest**2 / (np.linalg.norm(sizes, axis=1) + 1e-300), 1))
 
     @property
     def _reach(self) -> Array:

@@ -6,13 +6,16 @@ from itertools import compress
 
 import numpy as np
 
+from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array
 from geodrift.data.inputs import CLOCK
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
 from geodrift.methods.written.problem import Problem
+from geodrift.model.tape import values_at
 from geodrift.model.written.origins import Shift, split
-from geodrift.model.written.recorder import Value
+from geodrift.model.written.recorder import Node, Value, depends
+from geodrift.model.written.system import System
 
 logger = logging.getLogger(__name__)
 
@@ -28,6 +31,21 @@ def about_near_origin(problem: Problem) -> Problem:
     removed = _removable(problem, shift.offsets)
     data = _less(problem.observations, *split(problem.system, removed)[1:])
     return replace(problem, system=shift.about(removed), observations=data, shift=shift, removed=removed)
+
+
+def about_zero(problem: Problem, posterior: WrittenPosterior) -> WrittenPosterior:
+    """With the variables' shift undone, and not that of the inputs; for the evidence.
+
+    A level is all but zero about the readings' own mean, and would cost nothing there.
+    """
+    if problem.shift is None:
+        return posterior
+    of_states, of_inputs, of_columns = split(problem.system, problem.shift.offsets)
+    outer = Shift(problem.shift.system, np.concatenate([0 * of_states, of_inputs, 0 * of_columns]))
+    if outer.moved is None:
+        return posterior
+    inner = Shift(outer.about(outer.offsets), problem.shift.offsets - outer.offsets)
+    return posterior if inner.moved is None else replace(posterior, shift=inner).stated
 
 
 def check_stated(problem: Problem, values: Array) -> None:
@@ -54,7 +72,7 @@ def _exact_shift(problem: Problem) -> Shift | None:
     of_columns = whole[-problem.observations.dimension :]
     with_hidden = whole.copy()
     with_hidden[np.flatnonzero(problem.is_hidden)] = of_columns[np.argmax(np.abs(of_columns))]
-    for offsets in (whole, with_hidden):
+    for offsets in (_through_readings(problem.system, whole), with_hidden):
         if (shift := Shift(problem.system, offsets)).moved is not None:
             return shift
     found = None
@@ -62,6 +80,28 @@ def _exact_shift(problem: Problem) -> Shift | None:
         shift = Shift(problem.system, move + (found.offsets if found else 0))
         found = found if shift.moved is None else shift
     return found
+
+
+def _through_readings(system: System, offsets: Array) -> Array:
+    """With those of the hidden variables that columns read in known, linear ways, as y = 2*x does."""
+    of_columns = split(system, offsets)[2]
+    hidden = [axis for axis, column in enumerate(system.columns) if column is None]
+    rows = system.with_gradients(system.readings)
+    known = [
+        column
+        for column, (reading, *slopes) in enumerate(rows)
+        if of_columns[column]
+        and not depends(reading, system.arguments[2])
+        and not any(isinstance(slope, Node) for slope in slopes)
+    ]
+    if not (hidden and known):
+        return offsets
+    arguments = [*system.arguments[0], *system.arguments[1]]
+    tape = system.recorder.tape(arguments, [rows[column] for column in known])
+    found = values_at(tape, offsets[None, : len(arguments)])[0]
+    solved = offsets.copy()
+    solved[hidden] = np.linalg.lstsq(found[:, 1:][:, hidden], of_columns[known] - found[:, 0], rcond=None)[0]
+    return solved
 
 
 def _moves(problem: Problem) -> list[Array]:

@@ -10,6 +10,7 @@ from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Z_95, Measurement
 from geodrift.analysis.written import BRIDGES, WrittenPosterior
 from geodrift.methods.written.caveats import caveats
+from geodrift.methods.written.origins import about_zero
 from geodrift.methods.written.precision import GaussianFit
 from geodrift.model.varying_noise import VaryingNoise
 
@@ -39,7 +40,7 @@ def fitted_model(
         status="converged" if converged else "not converged",
         iterations=iterations,
         failed_bridges=len(failed),
-        log_evidence=_log_likelihood(gaussian, course) - _occam_factor(posterior),
+        log_evidence=_log_likelihood(gaussian, course) - _occam_factor(about_zero(problem, posterior)),
         warnings=warnings + remarks.warnings,
         notes=remarks.notes,
         measurement=_measurement(gaussian, posterior),

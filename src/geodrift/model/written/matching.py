@@ -48,9 +48,8 @@ class Pair(NamedTuple):
         """At the `points` (n, d + k) and these values: (n,) and their slopes (n, places), over the terms' size."""
         target = values_at(self.given, np.hstack([points, np.tile(given, (len(points), 1))]))[:, 0, 0]
         found = values_at(self.sought, np.hstack([points, np.tile(sought, (len(points), 1))]))[:, 0]
-        sizes = (
-            np.abs(target) + np.abs(found[:, 0]) + np.abs(found[:, 1:]) @ np.abs(sought[self.places]) + 1e-300
-        )
+        sizes = np.abs(target) + np.abs(found[:, 0]) + np.abs(found[:, 1:]) @ np.abs(sought[self.places])
+        sizes += np.median(sizes) + 1e-300  # where a function crosses zero its rounding error does not
         return (target - found[:, 0]) / sizes, found[:, 1:] / sizes[:, None]
 
     def solved(self, points: Array, given: Array, start: Array) -> Array | None:
