@@ -8,7 +8,7 @@ import numpy as np
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.inputs import CLOCK
-from geodrift.data.observations import Intervals
+from geodrift.data.observations import Intervals, Observations
 
 _USUAL_SHARE = 0.9  # of the intervals
 _FAR = 3.0  # times as far from the median as those go: five standard deviations of a Gaussian input
@@ -35,6 +35,19 @@ def typical_pulses(intervals: Intervals) -> Indices:
             large = np.flatnonzero(sizes >= sizes.max() / 2)
             chosen.append(large[np.argsort(responses[large] / sizes[large])[len(large) // 2]])
     return np.unique(np.array(chosen, dtype=np.int64))
+
+
+def with_pulses(data: Observations, points: Array) -> Array:
+    """The `points` (n, d + k) of its rows, and one more for each typical pulse: that may fall between two rows."""
+    intervals = data.intervals()
+    pulses = typical_pulses(intervals)
+    if not len(pulses):
+        return points
+    more = points[data.interval_rows[pulses]]
+    more[:, -len(data.inputs.signals) :] = (
+        intervals.inputs.take(pulses).over(intervals.duration[pulses], 1)[0].T
+    )
+    return np.vstack([points, more])
 
 
 def pulse_sizes(intervals: Intervals) -> Array:
