@@ -171,7 +171,12 @@ def read_equations(
     drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str, ...], noise: FittedNoise | None = None
 ) -> Equations:
     """Shares and sizes are measured at `points` (n, d + k). Those, and the `names`, end with the inputs."""
-    points = points[:: 1 + len(points) // _MOST_POINTS]
+    # A dose may be a single row, and its term would look negligible without it.
+    drive = points[:, len(drift.field.coefficients) if isinstance(drift, LaplaceDrift) else len(names) :]
+    rows = np.r_[
+        0 : len(points) : 1 + len(points) // _MOST_POINTS, drive.argmin(axis=0), drive.argmax(axis=0)
+    ]
+    points = points[np.unique(rows)]
     equations = replace(_of_drift(drift, points, names), names=names)
     count = len(equations.components)
     return (

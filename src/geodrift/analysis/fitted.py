@@ -23,6 +23,7 @@ from geodrift.arrays import Array
 from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Observations
 from geodrift.data.unwrapping import unwrapped_like
+from geodrift.data.pulses import with_pulses
 from geodrift.errors import InputError
 from geodrift.likelihood.filter.trend import filled
 from geodrift.model.drift.field import Field, drift_rate
@@ -108,9 +109,8 @@ class FittedModel:
         if isinstance(self.posterior, WrittenPosterior):
             return WrittenEquations.of(self.posterior, self.observations)
         inputs = self.observations.inputs
-        return read_equations(
-            self.posterior, inputs.beside(self.completed.x), (*self.names, *inputs.names), self.varying_noise
-        )
+        points = with_pulses(self.observations, inputs.beside(self.completed.x))
+        return read_equations(self.posterior, points, (*self.names, *inputs.names), self.varying_noise)
 
     def simulate(
         self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0, inputs: Any = None
