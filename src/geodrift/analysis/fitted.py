@@ -22,8 +22,8 @@ from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
 from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Observations
-from geodrift.data.unwrapping import unwrapped_like
 from geodrift.data.pulses import with_pulses
+from geodrift.data.unwrapping import unwrapped_like
 from geodrift.errors import InputError
 from geodrift.likelihood.filter.trend import filled
 from geodrift.model.drift.field import Field, drift_rate
