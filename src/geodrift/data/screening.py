@@ -137,9 +137,8 @@ def _follows_pulse(data: Observations, wild: Mask) -> Mask:
 def _waits_for_input(data: Observations, values: Array) -> Mask:
     """(n,) a state that starts at rest, or comes to rest by its last digit, and stays until an input changes."""
     steps = np.abs(np.diff(values)) * (np.diff(data.trajectory) == 0)
-    is_switched = np.zeros(
-        len(values) + 1, dtype=bool
-    )  # in the step to each row, from a value that it had kept
+    # In the step to each row, an input leaves a value that it had kept.
+    is_switched = np.zeros(len(values) + 1, dtype=bool)
     for signal in data.inputs.signals:
         changes = np.diff(signal.at((data.inputs.clock[1:] + data.inputs.clock[:-1]) / 2)) != 0
         is_switched[3:-1] |= changes[1:] & ~changes[:-1]

@@ -29,7 +29,7 @@ def fit_written(problem: Problem) -> FittedModel:
     posterior = cast(WrittenPosterior, model.posterior).unshifted(near.shift, near.state_offsets)
     values = posterior.stated.values[problem.system.slots.own]
     check_stated(problem, values)
-    # A bound that the shift could not carry along holds a parameter at the far origin. There it is no longer loose.
+    # A bound on an intercept ties the equations to their own origin, once it is reached.
     if not is_within_bounds(problem, values):
         return _fitted(problem)
     return replace(
