@@ -172,7 +172,12 @@ def read_equations(
     drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str, ...], noise: FittedNoise | None = None
 ) -> Equations:
     """Shares and sizes are measured at `points` (n, d + k). Those, and the `names`, end with the inputs."""
-    equations = replace(_of_drift(drift, _thinned(points), names), names=names)
+    # The extremes stay: a dose may be a single row, and a noise is held only among the last few.
+    rows = np.r_[
+        0 : len(points) : 1 + len(points) // _MOST_POINTS, points.argmin(axis=0), points.argmax(axis=0)
+    ]
+    points = points[np.unique(rows)]
+    equations = replace(_of_drift(drift, points, names), names=names)
     count = len(equations.components)
     return (
         equations
@@ -181,17 +186,12 @@ def read_equations(
     )
 
 
-def _thinned(points: Array) -> Array:
-    return points[:: 1 + len(points) // _MOST_POINTS]
-
-
-def _of_noise(noise: FittedNoise, states: Array, names: tuple[str, ...]) -> tuple[NoiseEquation, ...]:
-    points = _thinned(states)
+def _of_noise(noise: FittedNoise, points: Array, names: tuple[str, ...]) -> tuple[NoiseEquation, ...]:
     polynomial, remainder = noise.profile.polynomial, noise.profile.remainder
     basis, equations = polynomial.basis, []
     values, centre, waves = features_at(basis, points), _centre(points) * (basis.origin != 0), Waves.of(basis)
     exponents, mean_features = remainder(points).T, features_at(remainder.basis, points).mean(axis=0)
-    held = _where_held(basis, states, names)
+    held = _where_held(basis, points, names)
     for name, weights, root, exponent, varies in zip(
         names, polynomial.coefficients, noise.root, exponents, noise.profile.varies, strict=True
     ):
