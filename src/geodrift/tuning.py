@@ -170,7 +170,8 @@ class Tuning:
     final_paths: int = 24  # the curvature, which gives the error bars, is noisier than the gradient
     uneven_weights: float = 0.1  # a larger variance doubles them: Monte Carlo error then shows in the drift
     paths_per_unevenness: float = 1e4  # Monte Carlo error is then under a tenth of a standard error
-    most_paths: int = 384  # weights that want more have so long a tail that more would hardly help
+    most_paths: int = 768  # weights that want more have so long a tail that more would hardly help
+    most_slopes: float = 2.5e8  # along all the paths of one sweep: about ten seconds
     grid_slack: float = 0.35  # a grid this near is kept: a new one loses the bridges' spread
 
     # ---- Bands

@@ -178,10 +178,6 @@ class SeriesLikelihood(ABC):
         """Of the paths' weights: their variance over their squared mean, in the average interval."""
         return 0.0
 
-    def wanted_paths(self) -> int:
-        """In each interval, for a Monte Carlo error that is small beside the error bars."""
-        return self.paths
-
     @property
     def needs_rerouting(self) -> bool:
         return False

@@ -14,16 +14,13 @@ from geodrift.likelihood.bridges.linking import Linked, Offsets, in_blocks, link
 from geodrift.likelihood.bridges.paths import sighted
 from geodrift.likelihood.bridges.sweep import Sweep, Task, sweep_apart, sweep_linked
 from geodrift.likelihood.filter.trend import filled
-from geodrift.likelihood.grids import batch_size, halvings, refined
+from geodrift.likelihood.grids import TILE, batch_size, halvings, refined
 from geodrift.likelihood.series import SeriesLikelihood, Sightings
 from geodrift.model.splitting import step_count
 from geodrift.optimise.protocol import Quadratic
 
 _FOR_POINTS = 32  # batches: the path points of more would only be thrown away
-_MOST_SLOPES_AT_ONCE, _MOST_SLOPES = (
-    2e7,
-    1e8,
-)  # along the paths of a batch, for memory; and of a sweep, for time
+_MOST_SLOPES = 2**21  # along all the paths of a batch
 
 
 @dataclass(frozen=True)
@@ -128,14 +125,14 @@ class BridgeLikelihood(SeriesLikelihood):
 
         return sum(ordered_map(total, self.batches, self.threads)) / self.count
 
-    def wanted_paths(self) -> int:
-        """Between uncertain ends, uneven weights bias and scatter the top by a good part of a standard error."""
-        if self.is_exact:
-            return self.paths
-        sizes = [batch.spread.size for batch in self.batches]
-        affordable = min(_MOST_SLOPES_AT_ONCE / max(sizes), _MOST_SLOPES / sum(sizes), self.tuning.most_paths)
-        wanted = min(self.unevenness() * self.tuning.paths_per_unevenness, affordable)
-        return self.paths * max(round(wanted / self.paths), 1)
+    def with_paths(self, paths: int) -> Self:
+        """So many, in batches that are cut to keep their memory small."""
+        batches = []
+        for batch in self.batches:
+            size = TILE * max(int(_MOST_SLOPES * len(batch.rows) / (batch.spread.size * paths * TILE)), 1)
+            pieces = np.arange(len(batch.rows)) // size
+            batches += [batch[pieces == piece] for piece in np.unique(pieces)]
+        return replace(self, paths=paths, batches=batches)
 
     @property
     def needs_rerouting(self) -> bool:

@@ -16,6 +16,7 @@ from geodrift.methods.written.choices import Summit
 from geodrift.methods.written.frames import frame_of
 from geodrift.methods.written.precision import GaussianFit
 from geodrift.methods.written.problem import Problem
+from geodrift.methods.written.profiles import with_profiled_errors
 from geodrift.methods.written.uncertainty import Information, root_of
 from geodrift.model.written.fields import Fields
 from geodrift.optimise.protocol import Quadratic
@@ -89,11 +90,11 @@ class Top(NamedTuple):
     iterations: int
     value: float  # of the bridges' log-likelihood
     rise: float = 0.0  # of that value, from the grid before the last
-    wanted_paths: int = 0  # in each interval, for a Monte Carlo error that is small beside the error bars
+    bridged: Bridged | None = None  # on the last grid
 
 
-def by_bridges(gaussian: GaussianFit, rough: Top | None = None) -> Top | None:
-    """None if they lead nowhere. From a `rough` top they go on with the paths that it wants.
+def by_bridges(gaussian: GaussianFit) -> Top | None:
+    """None if they lead nowhere.
 
     The grid is halved until that moves the top little. Its error goes as its square, so a third of that move is left.
     But a pulse is misplaced by up to half a step, with an error that no coarser grid foretells.
@@ -102,11 +103,9 @@ def by_bridges(gaussian: GaussianFit, rough: Top | None = None) -> Top | None:
     problem, tuning = summit.problem, summit.problem.tuning
     if problem.system.is_mapped or not len(moving):
         return None
-    paths = rough.wanted_paths if rough else tuning.final_paths
-    values = (rough or gaussian).posterior.values
-    bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=paths)
+    bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=tuning.final_paths)
     present = Bridged(Fields(problem.system, moving), gaussian.posterior, bridges)
-    top = _ascended(summit, _Point.on_grid(present.with_values(values), 1))
+    top = _ascended(summit, _Point.on_grid(present.with_values(gaussian.posterior.values), 1))
     is_smooth = not has_pulse(bridges.intervals).any()
     while top:
         finer = _Point.on_grid(top.bridged.with_values(top.stepped(summit, 1)), 1 / 2, top.steps)
@@ -124,11 +123,40 @@ def by_bridges(gaussian: GaussianFit, rough: Top | None = None) -> Top | None:
             root = _root(gaussian, moving, finer.expansion)
             posterior = replace(gaussian.posterior, values=values, root=root, frame=frame, likelihood=BRIDGES)
             value = finer.expansion.value
-            wanted = paths if rough else pace.wanted_paths()
-            return Top(gaussian, posterior, finer.steps, value, value - top.expansion.value, wanted)
+            return Top(gaussian, posterior, finer.steps, value, value - top.expansion.value, finer.bridged)
         top = _ascended(summit, finer)
     logger.info("the bridges lead nowhere, so the Gaussian filter's values stay")
     return None
+
+
+def polished(top: Top) -> Top:
+    """Between uncertain ends, uneven weights bias and scatter the top by a good part of a standard error.
+
+    So one more step is taken with many paths, on a grid too fine to need extrapolating. Values rise with the number of
+    paths, so this comes after all comparisons.
+    """
+    if not top.bridged or top.bridged.likelihood.is_exact:
+        return top
+    summit = top.gaussian.summit
+    tuning = summit.problem.tuning
+    bridged = top.bridged.with_values(top.posterior.values)
+    bridges = bridged.likelihood
+    assert isinstance(bridges, BridgeLikelihood)
+    slopes = 2 * sum(batch.spread.size for batch in bridges.batches)  # of one path, on the finer grid
+    paths = min(
+        bridged.unevenness * tuning.paths_per_unevenness, tuning.most_slopes / slopes, tuning.most_paths
+    )
+    if paths < 2 * bridges.paths:
+        return top
+    finer = replace(bridges, step_times_rate=bridges.step_times_rate / 2).rerouted().primed()
+    crowded = finer.with_paths(bridges.paths * int(paths / bridges.paths))
+    point = _Point(*replace(bridged, likelihood=crowded).expanded(), top.iterations + 1)
+    logger.info("%d paths move the values by %.2f nats", crowded.paths, point.left(summit))
+    if not (point.is_sound and point.left(summit) < tuning.close_call):
+        return top
+    root = _root(top.gaussian, bridged.fields.moving, point.expansion)
+    posterior = replace(top.posterior, values=point.stepped(summit, 1), root=root)
+    return top._replace(posterior=with_profiled_errors(top.gaussian, posterior), iterations=point.steps)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,13 +21,6 @@ def converged(summit: Summit) -> Top:
     return Top(gaussian, with_profiled_errors(gaussian, gaussian.posterior), 0, gaussian.summit.score)
 
 
-def polished(top: Top) -> Top:
-    """With more paths, if it wants them. Values rise with the number of paths, so this comes after all comparisons."""
-    if top.wanted_paths <= top.gaussian.summit.problem.tuning.final_paths:
-        return top
-    return by_bridges(top.gaussian, top) or top
-
-
 def reviewed(top: Top) -> Top:
     leeway = top.value - top.gaussian.summit.score
     if leeway < top.gaussian.summit.problem.tuning.close_call:

@@ -8,9 +8,9 @@ import numpy as np
 from geodrift._numerics.parallel import one_blas_thread
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.written import WrittenPosterior
-from geodrift.methods.written.bridging import Top, course_at, moving_values
+from geodrift.methods.written.bridging import Top, course_at, moving_values, polished
 from geodrift.methods.written.choices import choose_noise, likeliest, weigh_error
-from geodrift.methods.written.converging import converged, polished, reviewed
+from geodrift.methods.written.converging import converged, reviewed
 from geodrift.methods.written.excerpts import excerpt
 from geodrift.methods.written.omissions import find_omission
 from geodrift.methods.written.origins import about_near_origin, check_stated, is_within_bounds
