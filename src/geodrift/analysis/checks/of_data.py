@@ -11,6 +11,7 @@ from geodrift.analysis.residuals import Residuals
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 
+NO_DRIFT = "No drift is detectable"  # the findings look for a warning that opens so
 _RELAXING_CHANCE = 0.01  # below it, the time tells more than the state does
 _VAGUE, _VAGUE_REMAINDER, _VAGUE_IN_PATCHES = 0.6, 0.25, 0.12  # the standard error over the drift
 _FEW, _MOST, _MOST_REMAINDER = 10, 0.9, 0.6  # one reading in so many; and their share of the variance
@@ -86,7 +87,7 @@ def restoring_force(data: Observations, is_known: Mask) -> Check:
     strength = np.max(-len(state) * np.log1p(-np.array(shares)) / bounds, axis=1)
     wandering = (strength < 1) & ~is_known
     warning = (
-        f"No drift is detectable in {listed(data, wandering)}: it cannot be told from a random walk. "
+        f"{NO_DRIFT} in {listed(data, wandering)}: it cannot be told from a random walk. "
         "Any force in the fit may be chance; a longer record would tell."
     )
     measured = f"the evidence is {strength.min():.1f} times what a walk may show"
