@@ -14,6 +14,7 @@ from benchmarks import (
     bridges,
     command,
     costs,
+    findings,
     noisy,
     odebench,
     peers,
@@ -32,7 +33,8 @@ from geodrift.output.storage.atomic import write_text
 _PARTS = (
     *("bridges", "peers", "cold", "command", "variables", "stages"),
     *("noisy", "false-alarms", "noisy-peers", "varying", "varying-peers"),
-    *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands", "answers", "warnings"),
+    *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands"),
+    *("answers", "findings", "warnings"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )
 _MOST_PRINTED_ROWS = 40
@@ -82,6 +84,7 @@ def main() -> None:
         "odebench": lambda: odebench.odebench(arguments.seed),
         "bands": bands.coverage,
         "answers": answers.coverage,
+        "findings": findings.falsehoods,
         "warnings": warning_rates.rates,
         "sparse-odebench": lambda: sparse_odebench.sparse_odebench(arguments.sparse_seeds),
         "threads": costs.threads,

@@ -11,12 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import Progress, interruptible
-from geodrift.analysis.answers.answers import Answers, Oracle
+from geodrift.analysis.answers.answers import Answers
 from geodrift.analysis.answers.cycle import Cycle
 from geodrift.analysis.answers.density import Density
 from geodrift.analysis.answers.findings import findings
 from geodrift.analysis.answers.fixed_points import FixedPoints
 from geodrift.analysis.answers.forecast import Forecast, forecast
+from geodrift.analysis.answers.oracle import Oracle
 from geodrift.analysis.answers.passage import Passage
 from geodrift.analysis.answers.places import completed_state, named_state
 from geodrift.analysis.checks.diagnosis import Diagnosis, diagnose
@@ -74,23 +75,23 @@ class Fit(FittedModel):
         return self.observations.time_unit
 
     def __repr__(self) -> str:
-        return summary(self, self.findings(), self.source)
+        return summary(self, self.findings(), self.source, self._oracle.warnings)
 
     def findings(self, inputs: Any = None, t: Any = None) -> list[str]:
-        """The cycle, the stable states and the time to tip, in the sentences that open the summary.
+        """The cycle, the regimes or stable states and the time to tip, in the sentences that open the summary.
 
-        In every answer a driven system has its `inputs` held, by default at their medians, and its season runs unless
-        it is held at the time `t`. docs/answers.md defines each answer.
+        Where the data contradict the model, they say that instead. In every answer a driven system has its `inputs`
+        held, and its season runs unless it is held at the time `t`. docs/answers.md defines each answer.
         """
-        return findings(self._answers(inputs, t))
+        return findings(self._oracle.verdict(self._answers(inputs, t)))
 
     def fixed_points(self, inputs: Any = None, t: Any = None) -> FixedPoints:
         """The states near the data at which the drift vanishes: a list, each with its error and its stability."""
         return self._answers(inputs, t).fixed_points()
 
     def cycle(self, inputs: Any = None, t: Any = None) -> Cycle | None:
-        """The leading oscillation, self-sustained or kept going by the noise. None if most draws have none."""
-        return self._answers(inputs, t).likely_cycle()
+        """The system's own leading oscillation, at the swings that the data saw. None if most draws have none."""
+        return self._oracle.cycle(self._answers(inputs, t))
 
     def passage_time(self, start: Any, end: Any, inputs: Any = None, t: Any = None) -> Passage:
         """The mean time from `start` until the state first reaches `end`.
@@ -145,13 +146,12 @@ class Fit(FittedModel):
         """Write one self-contained HTML page: the findings, warnings and notes, then the figures and checks."""
         from geodrift.output.report.page import render
 
-        write_text(
-            path, interruptible(lambda _: render(self, self._answers(), self._diagnosis, self.source, title))
-        )
+        write_text(path, interruptible(lambda _: render(self._oracle, self._diagnosis, self.source, title)))
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
-        return diagnose(self)
+        found = diagnose(self)
+        return replace(found, checks=[*found.checks, *self._oracle.checks])
 
     @cached_property
     def _oracle(self) -> Oracle:

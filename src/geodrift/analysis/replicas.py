@@ -10,7 +10,7 @@ from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Observations
 
 _MOST_RUNS = 100
-_LONGEST_GAP = 10  # usual steps
+LONGEST_GAP = 10  # usual steps
 _DENSE = 0.2  # of the drift's time scale
 
 
@@ -59,7 +59,7 @@ def _rerun(
     model: FittedModel, data: Observations, rows: Indices, count: int, seed: int, every: int = 1
 ) -> tuple[Array, Array]:
     """The durations (n − 1,) between `rows` of one run, with long gaps cut, and paths (count, n, d) from its start."""
-    durations = np.minimum(np.diff(data.t[rows]), _LONGEST_GAP * every * model.course.pace.usual_step)
+    durations = np.minimum(np.diff(data.t[rows]), LONGEST_GAP * every * model.course.pace.usual_step)
     drift, starts = model.course.bridges.model.drift, np.tile(data.x[rows[0]], (count, 1))
     return durations, model.runs(drift, starts, durations, data.inputs.take(rows), seed)
 

@@ -7,14 +7,13 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from geodrift._numerics.parallel import one_blas_thread
-from geodrift.analysis.answers.conditions import Conditions
-from geodrift.analysis.answers.cycle import Cycle, LongRun, find_cycle, long_run
-from geodrift.analysis.answers.density import Density, by_quadrature, stationary_density
-from geodrift.analysis.answers.draws import Draw, posterior_draws
+from geodrift.analysis.answers.cycle import Cycle, find_cycle
+from geodrift.analysis.answers.density import Density, settles, stationary_density
 from geodrift.analysis.answers.fixed_points import FixedPoints, fixed_points
 from geodrift.analysis.answers.passage import Passage, passage_time
-from geodrift.analysis.answers.scene import STRAYING, Scene
-from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.answers.regimes import Regimes, regimes
+from geodrift.analysis.answers.scene import Scene
+from geodrift.analysis.answers.unforced import unforced
 from geodrift.arrays import Array
 
 Answer = TypeVar("Answer")
@@ -34,7 +33,7 @@ class Answers:
         """However few draws have it. A single variable cannot oscillate, unless it is an angle."""
         if self.scene.data.dimension == 1 and not self.scene.data.angles:
             return None
-        return self._once("cycle", lambda: find_cycle(self.scene, self._long_run))
+        return self._once("cycle", lambda: find_cycle(self._unforced, self.fixed_points()))
 
     def likely_cycle(self) -> Cycle | None:
         found = self.cycle()
@@ -46,36 +45,19 @@ class Answers:
     def stationary_density(self) -> Density | None:
         return self._once("density", lambda: stationary_density(self.scene))
 
-    @cached_property
+    def regimes(self) -> Regimes | None:
+        """The system's own: the two ends of a season's swing are none."""
+        return self._once("regimes", lambda: regimes(self._unforced))
+
     def settles(self) -> bool:
-        """Whether the posterior mean, left to run, stays near the data."""
-        scene = self.scene
-        if scene.is_exact:
-            return bool(by_quadrature(scene, [scene.best])[2][0])
-        return bool(scene.on_rim(self._long_run.states).mean() < STRAYING)
+        return self._once("settles", lambda: settles(self.scene))
 
     @cached_property
-    def _long_run(self) -> LongRun:
-        return long_run(self.scene)
+    def _unforced(self) -> Scene:
+        return unforced(self.scene)
 
     def _once(self, question: Hashable, work: Callable[[], Answer]) -> Answer:
         if question not in self._known:
             with one_blas_thread():
                 self._known[question] = work()
         return deepcopy(self._known[question])
-
-
-@dataclass(frozen=True, eq=False)
-class Oracle:
-    """Holds the draws for a fit's forecasts, and its answers under all conditions that were asked about."""
-
-    model: FittedModel
-    _known: dict[Conditions, Answers] = field(default_factory=dict)
-
-    @cached_property
-    def draws(self) -> list[Draw]:
-        return posterior_draws(self.model)
-
-    def under(self, inputs: Any = None, t: Any = None) -> Answers:
-        conditions = Conditions.of(self.model.observations, inputs, t)
-        return self._known.setdefault(conditions, Answers(Scene(self.model, conditions)))

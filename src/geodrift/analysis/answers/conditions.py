@@ -1,19 +1,21 @@
-"""What drives a system while its long-run behaviour is asked for: each input is held, and the time runs or is held."""
+"""What drives a system while its behaviour is asked for: each input is held, and the time runs or is held."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from geodrift.analysis.answers.forcing import Forcing
 from geodrift.analysis.drive import drive_at
 from geodrift.arrays import Array
-from geodrift.data.inputs import CLOCK
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
 
-# A lattice of so many phases, with these strides for the two seasons, averages away all their low harmonics.
-_PHASES, _STRIDES = 13, (1, 5)
-_TIMES = 101  # over the record, for equations that use the time as they please
+_STRIDES = (
+    1,
+    5,
+)  # a lattice of phases with these, for the two seasons, averages away all their low harmonics
+_ROUNDING = 1e-12  # of an input's range
 
 
 def evenly_scattered(count: int) -> Array:
@@ -23,54 +25,67 @@ def evenly_scattered(count: int) -> Array:
 
 @dataclass(frozen=True)
 class Conditions:
-    names: tuple[str, ...]  # of the inputs that are held, and of the time if it is
-    held: tuple[float, ...]
-    periods: tuple[float, ...] = ()  # of each clock that runs; 0 for one that is no season
-    record: tuple[float, float] = (0.0, 1.0)  # its first time and its length, which such a clock repeats
+    forcings: tuple[Forcing, ...]
+    held: tuple[float, ...]  # the values of the first so many; the others are clocks that run
+    record: tuple[float, float]  # its first time and its length
 
     @classmethod
-    def of(cls, data: Observations, inputs: Any, t: Any) -> Self:
-        """By default an input has its median, which is a value that it did take."""
-        own = data.inputs
-        periods = tuple(float(signal.period) for signal in own.signals if signal.course == CLOCK)
-        if t is not None and not periods:
+    def of(cls, data: Observations, forcings: tuple[Forcing, ...], inputs: Any = None, t: Any = None) -> Self:
+        """By default a transient is held where it ends, and any other input at its median: a value that it did take."""
+        columns = [forcing for forcing in forcings if not forcing.is_clock]
+        clocks = forcings[len(columns) :]
+        if t is not None and not clocks:
             raise InputError("This drift does not depend on the time. Leave out t=.")
-        if inputs is None and own.columns:
-            values = own.beside(data.x[:, :0])[:, : len(own.columns)]
-            inputs = np.quantile(values, 0.5, axis=0, method="lower")[None]
+        if inputs is None and columns:
+            medians = np.quantile(data.inputs.beside(data.x[:, :0]), 0.5, axis=0, method="lower")
+            pairs = zip(columns, medians, strict=False)
+            inputs = [[median if column.last is None else column.last for column, median in pairs]]
+        if t is None and clocks:
+            t = clocks[0].last
         held = tuple(drive_at(data, 1, inputs, 0.0 if t is None else t)[0].tolist())
-        if t is not None:
-            return cls(own.names, held)
-        return cls(
-            own.columns, held[: len(own.columns)], periods, (float(data.t.min()), float(np.ptp(data.t)))
-        )
+        record = (float(data.t.min()), float(np.ptp(data.t)))
+        return cls(forcings, held[: len(columns)] if t is None else held, record)
+
+    @property
+    def running(self) -> tuple[Forcing, ...]:
+        return self.forcings[len(self.held) :]
 
     @property
     def drives(self) -> Array:
         """(J, k) over which the drift is averaged."""
-        count = 1 if not self.periods else _PHASES if all(self.periods) else _TIMES
-        first, length = self.record
+        count = max((clock.count for clock in self.running), default=1)
         clocks = [
-            first + (period or length) * ((np.arange(count) * stride + 0.5) % count) / count
-            for period, stride in zip(self.periods, _STRIDES, strict=False)
+            self.record[0] + clock.span * ((np.arange(count) * stride + 0.5) % count) / count
+            for clock, stride in zip(self.running, _STRIDES, strict=False)
         ]
         return np.column_stack([np.tile(self.held, (count, 1)), *clocks])
+
+    def frozen(self, drive: Array) -> Self:
+        """With everything held at the `drive` (k,)."""
+        return replace(self, held=tuple(drive.tolist()))
 
     def clocks(self, paths: int) -> Array:
         """(paths,) times to start at, spread over all phases."""
         return self.record[1] * evenly_scattered(paths)
 
     def at(self, clocks: Array) -> Array:
-        """(n, B) -> (n, k, B)."""
-        first, length = self.record
-        drive = np.empty((len(clocks), len(self.held) + len(self.periods), clocks.shape[1]))
+        """(n, B) -> (n, k, B). A time that is no season repeats the record."""
+        drive = np.empty((len(clocks), len(self.forcings), clocks.shape[1]))
         drive[:, : len(self.held)] = np.reshape(self.held, (-1, 1))
-        for place, period in enumerate(self.periods, len(self.held)):
-            drive[:, place] = first + (clocks if period else clocks % length)
+        for place, clock in enumerate(self.running, len(self.held)):
+            drive[:, place] = self.record[0] + (clocks if clock.is_season else clocks % clock.span)
         return drive
 
     def __str__(self) -> str:
-        held = dict(zip(self.names, self.held, strict=True))
-        parts = [f"with {' and '.join(f'{name} held at {value:.4g}' for name, value in held.items())}"]
-        over = "the season" if all(self.periods) else "the time"
-        return ", ".join(parts * bool(held) + [f"on average over {over}"] * bool(self.periods))
+        held = {
+            forcing.name: _holding(forcing, value)
+            for forcing, value in zip(self.forcings, self.held, strict=False)
+        }
+        parts = [f"with {' and '.join(held.values())}"] * bool(held)
+        over = "the season" if all(clock.is_season for clock in self.running) else "the time"
+        return ", ".join(parts + [f"on average over {over}"] * bool(self.running))
+
+
+def _holding(forcing: Forcing, value: float) -> str:
+    shown = value if forcing.is_clock or abs(value) > _ROUNDING * np.ptp(forcing.levels) else 0.0
+    return f"{forcing.name} held at {shown:.4g}" + " (its last value)" * (value == forcing.last)

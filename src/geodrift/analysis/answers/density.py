@@ -38,15 +38,28 @@ class Density:
 
 
 def stationary_density(scene: Scene) -> Density | None:
-    x, densities, settles = by_quadrature(scene, scene.draws) if scene.is_exact else _by_simulation(scene)
-    if settles.mean() < 0.5:
+    x, densities, stays = drawn_densities(scene)
+    if stays.mean() < 0.5:
         return None
-    interval = np.quantile(densities[settles], [0.025, 0.975], axis=0, method="hazen")
-    return Density(x, densities[settles].mean(axis=0), interval, float(settles.mean()), scene.model.names)
+    interval = np.quantile(densities[stays], [0.025, 0.975], axis=0, method="hazen")
+    return Density(x, densities[stays].mean(axis=0), interval, float(stays.mean()), scene.model.names)
+
+
+def drawn_densities(scene: Scene) -> tuple[Array, Array, Mask]:
+    """The grids (n, d), each draw's densities (draws, n, d), and whether it settles."""
+    return by_quadrature(scene, scene.draws) if scene.is_exact else _by_simulation(scene)
+
+
+def settles(scene: Scene) -> bool:
+    """Whether the posterior mean, left to run, stays near the data."""
+    if scene.is_exact:
+        return bool(by_quadrature(scene, [scene.best])[2][0])
+    samples = scene.run(scene.best, scene.starts(_PATHS), _ROWS, _STRIDE, scene.random(2))[0]
+    return bool(scene.on_rim(samples[_ROWS // 4 :]).mean() < STRAYING)
 
 
 def by_quadrature(scene: Scene, draws: list[Draw]) -> tuple[Array, Array, Mask]:
-    """The grid (n, 1), each draw's density (draws, n, 1), and whether it settles."""
+    """As `drawn_densities`, in one variable."""
     angle = scene.data.angles.get(0)
     ends, rims = (np.array([angle.low, angle.low + angle.turn]),) * 2 if angle else extent(scene)
     x = np.linspace(ends[0], ends[1], NODES)
@@ -57,7 +70,7 @@ def by_quadrature(scene: Scene, draws: list[Draw]) -> tuple[Array, Array, Mask]:
 
 
 def _by_simulation(scene: Scene) -> tuple[Array, Array, Mask]:
-    """As `by_quadrature`. All draws get the same random numbers, so chance adds less to their differences."""
+    """As `drawn_densities`. All draws get the same random numbers, so chance adds less to their differences."""
     starts, runs = scene.starts(_PATHS), []
     for draw in scene.draws[:_SIMULATED_DRAWS]:
         samples = scene.run(draw, starts, _ROWS, _STRIDE, scene.random(2))[0]

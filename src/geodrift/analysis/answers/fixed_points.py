@@ -21,8 +21,9 @@ _MOST_STEPS = 25
 _PATIENT_STEPS = 60  # the posterior mean may have a multiple zero, as −x³ has, which takes longer
 # In units of each variable's spread.
 _LONGEST_STEP, _CONVERGED, _SAME, _FARTHEST = 1.0, 1e-7, 1e-4, 1.0
+_AVERAGED = 0.005  # the error of a mean over a time whose period is not given
 _SINGULAR = 1e-7  # the ratio of the Jacobian's singular values at which a zero is one of a whole line
-_NEUTRAL = 1e-9  # of the largest eigenvalue: a real part that is zero but for rounding
+_NEUTRAL = 1e-5  # of an eigenvalue: a real part that is zero but for the error of the search
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +37,10 @@ class FixedPoint:
     probability: float  # the share of draws that have it
     stable_probability: float  # the share that have it and in which it is stable
     names: tuple[str, ...]
+    fading_interval: tuple[float, float] = (
+        0.0,
+        np.inf,
+    )  # at 95%, of the time in which a small disturbance fades
 
     @property
     def interval(self) -> Array:
@@ -43,8 +48,15 @@ class FixedPoint:
         return self.state + Z_95 * np.outer([-1, 1], self.standard_error)
 
     @property
+    def is_centre(self) -> bool:
+        """Whether small swings round it neither fade nor grow."""
+        return bool(abs(self.eigenvalues[0].real) <= _NEUTRAL * abs(self.eigenvalues[0].imag))
+
+    @property
     def kind(self) -> str:
-        """A word or two, such as "saddle" or "stable focus"."""
+        """A word or two, such as "saddle", "centre" or "stable focus"."""
+        if self.is_centre:
+            return "centre"
         if self.eigenvalues[0].real > 0 > self.eigenvalues[-1].real and not self.stable:
             return "saddle focus" if self.eigenvalues.imag.any() else "saddle"
         shape = "point" if len(self.state) == 1 else "focus" if self.eigenvalues[0].imag else "node"
@@ -81,7 +93,7 @@ class _Zeros:
 
     @property
     def is_stable(self) -> Mask:
-        return np.asarray(self.eigenvalues[:, 0].real < -_NEUTRAL * np.abs(self.eigenvalues).max(axis=1))
+        return np.asarray(self.eigenvalues[:, 0].real < -_NEUTRAL * np.abs(self.eigenvalues[:, 0]))
 
     @property
     def index(self) -> Array:
@@ -93,7 +105,7 @@ def fixed_points(scene: Scene) -> FixedPoints:
     count = min(_STARTS * scene.data.dimension, _MOST_STARTS)
     (best,) = _zeros(scene, [scene.best], _starts(scene, _MORE_STARTS * count), _PATIENT_STEPS)
     drawn = _zeros(scene, scene.draws, np.vstack([best.states, _starts(scene, count)]), _MOST_STEPS)
-    moves, is_stable = (
+    moves, is_stable, rates = (
         np.array(part) for part in zip(*(_matched(scene, best, z) for z in drawn), strict=True)
     )
     points = []
@@ -104,11 +116,20 @@ def fixed_points(scene: Scene) -> FixedPoints:
             # What is pinned, as a velocity is to zero, has only the error of the search.
             state, error = best.states[place], np.where(error < _CONVERGED * scene.spread, 0.0, error)
             state = np.where(np.abs(state) < _CONVERGED * scene.spread, 0.0, state)
+            if any(not clock.is_season for clock in scene.conditions.running):
+                error = np.where(error, np.hypot(error, _AVERAGED * scene.spread), 0.0)
+            fading = fading_interval(rates[is_found, place])
             shares = float(is_found.mean()), float(is_stable[:, place].mean())
             stability = bool(best.is_stable[place]), best.eigenvalues[place]
-            points.append(FixedPoint(state, error, *stability, *shares, scene.model.names))
+            points.append(FixedPoint(state, error, *stability, *shares, scene.model.names, fading))
     counts = Counter(int(zeros.is_stable.sum()) for zeros in drawn)
     return FixedPoints(points, {number: times / len(drawn) for number, times in counts.most_common()})
+
+
+def fading_interval(rates: Array) -> tuple[float, float]:
+    """At 95%, of the time in which exp(λt) falls by a factor of e, from the real parts of the draws' λ."""
+    fast, slow = np.quantile(rates, [0.025, 0.975], method="hazen").tolist()
+    return -1 / fast if fast < 0 else np.inf, -1 / slow if slow < 0 else np.inf
 
 
 def _bounds(scene: Scene) -> Array:
@@ -171,11 +192,13 @@ def _offsets(scene: Scene, origins: Array, states: Array) -> Array:
     return offsets
 
 
-def _matched(scene: Scene, best: _Zeros, drawn: _Zeros) -> tuple[Array, Mask]:
-    """How far each of the `best` has moved in a draw, NaN if that lacks it, and whether it is stable there."""
+def _matched(scene: Scene, best: _Zeros, drawn: _Zeros) -> tuple[Array, Mask, Array]:
+    """How far each of the `best` has moved in a draw, NaN if that lacks it, whether it is stable there, and the real
+    part of its first eigenvalue.
+    """
     moves, own = np.full(best.states.shape, np.nan), np.arange(len(best.states))
     if not len(own) or not len(drawn.states):
-        return moves, np.zeros(len(own), dtype=bool)
+        return moves, np.zeros(len(own), dtype=bool), np.zeros(len(own))
     offsets = _offsets(scene, best.states, drawn.states)
     distances = np.where(
         best.index[:, None] == drawn.index, np.abs(offsets / scene.spread).max(axis=2), np.inf
@@ -183,4 +206,4 @@ def _matched(scene: Scene, best: _Zeros, drawn: _Zeros) -> tuple[Array, Mask]:
     nearest = distances.argmin(axis=1)
     is_found = (distances.argmin(axis=0)[nearest] == own) & (distances[own, nearest] < _FARTHEST)
     moves[is_found] = offsets[own, nearest][is_found]
-    return moves, is_found & drawn.is_stable[nearest]
+    return moves, is_found & drawn.is_stable[nearest], drawn.eigenvalues[nearest, 0].real

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.quadrature import NODES, Line, extent, strays
 from geodrift.analysis.answers.scene import STRAYING, Scene
-from geodrift.analysis.answers.wording import duration, rounded, share_of_draws, spoken_unit
+from geodrift.analysis.answers.wording import BOUNDLESS, duration, roughly, share_of_draws
 from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError
@@ -38,16 +38,17 @@ class Passage:
     time_unit: str = ""
 
     @property
+    def has_strayed(self) -> bool:
+        return self.caveat == _STRAYS
+
+    @property
     def in_words(self) -> str:
         (low, high), unit = self.interval, self.time_unit
         if np.isinf(self.estimate):
             return f"over {duration(low, None, unit)}" if 0 < low < np.inf else "not finite"
         if high < _SKEWED * self.estimate or not self.estimate:
             return duration(self.estimate, self.standard_error, unit)
-        factor = spoken_unit(self.estimate, unit)[1]
-        low_text, high_text = (rounded(bound * factor, 2) for bound in self.interval)
-        bounds = f"over {low_text}" if np.isinf(high) else f"{low_text} to {high_text}"
-        return f"about {duration(self.estimate, None, unit)} (at 95%, {bounds})"
+        return roughly(self.estimate, self.interval, unit)
 
     def __repr__(self) -> str:
         finite = f"; finite {share_of_draws(self.probability)}" * (0 < self.probability < 1)
@@ -165,6 +166,7 @@ def _summarised(log_times: Array, have_strayed: Mask) -> Passage:
         times = np.where(have_strayed, np.inf, np.exp(log_times))
         quantiles = np.quantile(times, [_TAIL, 0.16, 0.5, 0.84, 1 - _TAIL], method="hazen")
     low, lower, median, upper, high = np.where(np.isnan(quantiles), np.inf, quantiles).tolist()
+    upper, high = (bound if bound <= BOUNDLESS * median else np.inf for bound in (upper, high))
     caveat = _STRAYS if have_strayed.mean() > _TAIL else "it all but never happens" * bool(np.isinf(median))
     error = (high - low) / (2 * Z_95) if high < _SKEWED * median else (upper - lower) / 2
     finite = float(np.isfinite(times).mean())

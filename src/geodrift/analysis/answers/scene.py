@@ -55,7 +55,7 @@ class Scene:
     @property
     def is_exact(self) -> bool:
         """Whether quadrature can stand in for simulation."""
-        return self.data.dimension == 1 and not self.conditions.periods
+        return self.data.dimension == 1 and not self.conditions.running
 
     @cached_property
     def walls(self) -> Array:

@@ -9,10 +9,12 @@ from geodrift.analysis.checks import of_data, of_residuals, of_time
 from geodrift.analysis.checks.base import Check
 from geodrift.analysis.checks.of_residuals import MOST_ROWS
 from geodrift.analysis.course import Course
+from geodrift.analysis.equations import Equations
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import ASSUMED, GIVEN
 from geodrift.analysis.residuals import Residuals, residuals
 from geodrift.analysis.written import WrittenPosterior
+from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 from geodrift.model.drift.laplace import LaplaceDrift
 
@@ -60,11 +62,9 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     checks = [length, of_data.memory(course, residuals)]
     points = course.data.inputs.beside(course.smoothed[0])
     drift, std = model.posterior(points), model.posterior.std(points)
-    is_known = (np.linalg.norm(drift, axis=0) > _BEYOND_CHANCE * np.linalg.norm(std, axis=0))[
-        : known.dimension
-    ]
     # Inputs or written equations may well explain a trend. The increments of a position say little of its forces.
     if not (known.inputs.columns or isinstance(model.posterior, WrittenPosterior)):
+        is_known = _is_known(model, drift, std)[: known.dimension]
         checks += [
             *[of_data.restoring_force(known, is_known)] * (model.order == 1 and not known.inputs),
             of_data.trend(known, of_data.is_timeless(course, residuals)),
@@ -77,6 +77,18 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
         has_remainder = isinstance(posterior, LaplaceDrift) and bool(posterior.remainder_std.any())
         checks.append(of_data.precision(drift / spread, std / spread, has_remainder, is_suspect))
     return [*checks, *last]
+
+
+def _is_known(model: FittedModel, drift: Array, std: Array) -> Mask:
+    """(d,) whether the `drift` (n, d) as a whole, or one of the terms that are printed, is far beyond its error."""
+    equations = model.equations()
+    assert isinstance(equations, Equations)
+    has_clear_term = [
+        any(abs(term.coefficient) > _BEYOND_CHANCE * term.standard_error for term in own.centred)
+        for own in equations.components
+    ]
+    is_clear = np.linalg.norm(drift, axis=0) > _BEYOND_CHANCE * np.linalg.norm(std, axis=0)
+    return np.asarray(is_clear | has_clear_term)
 
 
 def _is_noise_free(course: Course, residuals: Residuals) -> bool:

@@ -6,15 +6,14 @@ from geodrift.analysis.answers.wording import spoken_unit
 from geodrift.analysis.autocorrelation import autocorrelations
 from geodrift.analysis.checks.diagnosis import Diagnosis
 from geodrift.analysis.checks.of_residuals import lagged_correlation
+from geodrift.analysis.comparison import Sample
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.replicas import twins
 from geodrift.arrays import Array
 from geodrift.output.charts.marks import Chart, Dots, Lines, Mark, band, boxes
 from geodrift.output.plots.style import DATA, GUIDE, LOW, MODEL, SMALL, time_label, zero_line
 
 _LAGS = np.arange(1.0, 11)
 _EDGES = np.linspace(-5, 5, 26)  # of the residuals' histogram
-_TWINS, _MOST_TWIN_ROWS = 40, 2000
 _MEMORIES = 25  # of the drift's time scale: a few periods of a cycle
 
 
@@ -43,10 +42,9 @@ def residual_charts(diagnosis: Diagnosis) -> list[Chart]:
     return charts
 
 
-def simulation_charts(model: FittedModel) -> list[Chart]:
+def simulation_charts(model: FittedModel, sample: Sample) -> list[Chart]:
     """Each column's density and autocorrelation, in the data and in simulations of the same length."""
-    data, simulated = twins(model, _MOST_TWIN_ROWS, _TWINS)
-    series, charts = np.concatenate([data.x[None], simulated]), []
+    data, series, charts = sample.data, sample.series, []
     lags, correlations = autocorrelations(data, series, _MEMORIES / model.course.pace.rate)
     unit = f", in {spoken_unit(1.0, data.time_unit)[0]}" * bool(data.time_unit)
     for axis, name in enumerate(data.names):

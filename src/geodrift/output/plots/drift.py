@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from geodrift.analysis.answers.answers import Answers
 from geodrift.analysis.answers.conditions import Conditions
+from geodrift.analysis.answers.forcing import forcings
+from geodrift.analysis.answers.verdict import Verdict
 from geodrift.analysis.couplings import Couplings
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import Z_95
@@ -42,7 +43,7 @@ def drift_chart(model: FittedModel, variables: Sequence[str] | None) -> Chart:
     return _in_plane(model, (names.index(chosen[0]), names.index(chosen[1])))
 
 
-def drift_charts(model: FittedModel, answers: Answers) -> list[Chart]:
+def drift_charts(model: FittedModel, verdict: Verdict) -> list[Chart]:
     """With the findings marked. One variable gets its potential too; of a few, each is set against the next.
 
     Of many, the pairs are those that act on each other most.
@@ -50,16 +51,17 @@ def drift_charts(model: FittedModel, answers: Answers) -> list[Chart]:
     count = len(model.names)
     if count == 1:
         line = span(model.completed.folded.x[:, 0], 200)
-        return [_with(_curve(model), marks_on_line(answers)), potential_chart(answers, line)]
+        return [_with(_curve(model), marks_on_line(verdict)), potential_chart(verdict, line)]
     pairs = [(axis, axis + 1) for axis in range(count - 1)] + [(0, count - 1)] * (count > 2)
     if count > MOST_VARIABLES:
         pairs = Couplings.of(model).strongest_pairs(SHOWN)
-    return [_with(_in_plane(model, pair), marks_in_plane(answers, pair)) for pair in pairs]
+    return [_with(_in_plane(model, pair), marks_in_plane(verdict, pair)) for pair in pairs]
 
 
 def averaged(model: FittedModel, function: Callable[[Array], Array], states: Array) -> Array:
     """(n, d) under the conditions of the findings."""
-    states, drives = states.reshape(len(states), -1), Conditions.of(model.observations, None, None).drives
+    states = states.reshape(len(states), -1)
+    drives = Conditions.of(model.observations, forcings(model)).drives
     return np.mean(
         [function(np.hstack([states, np.tile(drive, (len(states), 1))])) for drive in drives], axis=0
     )

@@ -9,12 +9,11 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from geodrift.analysis.answers.answers import Answers
 from geodrift.analysis.answers.findings import findings
+from geodrift.analysis.answers.oracle import Oracle
 from geodrift.analysis.checks.diagnosis import Diagnosis
 from geodrift.analysis.couplings import Couplings
 from geodrift.analysis.equations import offset_text
-from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.written import WrittenPosterior
 from geodrift.output.charts.marks import Chart
 from geodrift.output.charts.svg import svg_of
@@ -34,8 +33,11 @@ logger = logging.getLogger(__name__)
 _FEWEST_COUPLED = 4  # variables: with fewer, the equations are as quickly read as a table
 
 
-def render(model: FittedModel, answers: Answers, diagnosis: Diagnosis, source: str, title: str) -> str:
+def render(oracle: Oracle, diagnosis: Diagnosis, source: str, title: str) -> str:
     """`source` is the account of how the data were read, in lines of the form "Heading: text"."""
+    model = oracle.model
+    answers = oracle.under()
+    verdict = oracle.verdict(answers)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,  # names come from the user's file
@@ -47,11 +49,11 @@ def render(model: FittedModel, answers: Answers, diagnosis: Diagnosis, source: s
     sizes = np.where(sigma > 0, sigma, np.inf)
     correlation = np.maximum(model.noise_covariance / np.outer(sizes, sizes), 2 * np.eye(len(sigma)) - 1)
     figures: dict[str, Callable[[], list[Chart]]] = {
-        "drift": partial(drift_charts, model, answers),
+        "drift": partial(drift_charts, model, verdict),
         "paths": partial(path_charts, model),
         "uncertainty": partial(uncertainty_charts, model),
         "residuals": partial(residual_charts, diagnosis),
-        "simulations": partial(simulation_charts, model),
+        "simulations": partial(simulation_charts, model, oracle.comparison.few),
     }
     if model.varying_noise:
         figures["noise"] = partial(noise_charts, model, model.varying_noise, diagnosis)
@@ -61,8 +63,9 @@ def render(model: FittedModel, answers: Answers, diagnosis: Diagnosis, source: s
         title=title,
         version=__version__,
         model=model,
-        findings=findings(answers),
-        has_orbit=orbit_of(answers) is not None,
+        findings=findings(verdict),
+        warnings=oracle.warnings,
+        has_orbit=orbit_of(verdict) is not None,
         conditions=str(answers.scene.conditions),
         data=model.observations,
         is_written=isinstance(model.posterior, WrittenPosterior),

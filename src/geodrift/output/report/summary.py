@@ -81,12 +81,14 @@ def equation_lines(equations: Equations | WrittenEquations) -> list[str]:
     return [*lines, *formulas, "The report lists all terms, as does equations() in Python."]
 
 
-def summary(model: FittedModel, findings: list[str], source: str = "") -> str:
-    """`source` is the account of how the data were read, unless that has been shown."""
+def summary(
+    model: FittedModel, findings: list[str], source: str = "", warnings: list[str] | None = None
+) -> str:
+    """`source` is the account of how the data were read, unless that has been shown. `warnings` replace the model's."""
     lines = [
         *findings,
         "",
-        *([f"Warning: {warning}" for warning in model.warnings] or ["All checks passed."]),
+        *([f"Warning: {warning}" for warning in warnings or model.warnings] or ["All checks passed."]),
         *(f"Note: {note}" for note in model.notes),
         "",
         *source.splitlines(),
