@@ -7,7 +7,14 @@ from scipy.special import logsumexp
 
 from geodrift.analysis.answers.fixed_points import FixedPoint, FixedPoints, fading_interval
 from geodrift.analysis.answers.modes import COHERENT, Run, leading_oscillation
-from geodrift.analysis.answers.orbits import SETTLING, SUSTAINED, calm_paths, limit_cycle, turning_rates
+from geodrift.analysis.answers.orbits import (
+    SETTLING,
+    SUSTAINED,
+    calm_paths,
+    keeps_swings,
+    limit_cycle,
+    turning_rates,
+)
 from geodrift.analysis.answers.quadrature import NODES, Line
 from geodrift.analysis.answers.scene import Scene
 from geodrift.analysis.answers.wording import duration, share_of_draws
@@ -24,6 +31,7 @@ _SURE = 0.9  # of the draws must agree on what happens without noise
 _CALM_DRAWS, _CALM_PATHS = 30, 8
 _ORBITS, _ORBITS_OF_A_DRAW = 512, 32  # round a centre
 _CIRCLING = 0.1  # of a small swing's speed: a slower path does not go round the centre
+_ENOUGH = 0.2  # of the data's states must go round it
 _WILD = 6.0  # times the median deviation: a draw that is further off has another mode, and counts as so far
 
 
@@ -82,19 +90,20 @@ def find_cycle(scene: Scene, points: FixedPoints) -> Cycle | None:
 def _round_centre(scene: Scene, centre: FixedPoint) -> Cycle | None:
     """Each orbit has a period of its own, so the rate of turning is averaged over the orbits of the data's states.
 
-    Each counts by its variance, as it does in the spectrum. None if most do not go round this centre.
+    Each counts by its variance, as it does in the spectrum. None if few go round this centre, or if terms that
+    vanish there change their swings.
     """
     small = 2 * np.pi / abs(centre.eigenvalues[0].imag)
     starts = scene.starts(_ORBITS)
     rates, weights = turning_rates(scene, scene.best, centre.state, starts, small)
     circles = rates * small > 2 * np.pi * _CIRCLING
-    if circles.mean() < 0.5:
+    if circles.mean() < _ENOUGH:
         return None
     starts = starts[circles]
     rates = rates[circles]
     weights = weights[circles] / weights[circles].sum()
     period = float(2 * np.pi / (weights @ rates))
-    if not _is_repeated(scene, period):
+    if not (_is_repeated(scene, period) and keeps_swings(scene, starts[:_ORBITS_OF_A_DRAW], period)):
         return None
     some = starts[:_ORBITS_OF_A_DRAW]
     runs = (turning_rates(scene, draw, centre.state, some, small) for draw in [scene.best, *scene.draws])

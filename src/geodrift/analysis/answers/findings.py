@@ -24,6 +24,7 @@ _STEADY = 50  # periods: a phase that lasts longer is not blurred to speak of
 _VAGUE = 1 / 3  # of a period: with a larger error it is only a guess
 _UNSEEN = 100  # times the record: no figure is given for a longer wait
 _MEMORY = 3.0  # standard errors, by which one reading must recall the last
+_ALIKE = 2.0  # the ratio within which a coherence time is that in which a swing fades
 _APART = 0.2  # of the spread, between the density's peak and the stable state
 
 
@@ -66,34 +67,42 @@ def _of_cycling(verdict: Verdict) -> list[str]:
     data, points, cycle = verdict.answers.scene.data, verdict.answers.fixed_points(), verdict.answers.cycle()
     assert cycle is not None
     period = _of_period(cycle, data, bool(verdict.followed))
-    is_known = not verdict.is_memory_wrong and cycle.coherence_time < data.intervals().total_time
-    memory = duration(cycle.coherence_time, None, data.time_unit) if is_known else ""
     if cycle.kind == NEUTRAL:
-        centres = "; and at ".join(_place(point, data) for point in points if point.is_centre)
+        centres = [point for point in points if point.is_centre]
+        hedge = ", as far as the data tell" * (centres[0].stable_probability > _WORTH_SAYING)
+        places = "; and at ".join(_place(point, data) for point in centres)
+        neutral = "without noise it would keep any swing, and this is the period of those seen"
         return [
-            f"{period} The cycle is neutral: without noise it would keep any swing, "
-            "and this is the period of those seen.",
-            f"It goes round a centre, which neither attracts nor repels, at {centres}.",
+            f"{period} The cycle is neutral{hedge}: {neutral}.",
+            f"It goes round a centre, which neither attracts nor repels, at {places}.",
         ]
+    memory = _of_memory(verdict, cycle)
     if cycle.kind == DAMPED:
-        fading = (
-            f"; each fades in {roughly(cycle.coherence_time, cycle.coherence_interval, data.time_unit)}"
-            * is_known
-        )
         return [
-            f"{period} Without noise the swings would die down{fading}.",
+            f"{period} Without noise the swings would die down{memory}.",
             *_of_states_and_tipping(verdict),
         ]
     if cycle.kind != SELF_SUSTAINED:
         return [f"{period} Whether the swings would last without noise is unclear."]
-    blurred = f", and its phase blurs in about {memory}" * (
-        is_known and cycle.coherence_time < _STEADY * cycle.period
-    )
-    sentences = [f"{period} The cycle sustains itself{blurred}."]
+    sentences = [f"{period} The cycle sustains itself{memory}."]
     if any(point.stable for point in points):
         states = _of_states(points, data)
         return [*sentences, f"Apart from the cycle, {states[0].lower()}{states[1:]}"]
     return sentences + ["It has no stable state."] * (points.stable_counts.get(0, 0) > 1 - _WORTH_SAYING)
+
+
+def _of_memory(verdict: Verdict, cycle: Cycle) -> str:
+    """A clause on the coherence time, if the record bears that out."""
+    data, time = verdict.answers.scene.data, cycle.coherence_time
+    if verdict.is_memory_wrong or time > min(data.intervals().total_time, _STEADY * cycle.period):
+        return ""
+    if cycle.kind == SELF_SUSTAINED:
+        return f", and its phase blurs in about {duration(time, None, data.time_unit)}"
+    # Where the period depends on the swing, the phase is lost long before the swing is.
+    rates = (-point.eigenvalues.real for point in verdict.answers.fixed_points() if point.stable)
+    fades = any((np.abs(np.log(own * time)) < np.log(_ALIKE)).any() for own in rates)
+    words = roughly(time, cycle.coherence_interval, data.time_unit)
+    return f"; each fades in {words}" if fades else f"; with it their phase blurs in {words}"
 
 
 def _of_period(cycle: Cycle, data: Observations, is_forced: bool) -> str:

@@ -27,6 +27,13 @@ def limit_cycle(scene: Scene, draw: Draw, starts: Array, period: float) -> Array
     return scene.data.fold(paths[-round(1.2 * rows) :, is_sustained.argmax()])
 
 
+def keeps_swings(scene: Scene, starts: Array, period: float) -> bool:
+    """Whether most paths from the `starts` end with the swing that they began with, without noise."""
+    paths = calm_paths(scene, scene.best, starts, period, 2 * _TURNS)[0]
+    first, _, _, last = (np.ptp(part / scene.spread, axis=0).max(axis=1) for part in np.split(paths, 4))
+    return bool(np.mean(np.minimum(first, last) > SUSTAINED * np.maximum(first, last)) >= 0.5)
+
+
 def calm_paths(scene: Scene, draw: Draw, starts: Array, period: float, turns: int) -> tuple[Array, int]:
     """The paths (turns · n, B, d) without noise, and the number n of rows in a `period`."""
     stride = _stride(scene, period)
