@@ -11,6 +11,7 @@ from geodrift.data.observations import Observations
 
 _MOST_RUNS = 100
 LONGEST_GAP = 10  # usual steps
+_FEWEST_ROWS = 20  # that thinning leaves of the longest run
 _DENSE = 0.2  # of the drift's time scale
 
 
@@ -43,7 +44,9 @@ def twins(model: FittedModel, rows: int, count: int) -> tuple[Observations, Arra
     Readings that are far denser than the system's changes are thinned, so that the rows span many of those.
     """
     pace, size = model.course.pace, len(model.observations.x)
-    every = int(np.clip(_DENSE / (pace.rate * pace.usual_step), 1, 1 + size // rows))
+    longest = int(np.bincount(model.observations.trajectory).max())
+    most = min(size // rows, longest // _FEWEST_ROWS)
+    every = int(np.clip(_DENSE / (pace.rate * pace.usual_step), 1, 1 + most))
     data, states = (
         whole.take(np.arange(0, size, every)).excerpt(rows, blocks=2)
         for whole in (model.observations, replace(model.completed, x=model.course.smoothed[0]))
