@@ -57,12 +57,14 @@ class Case:
         """(seeds, rows, d), by Heun's scheme in the drift and Itô's in the noise."""
         randoms = [np.random.default_rng([seed, *self.name.encode()]) for seed in seeds]
         x = np.tile(self.start, (len(seeds), 1)).T.astype(float)
-        states, steps = [x], round(self.interval / _STEP)
+        states = [x]
+        steps = round(self.interval / _STEP)
         for row in range(self.rows - 1):
             normals = np.stack([random.standard_normal((steps, len(x))) for random in randoms], axis=2)
             for t, own in zip(_STEP * (row * steps + np.arange(steps) + 0.5), normals, strict=True):
                 sizes = np.array(np.broadcast_arrays(*self.sigma(*x), x[0]))[:-1]
-                slope, kicked = np.array(self.drift(t, *x)), x + sizes * np.sqrt(_STEP) * own
+                slope = np.array(self.drift(t, *x))
+                kicked = x + sizes * np.sqrt(_STEP) * own
                 x = kicked + _STEP / 2 * (slope + np.array(self.drift(t, *(kicked + _STEP * slope))))
             states.append(x)
         return np.transpose(states, (2, 0, 1))
@@ -80,7 +82,8 @@ def _predation(_: float, x: Any, y: Any) -> list[Any]:
 
 def _predation_period(states: Array) -> float:
     """Of the true orbits through the states, at their mean frequency. Each counts by its variance, as in a spectrum."""
-    frequencies, variances = [], []
+    frequencies = []
+    variances = []
     for state in states[::4]:
         orbit = solve_ivp(
             lambda t, z: _predation(t, *z), (0, 90), state, events=lambda _, z: z[0] - 0.8 / 0.024,
@@ -210,7 +213,8 @@ def _false_claims(truth: Truth, path: Array, text: str) -> Iterator[str]:
         if not _all_hold(re.findall(_WITH_ERROR, said[1]), truth.regimes or truth.states or (), scale):
             yield "regimes"
         for wait in re.findall(r"(?:second is|back,) (.*?)(?:;|\.(?: |$))", text) if truth.regimes else ():
-            rough, exact = re.match(_ROUGH, wait), re.match(_WITH_ERROR, wait)
+            rough = re.match(_ROUGH, wait)
+            exact = re.match(_WITH_ERROR, wait)
             if (rough and not _is_about(rough.groups(), truth.dwell)) or (
                 exact and not _holds(exact.groups(), truth.dwell, truth.dwell)
             ):

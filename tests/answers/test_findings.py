@@ -226,3 +226,10 @@ def test_the_benchmarks_judge_can_fail():
         "The fit finds no cycle.",
     ]:
         assert judged(truth, path, [sentence])["false"]
+
+
+def test_a_cycle_that_many_draws_lack_does_not_open_the_findings(known):
+    x, y = {(1, 0): -1.1, (0, 1): -1.0}, {(1, 0): 1.0, (0, 1): -1.1}
+    found = known(x, y, sigma=1.0, doubts=[{(0, 1): 0.5}, {}])
+    assert found.findings()[0].startswith("It has one stable state")
+    assert 0.5 < found.cycle().probability < 0.9 and found.findings()[-1].startswith("It may have a cycle")

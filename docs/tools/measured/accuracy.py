@@ -26,9 +26,7 @@ def entries() -> Iterator[Entry]:
         "{passage interval:.0%} | {forecast:.0%}",
         read("bench/answers"),
     )
-    yield Table(
-        "System | False", "{system} | {false} | {incomplete} | {disowned}", read("bench/findings")
-    )
+    yield Table("System | False", "{system} | {false} | {incomplete} | {disowned}", read("bench/findings"))
     yield Table("Data | Warned", "{case} | {objected} | {error_found}", read("bench/warnings"))
     qbo = read("qbo").set_index("series")
     yield Phrase(

@@ -100,7 +100,8 @@ class Sample:
 
     def trough(self, column: int, series: slice) -> Trough:
         """In the mean histogram of these `series`."""
-        grid, density = self.histograms[0][column], self.histograms[1][series, column].mean(axis=0)
+        grid = self.histograms[0][column]
+        density = self.histograms[1][series, column].mean(axis=0)
         low = max(int(depths(density).argmax()), 1)
         return Trough(column, (grid[density[:low].argmax()], grid[low + density[low:].argmax()]))
 

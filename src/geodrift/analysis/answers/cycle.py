@@ -23,11 +23,11 @@ from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array
 
 SELF_SUSTAINED, DAMPED, NEUTRAL, UNCLEAR = "self-sustained", "damped", "neutral", "unclear"
+SURE = 0.9  # of the draws must agree, for a thing to be said outright
 
 _VISIBLE = 4.0  # standard errors, by which the readings must be able to show the oscillation's memory
 _REPEATED = 1.75  # periods, in which a wave plainly crosses its mean three times
 _SOLVER = 1e-3  # its relative error in a period
-_SURE = 0.9  # of the draws must agree on what happens without noise
 _CALM_DRAWS, _CALM_PATHS = 30, 8
 _ORBITS, _ORBITS_OF_A_DRAW = 512, 32  # round a centre
 _CIRCLING = 0.1  # of a small swing's speed: a slower path does not go round the centre
@@ -136,11 +136,11 @@ def _without_noise(
     # A focus may fade too slowly for those runs to show it.
     fadings = [-point.eigenvalues[0].real for point in points if point.stable and point.eigenvalues[0].imag]
     if orbit is None or np.exp(-min(fadings, default=np.inf) * SETTLING * period) > SUSTAINED**2:
-        return DAMPED if 1 - restless >= _SURE and any(point.stable for point in points) else UNCLEAR, None
-    if restless >= _SURE:
+        return DAMPED if 1 - restless >= SURE and any(point.stable for point in points) else UNCLEAR, None
+    if restless >= SURE:
         return SELF_SUSTAINED, orbit
     lasts = [limit_cycle(scene, draw, starts, period) is not None for draw in scene.draws[:_CALM_DRAWS]]
-    return (SELF_SUSTAINED, orbit) if np.mean(lasts) >= _SURE else (UNCLEAR, None)
+    return (SELF_SUSTAINED, orbit) if np.mean(lasts) >= SURE else (UNCLEAR, None)
 
 
 def _is_repeated(scene: Scene, period: float) -> bool:

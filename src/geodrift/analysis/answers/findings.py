@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from geodrift.analysis.answers.answers import Answers
-from geodrift.analysis.answers.cycle import DAMPED, NEUTRAL, SELF_SUSTAINED, Cycle
+from geodrift.analysis.answers.cycle import DAMPED, NEUTRAL, SELF_SUSTAINED, SURE, Cycle
 from geodrift.analysis.answers.fixed_points import FixedPoint, FixedPoints
 from geodrift.analysis.answers.forcing import Forcing
 from geodrift.analysis.answers.objections import swinging
@@ -64,7 +64,9 @@ def _of_following(forcing: Forcing, data: Observations) -> str:
 
 
 def _of_cycling(verdict: Verdict) -> list[str]:
-    data, points, cycle = verdict.answers.scene.data, verdict.answers.fixed_points(), verdict.answers.cycle()
+    data = verdict.answers.scene.data
+    points = verdict.answers.fixed_points()
+    cycle = verdict.answers.cycle()
     assert cycle is not None
     period = _of_period(cycle, data, bool(verdict.followed))
     if cycle.kind == NEUTRAL:
@@ -93,7 +95,8 @@ def _of_cycling(verdict: Verdict) -> list[str]:
 
 def _of_memory(verdict: Verdict, cycle: Cycle) -> str:
     """A clause on the coherence time, if the record bears that out."""
-    data, time = verdict.answers.scene.data, cycle.coherence_time
+    data = verdict.answers.scene.data
+    time = cycle.coherence_time
     if verdict.is_memory_wrong or time > min(data.intervals().total_time, _STEADY * cycle.period):
         return ""
     if cycle.kind == SELF_SUSTAINED:
@@ -110,7 +113,8 @@ def _of_period(cycle: Cycle, data: Observations, is_forced: bool) -> str:
     if cycle.standard_error > _VAGUE * cycle.period:
         period = f"roughly {duration(cycle.period, None, data.time_unit)}"
     share = f" ({share_of_draws(cycle.probability)})" * (cycle.probability < 1)
-    return f"{'Of itself it' if is_forced else 'It'} cycles with a period of {period}{share}."
+    subject = ("Of itself it" if is_forced else "It") + " probably" * (cycle.probability < SURE)
+    return f"{subject} cycles with a period of {period}{share}."
 
 
 def _of_wandering(verdict: Verdict) -> list[str]:
@@ -120,9 +124,11 @@ def _of_wandering(verdict: Verdict) -> list[str]:
 
 
 def _of_regimes(verdict: Verdict) -> list[str]:
-    answers, regimes = verdict.answers, verdict.regimes
+    answers = verdict.answers
+    regimes = verdict.regimes
     assert regimes is not None
-    data, count = answers.scene.data, len(regimes.peaks)
+    data = answers.scene.data
+    count = len(regimes.peaks)
     share = f" ({share_of_draws(regimes.probability)})" * (regimes.probability < 1)
     sentences = [
         f"It has {_NUMBERS.get(count, count)} regime{'s' * (count > 1)}{share}, near {_peaks(regimes, data)}."
@@ -143,8 +149,10 @@ def _of_regimes(verdict: Verdict) -> list[str]:
 
 
 def _of_resting(verdict: Verdict) -> list[str]:
-    scene, points = verdict.answers.scene, verdict.answers.fixed_points()
-    data, regimes = scene.data, verdict.regimes
+    scene = verdict.answers.scene
+    points = verdict.answers.fixed_points()
+    data = scene.data
+    regimes = verdict.regimes
     sentences = _of_states_and_tipping(verdict)
     stable = [point for point in points if point.stable]
     if len(stable) != 1 or not _is_clear(points):
@@ -174,15 +182,17 @@ def _of_restlessness(verdict: Verdict) -> list[str]:
 
 
 def _of_no_cycle(verdict: Verdict) -> str:
-    data, cycle = verdict.answers.scene.data, verdict.answers.cycle()
+    data = verdict.answers.scene.data
+    cycle = verdict.answers.cycle()
     own = " of its own" * bool(data.inputs)
     if verdict.swing:
         return f"{swinging(verdict.swing, verdict.answers.scene.model.observations)}, and so do the fit's simulations."
-    if verdict.is_transient:
+    if verdict.is_transient and not verdict.answers.likely_cycle():
         return f"The record shows no cycle{own}."
     if cycle and cycle.probability >= _WORTH_SAYING:
         period = duration(cycle.period, None, data.time_unit)
-        return f"It probably has no cycle{own}: {cycle.probability:.0%} of draws have one, of about {period}."
+        claim = "It probably has no cycle" if cycle.probability < 0.5 else "It may have a cycle"
+        return f"{claim}{own}: {cycle.probability:.0%} of draws have one, of about {period}."
     if data.dimension == 1 and not data.angles:
         return "With one variable, this model can have no cycle of its own."
     return f"The fit finds no cycle{own}."
@@ -219,7 +229,8 @@ def _of_states(points: FixedPoints, data: Observations) -> str:
 
 def _of_tipping(answers: Answers, points: FixedPoints) -> list[str]:
     """Between neighbours, in one variable. In more there is no such order, and each passage takes a simulation."""
-    data, stable = answers.scene.data, [point for point in points if point.stable]
+    data = answers.scene.data
+    stable = [point for point in points if point.stable]
     if not 2 <= len(stable) <= (len(_ORDINALS) if answers.scene.is_exact else 2) or not _is_clear(points):
         return []
     sentences = []
@@ -234,7 +245,8 @@ def _of_tipping(answers: Answers, points: FixedPoints) -> list[str]:
 
 
 def _wait(passage: Passage, data: Observations) -> str:
-    record, least = data.intervals().total_time, passage.interval[0]
+    record = data.intervals().total_time
+    least = passage.interval[0]
     if passage.estimate < _UNSEEN * record:
         return passage.in_words
     if least > record and (np.isfinite(least) or not passage.has_strayed):

@@ -109,8 +109,10 @@ def _run(scene: Scene, turn: float) -> Run:
 def _polynomials(scene: Scene, states: Array) -> Basis:
     """Cubic, or quadratic in many variables, in the range of the run. An angle enters by its cosine and sine."""
     x = states.reshape(-1, states.shape[2])[:: states.shape[1] + 1]
-    radii, scale = scene.data.is_angle.astype(float), x.std(axis=0) + 1e-12 * scene.spread
-    low, high = x.min(axis=0) - scale, x.max(axis=0) + scale
+    radii = scene.data.is_angle.astype(float)
+    scale = x.std(axis=0) + 1e-12 * scene.spread
+    low = x.min(axis=0) - scale
+    high = x.max(axis=0) + scale
     for axis, angle in scene.data.angles.items():
         scale[axis], low[axis], high[axis] = angle.radian, -np.inf, np.inf
     count = len(scale) + len(scene.data.angles)
@@ -122,7 +124,8 @@ def _polynomials(scene: Scene, states: Array) -> Basis:
 
 def _leading_mode(scene: Scene, basis: Basis, states: Array, lag: int) -> _Mode | None:
     """Of the regression of the polynomials on their values `lag` rows before: the mode that swings most in the data."""
-    skip, dimension = 1 + states[:, :, 0].size // _MOST_PAIRS, states.shape[2]
+    skip = 1 + states[:, :, 0].size // _MOST_PAIRS
+    dimension = states.shape[2]
     before, after = (
         features_at(basis, x[::skip].reshape(-1, dimension)) for x in (states[:-lag], states[lag:])
     )
@@ -135,14 +138,18 @@ def _leading_mode(scene: Scene, basis: Basis, states: Array, lag: int) -> _Mode 
     is_read = ~np.isin(range(basis.powers.shape[1]), scene.model.lifted.states.hidden)
     shown = before[:, 1 : 1 + len(is_read)][:, is_read if is_read.any() else slice(None)]
     shown = (shown - shown.mean(axis=0)) / (shown.std(axis=0) + 1e-300)
-    loadings, best, most = whitening.T @ (before.T @ shown) / len(before), None, 0.0
+    loadings = whitening.T @ (before.T @ shown) / len(before)
+    best = None
+    most = 0.0
     for place in np.flatnonzero(factors.imag > 0):
         plane = np.linalg.qr(np.column_stack([waves[:, place].real, waves[:, place].imag]))[0]
-        share, rate = np.sum((plane.T @ loadings) ** 2, axis=0).max(), np.log(factors[place]) / lag
+        share = np.sum((plane.T @ loadings) ** 2, axis=0).max()
+        rate = np.log(factors[place]) / lag
         swing = share * np.exp(np.pi * min(rate.real, 0) / rate.imag)
         if share > _LEAST_SHARE and rate.imag > COHERENT / 2 * -rate.real and swing > most:
             probe = whitening @ np.linalg.pinv(waves)[place]
-            best, most = _Mode(rate, whitening @ waves[:, place], probe), swing
+            best = _Mode(rate, whitening @ waves[:, place], probe)
+            most = swing
     return best
 
 
@@ -175,7 +182,8 @@ def _changes(scene: Scene, basis: Basis, mode: _Mode, run: Run, lag: int) -> Com
     paths = max(_STEPS_OF_A_DRAW // (lag * run.stride), _FEWEST_PATHS)
     states = run.states.reshape(-1, run.states.shape[2])
     starts = states[scene.random(3).choice(len(states), paths)]
-    probes, rows = _values(basis, mode.probe, starts), min(lag * run.stride, 4)
+    probes = _values(basis, mode.probe, starts)
+    rows = min(lag * run.stride, 4)
 
     def correlations(draw: Draw) -> Complex:
         samples = scene.run(draw, starts, rows, round(lag * run.stride / rows), scene.random(4))[0]

@@ -38,7 +38,8 @@ def against_states(answers: Answers, comparison: Comparison) -> str:
     data = answers.scene.model.observations
     if not data.inputs and comes_to_rest(data):
         return _against_end(answers)
-    seen, simulated = comparison.unexplained_trough, comparison.missing_trough
+    seen = comparison.unexplained_trough
+    simulated = comparison.missing_trough
     if not (seen or simulated) or comparison.plain_swing or answers.likely_cycle():
         return ""
     regimes = answers.regimes()
@@ -58,7 +59,8 @@ def against_states(answers: Answers, comparison: Comparison) -> str:
 
 def _against_end(answers: Answers) -> str:
     """Where the readings come to rest, a model that has stable states should have one."""
-    states, stable = answers.scene.data, [point for point in answers.fixed_points() if point.stable]
+    states = answers.scene.data
+    stable = [point for point in answers.fixed_points() if point.stable]
     ends = states.x[np.r_[np.diff(states.trajectory) != 0, True]]
     if not stable or any(
         (np.abs(ends - point.state) < answers.scene.spread).all(axis=1).any() for point in stable

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from geodrift.analysis.answers.answers import Answers
+from geodrift.analysis.answers.cycle import SURE
 from geodrift.analysis.answers.forcing import Forcing
 from geodrift.analysis.answers.regimes import Regimes
 from geodrift.analysis.answers.unforced import is_felt
@@ -16,7 +17,7 @@ class Behaviour(Enum):
     """The first of these that holds."""
 
     CONTRADICTED = auto()  # by the data
-    CYCLES = auto()
+    CYCLES = auto()  # in nearly all draws, or in most if it has no stable state
     WANDERS = auto()  # as a random walk might
     HAS_REGIMES = auto()  # which its stable states do not tell
     HAS_STATES = auto()  # in the posterior mean, or in most draws
@@ -69,13 +70,14 @@ def judge(answers: Answers, comparison: Comparison, objections: list[str]) -> Ve
 
 
 def _behaviour(answers: Answers, regimes: Regimes | None) -> Behaviour:
-    if answers.likely_cycle():
+    points = answers.fixed_points()
+    cycle = answers.likely_cycle()
+    stable = sum(point.stable for point in points)
+    if cycle and (cycle.probability >= SURE or not stable):
         return Behaviour.CYCLES
     # By the warning itself, which a saved fit keeps: the findings stand beside it.
     if any(warning.startswith(NO_DRIFT) for warning in answers.scene.model.warnings):
         return Behaviour.WANDERS
-    points = answers.fixed_points()
-    stable = sum(point.stable for point in points)
     if regimes and max(len(regimes.peaks), stable) > 1:
         return Behaviour.HAS_REGIMES
     return Behaviour.HAS_STATES if stable or points.stable_counts.get(0, 0) < 0.5 else Behaviour.IS_RESTLESS
