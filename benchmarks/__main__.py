@@ -15,6 +15,7 @@ from benchmarks import (
     command,
     costs,
     exact,
+    findings,
     noisy,
     odebench,
     peers,
@@ -33,7 +34,8 @@ from geodrift.output.storage.atomic import write_text
 _PARTS = (
     *("bridges", "peers", "cold", "command", "variables", "stages"),
     *("noisy", "exact", "false-alarms", "noisy-peers", "varying", "varying-peers"),
-    *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands", "answers", "warnings"),
+    *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands"),
+    *("answers", "findings", "warnings"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )
 _MOST_PRINTED_ROWS = 40
@@ -84,6 +86,7 @@ def main() -> None:
         "odebench": lambda: odebench.odebench(arguments.seed),
         "bands": bands.coverage,
         "answers": answers.coverage,
+        "findings": findings.falsehoods,
         "warnings": warning_rates.rates,
         "sparse-odebench": lambda: sparse_odebench.sparse_odebench(arguments.sparse_seeds),
         "threads": costs.threads,

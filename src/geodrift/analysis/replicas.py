@@ -10,7 +10,8 @@ from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Observations
 
 _MOST_RUNS = 100
-_LONGEST_GAP = 10  # usual steps
+LONGEST_GAP = 10  # usual steps
+_FEWEST_ROWS = 20  # that thinning leaves of the longest run
 _DENSE = 0.2  # of the drift's time scale
 
 
@@ -43,7 +44,9 @@ def twins(model: FittedModel, rows: int, count: int) -> tuple[Observations, Arra
     Readings that are far denser than the system's changes are thinned, so that the rows span many of those.
     """
     pace, size = model.course.pace, len(model.observations.x)
-    every = int(np.clip(_DENSE / (pace.rate * pace.usual_step), 1, 1 + size // rows))
+    longest = int(np.bincount(model.observations.trajectory).max())
+    most = min(size // rows, longest // _FEWEST_ROWS)
+    every = int(np.clip(_DENSE / (pace.rate * pace.usual_step), 1, 1 + most))
     data, states = (
         whole.take(np.arange(0, size, every)).excerpt(rows, blocks=2)
         for whole in (model.observations, replace(model.completed, x=model.course.smoothed[0]))
@@ -59,7 +62,7 @@ def _rerun(
     model: FittedModel, data: Observations, rows: Indices, count: int, seed: int, every: int = 1
 ) -> tuple[Array, Array]:
     """The durations (n − 1,) between `rows` of one run, with long gaps cut, and paths (count, n, d) from its start."""
-    durations = np.minimum(np.diff(data.t[rows]), _LONGEST_GAP * every * model.course.pace.usual_step)
+    durations = np.minimum(np.diff(data.t[rows]), LONGEST_GAP * every * model.course.pace.usual_step)
     drift, starts = model.course.bridges.model.drift, np.tile(data.x[rows[0]], (count, 1))
     return durations, model.runs(drift, starts, durations, data.inputs.take(rows), seed)
 
