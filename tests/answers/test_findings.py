@@ -187,6 +187,13 @@ def test_no_state_is_claimed_beside_a_warning_that_no_drift_is_detectable():
     assert found.findings()[0].startswith("No stable state is established")
 
 
+def test_readings_that_plainly_swing_are_not_called_a_random_walk():
+    t = np.arange(90)
+    found = fit(1.0, {"x": wave(t, 18) + 0.05 * np.random.default_rng(0).normal(size=90).cumsum()})
+    assert number_after("period of about", found.findings()[0]) == pytest.approx(18, rel=0.1)
+    assert not any("random walk" in warning for warning in found.warnings)
+
+
 def test_no_drift_is_not_said_beside_a_term_that_is_far_beyond_its_error(known):
     model = known({(1,): -0.35}, sigma=1.0, doubts=[{(0,): 1.0, (1,): 0.06}], reach=20)
     data = Observations.from_arrays(np.random.default_rng(0).normal(size=150).cumsum(), 1.0)

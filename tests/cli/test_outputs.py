@@ -42,7 +42,9 @@ def folder(command, example_fit, monkeypatch):
     monkeypatch.setattr("geodrift.cli.forecast.load", lambda _: example_fit)
     monkeypatch.setattr("geodrift.Fit.findings", lambda _: [])
     monkeypatch.setattr("geodrift.Fit._diagnosis", None)
-    monkeypatch.setattr("geodrift.output.report.page.render", lambda fit, *_: f"<p>{fit.seed}</p>")
+    monkeypatch.setattr(
+        "geodrift.output.report.page.render", lambda oracle, *_: f"<p>{oracle.model.seed}</p>"
+    )
 
 
 def contents():

@@ -173,3 +173,11 @@ def test_a_last_ascent_that_strong_noise_leads_past_the_top_is_made_again_on_a_f
 def test_bad_options_are_named(oscillator, options, cause):
     with pytest.raises(InputError, match=cause):
         estimate(oscillator, **options)
+
+
+def test_times_that_grow_geometrically_until_the_gaps_are_too_long():
+    t, random, x = np.geomspace(0.01, 1000, 60), np.random.default_rng(0), [5.0]
+    for gap in np.diff(t):
+        x.append(x[-1] * np.exp(-gap) + 0.3 * np.sqrt(-np.expm1(-2 * gap) / 2) * random.normal())
+    fit = geodrift.fit(np.array(x), t, threads=1)
+    assert fit.drift([[3.0]]).item() == pytest.approx(-3, rel=0.3)

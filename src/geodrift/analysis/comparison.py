@@ -16,6 +16,7 @@ from geodrift.analysis.histograms import depths, smoothed_histograms
 from geodrift.analysis.replicas import LONGEST_GAP, twins
 from geodrift.analysis.swings import Sampling
 from geodrift.arrays import Array, Mask
+from geodrift.data.courses import has_feedback
 from geodrift.data.observations import MIN_INTERVALS, Observations
 
 _MOST_ROWS, _FEW, _MANY = 2000, 40, 400
@@ -187,6 +188,9 @@ class Comparison:
         """
         if not _beyond_chance(scored(self.few), _SUSPECT).any():
             return None
+        # A controller's recorded moves answered the data's own kicks. Played to other kicks, they prove nothing.
+        if has_feedback(self.model.observations):
+            return None
         scores = _beyond_chance(scored(self._many), _RARE)
         return scores if scores.any() else None
 
@@ -196,6 +200,11 @@ class Comparison:
         swings = self.few.swings[0]
         place, column = np.unravel_index(np.where(among, swings, -np.inf).argmax(), swings.shape)
         return Swing(int(column), float(self.few.sampling.periods[place]), float(swings[place, column]))
+
+
+def plainly_swings(data: Observations) -> Mask:
+    """(m,) with some period, in a series that has no inputs. Of random walks, about one in 100 does."""
+    return np.asarray(Sample(data, np.empty((0, *data.x.shape))).is_plain[0].any(axis=0))
 
 
 def _swing_scores(sample: Sample) -> Array:

@@ -61,6 +61,12 @@ def likely_course(raw: Observations, values: Array) -> InputCourse:
     return InputCourse(_open_loop_course(data, values, bool(is_smooth)))
 
 
+def has_feedback(data: Observations) -> bool:
+    """Whether some input follows the state."""
+    columns = data.inputs.beside(data.x[:, :0]).T[: len(data.inputs.columns)]
+    return any(likely_course(data, values).followed for values in columns)
+
+
 def feedback_warning(name: str, followed: tuple[str, ...]) -> str:
     return (
         f"The input {name!r} follows {' and '.join(map(repr, followed))}, as under feedback. It is taken to hold "

@@ -54,7 +54,7 @@ def findings(verdict: Verdict) -> list[str]:
 
 def _of_transient(passing: tuple[Forcing, ...]) -> str:
     names = " and ".join("the forcing" if forcing.is_clock else forcing.name for forcing in passing)
-    cause = f": it answers to a passing change in {names}" * bool(passing)
+    cause = f": it answers to a change in {names} that does not repeat" * bool(passing)
     return f"The record is a transient, and no steady state{cause}."
 
 
@@ -168,7 +168,8 @@ def _of_resting(verdict: Verdict) -> list[str]:
 def _of_fading(point: FixedPoint, data: Observations) -> list[str]:
     """Nothing, if it may not fade at all."""
     time = -1 / point.eigenvalues[0].real
-    if time < data.usual_step and np.exp(-data.usual_step / time) * np.sqrt(len(data.x)) < _MEMORY:
+    recalled = np.exp(-data.intervals().duration[~data.is_repeat] / time)
+    if time < data.usual_step and np.linalg.norm(recalled) < _MEMORY:
         return ["A small disturbance fades too fast for these readings to time it."]
     if time > data.intervals().total_time or point.stable_probability < 1 - _WORTH_SAYING:
         return []

@@ -8,6 +8,7 @@ import numpy as np
 from geodrift.analysis.checks import of_data, of_residuals, of_time
 from geodrift.analysis.checks.base import Check
 from geodrift.analysis.checks.of_residuals import MOST_ROWS
+from geodrift.analysis.comparison import plainly_swings
 from geodrift.analysis.course import Course
 from geodrift.analysis.equations import Equations
 from geodrift.analysis.fitted import FittedModel
@@ -66,11 +67,10 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     drift, std = model.posterior(points), model.posterior.std(points)
     # Inputs or written equations may well explain a trend. The increments of a position say little of its forces.
     if not (known.inputs.columns or isinstance(model.posterior, WrittenPosterior)):
-        is_known = _is_known(model, drift, std)[: known.dimension]
-        checks += [
-            *[of_data.restoring_force(known, is_known)] * (model.order == 1 and not known.inputs),
-            of_data.trend(known, of_data.is_timeless(course, residuals)),
-        ]
+        if model.order == 1 and not known.inputs:
+            is_known = _is_known(model, drift, std) | plainly_swings(course.data)
+            checks.append(of_data.restoring_force(known, is_known))
+        checks.append(of_data.trend(known, of_data.is_timeless(course, residuals)))
     last = _residual_checks(model, course, residuals)
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
     # A hidden variable of written equations moves with the parameters, so the drift's error at a point says little.

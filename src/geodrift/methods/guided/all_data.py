@@ -60,10 +60,10 @@ def on_all_data(raced: Rival, step_times_rate: float, budget: Budget | None = No
 
 
 def _on_fine_grid(raced: Rival, rows: Indices, noise: Noise, step_times_rate: float) -> SeriesLikelihood:
-    """The race's hidden paths serve if it saw every interval. Otherwise all are found anew."""
+    """The race's hidden paths serve if it saw every interval and none is now too long. Else all are found anew."""
     problem, model = raced.problem, replace(raced.model, noise=noise)
     paths, threads = problem.tuning.paths, problem.threads
-    if len(raced.rows) < len(problem.intervals):
+    if min(len(raced.rows), len(rows)) < len(problem.intervals):
         return problem.likelihood_of(model, rows, paths, step_times_rate, threads).rerouted()
     present = raced.estimate.likelihood
     fine = replace(present, model=model, paths=paths, step_times_rate=step_times_rate, threads=threads)
