@@ -17,7 +17,7 @@ from benchmarks.fits import in_parallel
 from benchmarks.workers.protocol import Record
 from geodrift.arrays import Array
 
-_SEEDS = range(2001, 2006)  # none that the defaults were developed on
+_SEEDS = range(3001, 3006)  # none that the defaults were developed on
 _ROWS, _STEPS = 3000, 50  # and steps of the simulation in each interval
 _NODES, _MARGIN = 301, 0.3  # of the grid; and beyond the readings, as a share of their spread
 _NEWTON_STEPS, _NUDGE = 4, 1e-3

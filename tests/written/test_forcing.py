@@ -72,6 +72,14 @@ def test_residuals_simulations_and_forecasts_have_the_pulses_too(tmp_path):
     np.testing.assert_allclose(fit.forecast([70, 71]).mean[:, 0], [0, after[1]], atol=0.3)
 
 
+def test_exact_readings_at_rest_before_a_pulse_are_no_stuck_sensor():
+    t = np.arange(80.0)
+    x = np.where(t > 20.3, 50 / 0.2 * (np.exp(-0.2 * (t - 20.4)) - np.exp(-0.2 * (t - 20.3))), 0)
+    fit = geodrift.fit(x, t, equations="x' = -k*x + A*step(t - 20.3)*step(20.4 - t)", threads=1)
+    np.testing.assert_allclose(fit.parameters.estimate[["k", "A"]], [0.2, 50], rtol=0.01)
+    assert fit.warnings == []
+
+
 def driven(forcing, runs=1):
     table = pd.DataFrame({"t": np.arange(50.0), "x": np.sin(np.arange(50.0))})
     prepared = prepare([table] * runs, None, {}, None, None, None, f"x' = -k*x + {forcing}")

@@ -142,6 +142,7 @@ def _waits_for_input(data: Observations, values: Array) -> Mask:
     for signal in data.inputs.signals:
         changes = np.diff(signal.at((data.inputs.clock[1:] + data.inputs.clock[:-1]) / 2)) != 0
         is_switched[3:-1] |= changes[1:] & ~changes[:-1]
+    is_switched[data.interval_rows[has_pulse(data.intervals())] + 1] = True  # which may miss a step's middle
     firsts, ends = _stretches((np.diff(values) == 0) & (np.diff(data.trajectory) == 0))
     is_gentle = np.r_[0, steps][firsts] <= _LAST_DIGIT * steps[steps > 0].min(initial=np.inf)
     return np.repeat(is_gentle & is_switched[ends] & (ends - firsts >= _SHORTEST_FREEZE), ends - firsts)
