@@ -69,6 +69,12 @@ def _noisy_readings() -> Iterator[Entry]:
         read("bench/noisy-accuracy"),
     )
     yield Table(
+        "Drift | Interval, measurement error",
+        "{case} | {interval:g}, {error:g} | {error_is} | {drift_distance:.2f} | {noise_distance:.2f} | "
+        "{error_bar_ratio:.2f}",
+        read("bench/exact"),
+    )
+    yield Table(
         "Interval | `guided`",
         "{interval:g} | {guided_drift_error} in {guided_seconds} s | {SFI_drift_error} in {SFI_seconds} s | "
         "{cd-dynamax_drift_error} in {cd-dynamax_seconds} s",

@@ -23,9 +23,9 @@ from geodrift.optimise.protocol import Quadratic
 
 logger = logging.getLogger(__name__)
 
-# Of the bridges' curvature. Even weights mean Gaussian transitions, for which it is exact. A double well's have an
-# unevenness of 0.05 to 0.15, and a curvature that is two to three times too large.
-_OVERCOUNT_BY_UNEVENNESS, _MOST_OVERCOUNT = 50.0, 4.0
+# How many times too large the bridges' curvature may be. A double well's weights have an unevenness of 0.05 to 0.15,
+# and its curvature is two to three times too large.
+_USUAL_OVERCOUNT, _OVERCOUNT_BY_UNEVENNESS, _MOST_OVERCOUNT = 2.0, 50.0, 4.0
 
 
 def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
@@ -64,11 +64,16 @@ class Bridged:
         (likelihood, found), slopes = self.likelihood.primed().swept(keeps_scores=True), self.slopes
         value = float(np.logaddexp(found.log_density, likelihood.log_outlier).sum())
         information, scores = slopes.T @ found.information @ slopes, found.scores @ slopes
-        overcount = min(1 + _OVERCOUNT_BY_UNEVENNESS * self.unevenness, _MOST_OVERCOUNT)
         if np.isfinite(information).all():
-            information = Information(information).at_most_that_of(scores, 1 / overcount)
+            information = Information(information).at_most_that_of(scores, 1 / self._overcount)
         point = self.posterior.values[self.fields.moving]
         return replace(self, likelihood=likelihood), Quadratic(value, point, scores.sum(axis=0), information)
+
+    @property
+    def _overcount(self) -> float:
+        """A pulse puts much of the information into a few rows, whose scores then vary too little."""
+        least = 1.0 if has_pulse(self.likelihood.intervals).any() else _USUAL_OVERCOUNT
+        return float(np.clip(1 + _OVERCOUNT_BY_UNEVENNESS * self.unevenness, least, _MOST_OVERCOUNT))
 
 
 def moving_values(gaussian: GaussianFit) -> Mask:
