@@ -103,7 +103,7 @@ def _varying_noise() -> Iterator[Entry]:
     )
     alarms, noisy = read("bench/false-alarms"), read("bench/noisy-fits")
     yield Phrase(
-        "In {} fits to exact readings with a constant noise, an error is found {} times and a varying noise {} times",
+        "In {} fits to exact readings with a constant noise, an error is found in {} and a varying noise in {}",
         *alarms[["fits", "error_found", "varying_found"]].sum().astype(int),
     )
     yield Phrase("a varying noise is chosen in {} of {}", int(noisy.varying_found.sum()), len(noisy))
