@@ -125,10 +125,15 @@ def _may_escape(data: Observations, values: Array, wild: Mask) -> Mask:
     return np.asarray(is_last & (np.maximum(low - values, values - high) < _ESCAPE * (high - low)))
 
 
+def _after_pulses(data: Observations) -> Indices:
+    """The rows that end an interval with a pulse of an input."""
+    return data.interval_rows[has_pulse(data.intervals())] + 1
+
+
 def _follows_pulse(data: Observations, wild: Mask) -> Mask:
     """(n,) an excursion that begins with a pulse of an input, or just after it, is the response to it."""
     is_pulsed = np.zeros(len(wild), dtype=bool)
-    is_pulsed[data.interval_rows[has_pulse(data.intervals())] + 1] = True
+    is_pulsed[_after_pulses(data)] = True
     is_pulsed[data.interval_rows + 1] |= is_pulsed[data.interval_rows]
     firsts, ends = _stretches(wild[1:] == wild[:-1])
     return np.repeat(is_pulsed[firsts], ends - firsts)
@@ -142,7 +147,7 @@ def _waits_for_input(data: Observations, values: Array) -> Mask:
     for signal in data.inputs.signals:
         changes = np.diff(signal.at((data.inputs.clock[1:] + data.inputs.clock[:-1]) / 2)) != 0
         is_switched[3:-1] |= changes[1:] & ~changes[:-1]
-    is_switched[data.interval_rows[has_pulse(data.intervals())] + 1] = True  # which may miss a step's middle
+    is_switched[_after_pulses(data)] = True  # which may miss a step's middle
     firsts, ends = _stretches((np.diff(values) == 0) & (np.diff(data.trajectory) == 0))
     is_gentle = np.r_[0, steps][firsts] <= _LAST_DIGIT * steps[steps > 0].min(initial=np.inf)
     return np.repeat(is_gentle & is_switched[ends] & (ends - firsts >= _SHORTEST_FREEZE), ends - firsts)

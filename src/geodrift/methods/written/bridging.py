@@ -43,6 +43,7 @@ class Bridged:
     fields: Fields
     posterior: WrittenPosterior
     likelihood: SeriesLikelihood
+    has_pulses: bool = False  # in some input
     unevenness: float = 0.0  # of its weights, when it was put on its grid
 
     def with_values(self, values: Array) -> Self:
@@ -72,7 +73,7 @@ class Bridged:
     @property
     def _overcount(self) -> float:
         """A pulse puts much of the information into a few rows, whose scores then vary too little."""
-        least = 1.0 if has_pulse(self.likelihood.intervals).any() else _USUAL_OVERCOUNT
+        least = 1.0 if self.has_pulses else _USUAL_OVERCOUNT
         return float(np.clip(1 + _OVERCOUNT_BY_UNEVENNESS * self.unevenness, least, _MOST_OVERCOUNT))
 
 
@@ -109,9 +110,9 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
     if problem.system.is_mapped or not len(moving):
         return None
     bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=tuning.final_paths)
-    present = Bridged(Fields(problem.system, moving), gaussian.posterior, bridges)
-    top = _ascended(summit, _Point.on_grid(present.with_values(gaussian.posterior.values), 1))
     is_smooth = not has_pulse(bridges.intervals).any()
+    present = Bridged(Fields(problem.system, moving), gaussian.posterior, bridges, has_pulses=not is_smooth)
+    top = _ascended(summit, _Point.on_grid(present.with_values(gaussian.posterior.values), 1))
     while top:
         finer = _Point.on_grid(top.bridged.with_values(top.stepped(summit, 1)), 1 / 2, top.steps)
         if not finer.is_sound:

@@ -88,11 +88,13 @@ class Fields:
         return Features.of(self.system, self.system.variances, self.system.arguments[0], self.moving)
 
     def drift(self, values: Array, frame: Frame) -> Field:
-        box = open_box(frame, len(self.system.arguments[1]))
+        box = open_box(frame.origin, frame.scale, len(self.system.arguments[1]))
         return self.drifts.field(box, values[: self.system.slots.powers.stop], frame.rate)
 
     def variance(self, values: Array, frame: Frame) -> Field:
-        return self.variances.field(open_box(frame, 0), values[: self.system.slots.powers.stop], 0.0)
+        return self.variances.field(
+            open_box(frame.origin, frame.scale, 0), values[: self.system.slots.powers.stop], 0.0
+        )
 
     def covariance(self, values: Array, state: Array) -> Array:
         """(d, d) σσᵀ at one state."""
@@ -151,9 +153,10 @@ class Fields:
         return np.vstack([*self.drifts.directions[..., self.moving], slopes])
 
 
-def open_box(frame: Frame, inputs: int) -> Basis:
-    """With no bounds, and a constant as its one feature."""
-    origin, scale = np.pad(frame.origin, (0, inputs)), np.pad(frame.scale, (0, inputs), constant_values=1)
+def open_box(origin: Array, scale: Array, inputs: int) -> Basis:
+    """With no bounds, and a constant as its one feature. The `origin` and `scale` (d,) are the variables'."""
+    origin = np.pad(origin, (0, inputs))
+    scale = np.pad(scale, (0, inputs), constant_values=1)
     none, far = np.empty((0, len(origin))), np.full(len(origin), np.inf)
     return Basis(np.zeros((1, len(origin)), dtype=np.int64), none, none, origin, scale, -far, far)
 

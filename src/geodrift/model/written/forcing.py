@@ -15,7 +15,7 @@ from geodrift.data.inputs import CLOCK, LINEAR, Inputs, Signal
 from geodrift.data.observations import Observations
 from geodrift.model.drift.field import Field
 from geodrift.model.tape import run
-from geodrift.model.written.fields import Fields
+from geodrift.model.written.fields import Fields, open_box
 from geodrift.model.written.recorder import Node, Recorder, Value, ancestry, depends
 from geodrift.model.written.system import System
 
@@ -45,21 +45,10 @@ class Forced:
             return field
         states, inputs, values = self.system.arguments
         basis = field.basis
-        count = len(states)
-        none = np.empty((0, count + len(inputs)))
-
-        def padded(part: Array, value: float) -> Array:
-            return np.pad(part[:count], (0, len(inputs)), constant_values=value)
-
-        box = basis._replace(
-            powers=np.zeros((1, none.shape[1]), dtype=np.int64),
-            centres=none,
-            sharpness=none,
-            origin=padded(basis.origin, 0.0),
-            scale=padded(basis.scale, 1.0),
-            low=padded(basis.low, -np.inf),
-            high=padded(basis.high, np.inf),
-        )
+        own = slice(len(states))
+        box = open_box(basis.origin[own], basis.scale[own], len(inputs))
+        box.low[own] = basis.low[own]
+        box.high[own] = basis.high[own]
         return self._fields.drifts.field(box, basis.tape.numbers[: len(values)], field.restoring)
 
     @cached_property
