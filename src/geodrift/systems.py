@@ -9,9 +9,9 @@ from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
 from geodrift.model.drift.written import WrittenDrift
-from geodrift.model.euler import STEP, EulerMaruyama
+from geodrift.model.euler import STEP
 from geodrift.model.sde import Model
-from geodrift.model.systems import MODELS, definition, written_model
+from geodrift.model.systems import MODELS, definition, simulated, written_model
 
 __all__ = ["STEP", "SYSTEMS", "System", "named_system"]
 
@@ -40,8 +40,11 @@ class System:
         return self.model().drift(points)
 
     def simulate(self, sigma: float, duration: float, seed: int, step: float = STEP) -> Array:
-        """The Euler-Maruyama path, (steps + 1, d). With the same seed, a longer path continues a shorter one."""
-        return self.model(sigma).simulate(np.full(round(duration / step), step), EulerMaruyama(step), seed)
+        """(steps + 1, d) states, `step` apart. With the same seed, a longer path continues a shorter one.
+
+        The integration takes steps as short as the system needs. Van der Pol's keeps the paper's Euler scheme.
+        """
+        return simulated(self.model(sigma), np.full(round(duration / step), step), seed)
 
     def observe(self, path: Array, every: int, step: float = STEP) -> Observations:
         """Keep one state in `every` of a simulated path."""

@@ -31,11 +31,15 @@ AnyDrift = TypeVar("AnyDrift", bound=Drift)
 Solvable = TypeVar("Solvable", bound=Drift, contravariant=True)
 
 
-class Solver(Protocol[Solvable]):
+class PathSolver(Protocol[Solvable]):
     """A discretisation of dX = f(X) dt + σ(X) dW. It cuts each duration into steps of its own."""
 
     def path(self, drift: Solvable, noise: Noise, start: Array, durations: Array, random: Generator) -> Array:
         """(K + 1, d): `start` (d,), then the state after each of `durations` (K,) in turn."""
+
+
+class Solver(PathSolver[Solvable], Protocol[Solvable]):
+    """One that also moves many states at once, for forecasts."""
 
     def ends(
         self, drift: Solvable, noise: Noise, starts: Array, durations: Array, random: Generator
@@ -66,7 +70,7 @@ class Model(Generic[AnyDrift]):
             self.drift.at(of_drift), self.noise.at(of_noise), self.observation.at(of_error), self.initial
         )
 
-    def simulate(self, durations: Array, solver: Solver[AnyDrift], seed: int) -> Array:
+    def simulate(self, durations: Array, solver: PathSolver[AnyDrift], seed: int) -> Array:
         """(K + 1, d) readings, `durations` (K,) apart. For one seed the hidden path is the same however it is read."""
         random = np.random.default_rng(seed)
         for_start, for_errors = random.spawn(2)

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from geodrift.arrays import Array
 from geodrift.errors import InputError
 from geodrift.model.confinement import Confinement
 from geodrift.model.drift.written import WrittenDrift
+from geodrift.model.euler import EulerMaruyama
+from geodrift.model.heun import Heun
 from geodrift.model.noise import Noise
 from geodrift.model.sde import Model
 from geodrift.model.written_noise import WrittenNoise
@@ -49,6 +52,15 @@ def definition(model: Model[WrittenDrift]) -> dict[str, Any]:
         "parameters": dict(drift.constants),
         **noise,
     }
+
+
+def is_the_papers(model: Model[WrittenDrift]) -> bool:
+    return model.drift == MODELS["van-der-pol"].drift and not isinstance(model.noise, WrittenNoise)
+
+
+def simulated(model: Model[WrittenDrift], durations: Array, seed: int) -> Array:
+    """(K + 1, d). The paper's system keeps the paper's scheme, so that its errors compare with the published."""
+    return model.simulate(durations, EulerMaruyama() if is_the_papers(model) else Heun(), seed)
 
 
 MODELS: Mapping[str, Model[WrittenDrift]] = {

@@ -8,10 +8,9 @@ from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.model.drift.kernel import KernelDrift
 from geodrift.model.drift.written import WrittenDrift
-from geodrift.model.euler import EulerMaruyama
 from geodrift.model.noise import Noise
 from geodrift.model.sde import Model
-from geodrift.model.systems import MODELS, written_model
+from geodrift.model.systems import MODELS, simulated, written_model
 from geodrift.output.storage.drifts import drift_from_dataset
 from geodrift.output.storage.series import observations_from_dataset
 from geodrift_study.job import FitFailed, Job
@@ -52,7 +51,7 @@ def noise_covariance(job: Job, series: Observations) -> Array:
 def warm_up_series() -> tuple[Observations, Array]:
     """A short series and its noise covariance: a fit to it compiles what the real fits need."""
     oscillator = replace(MODELS["van-der-pol"], noise=Noise(0.5 * np.eye(2)))
-    states = oscillator.simulate(np.ones(40), EulerMaruyama(), seed=0)
+    states = simulated(oscillator, np.ones(40), seed=0)
     return Observations.from_arrays(states, 1.0), oscillator.noise.covariance
 
 
