@@ -14,7 +14,7 @@ COMPILED := .venv/.compiled
 SNAKEMAKE = $(BIN)/snakemake $(if $(PROFILE),--profile workflow/profiles/$(PROFILE),--cores $(CORES)) --quiet rules host
 CONFIG = config/$(if $(filter paper,$(STUDY)),config,$(STUDY)).yaml
 
-.PHONY: help setup quick figures ablation systems robustness geodesics more-seeds report reference compare test test-slurm test-conda lint bench docs pages
+.PHONY: help setup quick figures script ablation systems robustness geodesics more-seeds report reference compare test test-slurm test-conda lint bench docs pages
 .NOTPARALLEL:
 
 help:
@@ -27,6 +27,9 @@ quick: setup ## the whole pipeline on a small grid, into results/quick
 
 figures: setup ## the paper's grid, into results/paper
 	$(SNAKEMAKE) $(ARGS)
+
+script: setup ## the author's script on the published cells, into results/script
+	$(SNAKEMAKE) --configfile config/script.yaml $(ARGS)
 
 ablation: setup ## the ablation study, into results/ablation
 	$(SNAKEMAKE) --configfile config/ablation.yaml $(ARGS)
@@ -47,7 +50,7 @@ report: setup ## bring STUDY up to date and write results/STUDY/report.html
 	$(SNAKEMAKE) --configfile $(CONFIG) $(ARGS)
 	$(SNAKEMAKE) --configfile $(CONFIG) --report results/$(STUDY)/report.html $(ARGS)
 
-reference: figures ablation systems robustness geodesics more-seeds ## renew results/reference: the studies and the benchmarks
+reference: figures script ablation systems robustness geodesics more-seeds ## renew results/reference: the studies and the benchmarks
 	$(BIN)/python -m geodrift_study.reference save
 	$(BIN)/python -m benchmarks --snapshot
 	$(if $(QBO),$(BIN)/python examples/qbo.py $(QBO) --out results/reference/qbo.csv)

@@ -27,10 +27,12 @@ rule all:
         rules.tables.input,
         rules.figures.input,
         rules.datasets.input,
+        rules.opening.output,
 
 
 onstart:
     with plain_errors():
+        watch_slurm()
         EXECUTION.start(workflow.resource_settings.cores, forkserver=jobs_share_this_environment())
 
 

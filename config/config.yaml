@@ -34,6 +34,7 @@ variants:
   geometric-beta1: {method: geometric, beta: 1}
   geometric-beta20: {method: geometric, beta: 20}
   geometric-beta200: {method: geometric, beta: 200}
+  geometric-script-beta0: {method: geometric-script, beta: 0}
   geometric-10-iterations: {method: geometric, iterations: 10}
   geometric-half-sigma: {method: geometric, sigma_factor: 0.5}
   geometric-double-sigma: {method: geometric, sigma_factor: 2}

@@ -18,7 +18,7 @@ from functools import partial
 import pandas as pd
 from scipy import stats
 
-from geodrift_study.published import METHOD, SYSTEM
+from geodrift_study.published import METHOD, SCRIPT, SYSTEM
 from geodrift_study.search import Unconfirmed, winner_on_fresh_seeds
 from geodrift_study.tables import exact
 
@@ -96,8 +96,8 @@ def _closer(bridge: str, than: str, evidence: Evidence) -> pd.Series:
     return _by_seed(1 - distance[bridge] / distance[than])
 
 
-def _share_of_geodesic_term(cells: str, evidence: Evidence) -> pd.Series:
-    columns = (METHOD, "gaussian"), (METHOD, "second"), ("geometric-beta0", "second")
+def _share_of_geodesic_term(cells: str, method: str, evidence: Evidence) -> pd.Series:
+    columns = (method, "gaussian"), (method, "second"), (f"{method}-beta0", "second")
     gaussian, with_term, without = _errors(evidence, cells, *columns)
     return _by_seed(without - with_term) / _by_seed(gaussian - with_term)
 
@@ -108,15 +108,15 @@ def _error_at_failing_tau(method: str, which: str, evidence: Evidence) -> pd.Ser
 
 def _closer_claim(statement: str, bridge: str, than: str, published: str) -> Claim:
     quantity = f"share by which {bridge} is closer to the true bridge than {than}"
-    return Claim(statement, published, quantity, partial(_closer, bridge, than), above=0)
+    return Claim(f"{statement} (Van der Pol)", published, quantity, partial(_closer, bridge, than), above=0)
 
 
-def _geodesic_claim(where: str, cells: str) -> Claim:
+def _geodesic_claim(where: str, cells: str, method: str = METHOD) -> Claim:
     return Claim(
         f"The geodesic term is what brings the gain ({where})",
         "the method's premise; no run without the term is shown",
         "share of the gain over the Gaussian fit that is lost at β = 0",
-        partial(_share_of_geodesic_term, cells),
+        partial(_share_of_geodesic_term, cells, method),
         above=0.5,
     )
 
@@ -180,6 +180,7 @@ CLAIMS = {
     ),
     "geodesic-term": _geodesic_claim("Van der Pol", _PLOTTED),
     "geodesic-term-elsewhere": _geodesic_claim("other systems", f"system != '{SYSTEM}'"),
+    "geodesic-term-in-script": _geodesic_claim("Van der Pol, as in the author's script", _PLOTTED, SCRIPT),
     "geodesics-help": _search_claim("two iterations", "iteration == 2 and not from_zero"),
     "geodesics-help-at-first": _search_claim("the first iteration", "iteration == 1 and not from_zero"),
     "geodesics-help-from-zero": _search_claim("two iterations from no drift", "iteration == 2 and from_zero"),
@@ -192,7 +193,7 @@ CLAIMS = {
     "fails-at-320": _failure_claim("Inference fails at τ = 320", METHOD, "second", "reported; not plotted"),
     "script-fails-at-320": _failure_claim(
         "Inference as in the author's script fails at τ = 320",
-        "geometric-script",
+        SCRIPT,
         "second",
         "reported; not plotted",
     ),

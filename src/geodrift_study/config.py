@@ -14,7 +14,9 @@ from jsonschema import Draft202012Validator, ValidationError, validators
 
 from geodrift.errors import InputError
 from geodrift.methods.paper.settings import em_methods
+from geodrift.model.euler import STEP
 from geodrift.model.noise import noise_options
+from geodrift.model.written.expressions import Expression
 
 Config = dict[str, Any]
 
@@ -52,13 +54,17 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
 
 
 def _read_as_literal(config: Config, error: ValidationError) -> None:
-    """YAML leaves 1e-3 as text, and `--config` leaves every value inside a list or mapping as text."""
+    """YAML leaves 1e-3 and 8/3 as text, and `--config` leaves every value inside a list or mapping as text."""
     *parents, key = error.absolute_path
     holder: Any = config
     for parent in parents:
         holder = holder[parent]
+    text = str(error.instance)
+    with suppress(InputError):
+        if error.validator_value == "number" and (number := Expression.of(text).number) is not None:
+            holder[key] = number
     with suppress(ValueError):
-        holder[key] = json.loads(str(error.instance).lower())
+        holder[key] = json.loads(text.lower())
 
 
 def _describe(error: Any) -> Iterator[str]:
@@ -74,5 +80,13 @@ def _describe(error: Any) -> Iterator[str]:
         yield f"{place}: {error.instance!r} cannot be a name. Use letters, digits and - _ . only."
     elif error.validator == "type" and error.validator_value == "array" and error.instance is not None:
         yield f"{place} must be a list. Write [{error.instance}]."
+    elif "tau" in error.absolute_path and _TYPES.is_type(error.instance, "number") and error.instance > 0:
+        yield f"{place} is {error.instance!r}, but τ counts steps of {STEP}. {_as_steps(error.instance)}"
     else:
         yield f"{place}: {error.message}."
+
+
+def _as_steps(tau: float) -> str:
+    steps = max(round(tau / STEP), 1)
+    advice = f"For {steps * STEP:g} time units, write {steps}."
+    return f"For that many steps, write {tau:.0f}. {advice}" if tau == round(tau) else advice

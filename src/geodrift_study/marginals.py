@@ -6,6 +6,7 @@ Brownian bridge would be. Weighted by the ratio of the two laws and resampled, t
 limit of many.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,11 +21,33 @@ from geodrift.methods.paper.e_step import EStep
 from geodrift.methods.paper.optional import import_pot
 from geodrift.methods.paper.settings import EMSettings
 from geodrift.model.drift.kernel import KernelDrift
+from geodrift.model.drift.written import WrittenDrift
 from geodrift.model.euler import STEP
+from geodrift.model.heun import fastest_rates
+from geodrift.model.sde import Model
+from geodrift.model.systems import is_the_papers
 
 _BATCH, _MOST_BATCHES = 4000, 25
 _FRACTIONS = np.arange(1, 10) / 10  # of the interval, at which marginals are compared
 _TRUE_PARTICLES = 400
+_MOST_TURN = (
+    0.2  # a step times the fastest rate; rates are then off by under 1%, well within the sampling error
+)
+
+
+def drift_per_step(model: Model[WrittenDrift], states: Array) -> Drift:
+    """The velocity with which a step of the true bridge goes where the simulation would, near `states` (n, d)."""
+    if is_the_papers(model):
+        return model.drift
+    parts = max(math.ceil(fastest_rates(model.drift, states).max() * STEP / _MOST_TURN), 1)
+
+    def mean_velocity(points: Array) -> Array:
+        x, step = points, STEP / parts
+        for _ in range(parts):
+            x = x + step * model.drift(x + step / 2 * model.drift(x))
+        return (x - points) / STEP
+
+    return mean_velocity
 
 
 def true_bridge(

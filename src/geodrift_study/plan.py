@@ -16,10 +16,10 @@ from geodrift.model.systems import MODELS, written_model
 from geodrift.model.written.statements import Statements, is_file_name
 from geodrift.model.written_noise import WrittenNoise
 from geodrift_study.config import Config, suggestion
+from geodrift_study.published import READINGS, SYSTEM, published_cells
 
 Settings = dict[str, Any]
 
-GEODESIC_METHODS = ("geometric", "geometric-script")
 METRIC_KEYS = ("metric_bandwidth", "metric_epsilon", "exclusion_radius")
 _UNUSED_BY_LINEAR_BRIDGES = ("beta", "score_inducing")
 _FEWEST_INTERVALS = 4  # wRMSE's cross-validation needs five observations
@@ -123,7 +123,7 @@ class Study:
         betas = {
             name: self.settings(name, ["beta"])["beta"]
             for name, variant in self.variants.items()
-            if variant["method"] in GEODESIC_METHODS
+            if variant["method"] in READINGS
         }
         return {
             name: control
@@ -162,6 +162,37 @@ class Study:
         for run in sorted(exact, key=remoteness):
             nearest.setdefault(run.system, run)
         return nearest
+
+    def figures(self) -> list[str]:
+        """Those of the config's figures that the grid has the runs for. Further systems add a Figure 3 each."""
+        examples, published = self.examples(), published_cells()
+        used = {name for methods in self.methods.values() for name in methods}
+        has_true_bridge = examples and not self.has_written_noise(next(iter(examples)))
+        possible = {
+            **dict.fromkeys(("figure1", "figure2"), has_true_bridge),
+            **dict.fromkeys(("figure3", "guided"), examples),
+            "published": any(
+                run.system == SYSTEM
+                and (run.sigma, run.tau, run.T) in published
+                and not run.measurement_error
+                for run, methods in self.methods.items()
+                if {*READINGS} & {*methods}
+            ),
+            "methods": used,
+            "iterations": any(self.variants[name]["method"] in BRIDGES for name in used),
+            "bridges": self.bridges,
+            "robustness": any(run.measurement_error for run in self.runs),
+            "gains": any(
+                {*pair} <= {*methods} for pair in self.controls().items() for methods in self.methods.values()
+            ),
+        }
+        names = [name for name in self.config["figures"] if possible[name]]
+        return names + [
+            f"{name}-{system}"
+            for name in ("figure3", "guided")
+            if name in names
+            for system in [*examples][1:]
+        ]
 
     def dataset_file(self, name: str, project: Path) -> Path:
         """A relative path is looked up in the working directory, then in the project's."""

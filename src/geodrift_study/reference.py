@@ -22,11 +22,11 @@ from geodrift_study.versions import versions
 # For each study, the name in the snapshot of each of its tables.
 _TABLES = {
     "paper": {name: name for name in ("wrmse", "fits", "summary", "overview", "published", "baseline")},
+    "script": {"wrmse": "script", "summary": "script-summary", "published": "script-published"},
     "ablation": {
         "wrmse": "ablation",
         "fits": "ablation-fits",
         "summary": "ablation-summary",
-        "published": "ablation-published",
         "bridges": "bridges",
     },
     "systems": {"wrmse": "systems", "fits": "systems-fits", "summary": "systems-summary"},

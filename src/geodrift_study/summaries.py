@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from geodrift_study.published import METHOD, SYSTEM, published_baseline, published_wrmse
+from geodrift_study.published import READINGS, SYSTEM, published_baseline, published_wrmse
 from geodrift_study.tables import RUN, exact, final_fits, gaussian_fits
 
 _AVERAGED = ["wrmse", "relative_error", "error_over_gaussian", "coverage", "estimated_sigma", "sigma_error"]
@@ -36,9 +36,10 @@ def summary(fits: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     return means.where(counts.failed_fits == 0).join(counts).reset_index()
 
 
-def against_published(fits: pd.DataFrame, ours: Sequence[str]) -> pd.DataFrame:
-    """The paper's method beside each published value, and `ours` beside the published last iteration."""
-    fits = exact(fits[(fits.system == SYSTEM) & fits.method.isin([METHOD, f"{METHOD}-script", *ours])])
+def against_published(fits: pd.DataFrame, ours: Sequence[str], controls: Mapping[str, str]) -> pd.DataFrame:
+    """Each reading and its control beside each published value, and `ours` beside the published last iteration."""
+    methods = [*READINGS, *(controls[name] for name in READINGS if name in controls), *ours]
+    fits = exact(fits[(fits.system == SYSTEM) & fits.method.isin(methods)])
     fits = fits.assign(iteration=fits.iteration.mask(fits.method.isin(ours), _PUBLISHED_ITERATIONS))
     keys = {**_PUBLISHED_CELL, "iteration": int}
     published = published_wrmse().rename(columns={"wrmse": "published"})

@@ -17,7 +17,8 @@ from geodrift.errors import InputError
 from geodrift_study.config import checked
 from geodrift_study.execution import Execution
 from geodrift_study.outdated import version_notice
-from geodrift_study.plan import ERROR_PREFIX, GEODESIC_METHODS, METRIC_KEYS, PATH_STEM, RUN_FOLDER, Run, Study
+from geodrift_study.plan import ERROR_PREFIX, METRIC_KEYS, PATH_STEM, RUN_FOLDER, Run, Study
+from geodrift_study.published import READINGS
 
 
 @contextmanager
@@ -32,7 +33,7 @@ with plain_errors():
     STUDY = Study(checked(config, PROJECT / "workflow/schemas/config.schema.yaml"))
     DATASETS = {name: STUDY.dataset_file(name, PROJECT) for name in STUDY.config["datasets"]}
 EXECUTION = Execution(STUDY)
-EXAMPLES = STUDY.examples()
+EXAMPLES, FIGURES = STUDY.examples(), STUDY.figures()
 
 RESULTS = STUDY.folder
 PATH = f"{RESULTS}/{PATH_STEM}"
@@ -76,6 +77,14 @@ def jobs_share_this_environment():
     return workflow.local_exec and not USES_CONDA
 
 
+def watch_slurm():
+    if workflow.executor_plugin.name == "slurm":
+        from geodrift_study.slurm import show_refusals, try_requests
+
+        try_requests(workflow.scheduler._executor, workflow.dag.needrun_jobs())
+        show_refusals(workflow.scheduler._executor)
+
+
 def labels_of(wildcards):
     kinds = {"system": str, "sigma": float, "tau": int, "T": float, "seed": int}
     labels = {key: kinds[key](value) for key, value in wildcards.items() if key in kinds}
@@ -100,7 +109,7 @@ def previous_drift(wildcards):
 
 
 def geodesics_for_method(wildcards):
-    needed = STUDY.variants[wildcards.method]["method"] in GEODESIC_METHODS
+    needed = STUDY.variants[wildcards.method]["method"] in READINGS
     return STUDY.file(run_of(wildcards), STUDY.geodesics_file(wildcards.method)) if needed else []
 
 
@@ -109,23 +118,10 @@ def drifts_of_run(wildcards):
     return [STUDY.file(run, fit.file) for fit in STUDY.run_fits(run)]
 
 
-def figure_names():
-    """Those of the config's figures that the grid has the runs for. Further systems add a Figure 3 each."""
-    wanted = STUDY.config["figures"]
-    of_example = ("figure1", "figure2", "figure3", "published", "guided")
-    controls = STUDY.controls().items()
-    possible = {
-        **dict.fromkeys(of_example, EXAMPLES),
-        "bridges": STUDY.bridges,
-        "robustness": any(run.measurement_error for run in STUDY.runs),
-        "gains": any({*pair} <= {*methods} for pair in controls for methods in STUDY.methods.values()),
-    }
-    if EXAMPLES and STUDY.has_written_noise(next(iter(EXAMPLES))):  # the true bridge needs a constant noise
-        possible.update(figure1=False, figure2=False)
-    names = [name for name in wanted if possible.get(name, STUDY.runs)]
-    return names + [
-        f"{name}-{system}" for name in ("figure3", "guided") if name in names for system in [*EXAMPLES][1:]
-    ]
+def main_figure():
+    """For the report's opening: the paper's Figure 3, or else the first that is drawn."""
+    names = sorted(FIGURES, key=lambda name: name != "figure3")
+    return [f"{RESULTS}/figures/{name}.png" for name in names[:1]]
 
 
 def figure_example(wildcards):

@@ -65,6 +65,7 @@ def bridges_of_run(wildcards):
 def example_bridges():
     bridges = {name: STUDY.settings(name, BRIDGE_KEYS) for name in ("brownian", "ou", "geometric")}
     bridges["geometric"]["beta"] = 1.0  # as in the paper's Figure 2
+    bridges["control"] = bridges["geometric"] | {"beta": 0.0}
     return as_words({"bridges": bridges})
 
 

@@ -154,6 +154,7 @@ properties:
         - closer-than-ou
         - geodesic-term
         - geodesic-term-elsewhere
+        - geodesic-term-in-script
         - geodesics-help
         - geodesics-help-at-first
         - geodesics-help-from-zero

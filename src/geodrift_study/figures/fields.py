@@ -3,12 +3,23 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
 
 from geodrift.analysis.accuracy import Drift, EvaluationGrid, angles, evaluation_grid
 from geodrift.arrays import Array
 from geodrift.output.storage.drifts import drift_from_dataset
 from geodrift.output.storage.netcdf import read_dataset
-from geodrift_study.figures.style import ESTIMATE, ITERATION_NAMES, OURS, TRUTH, is_ours, method_label, title
+from geodrift_study.figures.style import (
+    ESTIMATE,
+    ITERATION_NAMES,
+    OURS,
+    TRUTH,
+    heading,
+    is_ours,
+    method_label,
+    run_title,
+    title,
+)
 from geodrift_study.figures.sweeps import key
 from geodrift_study.job import KIND, Job
 from geodrift_study.stages import inputs
@@ -28,8 +39,10 @@ def example_rows(job: Job, fits: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def draw_fields(job: Job, row: list[Axes], fits: pd.DataFrame) -> None:
-    """One panel for each of the job's drifts."""
+def draw_fields(job: Job, figure: FigureBase, fits: pd.DataFrame) -> None:
+    """One panel for each of the job's drifts, under the name of their run."""
+    heading(figure, run_title(job.labels))
+    row = list(figure.subplots(1, 3))
     truth, observed = inputs.true_model(job).drift, inputs.observations(job, "example").x
     grid = evaluation_grid(observed)
     scores = example_rows(job, fits).itertuples()
@@ -78,7 +91,7 @@ def _draw_arrows(axes: Axes, observed: Array, truth: Drift, estimate: Drift, col
     keys = [key("true", color=TRUTH, linewidth=1.5), key("fitted", color=colour, linewidth=1.5)]
     axes.legend(handles=keys, loc="upper left", handlelength=1.2, borderaxespad=0.1)
     axes.set(xlim=(low[0] - 0.08 * span[0], high[0] + 0.08 * span[0]))
-    axes.set(ylim=(low[1] - 0.08 * span[1], high[1] + 0.48 * span[1]))  # room for the inset
+    axes.set(ylim=(low[1] - 0.08 * span[1], high[1] + 0.58 * span[1]))  # room for the inset
     axes.set_yticks([tick for tick in axes.get_yticks() if low[1] <= tick <= high[1] + 0.08 * span[1]])
 
 
@@ -86,7 +99,8 @@ def _draw_angles(axes: Axes, grid: EvaluationGrid, truth: Drift, estimate: Drift
     """An inset: estimated against true direction at the grid's points, shaded by their weight."""
     heaviest = np.argsort(grid.weights)[-400:]
     points, opacity = grid.points[heaviest], 0.15 + 0.85 * grid.weights[heaviest] / grid.weights.max()
-    inset = axes.inset_axes((0.68, 0.78, 0.31, 0.22))
+    inset = axes.inset_axes((0.68, 0.745, 0.31, 0.21))
+    inset.set_title("drift's angle", fontsize=6, pad=2, loc="center")
     inset.plot([-np.pi, np.pi], [-np.pi, np.pi], color=TRUTH, linewidth=0.6, zorder=0)
     inset.scatter(
         angles(truth(points)), angles(estimate(points)), s=1.5, color=colour, alpha=opacity, linewidths=0

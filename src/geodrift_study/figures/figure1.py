@@ -1,7 +1,7 @@
 """Figure 1: between two observations, the chord, the geodesic and the hidden path."""
 
 from geodrift_study.figures.interval import draw_setting, in_plane
-from geodrift_study.figures.style import new_figure, save
+from geodrift_study.figures.style import new_figure, run_title, save
 from geodrift_study.job import Job
 
 
@@ -16,6 +16,6 @@ def run(job: Job) -> None:
         *in_plane(example, example.geodesic.to_numpy()).T, color="#6a3d9a", linewidth=1.8, label="geodesic"
     )
     draw_setting(axes, example)
-    axes.set_title("σ = {sigma:g}, τ = {tau}, T = {T:g}".format(**example.attrs))
+    axes.set_title(run_title(example.attrs))
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
     save(job, figure)

@@ -23,13 +23,13 @@ _LINE_STYLES = (":", "--", "-")
 def run(job: Job) -> None:
     fits, example = exact(sweeps.read_errors(job)), job.labels
     fits = fits[(fits.system == example["system"]) & (fits.method == "geometric")]
-    figure = new_figure(height=6.0)
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.2, 1)).flat
-    draw_fields(job, list(top.subplots(1, 3)), fits)
+    figure = new_figure(height=6.4)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.25, 1)).flat
+    draw_fields(job, top, fits)
     left, middle, right = bottom.subplots(1, 3, width_ratios=(1.25, 0.75, 1.25))
     _draw_sweep(left, "d", sweeps.over_tau(fits), "colorblind")
     _draw_bars(middle, example_rows(job, fits))
-    title(middle, "e", "σ = {sigma:g}, τ = {tau}".format(**example))
+    title(middle, "e", "σ = {sigma:g}, τ = {tau},\nT = {T:g}".format(**example))
     _draw_sweep(right, "f", sweeps.over_sigma(fits), "Dark2")
     styles = zip(ITERATION_NAMES, ITERATION_MARKERS, _LINE_STYLES, strict=True)
     keys = [sweeps.key(name, marker=marker, linestyle=line) for name, marker, line in styles]

@@ -28,9 +28,9 @@ _MARKERS = "osD^v<>p"
 def run(job: Job) -> None:
     fits = exact(sweeps.read_errors(job))
     fits = fits[fits.system == job.settings["system"]]
-    figure = new_figure(height=6.4)
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1, 1)).flat
-    draw_fields(job, list(top.subplots(1, 3)), fits)
+    figure = new_figure(height=6.7)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.1, 1)).flat
+    draw_fields(job, top, fits)
 
     paper, last = fits[fits.method == "geometric"], last_iterations(fits)
     curves = {"Gaussian": (paper[paper.iteration == 0], TRUTH)}

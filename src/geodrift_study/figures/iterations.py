@@ -16,6 +16,7 @@ def run(job: Job) -> None:
     fits = sweeps.read_errors(job)
     fits = fits[fits.groupby([*CELL, "method"]).iteration.transform("min") == 0]
     fits = fits[fits.method.map(job.settings["methods"]) != "guided"]
+    fits = fits[fits.groupby(CELL).iteration.transform("max") > 0]
     cells = fits.groupby(CELL)
     shades = colours(fits.method)
     markers = dict(zip(shades, cycle("os^vD<>")))

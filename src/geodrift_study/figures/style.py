@@ -1,6 +1,6 @@
 """The look that the study's figures share. They are drawn at the width of a printed page."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import ceil
 from typing import Any, Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from geodrift.output.storage.atomic import atomic_path
 from geodrift_study.job import Job
@@ -60,6 +60,14 @@ def cell_title(cell: Sequence[Any]) -> str:
     system, sigma, tau, duration, *error = cell
     name = f"{system}, error {100 * error[0]:g}%" if any(error) else system
     return f"{name}\nσ = {sigma:g}, τ = {tau}, T = {duration:g}"
+
+
+def run_title(run: Mapping[Any, Any]) -> str:
+    return "{system}: σ = {sigma:g}, τ = {tau}, T = {T:g}, seed {seed}".format(**run)
+
+
+def heading(figure: FigureBase, text: str) -> None:
+    figure.suptitle(text, x=0.005, ha="left", fontsize=9)
 
 
 def method_label(job: Job, name: str) -> str:

@@ -7,6 +7,7 @@ from geodrift.methods.paper.curves import reference_curves
 from geodrift.methods.paper.e_step import augment
 from geodrift.methods.paper.settings import EMSettings, em_settings
 from geodrift_study.job import Job, estimating
+from geodrift_study.published import READINGS
 from geodrift_study.stages import inputs
 
 
@@ -32,7 +33,9 @@ def run(job: Job) -> None:
 
 def warm_up() -> None:
     series, noise = inputs.warm_up_series()
-    settings = em_settings("geometric", beta=20.0, particles=30, score_inducing=10, drift_inducing=20)
-    augment(
-        series, noise, inputs.zero_drift(), reference_curves(series, settings), settings, iteration=1, seed=0
-    )
+    for method in READINGS:
+        settings = em_settings(
+            method, beta=20.0, particles=30, score_inducing=10, drift_inducing=20, step=0.05
+        )
+        curves = reference_curves(series, settings)
+        augment(series, noise, inputs.zero_drift(), curves, settings, iteration=1, seed=0)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from geodrift.methods.paper.settings import em_settings
 from geodrift_study.job import Job
-from geodrift_study.marginals import bridge_distances
+from geodrift_study.marginals import bridge_distances, drift_per_step
 from geodrift_study.stages import inputs
 
 
@@ -14,7 +14,7 @@ def run(job: Job) -> None:
     rows = bridge_distances(
         series,
         inputs.noise_covariance(job, series),
-        inputs.true_model(job).drift,
+        drift_per_step(inputs.true_model(job), series.x),
         inputs.kernel_drift(job),
         job.read("geodesics").curves.to_numpy(),
         {name: em_settings(**settings) for name, settings in job.settings["bridges"].items()},

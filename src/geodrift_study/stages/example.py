@@ -7,7 +7,7 @@ from geodrift.arrays import Array
 from geodrift.methods.paper.e_step import interval_bridge, interval_forward_flow
 from geodrift.methods.paper.settings import em_settings
 from geodrift_study.job import Job
-from geodrift_study.marginals import true_bridge
+from geodrift_study.marginals import drift_per_step, true_bridge
 from geodrift_study.stages import inputs
 
 
@@ -21,8 +21,9 @@ def run(job: Job) -> None:
     hidden, duration = pieces[index], series.intervals().duration[index]
 
     settings = {name: em_settings(**own) for name, own in job.settings["bridges"].items()}
+    truth = drift_per_step(inputs.true_model(job), series.x)
     clouds = {
-        "true": true_bridge(inputs.true_model(job).drift, noise, hidden[0], hidden[-1], duration, seed),
+        "true": true_bridge(truth, noise, hidden[0], hidden[-1], duration, seed),
         "forward": interval_forward_flow(series, noise, drift, settings["geometric"], seed, index),
     }
     for name, own in settings.items():

@@ -17,7 +17,7 @@ def run(job: Job) -> None:
         "fits": fits,
         "summary": summary(fits, CELL),
         "overview": summary(fits, ["system", "sigma", "T", ERROR]),
-        "published": against_published(fits, job.settings["ours"]),
+        "published": against_published(fits, job.settings["ours"], job.settings["controls"]),
         "baseline": against_baseline(fits),
         "gains": gains(fits, job.settings["controls"]),
         "bridges": _bridges(job),

@@ -37,5 +37,6 @@ groups:
   claims: results
   pages: results
   draw: results
+  opening: results
 group-components:
   results: 100

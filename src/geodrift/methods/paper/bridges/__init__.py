@@ -5,5 +5,5 @@ BRIDGES = {
     "brownian": "geodrift.methods.paper.bridges.linear:brownian",
     "ou": "geodrift.methods.paper.bridges.linear:ornstein_uhlenbeck",
     "geometric": "geodrift.methods.paper.bridges.particle_flow:as_in_the_text",
-    "geometric-script": "geodrift.methods.paper.bridges.particle_flow:as_in_the_script",
+    "geometric-script": "geodrift.methods.paper.bridges.script:as_in_the_script",
 }

@@ -21,11 +21,10 @@ class Dynamics(NamedTuple):
 
 
 class PathCost(NamedTuple):
-    """At each step a particle's log-weight falls by `per_step` times its distance from the reference."""
+    """At each step a particle's log-weight falls by `per_step` times its squared distance from the reference."""
 
     reference: Array  # (steps + 1, d)
     per_step: float
-    squared: bool  # whether the distance is
 
 
 @jit
@@ -58,14 +57,13 @@ def flow_forward(
 
 @jit
 def _charge(cost: PathCost, t: int, x: Array, weights: Array) -> float:
-    """w ← w exp(−per_step ‖x − Γ_t‖²), or without the square, scaled to mean one. Returns the share N / Σ w²."""
+    """w ← w exp(−per_step ‖x − Γ_t‖²), scaled to mean one. Returns the share N / Σ w²."""
     count = len(weights)
     distance, smallest = np.zeros(count), np.inf
     for a in range(len(x)):
         for i in range(count):
             distance[i] += (x[a, i] - cost.reference[t, a]) ** 2
     for i in range(count):
-        distance[i] = distance[i] if cost.squared else np.sqrt(distance[i])
         smallest = min(smallest, distance[i])
     total, squares = 0.0, 0.0
     for i in range(count):
@@ -95,8 +93,7 @@ def flow_backward(
             for i in range(x.shape[1]):
                 drifts[t, a, i] = drift[a, i] + own[a, i] - home[a, i]
                 clouds[t - 1, a, i] = x[a, i] - dynamics.step * (drifts[t, a, i] - 0.5 * own[a, i])
-        if dynamics.estimator.gaussian_base:
-            _recall_strays(clouds[t - 1], forward_clouds[t - 1])
+        _recall_strays(clouds[t - 1], forward_clouds[t - 1])
 
 
 @jit
@@ -121,19 +118,3 @@ def _recall_strays(x: Array, forward_cloud: Array) -> None:
                     beyond &= offset * (x[a, i] - other) > 0.0
                 if beyond:
                     x[a, i] = mean + 0.5 * offset
-
-
-@jit
-def follow_control(
-    dynamics: Dynamics, forward: Scores, backward: Scores, paths: Array, drifts: Array
-) -> None:
-    """x ← x + h g(x, t) + √h σ ε, from time 1. On entry, `paths` holds each later step's noise."""
-    for t in range(1, len(paths) - 1):
-        x = paths[t]
-        own = product(dynamics.noise_covariance, score_at(backward, t, x))
-        home = product(dynamics.noise_covariance, score_at(forward, t, x))
-        drift = look_up(dynamics.drift, x)
-        for a in range(len(x)):
-            for i in range(x.shape[1]):
-                drifts[t, a, i] = drift[a, i] + own[a, i] - home[a, i]
-                paths[t + 1, a, i] += x[a, i] + dynamics.step * drifts[t, a, i]

@@ -10,57 +10,40 @@ The backward particles are the bridge's marginals q_t, and its drift is g = f + 
 mass has no score, so each flow leaves its observation by one noisy step. Steps are Euler's, of first order.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.methods.paper.bridges.base import Bridge, BridgeProblem, ExactEnd, broken_bridge, judged_bridge
-from geodrift.methods.paper.bridges.flows import (
-    Dynamics,
-    PathCost,
-    flow_backward,
-    flow_forward,
-    follow_control,
-)
+from geodrift.methods.paper.bridges.flows import Dynamics, PathCost, flow_backward, flow_forward
 from geodrift.methods.paper.bridges.score import ScoreEstimator, Scores, empty_scores, score_at
 from geodrift.methods.paper.bridges.table import look_up
 from geodrift.methods.paper.bridges.transport import ensemble_transform, restore_spread, whitened
 from geodrift.methods.paper.settings import EMSettings
 
-_RIDGE_ON_RESIDUAL = 0.1
-_RIDGE_WITHOUT_BASE = 2e-3  # the author's
+_RIDGE = 0.1  # on what the Gaussian base leaves of the score
 
 
 @dataclass(frozen=True)
 class ParticleFlowBridge:
-    """The defaults are the paper's text. The author's script differs in the five flags."""
+    """As the paper's text has it. `script` has the author's script."""
 
     particles: int = 100  # N
     inducing: int = 40  # M
     beta: float = 0.5
     least_effective_share: float = 0.75  # transport when fewer particles count; 1 does so at every step
-    quadratic_cost: bool = True  # ½ β ‖x − Γ‖² per unit of time; otherwise β ‖x − Γ‖ per step
-    gaussian_base: bool = True  # of the score estimator
-    keeps_spread: bool = True  # through each transport
-    from_observation: bool = True  # where the backward flow starts; otherwise at the forward cloud's mean
-    marginals: bool = True  # return the backward clouds; otherwise whole paths of the controlled SDE
 
     def sample(self, problem: BridgeProblem, end: ExactEnd, rng: np.random.Generator) -> Bridge:
         dynamics = self._dynamics(problem, rng)
         try:
             with np.errstate(all="ignore"):
                 forward_clouds, forward = self._forward(problem, dynamics, rng)
-                last = end.point if self.from_observation else forward.mean[-1]
                 states, drifts, backward = self._backward(
-                    problem, dynamics, forward_clouds, forward, last, rng
+                    problem, dynamics, forward_clouds, forward, end.point, rng
                 )
-                if self.marginals:
-                    # Judged a step early: with the Gaussian base, the last step always lands on the start.
-                    miss = np.linalg.norm(backward.mean[1] - forward.mean[1])
-                else:
-                    states = _controlled_paths(problem, dynamics, forward, backward, drifts, rng)
-                    miss = np.linalg.norm(states[-1].mean(axis=1) - end.point)
+                # Judged a step early: with the Gaussian base, the last step always lands on the start.
+                miss = np.linalg.norm(backward.mean[1] - forward.mean[1])
         except np.linalg.LinAlgError:  # a cloud collapsed or overflowed
             return broken_bridge(problem, self.particles)
         return judged_bridge(problem, end, states.transpose(0, 2, 1), drifts.transpose(0, 2, 1), float(miss))
@@ -70,16 +53,14 @@ class ParticleFlowBridge:
         return self._forward(problem, self._dynamics(problem, rng), rng)[0].transpose(0, 2, 1)
 
     def _dynamics(self, problem: BridgeProblem, rng: np.random.Generator) -> Dynamics:
-        ridge = _RIDGE_ON_RESIDUAL if self.gaussian_base else _RIDGE_WITHOUT_BASE
-        estimator = ScoreEstimator(rng.random((len(problem.start), self.inducing)), ridge, self.gaussian_base)
+        estimator = ScoreEstimator(rng.random((len(problem.start), self.inducing)), _RIDGE, True)
         noise_covariance = np.array(problem.noise_covariance, dtype=float, order="C")
         return Dynamics(problem.drift, noise_covariance, float(problem.step), estimator)
 
     def _cost(self, problem: BridgeProblem) -> PathCost:
         if problem.reference is None:
-            return PathCost(np.empty((0, len(problem.start))), 0.0, True)
-        per_step = 0.5 * self.beta * problem.step if self.quadratic_cost else self.beta
-        return PathCost(np.array(problem.reference, order="C"), float(per_step), self.quadratic_cost)
+            return PathCost(np.empty((0, len(problem.start))), 0.0)
+        return PathCost(np.array(problem.reference, order="C"), float(0.5 * self.beta * problem.step))
 
     def _forward(
         self, problem: BridgeProblem, dynamics: Dynamics, rng: np.random.Generator
@@ -96,7 +77,7 @@ class ParticleFlowBridge:
             if t == len(clouds):
                 return clouds, scores
             moved = ensemble_transform(clouds[t], weights)
-            clouds[t] = restore_spread(moved, clouds[t], weights, rng) if self.keeps_spread else moved
+            clouds[t] = restore_spread(moved, clouds[t], weights, rng)
 
     def _backward(
         self,
@@ -127,34 +108,6 @@ class ParticleFlowBridge:
 
 def as_in_the_text(settings: EMSettings, iteration: int) -> ParticleFlowBridge:
     return ParticleFlowBridge(settings.particles, settings.score_inducing, settings.beta)
-
-
-def as_in_the_script(settings: EMSettings, iteration: int) -> ParticleFlowBridge:
-    return replace(
-        as_in_the_text(settings, iteration),
-        quadratic_cost=False,
-        gaussian_base=False,
-        keeps_spread=False,
-        from_observation=iteration > 1,
-        marginals=False,
-    )
-
-
-def _controlled_paths(
-    problem: BridgeProblem,
-    dynamics: Dynamics,
-    forward: Scores,
-    backward: Scores,
-    drifts: Array,
-    rng: np.random.Generator,
-) -> Array:
-    """(steps + 1, d, N) paths of dX = g dt + σ dW. Overwrites `drifts` (steps, d, N) with g along them."""
-    factor = np.linalg.cholesky(problem.step * dynamics.noise_covariance)
-    paths = factor @ rng.standard_normal((problem.steps + 1, *drifts.shape[1:]))
-    paths[0] = _column(problem.start)
-    paths[1] += paths[0] + problem.step * drifts[0]
-    follow_control(dynamics, forward, backward, paths, drifts)
-    return paths
 
 
 def _column(point: Array) -> Array:

@@ -8,6 +8,7 @@ parts. After many the cloud has sharp edges, and its score is wild. `restore_spr
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from geodrift.arrays import Array
 from geodrift.methods.paper.optional import import_pot
@@ -17,15 +18,34 @@ def ensemble_transform(x: Array, weights: Array) -> Array:
     """Particles (d, N) with weights (N,) of any total -> equally weighted particles (d, N)."""
     count = len(weights)
     cost = ((x[:, :, None] - x[:, None, :]) ** 2).sum(axis=0)
-    plan = import_pot().emd(
-        weights / weights.sum(),
-        np.full(count, 1 / count),
+    return count * x @ _plan(weights / weights.sum(), np.full(count, 1 / count), cost)
+
+
+def surplus_transform(x: Array, weights: Array) -> Array:
+    """As `ensemble_transform`, where moving costs the distance and not its square, as in the author's script.
+
+    An optimal plan then leaves in place all weight that it can, so only the surpluses need one.
+    """
+    excess = weights / weights.mean() - 1
+    givers, takers = excess > 0, excess < 0
+    moved = x.copy()
+    if givers.any() and takers.any():
+        surplus, lack = excess[givers], -excess[takers]
+        cost = cdist(x.T[givers], x.T[takers])
+        plan = lack.sum() * _plan(surplus / surplus.sum(), lack / lack.sum(), cost)
+        moved[:, takers] += x[:, givers] @ plan - lack * x[:, takers]
+    return moved
+
+
+def _plan(source: Array, target: Array, cost: Array) -> Array:
+    return import_pot().emd(
+        source,
+        target,
         cost / cost.max(),  # the solver's tolerances are absolute
-        numItermax=100 * count**2,
+        numItermax=100 * max(cost.shape) ** 2,
         center_dual=False,
         check_marginals=False,
     )
-    return count * x @ plan
 
 
 def restore_spread(moved: Array, x: Array, weights: Array, rng: np.random.Generator) -> Array:

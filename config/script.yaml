@@ -1,0 +1,12 @@
+# The method as the author's released script has it, on the 18 published cells, with its own control at β = 0.
+# Three seeds, because it solves an optimal transport at every step of its first iteration.
+study: script
+
+grid:
+  - {sigma: [0.25, 0.5], tau: [80, 120, 160, 200, 240, 280], T: [500]}
+  - {sigma: [0.25, 0.5, 0.75, 1.0], tau: [240], T: [500, 1000]}
+seeds: [1, 2, 3]
+methods: [geometric-script, geometric-script-beta0]
+
+figures: [published]
+claims: [geodesic-term-in-script]
