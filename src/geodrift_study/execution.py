@@ -32,6 +32,7 @@ class Execution:
         self._study = study
         self._folder = Path(study.folder)
         self._held = ExitStack()
+        self._notes: list[str] = []
 
     def start(self, cores: int | None, forkserver: bool) -> None:
         self._lock()
@@ -45,6 +46,11 @@ class Execution:
             file.unlink(missing_ok=True)
         if forkserver and sys.platform == "linux" and os.environ.get(ADDRESS_VARIABLE) != "off":
             self._start_forkserver()
+
+    def note(self, message: str) -> None:
+        """The scheduler's word on a submission: shown now, and again if the study fails."""
+        print(message, file=sys.stderr)
+        self._notes.append(message)
 
     def succeed(self) -> str:
         """Release everything, and say where the results are and which fits failed."""
@@ -63,6 +69,7 @@ class Execution:
         scores = [Path(self._study.file(run, "scores.nc")) for run in self._study.runs]
         finished = [file for file in scores if file.exists()]
         failures = "".join(f"Failed: {log}: {_last_line(log)}\n" for log in self._logs_without_output())
+        failures += "".join(f"{note}\n" for note in dict.fromkeys(self._notes))
         (self._folder / _FAILED_JOBS).write_text(failures, encoding="utf-8")
         write_table(self._folder / _PARTIAL_TABLE, read_fits(finished)[WRMSE_COLUMNS])
         self._held.close()
@@ -113,7 +120,10 @@ class Execution:
         os.environ[ADDRESS_VARIABLE] = address
 
     def _logs_without_output(self) -> list[Path]:
-        """A log lies beside its output and has the same stem. Runs that left the config are passed over."""
+        """A log lies beside its output and has the same stem. Runs that left the config are passed over.
+
+        An empty log is that of a job that never started.
+        """
         study = self._study
         logs = {Path(study.path_file(run)).with_suffix(".log") for run in study.runs}
         folders = [study.file(run, "") for run in study.runs]
@@ -122,9 +132,8 @@ class Execution:
         logs.update(*(Path(folder).rglob("*.log") for folder in folders))
         logs.update(self._folder.glob("*.log"))
         outputs = (".nc", ".csv", ".png", ".html")
-        return sorted(
-            log for log in logs if log.exists() and not any(log.with_suffix(end).exists() for end in outputs)
-        )
+        begun = (log for log in logs if log.exists() and log.stat().st_size)
+        return sorted(log for log in begun if not any(log.with_suffix(end).exists() for end in outputs))
 
 
 def _error_of(row: dict[str, str]) -> str:

@@ -6,8 +6,7 @@ reads, so a wrong account hangs. And Snakemake drops the message with which a gr
 
 import shlex
 import subprocess
-import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from snakemake_executor_plugin_slurm.submit_string import get_submit_command
@@ -39,8 +38,8 @@ def try_requests(executor: Any, jobs: Iterable[Any]) -> None:
             )
 
 
-def show_refusals(executor: Any) -> None:
-    """From now on, a submission that cannot be made fails its job and says why."""
+def show_refusals(executor: Any, say: Callable[[str], None]) -> None:
+    """From now on, a submission that cannot be made fails its job, and what went wrong with any is said."""
     submit, report = executor.run_job, executor.report_job_error
 
     def run_job(job: Any) -> None:
@@ -50,8 +49,8 @@ def show_refusals(executor: Any) -> None:
             executor._report_job_error_threadsafe(SubmittedJobInfo(job), f"Cannot submit to SLURM: {error}")
 
     def report_job_error(info: SubmittedJobInfo, msg: str | None = None, **details: Any) -> None:
-        if msg and info.job.is_group():
-            print(msg.partition("    sbatch call:")[0].rstrip(), file=sys.stderr)  # the call fills a screen
+        if msg:
+            say(msg.partition("    sbatch call:")[0].rstrip())  # the call fills a screen
         report(info, msg, **details)
 
     executor.run_job, executor.report_job_error = run_job, report_job_error

@@ -9,10 +9,12 @@ from scipy.linalg import expm
 from geodrift.methods.paper.bridges.base import BridgeProblem, ExactEnd, judged_bridge
 from geodrift.methods.paper.bridges.linear import BrownianBridge, OrnsteinUhlenbeckBridge
 from geodrift.methods.paper.bridges.particle_flow import ParticleFlowBridge
+from geodrift.methods.paper.bridges.script import ScriptBridge
 from geodrift.methods.paper.bridges.table import tabulate
 from geodrift.model.drift.basis import monomial_powers
 from geodrift.model.drift.field import Field, radial_field
-from geodrift_study.marginals import true_bridge
+from geodrift.model.systems import written_model
+from geodrift_study.marginals import drift_per_step, true_bridge
 
 SLOPE = np.array([[-0.3, -1.0], [1.0, -0.5]])
 NOISE = np.array([[0.25, 0.08], [0.08, 0.16]])
@@ -129,10 +131,12 @@ def test_particle_flow_drift_is_the_linear_bridge_s():
     assert np.linalg.norm(bridge.drifts[t] - exact) < 0.15 * np.linalg.norm(exact)
 
 
-def test_controlled_paths_are_whole_paths_of_the_bridge():
-    bridge = sample(ParticleFlowBridge(1000, marginals=False), linear_problem())
-    assert_marginals(bridge.states, gaussian_bridge(), 0.06, 0.3)
-    kicks = (np.diff(bridge.states, axis=0) - bridge.step * bridge.drifts).reshape(-1, 2)
+def test_the_script_s_paths_are_whole_paths_of_the_bridge():
+    bridge = sample(ScriptBridge(1000), linear_problem())
+    means, covariances = gaussian_bridge()
+    np.testing.assert_allclose(bridge.states.mean(axis=1), means[2:], atol=0.06)
+    assert bridge.states[73].var(axis=0) == pytest.approx(np.diag(covariances[75]), rel=0.3)
+    kicks = (np.diff(bridge.states[:-1], axis=0) - bridge.step * bridge.drifts[1:]).reshape(-1, 2)
     np.testing.assert_allclose(np.cov(kicks.T) / bridge.step, NOISE, atol=0.005)
     assert bridge.miss < 0.02
 
@@ -194,18 +198,24 @@ def test_true_bridge_matches_the_linear_bridge():
     np.testing.assert_allclose(paths[-1], np.tile(END, (1000, 1)))
 
 
+def test_a_step_of_a_fast_systems_true_bridge_follows_its_flow():
+    spring = written_model({"x": "-x + 40*y", "y": "-40*x - y"}, (1.0, 0.0), sigma=1.0)
+    moved = START + 0.01 * drift_per_step(spring, START[None])(START[None])[0]
+    np.testing.assert_allclose(moved, expm(0.01 * np.array([[-1, 40], [-40, -1]])) @ START, atol=0.002)
+
+
 def test_only_the_gaussian_base_reaches_an_unlikely_end():
     problem, far = linear_problem(noise=0.1 * NOISE), np.array([2.5, -2.0])
     assert not sample(ParticleFlowBridge(), problem, far).failed
-    lost = sample(ParticleFlowBridge(gaussian_base=False), problem, far)
+    lost = sample(ScriptBridge(), problem, far)
     assert lost.failed
     assert 1.0 < lost.miss < np.inf
 
 
 def test_the_script_s_first_bridge_ends_at_the_forward_mean():
-    sampler = ParticleFlowBridge(gaussian_base=False, from_observation=False, marginals=False)
+    sampler = ScriptBridge(from_observation=False)
     bridge = sample(sampler, linear_problem(), np.array([2.5, -2.0]))
-    np.testing.assert_allclose(bridge.states[-1].mean(axis=0), expm(SLOPE * DURATION) @ START, atol=0.15)
+    np.testing.assert_allclose(np.median(bridge.states[-2], axis=0), expm(SLOPE * DURATION) @ START, atol=0.05)
     assert bridge.failed
 
 
@@ -214,15 +224,17 @@ def test_the_script_s_cost_is_a_distance_per_step():
     still = polynomial([[0.0]], 0)
     problem = BridgeProblem(np.zeros(1), 0.03, 3, still, np.eye(1), np.full((4, 1), 50.0))
     needs_pot()
-    sampler = ParticleFlowBridge(400, beta=0.5, quadratic_cost=False, least_effective_share=1.0)
-    cloud = sampler.forward_flow(problem, np.random.default_rng(0))[2]
-    assert cloud.mean() == pytest.approx(0.5 * cloud.var(), rel=0.1)
+    sampler = ScriptBridge(400, beta=0.5)
+    cloud = sampler.forward_flow(problem, np.random.default_rng(0))[1]
+    free = ScriptBridge(400, beta=0.0).forward_flow(problem, np.random.default_rng(0))[1]
+    assert cloud.mean() - free.mean() == pytest.approx(0.5 * free.var(), rel=0.1)
 
 
-@pytest.mark.parametrize("sampler", [ParticleFlowBridge(), OrnsteinUhlenbeckBridge()])
+@pytest.mark.parametrize("sampler", [ParticleFlowBridge(), ScriptBridge(), OrnsteinUhlenbeckBridge()])
 def test_a_bridge_that_breaks_down_is_reported(sampler):
     violent = radial_field(np.zeros((1, 2)), np.ones(2), np.full((2, 1), 1e200))
-    problem = BridgeProblem(START, DURATION, STEPS, tabulate(violent, -np.ones(2), np.ones(2)), NOISE)
+    problem = BridgeProblem(START, DURATION, STEPS, tabulate(violent, -np.ones(2), np.ones(2)), NOISE, CURVE)
+    needs_pot()
     bridge = sample(sampler, problem)
     assert bridge.failed
     assert bridge.miss == np.inf

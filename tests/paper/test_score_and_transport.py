@@ -8,7 +8,8 @@ from scipy import stats
 
 from geodrift.methods.paper.bridges import products
 from geodrift.methods.paper.bridges.score import ScoreEstimator, empty_scores, fit_score, score_at
-from geodrift.methods.paper.bridges.transport import ensemble_transform, restore_spread
+from geodrift.methods.paper.bridges.transport import ensemble_transform, restore_spread, surplus_transform
+from geodrift.methods.paper.optional import import_pot
 
 needs_pot = pytest.mark.skipif(find_spec("ot") is None, reason="needs the study extra")
 quick = settings(max_examples=15, deadline=None, derandomize=True, database=None)
@@ -108,6 +109,16 @@ def test_transport_on_a_line_matches_quantiles():
     x, copies = np.array([0.0, 1.0, 3.0, 7.0]), np.array([1, 6, 3, 2])
     moved = ensemble_transform(x[None], copies.astype(float))[0]
     np.testing.assert_allclose(moved, np.repeat(x, copies).reshape(4, 3).mean(axis=1))
+
+
+@needs_pot
+@quick
+@given(st.integers(2, 4), st.integers(0, 1000))
+def test_moving_the_surpluses_alone_is_the_whole_transport_under_a_distance(dimension, seed):
+    rng = np.random.default_rng(seed)
+    x, weights = rng.standard_normal((dimension, 30)), rng.dirichlet(np.full(30, 20.0))
+    plan = import_pot().emd(weights, np.full(30, 1 / 30), np.linalg.norm(x[:, :, None] - x[:, None], axis=0))
+    np.testing.assert_allclose(surplus_transform(x, weights), 30 * x @ plan, atol=1e-9)
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 11), st.integers(1, 70))

@@ -1,14 +1,15 @@
 #!/usr/bin/env bash
 # Run the quick study through a private single-node SLURM, and compare its table with a local run's.
+# Before that, see that the scheduler's refusals are shown.
 # The cluster lives in namespaces of its own, with no interface but loopback, and ends with this script.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/../.." && pwd)
 export PATH="$project/.venv/bin:$PATH:/usr/sbin:/sbin"
 
 if [ "${1:-}" != --inside ]; then
-    for command in slurmctld slurmd sbatch munged ip unshare; do
+    for command in slurmctld slurmd slurmdbd mariadbd sbatch munged ip unshare; do
         if ! command -v "$command" >/dev/null; then
-            echo "There is no $command. On Debian: apt-get install slurmctld slurmd slurm-client munge iproute2" >&2
+            echo "There is no $command. On Debian: apt-get install slurmctld slurmd slurmdbd mariadb-server slurm-client munge iproute2" >&2
             exit 1
         fi
     done
@@ -48,12 +49,29 @@ check() {
     echo "$1: $2"
 }
 
-# The profile as a user fills it in, with a partition whose name is also Python's.
-mkdir profile
-sed 's/# slurm_partition: .*/slurm_partition: all/' "$project/workflow/profiles/slurm/config.yaml" >profile/config.yaml
+# The profile as a user fills it in.
+profile() {
+    mkdir -p "$scratch/$1-$2"
+    sed "s/# slurm_account: .*/slurm_account: $1/; s/# slurm_partition: .*/slurm_partition: $2/" \
+        "$project/workflow/profiles/slurm/config.yaml" >"$scratch/$1-$2/config.yaml"
+    echo "$scratch/$1-$2"
+}
 
-# Without an accounting database there is no sacct.
-study --directory cluster --profile "$scratch/profile" --slurm-status-command squeue \
+refused() {
+    local status=0 began=$SECONDS
+    timeout 120 snakemake --snakefile "$project/Snakefile" --configfile "$project/tests/study/tiny.yaml" \
+        --directory refused --profile "$(profile "$1" "$2")" "${@:4}" >"refused-$1-$2.log" 2>&1 || status=$?
+    check "Exit status with the account $1 and the partition $2, after $((SECONDS - began)) s" "$status" 1
+    grep --max-count=1 "sbatch: .*$3\|allocation failure: .*$3" "refused-$1-$2.log"
+}
+
+refused lba all "Invalid account"
+refused lab lal "nvalid partition"
+# Each job would fit in this partition's time, but a run's group of them does not.
+refused lab brief "time limit is invalid" --retries 0
+
+# The partition's name is also Python's.
+study --directory cluster --profile "$(profile lab all)" \
     --slurm-init-seconds-before-status-checks 5 --seconds-between-status-checks 3 >cluster.log 2>&1 &
 running=$!
 
@@ -69,6 +87,7 @@ wait "$running"
 squeue --noheader --states=all --format="%i %T %m %l %M %k" --sort=i | tee submissions.txt
 check "Submissions (nine runs, the dataset, one retry, the results)" "$(wc -l <submissions.txt)" 12
 check "Partitions" "$(squeue --noheader --states=all --format=%P | sort -u)" all
+check "Accounts" "$(squeue --noheader --states=all --format=%a | sort -u)" lab
 check "Completed with double the memory" "$(grep -c " COMPLETED $((2 * ${memory%M}))M " submissions.txt)" 1
 
 cat cluster/results/quick/runtimes.csv

@@ -42,7 +42,9 @@ def test_the_default_is_the_papers_grid(study):
     assert {(run.sigma, run.tau, run.T) for run in runs} == published | {(0.25, 320, 500), (0.5, 320, 500)}
 
 
-@pytest.mark.parametrize("name", ["quick", "ablation", "systems", "robustness", "geodesics", "more-seeds"])
+@pytest.mark.parametrize(
+    "name", ["quick", "script", "ablation", "systems", "robustness", "geodesics", "more-seeds"]
+)
 def test_each_shipped_study_is_valid_and_has_its_own_folder(study, read, name):
     assert study(read(f"config/{name}.yaml")).folder == f"results/{name}"
 
@@ -86,7 +88,12 @@ def test_the_cluster_profile_groups_every_rule_of_a_run(project, read):
         ({"em": {"beta": -1}}, "config.em.beta"),
         ({"grid": [CELL | {"sigma": 0.5}]}, "config.grid[0].sigma must be a list. Write [0.5]."),
         ({"grid": [CELL | {"sigma": [float("nan")]}]}, "config.grid[0].sigma[0]"),
-        ({"grid": [CELL | {"tau": [2.4]}]}, "config.grid[0].tau[0]"),
+        (
+            {"grid": [CELL | {"tau": [2.4]}]},
+            "tau[0] is 2.4, but τ counts steps of 0.01. For 2.4 time units, write 240.",
+        ),
+        ({"grid": [CELL | {"tau": [240.0]}]}, "For that many steps, write 240."),
+        ({"systems": {"mine": DECAY | {"parameters": {"b": "8/c"}}}}, "config.systems.mine.parameters.b"),
         ({"grid": [CELL | {"T": [0.5]}]}, "Lower tau or raise T."),
         ({"methods": ["guidde"]}, "Did you mean 'guided'?"),
         ({"system": ["vanderpol"]}, "Did you mean 'van-der-pol'?"),
@@ -136,6 +143,28 @@ def test_numbers_that_yaml_leaves_as_text_are_numbers(study):
     built = study({"em": {"metric_epsilon": "1e-2"}, "seeds": ["3"]})
     assert built.config["em"]["metric_epsilon"] == 0.01
     assert {run.seed for run in built.runs} == {3}
+
+
+def test_a_number_may_be_arithmetic(study):
+    lorenz = {"equations": {"z": "-b * z"}, "initial": ["pi/2"], "parameters": {"b": "8/3"}}
+    model = study({"systems": {"mine": lorenz}}).systems["mine"]
+    assert (model.drift.constants, model.initial.mean) == ({"b": 8 / 3}, pytest.approx([1.5707963]))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "drawn"),
+    [
+        ({}, "figure1 figure2 figure3 published guided methods iterations"),
+        ({"system": ["hopf"]}, "figure1 figure2 figure3 guided methods iterations"),
+        ({"grid": [CELL]}, "figure1 figure2 figure3 guided methods iterations"),
+        ({"methods": ["geometric-script", "geometric-script-beta0"]}, "published methods iterations gains"),
+        ({"methods": ["gaussian", "guided"]}, "methods"),
+        ({"grid": []}, ""),
+    ],
+)
+def test_a_figure_with_none_of_the_studys_data_is_left_out(study, read, overrides, drawn):
+    every = read(SCHEMA)["properties"]["figures"]["items"]["enum"]
+    assert study({"figures": every} | overrides).figures() == drawn.split()
 
 
 def test_overlapping_blocks_share_a_run_however_its_numbers_are_written(study):

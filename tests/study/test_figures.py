@@ -14,7 +14,7 @@ from geodrift_study.job import execute
 from geodrift_study.published import published_wrmse
 
 PANELS = {
-    **{"figure1": 1, "figure2": 5, "figure3": 6, "published": 4},
+    **{"figure1": 1, "figure2": 6, "figure3": 6, "published": 4},
     **{"guided": 5, "methods": 2, "iterations": 1, "bridges": 1},
 }
 
@@ -63,7 +63,7 @@ def numbers_to_show(study, name):
     fits = study.table("wrmse")
     by_iteration = fits.query("method == 'geometric'").groupby("iteration").wrmse.mean()
     example = xr.load_dataset(next(study.results.glob("runs/*/*/example.nc")))
-    clouds = ("true", "forward", "brownian", "ou", "geometric")
+    clouds = ("true", "forward", "brownian", "ou", "geometric", "control")
     return {
         "figure1": [*example.hidden[:, 0], *example.geodesic[:, 0]],
         "figure2": [example[cloud][len(example[cloud]) // 2, 0, 0] for cloud in clouds],

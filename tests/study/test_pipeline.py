@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from base64 import b64encode
 from pathlib import Path
 
 import numpy as np
@@ -89,6 +90,9 @@ def test_the_report_is_one_captioned_page(finished):
     page = (finished.folder / "report.html").read_text(encoding="utf-8")
     assert "Wasserstein" in page and "verdict that its rule gives" in page
     assert "Two iterations improve" in (finished.results / "pages/claims.html").read_text(encoding="utf-8")
+    opening = json.JSONDecoder().raw_decode(page.partition("var workflow_desc = ")[2])[0]
+    figure = b64encode((finished.results / "figures/figure3.png").read_bytes()).decode()
+    assert opening.index("<td>spring</td>") < opening.index(figure) < opening.index("Two iterations improve")
     assert not re.search(r'<(script|link)[^>]*(src|href)="http', page)
 
 
@@ -98,7 +102,9 @@ def test_a_finished_study_has_nothing_to_do(finished):
 
 def fitting(pending):
     return {
-        rule: count for rule, count in pending.items() if rule not in ("aggregate", "claims", "pages", "draw")
+        rule: count
+        for rule, count in pending.items()
+        if rule not in ("aggregate", "claims", "pages", "draw", "opening")
     }
 
 

@@ -101,7 +101,7 @@ def test_noisy_runs_have_rows_of_their_own_and_no_say_on_the_paper():
     both = pd.concat([clean, noisy], ignore_index=True)
     assert summary(both, CELL).wrmse.tolist() == [1, 0.5, 2, 3]
     assert "280: 0.5 " in judge("iterations-improve", both).measured
-    assert against_published(both, []).measured.tolist() == [1, 0.5]
+    assert against_published(both, [], {}).measured.tolist() == [1, 0.5]
     assert against_baseline(both).ratio.tolist() == pytest.approx([1 / 0.587, 0.5 / 0.587])
     assert reference.compare(noisy, [both], tolerance=0).snapshot.tolist() == [2, 3]
 
@@ -133,12 +133,12 @@ def test_a_failed_fit_blanks_the_mean_instead_of_leaving_it():
     table = fits("guided", 7, [0.1, np.nan], status=["done", "failed"])
     (row,) = summary(table, CELL).itertuples()
     assert np.isnan(row.wrmse) and (row.fits, row.failed_fits) == (2, 1)
-    assert against_published(table, ["guided"]).measured.isna().tolist() == [True]
+    assert against_published(table, ["guided"], {}).measured.isna().tolist() == [True]
 
 
 def test_our_methods_stand_beside_the_published_second_iteration():
     table = against_published(
-        pd.concat([em([1.409], [0.6]), fits("guided", 9, [0.075])], ignore_index=True), ["guided"]
+        pd.concat([em([1.409], [0.6]), fits("guided", 9, [0.075])], ignore_index=True), ["guided"], {}
     )
     assert table.ratio.tolist() == pytest.approx([1, 0.8, 0.1])
 
@@ -153,7 +153,7 @@ def test_a_run_agrees_with_itself_in_any_order_and_at_any_last_iteration(errors,
 
 
 def test_the_snapshot_is_saved_and_a_changed_run_is_caught(finished, tmp_path, capsys):
-    for study in ("paper", "ablation", "systems", "robustness", "geodesics"):
+    for study in ("paper", "script", "ablation", "systems", "robustness", "geodesics"):
         (tmp_path / study).symlink_to(finished.results)
     shutil.copytree(finished.results, tmp_path / "more-seeds")
     write_table(tmp_path / "more-seeds/claims.csv", finished.table("claims").assign(verdict="the later one"))

@@ -82,7 +82,7 @@ def watch_slurm():
         from geodrift_study.slurm import show_refusals, try_requests
 
         try_requests(workflow.scheduler._executor, workflow.dag.needrun_jobs())
-        show_refusals(workflow.scheduler._executor)
+        show_refusals(workflow.scheduler._executor, EXECUTION.note)
 
 
 def labels_of(wildcards):

@@ -15,7 +15,7 @@ from numpy.random import Generator
 
 from geodrift._numerics.compiled import jit
 from geodrift.arrays import Array, Indices
-from geodrift.methods.paper.bridges.base import Bridge, BridgeProblem, ExactEnd, judged_bridge
+from geodrift.methods.paper.bridges.base import Bridge, BridgeProblem, ExactEnd, broken_bridge, judged_bridge
 from geodrift.methods.paper.bridges.products import product
 from geodrift.methods.paper.bridges.score import ScoreEstimator, Scores, empty_scores, fit_score, score_at
 from geodrift.methods.paper.bridges.table import DriftTable, look_up
@@ -41,22 +41,17 @@ class ScriptBridge:
     from_observation: bool = True  # where the backward flow starts; otherwise at the forward cloud's mean
 
     def sample(self, problem: BridgeProblem, end: ExactEnd, rng: Generator) -> Bridge:
-        with np.errstate(all="ignore"):
-            ahead = self.forward_flow(problem, rng)
-            back = self._backward(
-                problem, ahead, end.point if self.from_observation else ahead[-1].mean(1), rng
-            )
-            shared = _overlap(_boxes(ahead), _boxes(back))
-            paths, drifts = _kicks(problem, self.particles, rng), np.zeros(ahead.shape)
-            paths[0] = ahead[0]
-            sites = self._sites(problem, rng)
-            scores = [_scores(clouds, shared, sites) for clouds in (ahead, back)]
-            _follow_control(problem.drift, _covariance(problem), problem.step, *scores, paths, drifts)
-            kept = _kept(paths, shared, end.point)
-            paths, drifts = (own[_UNUSED_STEPS:, :, kept].transpose(0, 2, 1) for own in (paths, drifts[:-1]))
-            return judged_bridge(
-                problem, end, paths, drifts, float(np.linalg.norm(paths[-1].mean(0) - end.point))
-            )
+        try:
+            with np.errstate(all="ignore"):
+                ahead = self.forward_flow(problem, rng)
+                last = end.point if self.from_observation else ahead[-1].mean(axis=1)
+                paths, drifts = self._paths(
+                    problem, ahead, self._backward(problem, ahead, last, rng), end, rng
+                )
+                miss = np.linalg.norm(paths[-1].mean(axis=1) - end.point)
+        except np.linalg.LinAlgError:  # a cloud collapsed or overflowed
+            return broken_bridge(problem, self.particles)
+        return judged_bridge(problem, end, paths.transpose(0, 2, 1), drifts.transpose(0, 2, 1), float(miss))
 
     def forward_flow(self, problem: BridgeProblem, rng: Generator) -> Array:
         """Under a cost, each step weighs the particles by exp(−β ‖x − Γ‖), and a transport makes them equal."""
@@ -92,6 +87,18 @@ class ScriptBridge:
             _walk_backward(*dynamics, forward, noisy)
             clouds[1:, :, is_lost], is_lost[:] = noisy[1:], False
         return clouds
+
+    def _paths(
+        self, problem: BridgeProblem, ahead: Array, back: Array, end: ExactEnd, rng: Generator
+    ) -> tuple[Array, Array]:
+        """Whole paths under the control, and g along them."""
+        shared = _overlap(_boxes(ahead), _boxes(back))
+        paths, drifts = _kicks(problem, self.particles, rng), np.zeros(ahead.shape)
+        paths[0], sites = ahead[0], self._sites(problem, rng)
+        forward, backward = (_scores(clouds, shared, sites) for clouds in (ahead, back))
+        _follow_control(problem.drift, _covariance(problem), problem.step, forward, backward, paths, drifts)
+        kept = _kept(paths, shared, end.point)
+        return paths[_UNUSED_STEPS:, :, kept], drifts[_UNUSED_STEPS:-1, :, kept]
 
     def _sites(self, problem: BridgeProblem, rng: Generator) -> Array:
         """(steps + 1, d, M) in [0, 1]: where in its box each step's inducing points lie."""
