@@ -14,7 +14,7 @@ COMPILED := .venv/.compiled
 SNAKEMAKE = $(BIN)/snakemake $(if $(PROFILE),--profile workflow/profiles/$(PROFILE),--cores $(CORES)) --quiet rules host
 CONFIG = config/$(if $(filter paper,$(STUDY)),config,$(STUDY)).yaml
 
-.PHONY: help setup quick figures script ablation systems robustness geodesics more-seeds report reference compare test test-slurm test-conda lint bench docs pages
+.PHONY: help setup quick figures script ablation systems robustness geodesics more-seeds report reference compare test test-slurm test-conda lint bench docs pages rule-graph
 .NOTPARALLEL:
 
 help:
@@ -84,6 +84,9 @@ docs: $(INSTALLED) ## run the manual's examples, and build it into site/
 pages: $(INSTALLED) ## renew the measured figures, outputs and pictures in the Markdown pages
 	$(BIN)/python -m docs.tools.measured
 	$(BIN)/python -m docs.tools.examples --write
+
+rule-graph: $(INSTALLED) ## renew the guide's graph of the rules; needs Graphviz
+	$(BIN)/snakemake --configfile config/quick.yaml --rulegraph | sed -n '/^digraph/,$$p' | dot -Tsvg -o docs/rules.svg
 
 # Bytecode is compiled here, on all cores, because PYTHONDONTWRITEBYTECODE would make every import pay for it.
 # Some packages ship files that are not valid Python, so compileall's status is ignored.

@@ -11,6 +11,7 @@ import sympy
 
 from benchmarks.fits import relative_error
 from benchmarks.processes import run_worker, versions
+from benchmarks.series import fine_path
 from benchmarks.workers.protocol import Record
 from geodrift.analysis.measurement import Z_95
 from geodrift.systems import System
@@ -41,7 +42,7 @@ class Case(NamedTuple):
         return System(equations, (1.0,) * len(names))
 
     def series(self, seed: int) -> np.ndarray:
-        path = self.ring.simulate(self.sigma, _SETTLING + self.rows * self.interval, seed, _STEP)
+        path = fine_path(self.ring, self.sigma, _SETTLING + self.rows * self.interval, seed, _STEP)
         return path[:: round(self.interval / _STEP)][-self.rows :]
 
     @property

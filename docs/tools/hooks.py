@@ -12,7 +12,7 @@ from docs.tools.examples import ROOT
 
 _SOURCES = (
     *("README.md", "CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "config/README.md"),
-    *("docs/**/*.md", "docs/*.css", "results/reference/**/*.*"),
+    *("docs/**/*.md", "docs/*.css", "docs/*.svg", "results/reference/**/*.*"),
 )
 _MATH = re.compile(r"^```math\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 

@@ -66,5 +66,5 @@ def test_a_path_is_given_up_to_its_explosion():
 
 
 def test_a_system_too_fast_for_the_finest_step_is_refused():
-    with pytest.raises(InputError, match="rate of 2e.04 .* shorter unit of time"):
+    with pytest.raises(InputError, match=r"rate of 2e\+04 .* shorter unit of time"):
         System({"x": "-20000*x"}, (1.0,)).simulate(1.0, 0.05, seed=0)

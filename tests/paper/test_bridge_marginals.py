@@ -215,7 +215,9 @@ def test_only_the_gaussian_base_reaches_an_unlikely_end():
 def test_the_script_s_first_bridge_ends_at_the_forward_mean():
     sampler = ScriptBridge(from_observation=False)
     bridge = sample(sampler, linear_problem(), np.array([2.5, -2.0]))
-    np.testing.assert_allclose(np.median(bridge.states[-2], axis=0), expm(SLOPE * DURATION) @ START, atol=0.05)
+    np.testing.assert_allclose(
+        np.median(bridge.states[-2], axis=0), expm(SLOPE * DURATION) @ START, atol=0.05
+    )
     assert bridge.failed
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import yaml
 
 import geodrift
 from geodrift.analysis.accuracy import evaluation_grid, wrmse
@@ -133,3 +134,15 @@ def test_edits_to_guided_and_to_a_figure_rerun_no_other_fit(finished, source):
     pending = finished.pending(environment=os.environ | {"PYTHONPATH": str(source)})
     assert fitting(pending) == {"guided": 3, "score": 3, "fit_dataset": 1}
     assert pending["draw"] == len(finished.config["figures"])
+
+
+def test_the_guide_shows_the_quick_studys_jobs_and_rules(workspace, project):
+    quick = yaml.safe_load((project / "config/quick.yaml").read_text(encoding="utf-8"))
+    guide, graph = (
+        (project / "docs" / name).read_text(encoding="utf-8") for name in ("study.md", "rules.svg")
+    )
+    shown = {
+        rule: int(count) for rule, count in re.findall(r"^(?!all|total)(\w+) +(\d+)$", guide, re.MULTILINE)
+    }
+    assert workspace.pending(**quick) == shown
+    assert set(re.findall(r">(\w+)</text>", graph)) == {*shown, "all"}

@@ -1,5 +1,7 @@
 """Each reading of the paper's method over the published curves of Figure 3 d and f, where the study has runs."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MultipleLocator
@@ -39,7 +41,10 @@ def run(job: Job) -> None:
     keys = [
         sweeps.key(name, linestyle="", **style) for name, style in zip(ITERATION_NAMES, _STYLES, strict=True)
     ]
-    lines = {"this study": {"marker": "o"}, "published": {"marker": "o", **_PUBLISHED}}
+    lines: dict[str, dict[str, Any]] = {
+        "this study": {"marker": "o"},
+        "published": {"marker": "o", **_PUBLISHED},
+    }
     for axes, (reading, sweep, level, theirs, ours) in zip(grid, panels, strict=True):
         control = ours[(ours.method == job.settings["controls"].get(reading)) & (ours.iteration > 0)]
         _draw_means(axes, theirs, sweep.along, _PUBLISHED)
@@ -63,7 +68,7 @@ def _on_line(fits: pd.DataFrame, theirs: pd.DataFrame, along: str) -> pd.DataFra
     return fits[(fits[fixed] == theirs[fixed].iloc[0]).all(axis=1)]
 
 
-def _draw_means(axes: Axes, rows: pd.DataFrame, along: str, style: dict[str, object]) -> None:
+def _draw_means(axes: Axes, rows: pd.DataFrame, along: str, style: dict[str, Any]) -> None:
     errors = rows.wrmse.mask(rows.get("off_scale", pd.Series(False, rows.index)))
     for iteration, own in errors.groupby(rows.iteration):
         means = own.groupby(rows[along]).agg(lambda seeds: seeds.mean(skipna=False))
