@@ -12,7 +12,6 @@ import pandas as pd
 
 from benchmarks.fits import coverage, default_fit, in_parallel, named, relative_error
 from benchmarks.processes import run_worker
-from benchmarks.series import fine_path
 from benchmarks.workers.protocol import Record
 from geodrift.arrays import Array
 from geodrift.systems import SYSTEMS
@@ -32,7 +31,7 @@ class Setting(NamedTuple):
     def series(self, seed: int) -> tuple[Array, Array]:
         """The states, from 1 in each variable, and their readings."""
         system = replace(SYSTEMS[self.system], initial=(1.0,) * len(SYSTEMS[self.system].initial))
-        path = fine_path(system, self.sigma, (self.rows - 1) * self.interval, seed, _STEP)
+        path = system.simulate(self.sigma, (self.rows - 1) * self.interval, seed, _STEP)
         states, random = path[:: round(self.interval / _STEP)], np.random.default_rng([seed, 1])
         readings = states + self.error_share * states.std(axis=0) * random.standard_normal(states.shape)
         return states, np.where(random.random(states.shape) < self.missing_share, np.nan, readings)

@@ -1,4 +1,4 @@
-"""The series that the packages are given."""
+"""The Van der Pol series that the packages are given."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,7 +9,6 @@ import pandas as pd
 
 from benchmarks.workers.protocol import Record
 from geodrift.arrays import Array
-from geodrift.model.euler import EulerMaruyama
 from geodrift.systems import STEP, SYSTEMS, System
 
 SYSTEM = SYSTEMS["van-der-pol"]
@@ -30,11 +29,6 @@ class Series:
     def task(self, **changes: object) -> Record:
         """A fit with σ given, and its drift wanted at the first observations."""
         return {"x": self.x, "step": self.tau * STEP, "sigma": self.sigma, "points": self.x[:100], **changes}
-
-
-def fine_path(system: System, sigma: float, duration: float, seed: int, step: float) -> Array:
-    """Every state of Euler's scheme, at a `step` that is short for the case."""
-    return system.model(sigma).simulate(np.full(round(duration / step), step), EulerMaruyama(step), seed)
 
 
 def simulated(tau: int, sigma: float, seed: int = 1) -> Series:

@@ -11,7 +11,6 @@ import sympy
 
 from benchmarks.fits import relative_error
 from benchmarks.processes import run_worker, versions
-from benchmarks.series import fine_path
 from benchmarks.workers.protocol import Record
 from geodrift.analysis.measurement import Z_95
 from geodrift.systems import System
@@ -42,7 +41,7 @@ class Case(NamedTuple):
         return System(equations, (1.0,) * len(names))
 
     def series(self, seed: int) -> np.ndarray:
-        path = fine_path(self.ring, self.sigma, _SETTLING + self.rows * self.interval, seed, _STEP)
+        path = self.ring.simulate(self.sigma, _SETTLING + self.rows * self.interval, seed, _STEP)
         return path[:: round(self.interval / _STEP)][-self.rows :]
 
     @property

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.series import fine_path
 from geodrift.arrays import Array
 from geodrift.systems import System
 
@@ -20,7 +19,7 @@ class Case:
     error: float = 0.0  # of the readings, as a share of each variable's standard deviation
 
     def states(self, seed: int) -> Array:
-        path = fine_path(self.system, 1.0, self.interval * (self.rows - 1), seed, _STEP)
+        path = self.system.simulate(1.0, self.interval * (self.rows - 1), seed, _STEP)
         return path[:: round(self.interval / _STEP)]
 
     def readings(self, states: Array, seed: int) -> Array:

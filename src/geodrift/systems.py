@@ -9,11 +9,14 @@ from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
 from geodrift.model.drift.written import WrittenDrift
-from geodrift.model.euler import STEP
+from geodrift.model.euler import STEP, EulerMaruyama
+from geodrift.model.heun import Heun, fastest_rates
 from geodrift.model.sde import Model
-from geodrift.model.systems import MODELS, definition, simulated, written_model
+from geodrift.model.systems import MODELS, definition, written_model
 
 __all__ = ["STEP", "SYSTEMS", "System", "named_system"]
+
+_LONGEST_EULER_STEP = 0.1  # in the fastest time scale; rates are then off by 5%
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,15 @@ class System:
         return self.model().drift(points)
 
     def simulate(self, sigma: float, duration: float, seed: int, step: float = STEP) -> Array:
-        """(steps + 1, d) states, `step` apart. With the same seed, a longer path continues a shorter one.
+        """The Euler-Maruyama path, (steps + 1, d). With the same seed, a longer path continues a shorter one.
 
-        The integration takes steps as short as the system needs. Van der Pol's keeps the paper's Euler scheme.
+        If `step` is over a tenth of the drift's fastest time scale at the first state, that scheme would distort
+        the system. It is then integrated in steps as short as it needs, and the states are still `step` apart.
         """
-        return simulated(self.model(sigma), np.full(round(duration / step), step), seed)
+        model = self.model(sigma)
+        is_fast = fastest_rates(model.drift, model.initial.mean[None])[0] * step > _LONGEST_EULER_STEP
+        solver = Heun() if is_fast else EulerMaruyama(step)
+        return model.simulate(np.full(round(duration / step), step), solver, seed)
 
     def observe(self, path: Array, every: int, step: float = STEP) -> Observations:
         """Keep one state in `every` of a simulated path."""

@@ -8,10 +8,16 @@ from scipy.integrate import solve_ivp
 
 from geodrift.errors import InputError
 from geodrift.model.heun import fastest_rates
+from geodrift.model.systems import simulated
 from geodrift.systems import SYSTEMS, System
 
 LORENZ = System({"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z"}, (1.0, 1.0, 20.0))
 SPIKING = System({"x": "100*(x - x^3/3 - y)", "y": "3*x"}, (2.0, 0.0))
+
+
+def path_of(system, sigma, duration, seed=0):
+    """As a study simulates it."""
+    return simulated(system.model(sigma), np.full(round(100 * duration), 0.01), seed)
 
 
 @pytest.mark.parametrize(("system", "tolerance"), [(LORENZ, 0.02), (SPIKING, 0.005)])
@@ -20,7 +26,7 @@ def test_without_noise_the_path_is_the_equations_solution(system, tolerance):
     exact = solve_ivp(
         lambda _, x: system.drift(x[None])[0], (0, 1.5), system.initial, "LSODA", t, rtol=1e-9, atol=1e-9
     )
-    np.testing.assert_allclose(system.simulate(0, 1.5, seed=0), exact.y.T, atol=tolerance)
+    np.testing.assert_allclose(path_of(system, 0, 1.5), exact.y.T, atol=tolerance)
 
 
 def test_a_fast_spring_has_its_exact_transition():
@@ -49,8 +55,12 @@ def test_a_longer_path_continues_a_shorter_one(seed, steps):
 
 def test_the_papers_system_keeps_the_papers_scheme():
     system, kicks = SYSTEMS["van-der-pol"], 0.05 * np.random.default_rng(3).standard_normal((300, 2))
-    path = system.simulate(0.5, 3, seed=3)
+    path = path_of(system, 0.5, 3, seed=3)
     np.testing.assert_allclose(np.diff(path, axis=0), 0.01 * system.drift(path[:-1]) + kicks, atol=1e-12)
+
+
+def test_a_script_gets_the_studys_path_of_a_fast_system():
+    np.testing.assert_array_equal(LORENZ.simulate(1, 0.5, seed=2), path_of(LORENZ, 1, 0.5, seed=2))
 
 
 def test_the_fastest_rate_does_not_depend_on_units():
@@ -60,9 +70,9 @@ def test_the_fastest_rate_does_not_depend_on_units():
 
 def test_a_path_is_given_up_to_its_explosion():
     explosive = System({"x": "x^2"}, (1.0,))
-    assert explosive.simulate(0, 0.9, seed=0)[-1, 0] == pytest.approx(10, rel=0.005)
+    assert path_of(explosive, 0, 0.9)[-1, 0] == pytest.approx(10, rel=0.005)
     with pytest.raises(InputError, match="diverged"):
-        explosive.simulate(0, 1.1, seed=0)
+        path_of(explosive, 0, 1.1)
 
 
 def test_a_system_too_fast_for_the_finest_step_is_refused():

@@ -12,8 +12,8 @@ from geodrift.arrays import Array
 from geodrift.cli.files import table_file, write_table
 from geodrift.data.observations import MAX_ROWS, Observations
 from geodrift.errors import InputError
-from geodrift.model.euler import STEP
-from geodrift.model.systems import MODELS, definition, simulated, written_model
+from geodrift.model.euler import STEP, EulerMaruyama
+from geodrift.model.systems import MODELS, definition, written_model
 
 _MOST_STEPS = 10_000_000  # of a built-in system, whose whole path is held in memory
 
@@ -94,7 +94,7 @@ def _from_system(arguments: Namespace) -> _Simulation:
         system["noise"] = _factors(arguments.noise, names)
     model = written_model(**system, sigma=sigma)
     steps = np.full(len(t) - 1, step)
-    return _Simulation(["t", *names], t, lambda: simulated(model, steps, arguments.seed))
+    return _Simulation(["t", *names], t, lambda: model.simulate(steps, EulerMaruyama(), arguments.seed))
 
 
 def _from_fit(arguments: Namespace) -> _Simulation:
