@@ -34,7 +34,7 @@ script: setup ## the author's script on the published cells, into results/script
 ablation: setup ## the ablation study, into results/ablation
 	$(SNAKEMAKE) --configfile config/ablation.yaml $(ARGS)
 
-systems: setup ## guided on the other built-in systems, into results/systems
+systems: setup ## guided on other systems, into results/systems
 	$(SNAKEMAKE) --configfile config/systems.yaml $(ARGS)
 
 robustness: setup ## the methods under measurement error, into results/robustness
