@@ -26,7 +26,7 @@ EVERYTHING = {
     "systems": {"spring": {"equations": {"q": "-k * q"}, "initial": [0], "parameters": {"k": 1}}},
     "datasets": {"mine": {"file": "my data.csv", "sigma": 0.5}},
     "bridge_intervals": 1,
-    "figures": ["figure1", "figure2", "figure3", "published", "guided", "methods", "iterations", "bridges"],
+    "figures": ["figure1", "figure2", "figure3", "guided", "methods", "iterations", "bridges"],
 }
 
 

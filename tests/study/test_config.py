@@ -184,7 +184,8 @@ def test_a_control_differs_from_its_variant_in_the_geodesic_term_alone(study, re
     controls = study(read("config/geodesics.yaml")).controls()
     assert controls["geometric"] == controls["geometric-beta200-wide"] == "geometric-beta0"
     assert controls["from-zero-beta200-wide"] == "from-zero-beta0"
-    assert not {"geometric-script", "geometric-half-sigma", "geometric-10-iterations"} & set(controls)
+    assert controls["geometric-script"] == "geometric-script-beta0"
+    assert not {"geometric-half-sigma", "geometric-10-iterations"} & set(controls)
 
 
 def test_every_key_of_a_dataset_reaches_the_command(study, read):

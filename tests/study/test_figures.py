@@ -5,6 +5,7 @@ import shlex
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -14,7 +15,7 @@ from geodrift_study.job import execute
 from geodrift_study.published import published_wrmse
 
 PANELS = {
-    **{"figure1": 1, "figure2": 6, "figure3": 6, "published": 4},
+    **{"figure1": 1, "figure2": 6, "figure3": 6},
     **{"guided": 5, "methods": 2, "iterations": 1, "bridges": 1},
 }
 
@@ -36,8 +37,8 @@ def redraw(finished, jobs, tmp_path, monkeypatch):
         figures.append(figure)
         save(figure, *arguments, **options)
 
-    def draw(name):
-        arguments = [word.replace("results/tiny/figures", str(tmp_path)) for word in jobs[name]]
+    def draw(name, job=None):
+        arguments = [word.replace("results/tiny/figures", str(tmp_path)) for word in job or jobs[name]]
         with mpl.rc_context():
             assert execute(arguments) == 0
         return figures[0], tmp_path / f"{name}.png"
@@ -68,7 +69,6 @@ def numbers_to_show(study, name):
         "figure1": [*example.hidden[:, 0], *example.geodesic[:, 0]],
         "figure2": [example[cloud][len(example[cloud]) // 2, 0, 0] for cloud in clouds],
         "figure3": [*by_iteration, *fits.query("method == 'geometric' and seed == 1").wrmse],
-        "published": published_wrmse().wrmse,
         "guided": [
             by_iteration[2],
             fits.query("method == 'guided' and system == 'van-der-pol'").wrmse.mean(),
@@ -100,3 +100,17 @@ def test_every_figure_is_drawn(finished, redraw, name):
         if not np.isclose(shown, float(number), rtol=1e-6, atol=0).any()
     ]
     assert missing == []
+
+
+def test_the_published_curves_are_drawn_where_the_study_has_runs(redraw, jobs, project, tmp_path):
+    fits = pd.read_csv(project / "results/reference/fits.csv").query("method == 'geometric' and tau == 200")
+    control = fits.assign(method="geometric-beta0", wrmse=0.9 * fits.wrmse)
+    pd.concat([fits, control]).to_csv(tmp_path / "fits.csv")
+    job = shlex.join(jobs["methods"]).replace("results/tiny/fits.csv", str(tmp_path / "fits.csv"))
+    figure, _ = redraw("published", shlex.split(re.sub(r"(?<=figures[./])methods", "published", job)))
+    panels = [points_in_view(axes) for axes in figure.axes if axes.get_visible()]
+    assert len(panels) == 2  # for the two σ over τ; those over σ are at τ = 240
+    for shown, sigma in zip(panels, (0.25, 0.5), strict=True):
+        ours = fits[fits.sigma == sigma].groupby("iteration").wrmse.mean()
+        theirs = published_wrmse().query(f"sigma == {sigma} and T == 500").wrmse
+        assert all(np.isclose(shown, number).any() for number in [*ours, *0.9 * ours[1:], *theirs])

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 from geodrift.data.observations import Observations
+from geodrift.model.systems import simulated
 from geodrift.systems import System
 from geodrift_study.job import FitFailed, Job
 from geodrift_study.stages.inputs import noise_covariance
@@ -43,7 +44,7 @@ def test_the_noise_is_simulated_learned_and_rerun_when_edited(workspace):
     workspace.run("--cores", "1")
 
     path = xr.load_dataset(workspace.results / "paths/rate/sigma0.2_T100_seed1.nc").x
-    np.testing.assert_array_equal(path, System(**RATE).simulate(0.2, 100, seed=1))
+    np.testing.assert_array_equal(path, simulated(System(**RATE).model(0.2), np.full(10_000, 0.01), seed=1))
     run = workspace.results / "runs/rate/sigma0.2_tau25_T100_seed1"
     guided, paper = (
         json.loads(xr.load_dataset(run / file).attrs["settings"])

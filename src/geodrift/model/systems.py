@@ -55,7 +55,7 @@ def definition(model: Model[WrittenDrift]) -> dict[str, Any]:
 
 
 def is_the_papers(model: Model[WrittenDrift]) -> bool:
-    return model.drift == MODELS["van-der-pol"].drift and not isinstance(model.noise, WrittenNoise)
+    return model.drift == _VAN_DER_POL.drift and not isinstance(model.noise, WrittenNoise)
 
 
 def simulated(model: Model[WrittenDrift], durations: Array, seed: int) -> Array:
@@ -63,8 +63,9 @@ def simulated(model: Model[WrittenDrift], durations: Array, seed: int) -> Array:
     return model.simulate(durations, EulerMaruyama() if is_the_papers(model) else Heun(), seed)
 
 
+_VAN_DER_POL = written_model({"x": "mu * (x - x**3 / 3 - y)", "y": "x / mu"}, (1.81, -1.41), {"mu": 1.0})
 MODELS: Mapping[str, Model[WrittenDrift]] = {
-    "van-der-pol": written_model({"x": "mu * (x - x**3 / 3 - y)", "y": "x / mu"}, (1.81, -1.41), {"mu": 1.0}),
+    "van-der-pol": _VAN_DER_POL,
     "double-well": written_model({"x": "x - x**3"}, (1.0,)),
     "hopf": written_model({"x": "x - y - x * (x**2 + y**2)", "y": "x + y - y * (x**2 + y**2)"}, (1.0, 0.0)),
     "fitzhugh-nagumo": written_model(
