@@ -11,6 +11,7 @@ from geodrift.output.storage.netcdf import read_dataset
 from geodrift_study.job import KIND
 
 ERROR = "measurement_error"  # a file has this column only if some run has an error
+_NAMES = ["system", "method", "bridge", "control"]  # columns of text, even where a table has no rows
 CELL = ["system", "sigma", "tau", "T", ERROR]
 RUN = [*CELL, "seed"]
 WRMSE_COLUMNS = ["system", "method", "sigma", "tau", "T", "seed", "iteration", "wrmse", ERROR]
@@ -37,7 +38,7 @@ def read_rows(files: Sequence[Path], columns: list[str]) -> pd.DataFrame:
         for dataset in datasets
         if "failure" not in dataset.attrs
     ]
-    rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_NAMES, dtype=object)
     return rows.reindex(columns=columns).sort_values(RUN, kind="stable")
 
 
@@ -66,7 +67,7 @@ def final_fits(fits: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_table(file: Path) -> pd.DataFrame:
-    names = dict.fromkeys(("system", "method", "bridge", "control"), str)
+    names = dict.fromkeys(_NAMES, str)
     return pd.read_csv(file, dtype=names, keep_default_na=False, na_values=[""])
 
 

@@ -97,5 +97,5 @@ def test_the_figure_has_each_methods_error_at_each_level(study, monkeypatch):
 def test_a_new_level_of_error_runs_only_its_own_fits(study):
     assert study.pending() == {}
     pending = study.pending(grid=[*STUDY["grid"], CELL | {"measurement_error": [0.3], "methods": ["guided"]}])
-    assert set(pending) == {"observe", "guided", "score", "aggregate", "claims", "pages", "draw"}
+    assert set(pending) == {"observe", "guided", "score", "aggregate", "claims", "pages", "draw", "opening"}
     assert pending["observe"] == pending["guided"] == pending["score"] == 1

@@ -146,3 +146,9 @@ def test_the_guide_shows_the_quick_studys_jobs_and_rules(workspace, project):
     }
     assert workspace.pending(**quick) == shown
     assert set(re.findall(r">(\w+)</text>", graph)) == {*shown, "all"}
+
+
+def test_a_study_may_simulate_nothing(workspace):
+    workspace.run("--cores", "1", grid=[])
+    assert workspace.table("wrmse").empty
+    assert "<h2>" not in (workspace.results / "pages/opening.html").read_text(encoding="utf-8")

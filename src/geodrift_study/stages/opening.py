@@ -28,7 +28,9 @@ def run(job: Job) -> None:
     for figure in job.files["figure"]:
         picture = b64encode(figure.read_bytes()).decode()
         parts["The main figure"] = f'<img alt="{escape(figure.stem)}" src="data:image/png;base64,{picture}">'
-    parts["The verdicts"] = _table(claims[["claim", "verdict", "measured"]])
+    parts["The verdicts"] = _table(
+        claims.loc[claims.verdict != "not tested", ["claim", "verdict", "measured"]]
+    )
     body = "".join(f"<h2>{title}</h2>\n{part}\n" for title, part in parts.items() if part)
     write_text(job.files["output"][0], f'{_STYLE}<div class="opening">\n{body}</div>\n')
 
