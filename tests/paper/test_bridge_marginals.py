@@ -132,7 +132,7 @@ def test_particle_flow_drift_is_the_linear_bridge_s():
 
 
 def test_the_script_s_paths_are_whole_paths_of_the_bridge():
-    bridge = sample(ScriptBridge(1000), linear_problem())
+    bridge = sample(ScriptBridge(1000, shared_kicks=False), linear_problem())
     means, covariances = gaussian_bridge()
     np.testing.assert_allclose(bridge.states.mean(axis=1), means[2:], atol=0.06)
     assert bridge.states[73].var(axis=0) == pytest.approx(np.diag(covariances[75]), rel=0.3)
@@ -219,6 +219,12 @@ def test_the_script_s_first_bridge_ends_at_the_forward_mean():
         np.median(bridge.states[-2], axis=0), expm(SLOPE * DURATION) @ START, atol=0.05
     )
     assert bridge.failed
+
+
+def test_the_script_gives_all_variables_the_same_kicks():
+    bridge = sample(ScriptBridge(), linear_problem())
+    kicks = (np.diff(bridge.states[:-1], axis=0) - bridge.step * bridge.drifts[1:]).reshape(-1, 2)
+    assert np.corrcoef(kicks.T)[0, 1] == pytest.approx(1)
 
 
 def test_the_script_s_cost_is_a_distance_per_step():

@@ -7,7 +7,15 @@ from geodrift_study.code_hash import code_hash
 from geodrift_study.command import as_words
 
 # All that one iteration depends on. The number of iterations is not part of it.
-BRIDGE_KEYS = ("method", "beta", "particles", "score_inducing", "drift_inducing", "lengthscale")
+BRIDGE_KEYS = (
+    "method",
+    "beta",
+    "particles",
+    "score_inducing",
+    "drift_inducing",
+    "lengthscale",
+    "shared_kicks",
+)
 
 
 def code_of(stage):

@@ -63,6 +63,7 @@ properties:
               <<: *variable_settings
               method: true
               first_drift: {enum: [gaussian, zero]}
+              shared_kicks: {type: boolean}
               sigma_factor: {$ref: "#/$defs/positive"}
         - if: {required: [method], properties: {method: {const: guided}}}
           then:

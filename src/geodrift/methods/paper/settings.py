@@ -35,13 +35,14 @@ class EMSettings:
     metric_epsilon: float = 1e-3
     exclusion_radius: float = 0.85  # of the rule against running backwards; 0 switches it off
     thinning: int = 50  # the M-step sees each particle at one step in at most so many; 1 is the paper's sum
+    shared_kicks: bool = True  # for geometric-script, whose paths give all variables the same random kicks
 
     def __post_init__(self) -> None:
         if self.method not in em_methods():
             raise InputError(
                 f"There is no EM method {self.method!r}. Choose one of: {', '.join(em_methods())}."
             )
-        for setting in fields(self)[1:]:
+        for setting in (own for own in fields(self) if own.type in (int, float)):
             value, whole = getattr(self, setting.name), setting.type is int
             is_number = isinstance(value, Integral if whole else Real) and math.isfinite(value)
             if not is_number or value < 0 or (value == 0 and setting.name not in _MAY_BE_ZERO):

@@ -39,6 +39,9 @@ class ScriptBridge:
     inducing: int = 40  # M
     beta: float = 0.5
     from_observation: bool = True  # where the backward flow starts; otherwise at the forward cloud's mean
+    shared_kicks: bool = (
+        True  # a slip of the script's: along a controlled path, all variables get one random number
+    )
 
     def sample(self, problem: BridgeProblem, end: ExactEnd, rng: Generator) -> Bridge:
         try:
@@ -93,7 +96,7 @@ class ScriptBridge:
     ) -> tuple[Array, Array]:
         """Whole paths under the control, and g along them."""
         shared = _overlap(_boxes(ahead), _boxes(back))
-        paths, drifts = _kicks(problem, self.particles, rng), np.zeros(ahead.shape)
+        paths, drifts = _kicks(problem, self.particles, rng, self.shared_kicks), np.zeros(ahead.shape)
         paths[0], sites = ahead[0], self._sites(problem, rng)
         forward, backward = (_scores(clouds, shared, sites) for clouds in (ahead, back))
         _follow_control(problem.drift, _covariance(problem), problem.step, forward, backward, paths, drifts)
@@ -106,7 +109,9 @@ class ScriptBridge:
 
 
 def as_in_the_script(settings: EMSettings, iteration: int) -> ScriptBridge:
-    return ScriptBridge(settings.particles, settings.score_inducing, settings.beta, iteration > 1)
+    return ScriptBridge(
+        settings.particles, settings.score_inducing, settings.beta, iteration > 1, settings.shared_kicks
+    )
 
 
 def _covariance(problem: BridgeProblem) -> Array:
@@ -114,8 +119,10 @@ def _covariance(problem: BridgeProblem) -> Array:
     return np.array(problem.noise_covariance, dtype=float, order="C")
 
 
-def _kicks(problem: BridgeProblem, count: int, rng: Generator) -> Array:
+def _kicks(problem: BridgeProblem, count: int, rng: Generator, shared: bool = False) -> Array:
     normals = rng.standard_normal((problem.steps + 1, len(problem.start), count))
+    if shared:
+        normals[:, 1:] = normals[:, :1]
     return np.linalg.cholesky(problem.step * problem.noise_covariance) @ normals
 
 
