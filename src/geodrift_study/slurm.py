@@ -1,7 +1,8 @@
-"""Making SLURM's refusals heard.
+"""Making SLURM's refusals and cancellations heard.
 
 Snakemake's SLURM plugin, in the last version that GPflow's NumPy allows, submits from a thread whose errors it never
-reads, so a wrong account hangs. And Snakemake drops the message with which a group job is refused.
+reads, so a wrong account hangs. It waits for ever on a job that was cancelled. And Snakemake drops the message with
+which a group job is refused.
 """
 
 import shlex
@@ -9,6 +10,7 @@ import subprocess
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import snakemake_executor_plugin_slurm as plugin
 from snakemake_executor_plugin_slurm.submit_string import get_submit_command
 from snakemake_interface_common.exceptions import WorkflowError
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
@@ -54,3 +56,14 @@ def show_refusals(executor: Any, say: Callable[[str], None]) -> None:
         report(info, msg, **details)
 
     executor.run_job, executor.report_job_error = run_job, report_job_error
+
+
+def notice_cancellations() -> None:
+    """sacct's word for one is "CANCELLED by 1000", which the plugin does not know and so takes for running."""
+    query = plugin.query_job_status
+
+    async def first_words(*arguments: Any) -> tuple[dict[str, str] | None, float | None]:
+        states, seconds = await query(*arguments)
+        return states and {job: state.partition(" ")[0] for job, state in states.items()}, seconds
+
+    plugin.query_job_status = first_words

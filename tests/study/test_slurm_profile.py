@@ -1,13 +1,16 @@
 """The cluster's profile, as far as a dry run and stand-in commands show it. `make test-slurm` submits real jobs."""
 
+import asyncio
+import logging
 import os
 import re
 import shlex
 from types import SimpleNamespace
 
 import pytest
+import snakemake_executor_plugin_slurm as plugin
 
-from geodrift_study.slurm import show_refusals
+from geodrift_study.slurm import notice_cancellations, show_refusals
 
 QUOTES = "\"'"
 
@@ -73,3 +76,11 @@ def test_an_error_in_the_plugins_thread_fails_the_job_and_is_said():
     show_refusals(executor, said.append)
     executor.run_job("a group")
     assert (said, failed) == (["Cannot submit to SLURM: sacctmgr is down"], ["a group"])
+
+
+def test_a_cancelled_job_has_the_state_that_the_plugin_knows(monkeypatch):
+    monkeypatch.setattr(plugin, "query_job_status", plugin.query_job_status)  # to be put back
+    notice_cancellations()
+    sacct = r"printf '7|CANCELLED by 1000\n8|RUNNING\n'"
+    states, _ = asyncio.run(plugin.query_job_status(sacct, logging.getLogger()))
+    assert states == {"7": "CANCELLED", "8": "RUNNING"}

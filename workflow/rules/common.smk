@@ -79,10 +79,11 @@ def jobs_share_this_environment():
 
 def watch_slurm():
     if workflow.executor_plugin.name == "slurm":
-        from geodrift_study.slurm import show_refusals, try_requests
+        from geodrift_study.slurm import notice_cancellations, show_refusals, try_requests
 
         try_requests(workflow.scheduler._executor, workflow.dag.needrun_jobs())
         show_refusals(workflow.scheduler._executor, EXECUTION.note)
+        notice_cancellations()
 
 
 def labels_of(wildcards):

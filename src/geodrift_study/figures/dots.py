@@ -30,7 +30,7 @@ _BASELINES = ("gaussian", "full-path", None)
 
 def draw_dots(job: Job, rows: pd.DataFrame, name: str, value: str, label: str) -> None:
     """Column `value` by column `name`. The panels in a row list the same names and share their labels."""
-    cells = list(rows.assign(value=rows[value], off_scale=off_scale(rows[value])).groupby(CELL))
+    cells = list(rows.assign(value=rows[value], off_scale=off_scale(rows[value], rows.system)).groupby(CELL))
     columns = min(len(cells), 4 if len(cells) == 4 or len(cells) > 9 else 3)
     bands = _bands(cells, name, columns)
     names = [list(band[0][1][name].unique()) for band in bands]

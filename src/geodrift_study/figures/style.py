@@ -83,9 +83,13 @@ def colours(levels: Iterable[Any], palette: str = "colorblind") -> dict[Any, Any
     return dict(zip(distinct, sns.color_palette(palette, len(distinct)), strict=True))
 
 
-def off_scale(values: pd.Series) -> pd.Series:
-    """Which errors are those of a fit that blew up. Drawn to scale, they would flatten all the others."""
-    return values > _OFF_SCALE * values[np.isfinite(values)].quantile(0.75, interpolation="lower")
+def off_scale(values: pd.Series, systems: pd.Series) -> pd.Series:
+    """Which errors are those of a fit that blew up. Drawn to scale, they would flatten all the others.
+
+    Each is set against its own system's, since a faster drift has larger errors.
+    """
+    usual = values.where(np.isfinite(values)).groupby(systems.to_numpy())
+    return values > _OFF_SCALE * usual.transform("quantile", 0.75, interpolation="lower")
 
 
 def lost_fits(failed: int, blown_up: int) -> str:

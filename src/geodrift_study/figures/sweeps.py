@@ -40,7 +40,7 @@ class Sweep:
 
 def read_errors(job: Job) -> pd.DataFrame:
     fits = read_runs(job.files["table"][0])
-    return fits.assign(off_scale=off_scale(fits.wrmse))
+    return fits.assign(off_scale=off_scale(fits.wrmse, fits.system))
 
 
 def over_tau(fits: pd.DataFrame) -> Sweep:
