@@ -1,5 +1,5 @@
 # The method as the author's released script has it, on the 18 published cells, with its own control at β = 0.
-# Three seeds, because it solves an optimal transport at every step of its first iteration.
+# It is slow, because it solves an optimal transport at every step of its first iteration.
 study: script
 
 variants:
@@ -10,7 +10,7 @@ grid:
   - {sigma: [0.25, 0.5, 0.75, 1.0], tau: [240], T: [500, 1000]}
   # What the script loses by giving both variables the same random kicks.
   - {sigma: [0.25, 0.5, 0.75, 1.0], tau: [240], T: [500], methods: [geometric-script-own-kicks]}
-seeds: [1, 2, 3]
+seeds: [1, 2, 3, 4, 5]
 methods: [geometric-script, geometric-script-beta0]
 
 figures: [published]
