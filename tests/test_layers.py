@@ -13,7 +13,7 @@ import geodrift
 
 SOURCE = Path(geodrift.__file__).parents[1]
 LAYERS = [
-    *("version", "errors", "arrays", "tuning", "_moved", "_numerics", "optimise", "data", "model", "systems"),
+    *("version", "errors", "arrays", "tuning", "_numerics", "optimise", "data", "model", "systems"),
     *("geometry", "likelihood", "analysis", "methods", "output", "api", "cli", "__main__", "__init__"),
     "geodrift_study",
 ]

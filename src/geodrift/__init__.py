@@ -5,17 +5,13 @@
 >>> print(fit.equations())  # doctest: +SKIP
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from geodrift._moved import Forwarder
 from geodrift.errors import InputError
 from geodrift.version import __version__
 
 __all__ = ["Fit", "InputError", "__version__", "example_path", "fit", "load", "read"]
-
-sys.meta_path.insert(0, Forwarder())
 
 # Imported on first use, so that a process that needs one submodule does not pay for all the others.
 _HOMES = {"Fit": "api", "fit": "api", "load": "api", "read": "data.readers.sources", "example_path": "data"}

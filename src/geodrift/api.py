@@ -34,8 +34,6 @@ from geodrift.data.readers.sources import on_clock_of, read_inputs_of, read_poin
 from geodrift.data.readers.table import ReadOptions
 from geodrift.errors import InputError
 from geodrift.methods.estimate import estimate
-from geodrift.methods.paper.optional import require
-from geodrift.methods.paper.settings import em_methods
 from geodrift.methods.preparation import Prepared, prepare
 from geodrift.model.written.statements import Source
 from geodrift.output.plots.drift import drift_chart
@@ -240,8 +238,6 @@ def fit(
     """
     prepared = x if isinstance(x, Prepared) else prepare(x, t, options, log, angle, period, equations)
     reading = prepared.reading
-    if method in em_methods():
-        require("gpflow")  # now, not after the noise has been estimated
     screening = prepared.screened()
 
     def fit_and_check(report: Progress) -> Fit:

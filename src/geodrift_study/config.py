@@ -13,7 +13,7 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError, validators
 
 from geodrift.errors import InputError
-from geodrift.methods.paper.settings import em_methods
+from geodrift.methods.paper.bridges import BRIDGES
 from geodrift.model.euler import STEP
 from geodrift.model.noise import noise_options
 from geodrift.model.written.expressions import Expression
@@ -33,7 +33,7 @@ _Validator = validators.extend(Draft202012Validator, type_checker=_TYPES)
 def checked(config: Config, schema_file: Path) -> Config:
     """A copy that follows the schema. Raises InputError with one line for each mistake."""
     schema = yaml.safe_load(schema_file.read_text(encoding="utf-8"))
-    schema["$defs"].update(method={"enum": [*em_methods(), "guided"]}, noise={"enum": noise_options()})
+    schema["$defs"].update(method={"enum": ["gaussian", *BRIDGES, "guided"]}, noise={"enum": noise_options()})
     validator = _Validator(schema)
     config = copy.deepcopy(config)
     for error in list(validator.iter_errors(config)):

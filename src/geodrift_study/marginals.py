@@ -25,7 +25,7 @@ from geodrift.model.drift.written import WrittenDrift
 from geodrift.model.euler import STEP
 from geodrift.model.heun import fastest_rates
 from geodrift.model.sde import Model
-from geodrift.model.systems import is_the_papers
+from geodrift_study.simulation import is_the_papers
 
 _BATCH, _MOST_BATCHES = 4000, 25
 _FRACTIONS = np.arange(1, 10) / 10  # of the interval, at which marginals are compared

@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 
 from geodrift.errors import InputError
 from geodrift.methods.paper.bridges import BRIDGES
-from geodrift.model.drift.written import WrittenDrift
 from geodrift.model.euler import STEP
 from geodrift.model.noise import VARYING_FORMS
-from geodrift.model.sde import Model
-from geodrift.model.systems import MODELS, written_model
 from geodrift.model.written.statements import Statements, is_file_name
 from geodrift.model.written_noise import WrittenNoise
+from geodrift.systems import SYSTEMS, System
 from geodrift_study.config import Config, suggestion
 from geodrift_study.published import READINGS, SYSTEM, published_cells
 
@@ -60,7 +58,7 @@ class Study:
             )
         self.config = config
         self.folder = f"results/{config['study']}"
-        self.systems = {**MODELS, **{name: _system(name, own) for name, own in config["systems"].items()}}
+        self.systems = {**SYSTEMS, **{name: _system(name, own) for name, own in config["systems"].items()}}
         self.variants = _variants(config["variants"])
         self.methods: dict[Run, list[str]] = {}
         self.bridges: dict[Run, list[str]] = {}
@@ -85,11 +83,11 @@ class Study:
         return {key: settings[key] for key in keys if key in settings and key not in unused}
 
     def has_written_noise(self, system: str) -> bool:
-        return isinstance(self.systems[system].noise, WrittenNoise)
+        return bool(self.systems[system].noise)
 
     def told_of_noise(self, system: str, name: str) -> Settings:
         """What a method is told of a written noise. `guided` learns it; the paper's methods average it."""
-        noise = self.systems[system].noise
+        noise = self.systems[system].model().noise
         if not isinstance(noise, WrittenNoise):
             return {}
         if self.variants[name]["method"] == "guided":
@@ -287,9 +285,9 @@ def _shortest(value: object) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _system(name: str, entry: Config) -> Model[WrittenDrift]:
+def _system(name: str, entry: Config) -> System:
     try:
-        return written_model(**entry)
+        return System(**entry)
     except InputError as error:
         raise InputError(f"config.systems.{name}: {error}") from None
 

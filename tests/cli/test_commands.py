@@ -123,7 +123,7 @@ def test_no_formula_starts_where_a_spreadsheet_splits_at_semicolons(name, comman
         ("fit data.csv --out result --sigma 1,2,3", "2 variables"),
         ("fit data.csv --out result --sigma '1,2;3'", "sigma"),
         ("fit data.csv --out result --period 0", "positive"),
-        ("fit data.csv --out result --method best", "invalid choice"),
+        ("fit data.csv --out result --method best", "no method 'best'"),
         ("fit data.csv --out short.csv", "must be a folder"),
         ("predict result", "--at"),
         ("predict result --at 1", "one number for each of x, y"),
@@ -160,7 +160,7 @@ def test_a_late_failure_keeps_both_earlier_files(step, fault, expected, command,
 
 def test_a_method_that_needs_the_extra_says_so_before_any_fitting(command, folder, monkeypatch):
     monkeypatch.setattr("geodrift.methods.paper.optional.find_spec", lambda name: None)
-    monkeypatch.setattr("geodrift.api.estimate", None)
+    monkeypatch.setattr("geodrift.methods.estimate.fit_guided", None)
     status, _, err = command("fit data.csv --out result --method geometric")
     assert status == 2 and "geodrift[study]" in err
 

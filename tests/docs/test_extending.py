@@ -42,7 +42,7 @@ def add(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(not find_spec("gpflow"), reason="needs the study extra")
-def test_a_new_bridge_is_a_method_of_the_function_the_command_and_the_config(add, observe, command):
+def test_a_new_bridge_is_a_method_of_the_function_the_command_and_the_config(add, observe, command, tmp_path):
     data = observe("van-der-pol", 0.3, 120, 100)
     with pytest.raises(geodrift.InputError, match="no method 'chord'"):
         geodrift.fit(data.x, data.t, 0.3, "chord")
@@ -52,7 +52,9 @@ def test_a_new_bridge_is_a_method_of_the_function_the_command_and_the_config(add
     errors = [relative_error(fit.drift, SYSTEMS["van-der-pol"].drift, data.x) for fit in (chord, gaussian)]
     assert (chord.method, chord.iterations, chord.failed_bridges) == ("chord", 2, 0)
     assert errors[0] < 0.8 * errors[1]  # it puts each increment along its interval, not at the start
-    assert "chord" in command("fit --help")[1]
+    np.savetxt(tmp_path / "data.csv", np.c_[data.t, data.x], delimiter=",", header="t,x,y", comments="")
+    assert command(f"fit {tmp_path}/data.csv --method chord --sigma 0.3 --out {tmp_path}/fit")[0] == 0
+    assert geodrift.load(tmp_path / "fit").method == "chord"
     config = yaml.safe_load((ROOT / "config/config.yaml").read_text(encoding="utf-8"))
     config["variants"]["long"] = {"method": "chord", "iterations": 3}
     assert len(Study(checked(config, ROOT / "workflow/schemas/config.schema.yaml")).fits("long")) == 4

@@ -140,14 +140,14 @@ def test_a_continuous_controller_can_be_written():
 def test_a_controller_is_recognised_unless_its_course_is_given(law):
     table = controlled(law)
     reading = geodrift.read(table, inputs="u")
-    assert reading.observations.inputs.signals[0].course == "held" and "feedback" in reading.warnings[0]
-    assert not geodrift.read(table, inputs="u=held").warnings
+    assert reading.observations.inputs.signals[0].course == "held" and "feedback" in reading.doubts[0]
+    assert not geodrift.read(table, inputs="u=held").doubts
 
 
 def test_a_smooth_input_that_only_drives_is_no_feedback():
     u = response(np.zeros(8000), 0.005, 0, 0.1, seed=2).x.to_numpy()
     reading = geodrift.read(response(u, 0.005, 0.01, 0.03)[::20], inputs="u")
-    assert reading.observations.inputs.signals[0].course == "linear" and not reading.warnings
+    assert reading.observations.inputs.signals[0].course == "linear" and not reading.doubts
 
 
 def test_an_input_that_reads_the_state_better_than_its_column_draws_a_warning():

@@ -34,7 +34,7 @@ def test_an_input_that_is_recorded_more_often_than_the_state_keeps_its_pulses():
     table = TABLE.assign(x=TABLE.x.where(TABLE.t % 2 == 0), u=1.0 * (TABLE.t == 5))
     reading = geodrift.read(table, inputs=["u=held"])
     means = reading.observations.inputs.take(slice(4)).over(np.full(4, 2.0), 1)
-    assert means.ravel().tolist() == [0, 0, 0.5, 0] and not reading.warnings
+    assert means.ravel().tolist() == [0, 0, 0.5, 0] and not reading.doubts
 
 
 @pytest.mark.parametrize(("shift", "course"), [(0, "held"), (1, "before")])

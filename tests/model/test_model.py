@@ -16,7 +16,7 @@ from geodrift.model.noise import NOISE_FORMS, Noise, estimated_noise
 from geodrift.model.noise_prior import NoisePrior
 from geodrift.model.sde import Model
 from geodrift.model.splitting import Splitting
-from geodrift.model.systems import MODELS
+from geodrift.systems import SYSTEMS
 
 A = np.array([[-0.5, -1.0], [1.2, -0.8]])
 ROOT = np.array([[0.5, 0.0], [0.2, 0.3]])
@@ -60,18 +60,20 @@ def test_a_forecast_has_the_transitions_moments(linear):
 
 
 def test_a_path_starts_from_the_initial_law():
-    model = replace(MODELS["hopf"], initial=InitialLaw(np.array([1.0, -2.0]), ROOT))
+    model = replace(SYSTEMS["hopf"].model(), initial=InitialLaw(np.array([1.0, -2.0]), ROOT))
     starts = np.array([model.simulate(np.empty(0), EulerMaruyama(), seed)[0] for seed in range(1500)])
     np.testing.assert_allclose(starts.mean(axis=0), [1, -2], atol=0.06)
     np.testing.assert_allclose(np.cov(starts.T), ROOT @ ROOT.T, atol=0.04)
 
 
 def test_a_built_in_system_and_a_fit_are_the_same_kind_of_model(example_fit):
-    for model in (MODELS["van-der-pol"], example_fit.model):
+    for model in (SYSTEMS["van-der-pol"].model(), example_fit.model):
         model = replace(model, noise=estimated_noise("full", ROOT))
         assert type(model) is Model and model.parameters.ndim == 1
         np.testing.assert_allclose(model.at(model.parameters + 0.5).parameters, model.parameters + 0.5)
-    np.testing.assert_allclose(MODELS["van-der-pol"].at(np.array([2.0])).drift([[3.0, 1.0]]), [[-14, 1.5]])
+    np.testing.assert_allclose(
+        SYSTEMS["van-der-pol"].model().at(np.array([2.0])).drift([[3.0, 1.0]]), [[-14, 1.5]]
+    )
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 5), st.sampled_from(list(NOISE_FORMS)))

@@ -89,7 +89,7 @@ import geodrift
 package = Path(geodrift.__file__).parent
 assert package.is_relative_to(sys.prefix), package
 assert (package / "py.typed").exists()
-assert not any(map(find_spec, ["tensorflow", "gpflow", "snakemake", "geodrift_study", "geodrift.study"]))
+assert not any(map(find_spec, ["tensorflow", "gpflow", "numba", "snakemake", "geodrift_study", "geodrift.study"]))
 assert int(np.__version__.split(".")[0]) >= 2, "something caps NumPy"
 
 fit = geodrift.load("result")
@@ -115,4 +115,4 @@ install "geodrift[parquet] @ $requirement" pytest hypothesis
 python -m pytest --quiet -p no:cacheprovider \
     -W error::DeprecationWarning -W error::PendingDeprecationWarning -W error::FutureWarning \
     -W error::numpy.exceptions.VisibleDeprecationWarning \
-    "$root"/tests/{readers,cli,released,optimise,test_api.py,test_code_cache.py}
+    "$root"/tests/{readers,cli,released,optimise,test_api.py}

@@ -13,7 +13,7 @@ from geodrift.methods.paper.bridges.script import ScriptBridge
 from geodrift.methods.paper.bridges.table import tabulate
 from geodrift.model.drift.basis import monomial_powers
 from geodrift.model.drift.field import Field, radial_field
-from geodrift.model.systems import written_model
+from geodrift.systems import System
 from geodrift_study.marginals import drift_per_step, true_bridge
 
 SLOPE = np.array([[-0.3, -1.0], [1.0, -0.5]])
@@ -199,7 +199,7 @@ def test_true_bridge_matches_the_linear_bridge():
 
 
 def test_a_step_of_a_fast_systems_true_bridge_follows_its_flow():
-    spring = written_model({"x": "-x + 40*y", "y": "-40*x - y"}, (1.0, 0.0), sigma=1.0)
+    spring = System({"x": "-x + 40*y", "y": "-40*x - y"}, (1.0, 0.0)).model(sigma=1.0)
     moved = START + 0.01 * drift_per_step(spring, START[None])(START[None])[0]
     np.testing.assert_allclose(moved, expm(0.01 * np.array([[-1, 40], [-40, -1]])) @ START, atol=0.002)
 

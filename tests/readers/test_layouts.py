@@ -217,4 +217,4 @@ def test_ages_run_backwards(name, scale, unit, frame):
 def test_other_times_run_forwards_and_a_bare_age_is_doubted(name, is_doubted, frame, assert_read):
     reading = geodrift.read(frame.rename(columns={"t": name}))
     assert_read(reading)
-    assert ["wrong sign" in warning for warning in reading.warnings] == [True] * is_doubted
+    assert ["wrong sign" in warning for warning in reading.doubts] == [True] * is_doubted

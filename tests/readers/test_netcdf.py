@@ -164,7 +164,7 @@ def test_a_drifters_position_is_its_state_and_its_padding_is_no_loss(saved):
         sst=("trajectory obs", lon**2, {"coordinates": "time lon lat z"}),
     )
     reading = geodrift.read(path)
-    assert (reading.observations.names, reading.rows, reading.warnings) == (("lon", "lat", "sst"), 90, [])
+    assert (reading.observations.names, reading.rows, reading.doubts) == (("lon", "lat", "sst"), 90, ())
 
 
 def test_no_variable_is_copied_along_a_dimension_that_it_lacks(saved):

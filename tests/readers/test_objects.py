@@ -92,9 +92,9 @@ def test_masked_values_are_missing(frame):
 
 def test_vectors_that_could_be_variables_raise_a_doubt(frame):
     x, y = states(frame).T
-    assert "column_stack" in geodrift.read((x, y), frame.t).warnings[0]
-    assert not geodrift.read([x[:, None], y[:, None]], frame.t).warnings
-    assert not geodrift.read([x, y[:20]], 1.6).warnings
+    assert "column_stack" in geodrift.read((x, y), frame.t).doubts[0]
+    assert not geodrift.read([x[:, None], y[:, None]], frame.t).doubts
+    assert not geodrift.read([x, y[:20]], 1.6).doubts
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_the_sets_of_an_xvg_may_be_runs(bars, read_file, assert_read):
     sets = "@TYPE xydy\n" + lines(bars, *"txe") + "&\n" + lines(bars, *"tyf")
     unsettled = read_file(AXES + sets)
     assert_read(unsettled, ("x1", "x2"))
-    assert "--group set" in unsettled.warnings[0]
+    assert "--group set" in unsettled.doubts[0]
     for reading in (
         read_file(AXES + sets, group="set"),
         read_file(AXES + '@ s0 legend "d"\n@ s1 legend "d"\n' + sets),
@@ -89,7 +89,7 @@ def test_the_sets_of_an_xvg_may_be_runs(bars, read_file, assert_read):
     ):
         data = reading.observations
         np.testing.assert_array_equal(np.c_[data.x, data.errors], np.r_[bars[["x", "e"]], bars[["y", "f"]]])
-        assert (len(data.interval_rows), reading.warnings) == (58, [])
+        assert (len(data.interval_rows), reading.doubts) == (58, ())
 
 
 def poses(*individuals):
@@ -116,7 +116,7 @@ def test_deeplabcut_gives_the_coordinates_of_each_body_part(individuals, read_fi
         assert reading.observations.names == tuple("_".join(key[1:]) for key in positions)
         np.testing.assert_array_equal(reading.observations.x, positions)
         np.testing.assert_array_equal(reading.observations.t, np.arange(30))
-        assert reading.warnings == []
+        assert reading.doubts == ()
 
 
 def test_a_body_part_can_be_chosen_and_its_unsure_points_are_counted(read_file):
@@ -125,7 +125,7 @@ def test_a_body_part_can_be_chosen_and_its_unsure_points_are_counted(read_file):
     reading = read_file(table.to_csv(), columns="tail base", step=0.04)
     assert reading.observations.names == ("tail base_x", "tail base_y")
     np.testing.assert_allclose(reading.observations.t, 0.04 * np.arange(30))
-    assert "3 of 'tail base'" in reading.warnings[0]
+    assert "3 of 'tail base'" in reading.doubts[0]
     assert read_file(table.to_csv(), columns="snout").doubts == ()
 
 

@@ -109,7 +109,7 @@ def test_names_and_units(header, pattern, names, unit, frame, read_file, assert_
 def test_a_first_row_of_0_and_1_is_data_unless_pandas_wrote_it(text, name, first, read_file):
     reading = read_file(text)
     assert (reading.observations.names, reading.observations.x[0, 0]) == ((name,), first)
-    assert bool(reading.warnings) == text.startswith("0")  # with no header, it cannot be known
+    assert bool(reading.doubts) == text.startswith("0")  # with no header, it cannot be known
 
 
 def test_codes_in_the_time_and_codes_that_a_comment_declares(frame, read_file, assert_read):
@@ -164,11 +164,11 @@ def test_another_encoding_than_utf_8_must_be_named(encoding, name, frame, read_f
 def test_missing_values_cost_their_cell_and_are_counted(gap, frame, read_file, assert_read):
     reading = read_file(csv(frame) + f"99,{gap},1\n")
     np.testing.assert_array_equal(reading.observations.x[-1], [np.nan, 1])
-    assert "1 of 62 cells are missing" in str(reading) and reading.warnings == []
+    assert "1 of 62 cells are missing" in str(reading) and reading.losses == []
     reading = read_file(csv(frame) + f"99,{gap},{gap}\n")
     assert_read(reading)
     assert "30 used, 1 dropped" in str(reading)
-    assert reading.warnings == ["Dropped 1 of 31 rows, which have no time or no value."]
+    assert reading.losses == ["Dropped 1 of 31 rows, which have no time or no value."]
 
 
 def test_an_empty_column_is_reported(frame, read_file, assert_read):

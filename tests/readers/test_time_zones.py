@@ -48,7 +48,7 @@ def test_a_change_of_the_clocks_is_found(start, zone, step, read_file):
     text = table.to_csv(index=False)
     for reading in (read_file(text, time_unit="hour"), read(table[::-1]), read(table, time_zone=zone)):
         assert_true_times(reading, table)
-        assert reading.warnings == []
+        assert reading.doubts == ()
     assert "daylight saving" in str(read(table))
 
 
@@ -73,15 +73,15 @@ def test_a_clock_that_never_changes_is_left_alone(start):
     table = table.drop(table.index[20:26])  # an hour's outage, at another time
     reading = read(table)
     assert_true_times(reading, table)
-    assert (reading.observations.time_zone, reading.warnings) == ("", [])
+    assert (reading.observations.time_zone, reading.doubts) == ("", ())
 
 
 def test_one_gap_among_many_is_named_and_settled_by_the_flag():
     table = logged(SPRING, "1h")
     table = table.drop(table.index[30::15])
-    assert "daylight saving" in read(table).warnings[0] and "--time-zone" in read(table).warnings[0]
+    assert "daylight saving" in read(table).doubts[0] and "--time-zone" in read(table).doubts[0]
     assert_true_times(read(table, time_zone="Europe/Berlin"), table)
-    assert read(table, time_zone="UTC").warnings == []
+    assert read(table, time_zone="UTC").doubts == ()
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_an_hour_whose_order_is_lost_is_dropped_and_not_merged(disorder):
     table = logged(AUTUMN)
     reading = read(disorder(table))
     assert_true_times(reading, table[~table.time.duplicated(keep=False)])
-    assert "12 of the rows" in reading.warnings[0]
+    assert "12 of the rows" in reading.doubts[0]
 
 
 def test_a_rare_zone_is_asked_for():

@@ -1,7 +1,7 @@
-"""A user's program, written against release 0.1.0 (b2cbcb2) and using only what its docs and examples name.
+"""A user's program, written against release 0.2.0 (23011aa) and using only what its manual names.
 
-Never edit it to suit a later release. `python program.py FOLDER` writes its findings to FOLDER/findings.json. The
-findings.json, guided.nc and gaussian.nc beside this file were made by that release.
+Never edit it to suit a later release. `python program.py FOLDER` writes its findings and its fits to FOLDER. The
+findings.json and the fits beside this file were made so by that release, but guided.nc and gaussian.nc by 0.1.0.
 """
 
 import json
@@ -10,17 +10,16 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-import geodrift.drift.field
 import numpy as np
 import pandas as pd
-from geodrift.bridges.base import Bridge, BridgeProblem, BridgeSampler, ExactEnd, judged_bridge
-from geodrift.drift.field import Basis, Field, drift_at
-from geodrift.drift.kernel import KernelDrift
-from geodrift.drift.laplace import LaplaceDrift
-from geodrift.inference.em_settings import EM_METHODS, EMSettings, em_settings
 
 import geodrift
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.methods.paper.bridges.base import Bridge, BridgeProblem, BridgeSampler, ExactEnd, judged_bridge
+from geodrift.methods.paper.settings import EM_METHODS, EMSettings, em_settings
+from geodrift.model.drift.field import Basis, Field
+from geodrift.model.drift.kernel import KernelDrift
+from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.systems import STEP, SYSTEMS, System, named_system
 
 HERE, OUT = Path(__file__).parent, Path(sys.argv[1])
@@ -42,7 +41,7 @@ def systems() -> dict:
     }
 
 
-def saved(name: str) -> dict:
+def saved_in_format_1(name: str) -> dict:
     fit = geodrift.load(HERE / name)
     field, residuals, paths = fit.posterior.field, fit.residuals(), fit.paths(nodes=5)
     return {
@@ -50,7 +49,7 @@ def saved(name: str) -> dict:
         "drift": [
             fit.drift(POINTS),
             fit.drift_std(POINTS),
-            drift_at(Field(Basis(*field.basis), *field[1:]), POINTS),
+            Field(Basis(*field.basis), *field[1:])(POINTS),
         ],
         "about": [
             fit.names,
@@ -73,8 +72,54 @@ def saved(name: str) -> dict:
     }
 
 
-def fitted() -> dict:
-    """What may differ by Monte Carlo error."""
+def series(system: System, sigma: float, step: float, rows: int) -> pd.DataFrame:
+    seen = system.observe(system.simulate(sigma, step * (rows - 1), seed=1), round(step / STEP))
+    return pd.DataFrame(seen.x, columns=seen.names).assign(t=seen.t)
+
+
+def cases() -> dict:
+    """By name: a table, and the options of its fit."""
+    noisy = series(SYSTEMS["van-der-pol"], 0.3, 0.5, 200)
+    noisy[["x", "y"]] += 0.2 * np.random.default_rng(0).standard_normal((200, 2))
+    noisy.loc[::9, "y"] = np.nan
+    spring = series(System({"x": "v", "v": "-x - v/2"}, (1.0, 0.0), noise={"x": "0"}), 1.0, 0.5, 300)
+    population = series(SYSTEMS["logistic"], 0.5, 0.2, 400)
+    seasonal = series(System({"x": "-x", "clock": "1"}, (0.0, 0.0), noise={"clock": "0"}), 0.5, 0.5, 300)
+    seasonal["x"] += np.sin(2 * np.pi * seasonal.t / 12)
+    return {
+        "noisy": (noisy, {}),
+        "varying": (population, {"noise": "proportional"}),
+        "logarithm": (population, {"log": True, "noise": "diagonal"}),
+        "second-order": (spring[["t", "x"]], {"order": 2}),
+        "seasonal": (seasonal[["t", "x"]], {"season": 12}),
+        "written": (population, {"equations": "x' = r*x*(1 - x/K); noise(x) = s*x"}),
+        "hidden": (spring[["t", "x"]], {"equations": "x'' = -k*x - c*x'"}),
+    }
+
+
+def probed(name: str, fit: geodrift.Fit) -> tuple[Array, Array, Array]:
+    """The drift, its standard error and the noise's covariance, at two states."""
+    points = np.array([[0.6, -0.5], [1.0, 0.8]])[:, : len(fit.names)]
+    if name == "logarithm":
+        points = np.log(points)
+    clock = {"t": 3.0} if name == "seasonal" else {}
+    return fit.drift(points, **clock), fit.drift_std(points, **clock), fit.noise_at(points)
+
+
+def saved_in_format_2(file: Path) -> dict:
+    fit = geodrift.load(file)
+    return {
+        "about": [fit.names, fit.source, fit.status, fit.warnings, fit.notes, fit.log_evidence],
+        "model": probed(file.stem, fit),
+        "parameters": fit.parameters.to_dict("index"),
+        "measurement": [fit.measurement_error, fit.measurement.origin],
+        "data": [np.nansum(fit.observations.x, axis=0), np.isnan(fit.observations.x).sum()],
+        "shapes": [fit.states().mean.shape, fit.simulate().shape, fit.residuals().standardised.shape],
+    }
+
+
+def fitted() -> tuple[dict, dict, dict]:
+    """What must stay the same; estimates, each with its standard error; and positive sizes that have none."""
     data, stages = pd.read_csv(geodrift.example_path()), []
     fit = geodrift.fit(
         data[["x", "y"]].to_numpy()[:150], 1.6, None, "guided", 3,
@@ -86,16 +131,34 @@ def fitted() -> dict:
     held_out = data[["x", "y"]].to_numpy()[150:]
     command = [sys.executable, "-m", "geodrift", "predict", str(OUT), "--at", "1,0"]
     heading, row = subprocess.check_output(command, text=True).split()
-    return {
-        "drift": [geodrift.load(OUT).drift(POINTS), fit.drift_std(POINTS), fit.noise_covariance],
-        "held out": [
-            fit.log_likelihood(held_out, 1.6) / 100,
-            fit.residuals(held_out, 1.6).standardised.std(),
-        ],
+    predicted = np.array(row.split(","), dtype=float)
+    cycle, (centre,) = fit.cycle(), fit.fixed_points()
+    forecast = fit.forecast([1.6 * 150], history=(data[["x", "y"]].to_numpy()[:150], 1.6))
+    same = {
         "course": [isinstance(fit, geodrift.Fit), fit.status, fit.warnings, stages[-1]],
-        "command": [heading, [float(cell) for cell in row.split(",")]],
+        "command": [heading, predicted[:2]],
+        "answers": [centre.kind, centre.stable],
+    }
+    estimates = {
+        "drift": [geodrift.load(OUT).drift(POINTS), fit.drift_std(POINTS)],
+        "command": [predicted[2:4], predicted[4:]],
+        "period": [cycle.period, cycle.standard_error],
+        "fixed point": [centre.state, centre.standard_error],
+        "forecast": [forecast.mean, forecast.samples.std(axis=0)],
+    }
+    sizes = {
+        "noise": np.diag(fit.noise_covariance) ** 0.5,
+        "held out": [-fit.log_likelihood(held_out, 1.6), fit.residuals(held_out, 1.6).standardised.std()],
         "simulated": fit.simulate(np.arange(0, 2000, 1.0), x0=[1, 0], seed=1).std(axis=0),
     }
+    for name, (table, options) in cases().items():
+        fit = geodrift.fit(table, **options)
+        fit.save(OUT / f"{name}.nc")
+        drift, standard_error, covariance = probed(name, fit)
+        same[name] = [fit.names, fit.status, fit.measurement.origin]
+        estimates[name] = [drift[:, -1], standard_error[:, -1]]
+        sizes[name] = [covariance[:, -1, -1] ** 0.5, fit.measurement_error]
+    return same, estimates, sizes
 
 
 class Chord(BridgeSampler):
@@ -116,16 +179,21 @@ def others() -> dict:
         "bridge": [bridge.states[rows], bridge.step, bridge.failed],
         "settings": [EM_METHODS, vars(EMSettings(thinning=1)), em_settings("gaussian").iterations],
         "read": geodrift.read(geodrift.example_path(), columns="y").observations.names,
-        "module": geodrift.drift.field.Field is Field,
         "refused": refused,
     }
 
 
+same, estimates, sizes = fitted()
 exact = {
     "systems": systems(),
-    "guided": saved("guided.nc"),
-    "gaussian": saved("gaussian.nc"),
+    "format 1": {name: saved_in_format_1(f"{name}.nc") for name in ("guided", "gaussian")},
+    "format 2": {
+        name: saved_in_format_2(HERE / f"{name}.nc") for name in cases() if (HERE / f"{name}.nc").exists()
+    },
+    "fitted": same,
     "others": others(),
 }
-findings = json.dumps({"exact": exact, "near": fitted()}, default=lambda array: array.tolist())
+findings = json.dumps(
+    {"exact": exact, "estimates": estimates, "sizes": sizes}, default=lambda array: array.tolist()
+)
 (OUT / "findings.json").write_text(findings + "\n")

@@ -58,7 +58,7 @@ def test_any_wrap_in_either_unit_is_undone(speed, sign, turn, cut):
     given_as = wrapped(true, turn, cut * turn)
     reading = as_angle(given_as)
     data = reading.observations
-    assert (data.angles[0].turn, reading.warnings) == (turn, [])
+    assert (data.angles[0].turn, reading.doubts) == (turn, ())
     assert_same_path(data.x[:, 0], true)
     assert np.isclose(data.as_given(data.x)[:, 0], given_as).mean() > 0.97  # a cut is known only so well
     assert "--angle" in screen(geodrift.read(given_as, 1.0).observations).warnings[0]
@@ -68,15 +68,15 @@ def test_an_unwrapped_angle_is_trusted_and_a_guessed_unit_is_owned_up_to():
     true = rotation(4.0)
     reading = as_angle(true)
     np.testing.assert_array_equal(reading.observations.as_given(reading.observations.x)[:, 0], true)
-    assert "is a guess" in reading.warnings[0]
+    assert "is a guess" in reading.doubts[0]
     for data, angle, turn in [(true, "x1=degrees", 360), (true, "1=24", 24), ({"a (rad)": true}, "a", TURN)]:
         reading = as_angle(data, angle=angle)
-        assert (reading.observations.angles[0].turn, reading.warnings) == (turn, [])
+        assert (reading.observations.angles[0].turn, reading.doubts) == (turn, ())
 
 
 def test_steps_of_over_half_a_turn_need_a_period_or_uneven_times():
     true = rotation(0.6 * TURN)
-    assert "--period" in as_angle(wrapped(true)).warnings[0]
+    assert "--period" in as_angle(wrapped(true)).doubts[0]
     t = np.cumsum(np.random.default_rng(1).uniform(0.5, 1.5, 300))
     uneven = 1.3 * TURN * t + rotation(0)
     for reading, path in [
@@ -84,7 +84,7 @@ def test_steps_of_over_half_a_turn_need_a_period_or_uneven_times():
         (as_angle(wrapped(uneven), t), uneven),
     ]:
         assert_same_path(reading.observations.x[:, 0], path)
-        assert not reading.warnings
+        assert not reading.doubts
 
 
 def test_a_velocity_tells_how_far_its_angle_went():
@@ -106,7 +106,7 @@ def test_the_turns_behind_a_stuck_sensor_are_counted():
 
 
 def test_directions_drawn_at_random_are_called_ambiguous():
-    assert "either way" in as_angle(np.random.default_rng(0).uniform(0, 360, 300)).warnings[-1]
+    assert "either way" in as_angle(np.random.default_rng(0).uniform(0, 360, 300)).doubts[-1]
 
 
 def test_ordinary_series_are_no_angles_even_if_they_span_a_turn():

@@ -65,4 +65,4 @@ def test_comments_docstrings_and_a_further_system_rerun_nothing(affected):
         text = text.replace('"""', '"""Reworded. ', 1).replace('"hopf":', '"renamed":')
         return f"{text}\n# A remark.\ndef unused():\n    return 1\n"
 
-    assert affected(["model/systems.py", "methods/paper/bridges/score.py"], rewrite) == set()
+    assert affected(["systems.py", "methods/paper/bridges/score.py"], rewrite) == set()

@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+from dataclasses import asdict
 from types import SimpleNamespace
 
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 import xarray as xr
 
 from geodrift.errors import InputError
-from geodrift.model.systems import MODELS, definition
+from geodrift.systems import VAN_DER_POL
 from geodrift_study.command import as_words
 from geodrift_study.execution import Execution
 from geodrift_study.job import execute
@@ -61,7 +62,7 @@ def test_an_estimator_that_gives_up_is_a_row_of_the_table(finished, tmp_path, mo
     run = finished.results / "runs/van-der-pol/sigma0.5_tau100_T30_seed1"
     observed = ("--observations", run / "observations.nc")
     job("guided", "drift.nc", *observed)
-    scoring = {**definition(MODELS["van-der-pol"]), "fits": [["guided", None]]}
+    scoring = {**asdict(VAN_DER_POL), "fits": [["guided", None]]}
     hidden = ("--path", finished.results / "paths/van-der-pol/sigma0.5_T30_seed1.nc")
     job("score", "scores.nc", *hidden, "--drifts", tmp_path / "drift.nc", **scoring)
     job("tables", "fits.csv", "--scores", tmp_path / "scores.nc", "--distances", ours=["guided"], controls={})

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 from geodrift.data.observations import Observations
-from geodrift.model.systems import simulated
 from geodrift.systems import System
 from geodrift_study.job import FitFailed, Job
+from geodrift_study.simulation import simulated
 from geodrift_study.stages.inputs import noise_covariance
 
 RATE = {

@@ -21,7 +21,7 @@ def test_the_equations_choose_the_columns_and_the_inputs():
     data = found.reading.observations
     assert (data.names, data.inputs.names) == (("Lynx pelts (1000s)", "prey"), ("rain", "t"))
     assert (found.system.parameters, found.system.hidden) == (("b", "m", "c"), ("food",))
-    assert not found.reading.warnings
+    assert not found.reading.doubts
     np.testing.assert_array_equal(data.x[:, 1], TABLE.prey)
 
 
@@ -50,11 +50,11 @@ def test_columns_without_names_are_the_first_variables():
     ],
 )
 def test_a_likely_slip_draws_a_warning(equations, message):
-    assert message in " ".join(prepared(equations).reading.warnings)
+    assert message in " ".join(prepared(equations).reading.doubts)
 
 
 def test_names_of_one_family_draw_none():
-    assert not prepared("x1' = x0 - k1*x1 + k2*x2; x2' = p*x1 - r*x2").reading.warnings
+    assert not prepared("x1' = x0 - k1*x1 + k2*x2; x2' = p*x1 - r*x2").reading.doubts
 
 
 @pytest.mark.parametrize(

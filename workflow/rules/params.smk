@@ -1,8 +1,8 @@
 # The rules' params, as KEY=VALUE words of a job's command. Snakemake reruns a job when one of them changes.
 
 import hashlib
+from dataclasses import asdict
 
-from geodrift.model.systems import definition
 from geodrift_study.code_hash import code_hash
 from geodrift_study.command import as_words
 
@@ -29,7 +29,7 @@ def run_labels(wildcards):
 
 def true_system(wildcards):
     """Its equations, initial state, parameters and noise. No rule that fits has this param."""
-    return as_words(definition(STUDY.systems[wildcards.system]))
+    return as_words(asdict(STUDY.systems[wildcards.system]))
 
 
 def from_em(*keys):
@@ -99,7 +99,7 @@ def figure_example_settings(wildcards):
     if not figure_files(wildcards)["drifts"]:
         return []
     run, fits = figure_example(wildcards), [[fit.method, fit.iteration] for fit in figure_fits(wildcards)]
-    return as_words({**run._asdict(), **definition(STUDY.systems[run.system]), "fits": fits})
+    return as_words({**run._asdict(), **asdict(STUDY.systems[run.system]), "fits": fits})
 
 
 def dataset_content_hash(wildcards):

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from geodrift.data.observations import MAX_DIMENSION, MAX_ROWS
-from geodrift.methods.paper.settings import em_methods
+from geodrift.methods.paper.settings import EM_METHODS
 from geodrift.model.noise import AUTOMATIC, noise_options
-from geodrift.model.systems import MODELS
+from geodrift.systems import SYSTEMS
 from geodrift.version import __version__
 
 _EXAMPLES = """\
@@ -93,8 +93,8 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         "or a matrix as '0.5,0;0.1,0.2' (default: estimated)")  # fmt: skip
     add("--measurement-error", type=_error, metavar="E", help="its standard deviation: 0, a number, one per "
         "variable as 0.1,0.3, or 'estimate' (default: a column such as x_err, else the evidence decides)")  # fmt: skip
-    add("--method", choices=("guided", *em_methods()), default="guided", metavar="NAME",
-        help=f"guided (default), or with the study extra: {', '.join(em_methods())}")  # fmt: skip
+    add("--method", default="guided", metavar="NAME",
+        help=f"guided (default), or with the study extra: {', '.join(EM_METHODS)}")  # fmt: skip
     add("--period", type=_positive, metavar="P", help="a rough period, in the unit of the times; "
         "it settles how far the system turns between observations")  # fmt: skip
     add("--noise", choices=noise_options(), default=AUTOMATIC, metavar="FORM", help="the form of an estimated "
@@ -162,7 +162,7 @@ def _spelling(parser: argparse.ArgumentParser) -> None:
 
 def _simulate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("source", metavar="SOURCE", help=f"a saved fit, its folder, or one of: {', '.join(MODELS)}")
+    add("source", metavar="SOURCE", help=f"a saved fit, its folder, or one of: {', '.join(SYSTEMS)}")
     add("--out", type=Path, metavar="FILE", help=_TABLE)
     _force(parser)
     add(

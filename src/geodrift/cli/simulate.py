@@ -3,6 +3,7 @@
 import math
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from geodrift.cli.files import table_file, write_table
 from geodrift.data.observations import MAX_ROWS, Observations
 from geodrift.errors import InputError
 from geodrift.model.euler import STEP, EulerMaruyama
-from geodrift.model.systems import MODELS, definition, written_model
+from geodrift.systems import SYSTEMS
 
 _MOST_STEPS = 10_000_000  # of a built-in system, whose whole path is held in memory
 
@@ -26,7 +27,7 @@ class _Simulation(NamedTuple):
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.source in MODELS:
+    if arguments.source in SYSTEMS:
         out = table_file(arguments)
         simulation = _from_system(arguments)
     elif Path(arguments.source).exists():
@@ -35,7 +36,7 @@ def run(arguments: Namespace) -> None:
     else:
         raise InputError(
             f"{arguments.source!r} is neither a saved fit nor a built-in system. "
-            f"The systems are: {', '.join(MODELS)}."
+            f"The systems are: {', '.join(SYSTEMS)}."
         )
     if out:
         out.check(simulation.names, simulation.t)
@@ -77,8 +78,8 @@ def _factors(text: str, names: tuple[str, ...]) -> dict[str, str]:
 
 
 def _from_system(arguments: Namespace) -> _Simulation:
-    system = definition(MODELS[arguments.source])
-    names = tuple(system["equations"])
+    system = SYSTEMS[arguments.source]
+    names = system.names
     _check_start(arguments.start, names)
     if arguments.inputs:
         raise InputError("A built-in system has no inputs. Leave out --inputs.")
@@ -88,11 +89,8 @@ def _from_system(arguments: Namespace) -> _Simulation:
     t = _times(arguments.duration or 500.0, step)
     if t[-1] > _MOST_STEPS * STEP:
         raise InputError(f"For a built-in system, --duration is at most {_MOST_STEPS * STEP:g}.")
-    if arguments.start:
-        system["initial"] = arguments.start
-    if arguments.noise is not None:
-        system["noise"] = _factors(arguments.noise, names)
-    model = written_model(**system, sigma=sigma)
+    noise = system.noise if arguments.noise is None else _factors(arguments.noise, names)
+    model = replace(system, initial=tuple(arguments.start or system.initial), noise=noise).model(sigma)
     steps = np.full(len(t) - 1, step)
     return _Simulation(["t", *names], t, lambda: model.simulate(steps, EulerMaruyama(), arguments.seed))
 

@@ -25,7 +25,9 @@ from geodrift.methods.compatibility import (
 )
 from geodrift.methods.guided.fit import fit_guided
 from geodrift.methods.guided.settings import GuidedSettings
-from geodrift.methods.paper.settings import em_methods
+from geodrift.methods.paper.bridges import BRIDGES
+from geodrift.methods.paper.optional import require
+from geodrift.methods.paper.settings import EM_METHODS
 from geodrift.methods.written.fit import fit_written
 from geodrift.methods.written.problem import Problem
 from geodrift.model.noise import AUTOMATIC, NOISE_FORMS, VARYING_FORMS
@@ -59,8 +61,10 @@ def estimate(
 
     A `system` of written equations must have been bound to the `observations`.
     """
-    if method not in (methods := ("guided", *em_methods())):
-        raise InputError(f"There is no method {method!r}. Choose one of: {', '.join(methods)}.")
+    if method not in ("guided", *EM_METHODS, *BRIDGES):
+        raise InputError(f"There is no method {method!r}. Choose one of: guided, {', '.join(EM_METHODS)}.")
+    if method != "guided":
+        require("gpflow", "numba")  # now, not after the noise has been estimated
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"`seed` must be a whole number, 0 or more, not {seed!r}.")
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):

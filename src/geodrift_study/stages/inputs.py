@@ -1,6 +1,6 @@
 """What several stages take from their job."""
 
-from dataclasses import replace
+from dataclasses import fields
 
 import numpy as np
 
@@ -8,18 +8,18 @@ from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.model.drift.kernel import KernelDrift
 from geodrift.model.drift.written import WrittenDrift
-from geodrift.model.noise import Noise
 from geodrift.model.sde import Model
-from geodrift.model.systems import MODELS, simulated, written_model
 from geodrift.output.storage.drifts import drift_from_dataset
 from geodrift.output.storage.series import observations_from_dataset
+from geodrift.systems import VAN_DER_POL, System
 from geodrift_study.job import FitFailed, Job
+from geodrift_study.simulation import simulated
 
 
 def true_model(job: Job) -> Model[WrittenDrift]:
     """For simulating and scoring. The jobs that fit are not given it."""
-    keys = ("equations", "initial", "parameters", "sigma")
-    return written_model(**{key: job.settings[key] for key in keys}, noise=job.settings.get("noise"))
+    system = System(**{part.name: job.settings[part.name] for part in fields(System)})
+    return system.model(job.settings["sigma"])
 
 
 def observations(job: Job, name: str = "observations") -> Observations:
@@ -50,7 +50,7 @@ def noise_covariance(job: Job, series: Observations) -> Array:
 
 def warm_up_series() -> tuple[Observations, Array]:
     """A short series and its noise covariance: a fit to it compiles what the real fits need."""
-    oscillator = replace(MODELS["van-der-pol"], noise=Noise(0.5 * np.eye(2)))
+    oscillator = VAN_DER_POL.model(sigma=0.5)
     states = simulated(oscillator, np.ones(40), seed=0)
     return Observations.from_arrays(states, 1.0), oscillator.noise.covariance
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from geodrift.data.observations import Observations
 from geodrift.model.euler import STEP
-from geodrift.model.systems import simulated
 from geodrift.output.storage.series import observations_to_dataset
 from geodrift_study.job import Job
+from geodrift_study.simulation import simulated
 from geodrift_study.stages import inputs
 
 

@@ -41,12 +41,8 @@ class Reading:
     time_name: str = ""  # of its time column, if that holds the times as they are
 
     @property
-    def warnings(self) -> list[str]:
-        """A fit repeats the doubts as warnings and the losses as notes, for users who never print this account."""
-        return [*self.doubts, *self.losses]
-
-    @property
     def losses(self) -> list[str]:
+        """What was dropped. A fit repeats this among its notes, and the `doubts` among its warnings."""
         dropped = f"Dropped {self.incomplete} of {self.rows} rows, which have no time or no value."
         return [dropped] * (self.incomplete > self._input_rows)
 

@@ -13,14 +13,14 @@ from types import ModuleType
 
 from geodrift.errors import InputError
 
-_PACKAGES = {"gpflow": "GPflow", "ot": "POT"}
+_PACKAGES = {"gpflow": "GPflow", "numba": "Numba", "ot": "POT"}
 
 
-def require(module: str) -> None:
-    """Refuse early, and without the cost of an import, if `gpflow` or `ot` is not installed."""
-    if find_spec(module) is None:
+def require(*modules: str) -> None:
+    """Refuse early, and without the cost of an import, if one of these packages is not installed."""
+    if missing := [module for module in modules if find_spec(module) is None]:
         raise InputError(
-            f"This method needs {_PACKAGES[module]}, which is not installed. Install geodrift with its "
+            f"This method needs {_PACKAGES[missing[0]]}, which is not installed. Install geodrift with its "
             '`study` extra (pip install "geodrift[study]", or pip install ".[study]" in its source folder, '
             'on Python 3.11 or 3.12), or use the method "guided", which needs no extra.'
         )

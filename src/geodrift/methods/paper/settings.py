@@ -10,12 +10,7 @@ from geodrift.methods.paper.bridges import BRIDGES
 
 _MAY_BE_ZERO = ("iterations", "beta", "exclusion_radius")
 
-
-def em_methods() -> tuple[str, ...]:
-    return ("gaussian", *BRIDGES)
-
-
-EM_METHODS = em_methods()  # those that are built in
+EM_METHODS = ("gaussian", *BRIDGES)  # those that are built in; a bridge that is added later is a method too
 
 
 @dataclass(frozen=True)
@@ -38,9 +33,9 @@ class EMSettings:
     shared_kicks: bool = True  # for geometric-script, whose paths give all variables the same random kicks
 
     def __post_init__(self) -> None:
-        if self.method not in em_methods():
+        if self.method not in (*EM_METHODS, *BRIDGES):
             raise InputError(
-                f"There is no EM method {self.method!r}. Choose one of: {', '.join(em_methods())}."
+                f"There is no EM method {self.method!r}. Choose one of: {', '.join(EM_METHODS)}."
             )
         for setting in (own for own in fields(self) if own.type in (int, float)):
             value, whole = getattr(self, setting.name), setting.type is int

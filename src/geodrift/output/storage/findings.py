@@ -20,8 +20,6 @@ def measurement_to_variables(measurement: Measurement) -> dict[str, Any]:
 
 
 def measurement_from_dataset(dataset: xr.Dataset) -> Measurement:
-    if "measurement_error" not in dataset:  # format 1 knew only exact readings
-        return Measurement.assumed(dataset.sizes["variable"])
     return Measurement(
         dataset["measurement_error"].to_numpy(),
         tuple(map(str, dataset["measurement_error_origin"].to_numpy())),

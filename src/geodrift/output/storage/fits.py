@@ -26,6 +26,7 @@ from geodrift.output.storage.findings import (
 from geodrift.output.storage.guard import check_output
 from geodrift.output.storage.netcdf import FORMAT_VERSION, STAMP, read_dataset, write_dataset
 from geodrift.output.storage.series import observations_from_dataset, observations_to_dataset
+from geodrift.output.storage.upgrade import nan_in_checksum, upgraded
 from geodrift.output.storage.written import written_from_dataset, written_to_dataset
 
 _KIND = "fit"
@@ -72,7 +73,7 @@ def write_fit(path: PathLike, model: FittedModel, source: str, force: bool) -> N
 
 
 def read_fit(path: PathLike) -> tuple[FittedModel, str]:
-    dataset = _intact_dataset(path)
+    dataset = upgraded(_intact_dataset(path))
     observations, is_written = observations_from_dataset(dataset), dataset.attrs["drift_type"] == "written"
     try:
         posterior = written_from_dataset(dataset, observations) if is_written else drift_from_dataset(dataset)
@@ -92,14 +93,14 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
         failed_bridges=int(dataset.attrs["failed_bridges"]),
         log_evidence=float(dataset["log_evidence"]),
         warnings=json.loads(dataset.attrs["warnings"]),
-        notes=json.loads(dataset["notes"].item()) if "notes" in dataset else [],
+        notes=json.loads(dataset["notes"].item()),
         measurement=measurement_from_dataset(dataset),
         joint=joint_from_dataset(dataset),
         noise_profile=posterior.profile
         if isinstance(posterior, WrittenPosterior)
         else profile_from_dataset(dataset),
-        order=int(dataset.get("order", 1)),
-        noise_form=str(dataset["noise_form"].item()) if "noise_form" in dataset else _constant_form(dataset),
+        order=int(dataset["order"]),
+        noise_form=str(dataset["noise_form"].item()),
     )
     return model, dataset.attrs["source"]
 
@@ -122,12 +123,6 @@ def _is_own_fit(file: Path) -> bool:
     return attributes.keys() <= {*_ATTRIBUTES, *STAMP, "sha256"}  # the checksum would miss an added one
 
 
-def _constant_form(dataset: xr.Dataset) -> str:
-    """Of a file that does not name it."""
-    covariance = dataset["noise_covariance"].to_numpy()
-    return "full" if np.triu(covariance, 1).any() else "diagonal"
-
-
 def _digest(dataset: xr.Dataset, version: int) -> str:
     """Covers the text too, which netCDF's own checksums do not."""
     texts = [str(dataset.attrs.get(name)) for name in _ATTRIBUTES]
@@ -136,8 +131,7 @@ def _digest(dataset: xr.Dataset, version: int) -> str:
         variable = dataset.variables[name]
         texts += [name, str(variable.shape), str(variable.attrs.get("time_unit"))]
         if variable.dtype.kind in "fiu":
-            # NaN has many bit patterns. Format 1 had no missing cells to tell from zeros.
-            values = np.nan_to_num(variable.to_numpy().astype("<f8"), nan=0.0 if version == 1 else -np.inf)
+            values = np.nan_to_num(variable.to_numpy().astype("<f8"), nan=nan_in_checksum(version))
             digest.update(values.tobytes())
         else:
             texts += [str(text) for text in variable.to_numpy().ravel()]

@@ -1,12 +1,14 @@
 """What every bridge of the EM methods takes and returns."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from geodrift.arrays import Array
-from geodrift.methods.paper.bridges.table import DriftTable
+
+if TYPE_CHECKING:  # it needs Numba, and this public module must import without the study extra
+    from geodrift.methods.paper.bridges.table import DriftTable
 
 _MISS_TOLERANCE = 0.1  # of the distance to cover: the chord plus the reach of the noise
 _RUNAWAY = 50.0  # times that distance: a particle so far from the start has exploded
@@ -19,7 +21,7 @@ class BridgeProblem:
     start: Array  # (d,)
     duration: float
     steps: int
-    drift: DriftTable
+    drift: "DriftTable"
     noise_covariance: Array  # (d, d)
     reference: Array | None = None  # (steps + 1, d), the curve Γ that a path cost pulls towards
 
