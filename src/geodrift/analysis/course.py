@@ -101,7 +101,8 @@ class Course:
                 "Every gap in these data is too long to bridge. Are the times in the fit's unit?"
             )
         intervals, basis = intervals[kept], model.drift.basis.of_states(intervals.dimension)
-        initial = InitialLaw.around(first_readings(intervals, lifted.states), basis.origin, basis.scale)
+        firsts = first_readings(intervals, lifted.states)
+        initial = InitialLaw.around(firsts, basis.origin, view.first_spread(basis.scale))
         drift = view.confined(model, lifted.states).drift._replace(
             restoring=model.drift.restoring or pace.rate
         )

@@ -49,6 +49,10 @@ class View:
         """As the bridges take it."""
         return never_zero(covariance, filled(states.intervals()).driftless_noise, TUNING)
 
+    def first_spread(self, scale: Array) -> Array:
+        """(d,) the least standard deviation of a run's first state, where that of all states is `scale`."""
+        return scale
+
     def confined(self, model: Model[Field], states: Observations) -> Model[Field]:
         """So that no path near these `states` can explode. A free-form drift has its box already."""
         return model

@@ -152,6 +152,14 @@ class WrittenPosterior(View):
     def noise(self, covariance: Array, states: Observations) -> Noise:
         return self._fields.noise(self.values, self.frame)
 
+    def first_spread(self, scale: Array) -> Array:
+        """A hidden variable may start far from where it spends its time."""
+        slots = self.system.slots
+        offset = self.values[slots.first_mean] - self.frame.origin
+        reach = np.sqrt(offset**2 + self.values[slots.first_variance])
+        is_hidden = [column is None for column in self.system.columns]
+        return np.maximum(scale, reach * is_hidden)
+
     def confined(self, model: Model[Field], states: Observations) -> Model[Field]:
         return confined(model, states.x, states.is_angle.tolist())
 

@@ -1,10 +1,11 @@
 """What gives cause to warn in a fit of equations."""
 
 from collections.abc import Iterator
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 
+from geodrift.analysis.measurement import Z_95
 from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Mask
 from geodrift.methods.written.precision import GaussianFit
@@ -20,7 +21,7 @@ def caveats(
             "not suit the data. If they do, give starts or bounds, as in a ~ 0.5 or 0 < a < 2."
         )
     warnings += [*_undetermined(gaussian, posterior), *_at_bounds(gaussian, posterior)]
-    warnings += [warning for rival in rivals for warning in _ambiguous(gaussian, posterior, rival)]
+    warnings += islice((warning for rival in rivals for warning in _ambiguous(gaussian, posterior, rival)), 1)
     if posterior.omission.terms:
         warnings.append(
             f"The equations miss something: a free-form drift finds {posterior.omission.terms}, which gains "
@@ -61,9 +62,9 @@ def _at_bounds(gaussian: GaussianFit, posterior: WrittenPosterior) -> Iterator[s
 
 
 def _ambiguous(gaussian: GaussianFit, posterior: WrittenPosterior, rival: WrittenPosterior) -> Iterator[str]:
-    own, tuning = posterior.system.slots.own, gaussian.summit.problem.tuning
+    own = posterior.system.slots.own
     values, others = posterior.values[own], rival.values[own]
-    differs = np.abs(np.abs(others) - np.abs(values)) > tuning.wild_distance * posterior.standard_errors[own]
+    differs = np.abs(np.abs(others) - np.abs(values)) > Z_95 * posterior.standard_errors[own]
     if names := _names(posterior, differs):
         values, others = (_stated(gaussian, option).values[own] for option in (posterior, rival))
         listed = (f"{name} = {value:.3g}" for name, value in zip(names, others[differs], strict=True))

@@ -1,15 +1,17 @@
 """Step 3: the evidence chooses among the finalists, the form of each noise, and whether the readings have errors."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from typing import Self
 
 import numpy as np
 from scipy.special import expit
 
+from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.data.inputs import CLOCK
 from geodrift.likelihood.sequential import SequentialFilter
 from geodrift.likelihood.series import NEVER_AN_OUTLIER
 from geodrift.methods.written.problem import Problem
@@ -17,6 +19,7 @@ from geodrift.methods.written.search import distinct
 from geodrift.methods.written.symmetries import plainest, sign_costs
 from geodrift.methods.written.uncertainty import Information
 from geodrift.model.tape import values_at
+from geodrift.model.written.recorder import Value
 from geodrift.model.written.system import POWERS
 from geodrift.optimise.swarm import Objective, Swarm
 
@@ -55,12 +58,30 @@ class Summit:
     @cached_property
     def jacobians(self) -> Array:
         """(n, d, d) of the drift, at some of the states."""
+        system = self.problem.system
+        return self._along_states(system.with_gradients(system.drifts))[:, :, 1:]
+
+    @property
+    def forcing_rate(self) -> float:
+        """One over the time in which a function of the time changes: k for exp(−kt), ω for cos(ωt), 0 for a trend."""
+        system, signals = self.problem.system, self.sequential.data.inputs.signals
+        clocks = [time for time, own in zip(system.arguments[1], signals, strict=True) if own.course == CLOCK]
+        if not clocks:
+            return 0.0
+        derivative = system.recorder.derivative
+        slopes = [(derivative(drift, time), time) for drift in system.drifts for time in clocks]
+        found = self._along_states([[slope, derivative(slope, time)] for slope, time in slopes])
+        first, second = np.linalg.norm(found, axis=0).T
+        return float(np.max(second / (first + 1e-300)))
+
+    def _along_states(self, functions: Sequence[Sequence[Value]]) -> Array:
+        """(n, rows, columns) a table of `functions`, at some of the states and their inputs."""
         system, rows = self.problem.system, np.flatnonzero(self.sequential.counted.any(axis=1))
         some = slice(None, None, 1 + len(rows) // self.problem.tuning.path_points)
         points = self.sequential.data.inputs.take(rows[some]).beside(self.states[some])
         values = np.tile(self.values[: system.slots.powers.stop], (len(points), 1))
-        tape = system.recorder.tape(system.recorder.arguments, system.with_gradients(system.drifts))
-        return np.nan_to_num(values_at(tape, np.hstack([points, values]))[:, :, 1:], posinf=0, neginf=0)
+        tape = system.recorder.tape(system.recorder.arguments, functions)
+        return np.nan_to_num(values_at(tape, np.hstack([points, values])), posinf=0, neginf=0)
 
     @property
     def rate(self) -> float:
@@ -144,11 +165,11 @@ class Summit:
 
 
 def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) -> list[Summit]:
-    """The best, and a rival if one is close, on a peak of its own: of several, that with the fewest negative values."""
+    """The best, then the other peaks that are about as high, with the fewest negative values first."""
     tuning, objective = problem.tuning, problem.objective(sequential, problem.is_free)
     swarm = objective.climb(finalists, tuning.term_tolerance, tuning.search_lap)
-    swarm = distinct(problem, swarm.take(swarm.scores >= swarm.scores.max() - tuning.first_margin))
-    swarm = distinct(problem, objective.climb(swarm, tuning.tolerance, tuning.most_steps))
+    swarm = distinct(problem, objective, swarm.take(swarm.scores >= swarm.scores.max() - tuning.first_margin))
+    swarm = distinct(problem, objective, objective.climb(swarm, tuning.tolerance, tuning.most_steps))
     peaks = [plainest(problem, objective, swarm.take([place])) for place in range(len(swarm.scores))]
     summits = [Summit(problem, sequential, problem.is_free, peak) for peak in peaks]
     best, *others = sorted(summits, key=lambda summit: summit.cost - summit.score)
@@ -157,18 +178,18 @@ def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) 
         other for other in others if other.score - other.cost > best.score - best.cost - tuning.close_call
     ]
     close.sort(key=lambda summit: sign_costs(problem, summit.best)[0])
-    return [best, *islice((other for other in close if _are_apart(best, other)), 1)]
+    return [best, *(other for other in close if _are_apart(best, other))]
 
 
 def _are_apart(best: Summit, other: Summit) -> bool:
-    """By the error bars of either, in some parameter that the data determine."""
-    own, far = best.problem.system.slots.own, best.problem.tuning.wild_distance
+    """Beyond the 95% interval of either, in some parameter that the data determine."""
+    own = best.problem.system.slots.own
     distances = np.abs(np.abs(best.values[own]) - np.abs(other.values[own]))
     for summit in (best, other):
         matrices = summit.objective.expand(summit.best.values, summit.units, is_central=True).information
         information = Information(matrices[0])
         errors = np.where(information.is_inseparable, np.inf, np.linalg.norm(information.root, axis=1))
-        if (distances > far * errors[own]).any():
+        if (distances > Z_95 * errors[own]).any():
             return True
     return False
 

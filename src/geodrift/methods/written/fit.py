@@ -77,8 +77,4 @@ def _ranked(tops: list[Top]) -> list[Top]:
         top.value - top.gaussian.summit.cost + tuning.rough_tolerance * (top is tops[0]) for top in tops
     ]
     order = np.argsort(scores)[::-1]
-    return [
-        tops[place]
-        for place in order
-        if scores[place] > max(scores) - tuning.error_cost - tuning.rough_tolerance
-    ]
+    return [tops[place] for place in order if scores[place] > max(scores) - tuning.close_call]

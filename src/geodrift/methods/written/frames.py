@@ -20,7 +20,8 @@ def frame_of(summit: Summit, longest_step: float) -> Frame:
     problem, system, tuning = summit.problem, summit.problem.system, summit.problem.tuning
     fewest_steps = tuning.smooth_steps if problem.is_hidden.any() or any(system.varies(summit.values)) else 1
     rate, (origin, scale) = bounded_rate(summit), _origin_and_scale(summit)
-    fine_rate = max(rate, tuning.step / min(longest_step, problem.step / fewest_steps))
+    forcing_rate = min(summit.forcing_rate, tuning.highest_rate / problem.step)
+    fine_rate = max(rate, forcing_rate, tuning.step / min(longest_step, problem.step / fewest_steps))
     fields, (low, high) = Fields(system, np.arange(0)), no_walls(len(scale))
     frame = Frame(origin, scale, scale, scale, low, high, rate, fine_rate)
     level = np.maximum(fields.variance(summit.values, frame)(summit.states), 0).mean(axis=0)

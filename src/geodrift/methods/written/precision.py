@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geodrift.analysis.written import WrittenPosterior
+from geodrift.arrays import Array
 from geodrift.likelihood.series import longest_gap
 from geodrift.methods.written.choices import Summit
 from geodrift.methods.written.frames import bounded_rate, frame_of
 from geodrift.methods.written.search import first_steps
 from geodrift.methods.written.uncertainty import Information
+from geodrift.model.written.fields import Frame
 
 logger = logging.getLogger(__name__)
 
@@ -55,9 +57,21 @@ def _with_error_bars(summit: Summit, longest_step: float = np.inf) -> GaussianFi
     root, is_inseparable = scatter @ information.robust_root(scores), scatter @ information.is_inseparable > 0
     frame = frame_of(summit, longest_step)
     values = summit.values.copy()
-    # A first state that is forgotten at once may have been given any value.
-    first_mean, states = values[problem.system.slots.first_mean], summit.states
-    first_mean[:] = np.clip(first_mean, states.min(axis=0) - frame.scale, states.max(axis=0) + frame.scale)
+    values[problem.system.slots.first_mean] = _first_state(
+        summit, scatter @ np.diag(information.matrix), frame
+    )
     return GaussianFit(
         summit, information, WrittenPosterior(problem.system, values, root, is_inseparable, frame)
     )
+
+
+def _first_state(summit: Summit, precisions: Array, frame: Frame) -> Array:
+    """(d,) near the later states, unless the data put it far from them, as they do a dose that is then absorbed.
+
+    One that is forgotten at once may have been given any value. `precisions` (p,) are of each value, given the others.
+    """
+    places, states = summit.problem.system.slots.first_mean, summit.states
+    fitted = summit.values[places]
+    near = np.clip(fitted, states.min(axis=0) - frame.scale, states.max(axis=0) + frame.scale)
+    is_far = np.abs(fitted - near) * np.sqrt(precisions[places]) > summit.problem.tuning.wild_distance
+    return np.where(is_far, fitted, near)

@@ -33,14 +33,16 @@ def search(problem: Problem) -> Swarm:
     """The best few. The search is repeated until two of them agree on the best."""
     tuning, random, found = problem.tuning, np.random.default_rng(problem.seed), []
     for _ in range(tuning.searches):
-        found.append(_searched(problem, random))
+        leaders, objective = _searched(problem, random)
+        found.append(leaders)
         bests = np.sort([swarm.scores[0] - sign_costs(problem, swarm)[0] for swarm in found])
         if len(bests) > 1 and bests[-1] - bests[-2] < tuning.dense_tolerance:
             break
-    return _leaders(problem, distinct(problem, joined(found)), tuning.finalists)
+    return _leaders(problem, distinct(problem, objective, joined(found)), tuning.finalists)
 
 
-def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
+def _searched(problem: Problem, random: np.random.Generator) -> tuple[Swarm, Objective]:
+    """The leaders of one search, and the likelihood of its last lap."""
     tuning, data = problem.tuning, excerpt(problem, problem.tuning.search_intervals)
     sequential = problem.filter_of(data, first_steps(problem, data))
     objective = problem.objective(sequential, problem.is_free)
@@ -62,12 +64,12 @@ def _searched(problem: Problem, random: np.random.Generator) -> Swarm:
         data = excerpt(problem, intervals)
         objective = problem.objective(problem.filter_of(data, first_steps(problem, data)), problem.is_free)
         swarm = objective.climb(swarm, tuning.term_tolerance, tuning.search_lap)
-        swarm, climbers, intervals = distinct(problem, swarm), climbers // 2, 2 * intervals
+        swarm, climbers, intervals = distinct(problem, objective, swarm), climbers // 2, 2 * intervals
         logger.info(
             "on %d rows, the best climbers score %s", len(data.x), swarm.scores[: tuning.finalists].round(1)
         )
         swarm = _leaders(problem, swarm, max(climbers, tuning.finalists))
-    return swarm
+    return swarm, objective
 
 
 def _leaders(problem: Problem, swarm: Swarm, count: int) -> Swarm:
@@ -77,14 +79,24 @@ def _leaders(problem: Problem, swarm: Swarm, count: int) -> Swarm:
     return swarm.take(is_kept)
 
 
-def distinct(problem: Problem, swarm: Swarm) -> Swarm:
-    """Best first, without those that have come to a better one's place."""
-    order, tuning = np.argsort(sign_costs(problem, swarm) - swarm.scores, kind="stable"), problem.tuning
-    swarm = swarm.take(order)
-    own = np.abs(swarm.values[problem.system.slots.own])
-    is_near = (np.abs(own[:, :, None] - own[:, None]) <= tuning.same_values * own[:, None]).all(axis=0)
-    is_near &= np.abs(swarm.scores[:, None] - swarm.scores) < tuning.close_call
-    return swarm.take(~np.tril(is_near, -1).any(axis=1))
+def distinct(problem: Problem, objective: Objective, swarm: Swarm) -> Swarm:
+    """Best first, and one for each peak, so that those strung along one ridge leave room for other peaks.
+
+    Two that score alike share a peak if they have met, up to signs, or if no valley lies midway between them.
+    """
+    tuning = problem.tuning
+    swarm = swarm.take(np.argsort(sign_costs(problem, swarm) - swarm.scores, kind="stable"))
+    is_level = np.abs(swarm.scores[:, None] - swarm.scores) < tuning.close_call
+    worse, better = np.nonzero(np.tril(is_level, -1))
+    if not len(worse):
+        return swarm
+    sizes = np.abs(swarm.values[problem.system.slots.own])
+    have_met = (np.abs(sizes[:, worse] - sizes[:, better]) <= tuning.same_values * sizes[:, better]).all(
+        axis=0
+    )
+    midway = objective.scores((swarm.values[:, worse] + swarm.values[:, better]) / 2)
+    are_joined = midway > np.minimum(swarm.scores[worse], swarm.scores[better]) - tuning.term_tolerance
+    return swarm.take(~np.isin(np.arange(len(swarm.scores)), worse[have_met | are_joined]))
 
 
 @np.errstate(all="ignore")
