@@ -22,6 +22,13 @@ _ABLATED = {
     "guided-straight-start": "`guided` from straight lines alone",
     "guided-full-path": "`guided` on the whole hidden path",
 }
+_BRIDGES = {
+    "brownian": "`brownian`",
+    "ou": "`ou`",
+    "geometric-beta1": "`geometric`, β = 1",
+    "geometric-beta0": "`geometric`, β = 0",
+    "true": "The true bridge, drawn again",
+}
 _WINNERS = {
     ("banana", "geometric-beta2000", 2): "Banana, two iterations",
     ("hopf", "geometric-beta2000", 1): "Hopf, one iteration",
@@ -39,20 +46,22 @@ def against_published(method: str, iteration: int = 2) -> tuple[float, float]:
     return span(rows.ratio[(rows.method == method) & (rows.iteration == iteration)])
 
 
-def reproduction() -> Iterator[Entry]:
+def script_against_published() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of the cells that the script explains, and those of the one that it does not."""
+    rows = read("script-published").query("method == 'geometric-script'")
+    is_unexplained = (rows.sigma == 0.25) & (rows.tau == 80)
+    return rows[~is_unexplained], rows[is_unexplained]
+
+
+def baseline() -> Entry:
     low, high = against_published("geometric", 0)
-    yield Phrase("is within {:.1%} of every published", max(1 - low, high - 1))
-    yield Phrase("reach {:.2f} to {:.2f} of the published", *against_published("geometric"))
+    return Phrase("is within {:.1%} of every published", max(1 - low, high - 1))
 
 
 def entries() -> Iterator[Entry]:
-    yield from reproduction()
-    example = read("ablation-published").query("tau == 200 and method.str.startswith('geometric')")
-    stages = example.pivot(index="method", columns="iteration", values="measured").rename("`{}`".format)
-    stages.loc["Published"] = example.groupby("iteration").published.first()
-    yield Table(
-        "Reading", "{method} | {at0:.2f} | {at1:.2f} | {at2:.2f}", stages.add_prefix("at").reset_index()
-    )
+    yield baseline()
+    yield _readings()
+    yield from _script()
     claims = read("claims")
     yield Table(
         "Claim", "{claim} | {measured} | {verdict}", claims.assign(measured=claims.measured.map(_briefly))
@@ -61,6 +70,46 @@ def entries() -> Iterator[Entry]:
     yield from _ablations()
     yield _robustness()
     yield from _guided()
+
+
+def _readings() -> Entry:
+    explained, unexplained = script_against_published()
+    readings = {
+        "The text, `geometric`": read("published").query("method == 'geometric'"),
+        "The script, `geometric-script`": explained,
+        "The script at σ = 0.25, τ = 80": unexplained,
+    }
+    rows = []
+    for name, own in readings.items():
+        spans = [
+            sorted({f"{end:.2f}" for end in span(ratios)}) for _, ratios in own.groupby("iteration").ratio
+        ]
+        rows.append([name, (own.iteration == 0).sum(), *map(" to ".join, spans)])
+    columns = ["name", "cells", "gaussian", "first", "second"]
+    return Table(
+        "Reading", "{name} | {cells} | {gaussian} | {first} | {second}", pd.DataFrame(rows, columns=columns)
+    )
+
+
+def _script() -> Iterator[Entry]:
+    fits = read("script")
+    of_text = read("published").query("method == 'geometric' and iteration == 2 and tau == 240 and T == 500")
+    by_noise = wide(fits.query("iteration == 2 and tau == 240 and T == 500"), "sigma", "method", "wrmse")
+    yield Table(
+        "σ | Published",
+        "{sigma:g} | {published:.2f} | {geometric-script:.2f} | {geometric-script-own-kicks:.2f} | {measured:.2f}",
+        by_noise.merge(of_text, on="sigma"),
+    )
+    with_pull, without = (
+        fits[fits.method == name] for name in ("geometric-script", "geometric-script-beta0")
+    )
+    means, control = (own.groupby("iteration").wrmse.mean() for own in (with_pull, without))
+    yield Phrase(
+        "a mean error of {:.2f}, against {:.2f} at β = 0 and {:.2f} for", means[1], control[1], means[0]
+    )
+    yield Phrase("it reaches {:.2f}, against {:.2f} at", means[2], control[2])
+    longest = (own.query("iteration == 2 and tau == 280").wrmse.mean() for own in (with_pull, without))
+    yield Phrase("where the two are {:.2f} and {:.2f}", *longest)
 
 
 def _briefly(measured: str) -> str:
@@ -84,7 +133,6 @@ def _geodesics() -> Iterator[Entry]:
     yield Phrase("no cell's error by more than {:.1%}", usual.gain.mean().abs().max())
     hopf = guided.query("system == 'hopf'").wrmse
     cells = read("geodesics-summary").query("method == 'guided' and sigma == 0.1").set_index("system")
-    yield Phrase("{fits_with_warnings} of its {fits} fits at this σ warn", **cells.loc["banana"])
     yield Phrase(
         "warns on {} of {} seeds, and reports the long way on {}. Its median error is {}",
         cells.fits_with_warnings["hopf"],
@@ -102,6 +150,12 @@ def _ablations() -> Iterator[Entry]:
         "Method | Van der Pol",
         "{method} | {van-der-pol} | {banana} | {wilson-cowan}",
         main.loc[list(_ABLATED)].rename(_ABLATED).reset_index(),
+    )
+    distances = wide(read("bridges"), "bridge", "system", "distance").set_index("bridge")
+    yield Table(
+        "Bridge | Van der Pol",
+        "{bridge} | {van-der-pol:.3f} | {banana:.3f} | {wilson-cowan:.3f}",
+        distances.loc[list(_BRIDGES)].rename(_BRIDGES).reset_index(),
     )
     errors = dict(zip(short.method, short.wrmse, strict=True))
     yield Phrase("| None | {geometric} | {guided} |", **errors)
@@ -152,9 +206,12 @@ def _guided() -> Iterator[Entry]:
     loud = fits.query("sigma == 1 and T == 500 and method == 'guided-unknown-sigma'")
     yield Phrase("their errors run from {} to {}", *span(loud.wrmse))
     yield Table(
-        "System | σ, τ | `gaussian`",
-        "{system} | {sigma:g}, {tau} | {gaussian} | {guided} | {guided-unknown-sigma}",
-        wide(read("systems-summary"), ["system", "sigma", "tau"], "method", "relative_error"),
+        "System | σ, τ, T",
+        "{system} | {sigma:g}, {tau}, {T} | {gaussian_relative_error} | {guided_relative_error} | "
+        "{guided-unknown-sigma_relative_error} | {guided_coverage:.0%} | {guided-unknown-sigma_coverage:.0%}",
+        wide(
+            read("systems-summary"), ["system", "sigma", "tau", "T"], "method", ["relative_error", "coverage"]
+        ),
     )
     yield Table(
         "τ | SVISE",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from docs.tools.measured.entries import Entry, Phrase, read, span, wide
-from docs.tools.measured.findings import against_published, reproduction
+from docs.tools.measured.findings import against_published, baseline, script_against_published
 from docs.tools.measured.performance import paper_minutes
 
 
@@ -11,7 +11,13 @@ def entries() -> Iterator[Entry]:
     seconds = read("bench/command-seconds").query("version == 'present'").set_index("cache").seconds
     yield Phrase("takes {} seconds the first time, and {} after that", *seconds[["empty", "full"]])
     yield Phrase("100 runs take {:.0f} minutes", paper_minutes())
-    yield from reproduction()
+    yield baseline()
+    explained = script_against_published()[0].query("iteration > 0")
+    yield Phrase("gives {:.2f} to {:.2f} of the published errors", *span(explained.ratio))
+    yield Phrase("gives {:.2f} to {:.2f} of the published first", *against_published("geometric", 1))
+    yield Phrase("and {:.2f} to {:.2f} of the second", *against_published("geometric", 2))
+    verdict = read("claims").query("claim.str.contains('gain .*script')").measured.item()
+    yield Phrase("loses {:.0%} of its gain", float(verdict.partition(": ")[2].split()[0]))
     yield Phrase("has {:.0%} to {:.0%} of the published error", *against_published("guided"))
     sparse = read("bench/peer-accuracy").query("tau >= 200")
     yield Phrase(
