@@ -70,6 +70,14 @@ def test_the_example_cycles_round_an_unstable_focus_in_any_units(example_fit, tm
     assert np.abs(example_fit.fixed_points()[0].state).max() < 1
 
 
+def test_rounding_does_not_change_the_cycle(example_fit):
+    data, periods = example_fit.observations, []
+    for last_bits in range(30):
+        nudged = replace(data, x=data.x * (1 + last_bits * 2.0**-44))
+        periods.append(replace(example_fit, observations=nudged).cycle().period)
+    assert np.ptp(periods) < 1e-6
+
+
 def test_the_summary_and_the_report_go_from_findings_to_warnings_to_notes(example_fit, tmp_path):
     fit = replace(example_fit, warnings=["Beware"], notes=["By the <b>way"])
     fit.report(tmp_path / "report.html")

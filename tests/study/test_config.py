@@ -147,8 +147,8 @@ def test_numbers_that_yaml_leaves_as_text_are_numbers(study):
 
 def test_a_number_may_be_arithmetic(study):
     lorenz = {"equations": {"z": "-b * z"}, "initial": ["pi/2"], "parameters": {"b": "8/3"}}
-    model = study({"systems": {"mine": lorenz}}).systems["mine"]
-    assert (model.drift.constants, model.initial.mean) == ({"b": 8 / 3}, pytest.approx([1.5707963]))
+    system = study({"systems": {"mine": lorenz}}).systems["mine"]
+    assert (system.parameters, system.initial) == ({"b": 8 / 3}, pytest.approx([1.5707963]))
 
 
 @pytest.mark.parametrize(

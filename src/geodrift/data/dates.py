@@ -10,6 +10,9 @@ from geodrift.data.units import SECONDS
 
 Dates = NDArray[np.datetime64]
 
+_DAY = np.timedelta64(1, "D")
+_MONTH = np.timedelta64(1, "M")
+
 _MONTHS = {"month": 1, "year": 12}
 
 
@@ -51,9 +54,9 @@ def dates_at(data: Observations, t: Array) -> Dates:
 def _months_later(epoch: np.datetime64, months: Array) -> Dates:
     """Whole calendar months keep the epoch's day."""
     month, day = epoch.astype("M8[M]"), epoch.astype("M8[D]")
-    firsts = month + months.round().astype(np.int64)
-    lasts = (firsts + 1).astype("M8[D]") - 1
-    is_month_end = (day + 1).astype("M8[M]") != month
+    firsts = month + months.round().astype("m8[M]")
+    lasts = (firsts + _MONTH).astype("M8[D]") - _DAY
+    is_month_end = (day + _DAY).astype("M8[M]") != month
     days = (
         lasts if is_month_end else np.minimum(firsts.astype("M8[D]") + (day - month.astype("M8[D]")), lasts)
     )

@@ -24,7 +24,7 @@ from geodrift.model.drift.field import features_at
 Complex = NDArray[np.complex128]
 
 COHERENT = 0.8  # ω/γ at which 2% of a swing is left after half a period
-_LAG = 0.3  # between the rows of the first runs, in units of the drift's time scale
+_LAG = 0.28  # between the first runs' rows, in the drift's time scale; at 2.5 steps rounding would decide
 _FIRST_ROWS, _FIRST_PATHS, _LONGEST_STRIDE = 60, 500, 30
 _ROWS_OF_A_TURN, _TURNS, _UNSETTLED = 24, 2.6, 0.3  # of the later runs, whose first turns are dropped
 _MOST_STEPS = 24_000  # of a path

@@ -32,7 +32,7 @@ def calendar_dates(parts: dict[str, Array]) -> Cells | None:
     if (date != np.round(date)).any() or (date < 1).any() or (date.T > [9999, 12, 366]).any():
         return None
     months = (12 * (date[0] - 1970) + date[1] - 1).astype(np.int64).view("M8[M]")
-    days = months.astype("M8[D]") + (date[2] - 1).astype(np.int64)
+    days = months.astype("M8[D]") + (date[2] - 1).astype("m8[D]")
     within = "M8[Y]" if "day of year" in known else "M8[M]"
     if (days.astype(within) != months.astype(within)).any():
         return None
