@@ -157,8 +157,7 @@ class WrittenPosterior(View):
         slots = self.system.slots
         offset = self.values[slots.first_mean] - self.frame.origin
         reach = np.sqrt(offset**2 + self.values[slots.first_variance])
-        is_hidden = [column is None for column in self.system.columns]
-        return np.maximum(scale, reach * is_hidden)
+        return np.maximum(scale, reach * self.system.is_hidden)
 
     def confined(self, model: Model[Field], states: Observations) -> Model[Field]:
         return confined(model, states.x, states.is_angle.tolist())

@@ -7,7 +7,6 @@ In the logarithms of the magnitudes these are linear equations. Their solution f
 import numpy as np
 
 from geodrift.arrays import Array
-from geodrift.data.inputs import CLOCK
 from geodrift.data.observations import Observations
 from geodrift.methods.written.problem import Problem
 from geodrift.model.written.recorder import Node, Value, ancestry, depends
@@ -34,7 +33,7 @@ class Balance:
         pairs = zip(system.variables, system.variances, strict=True)
         self._noises = [variance for name, variance in pairs if name in system.statements.noises]
         nodes = ancestry([*system.drifts, *system.readings, *self._noises])
-        clock = [u for u, signal in zip(inputs, data.inputs.signals, strict=True) if signal.course == CLOCK]
+        clock = system.clocks(data.inputs)
         self._waves = [node for node in nodes if node.operation in ("sin", "cos") and depends(node, clock)]
         read = {x: c for x, c in zip(states, system.columns, strict=True) if c is not None}
         self._angles = [x for x, column in read.items() if column in data.angles]

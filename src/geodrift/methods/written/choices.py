@@ -11,7 +11,6 @@ from scipy.special import expit
 
 from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array, Indices, Mask
-from geodrift.data.inputs import CLOCK
 from geodrift.likelihood.sequential import SequentialFilter
 from geodrift.likelihood.series import NEVER_AN_OUTLIER
 from geodrift.methods.written.problem import Problem
@@ -64,8 +63,8 @@ class Summit:
     @property
     def forcing_rate(self) -> float:
         """One over the time in which a function of the time changes: k for exp(−kt), ω for cos(ωt), 0 for a trend."""
-        system, signals = self.problem.system, self.sequential.data.inputs.signals
-        clocks = [time for time, own in zip(system.arguments[1], signals, strict=True) if own.course == CLOCK]
+        system = self.problem.system
+        clocks = system.clocks(self.sequential.data.inputs)
         if not clocks:
             return 0.0
         derivative = system.recorder.derivative
@@ -118,6 +117,13 @@ class Summit:
         information = self.objective.expand(self.best.values, sizes).information[0]
         with np.errstate(divide="ignore"):
             return np.minimum(np.diag(information)[:, None] ** -0.5, sizes)
+
+    @cached_property
+    def standard_errors(self) -> Array:
+        """(f,) of the free values; infinite for one that others can make up for."""
+        matrices = self.objective.expand(self.best.values, self.units, is_central=True).information
+        information = Information(matrices[0])
+        return np.where(information.is_inseparable, np.inf, np.linalg.norm(information.root, axis=1))
 
     def surprise(self) -> Array:
         """(m,) the usual variance of a reading about its prediction."""
@@ -185,13 +191,7 @@ def _are_apart(best: Summit, other: Summit) -> bool:
     """Beyond the 95% interval of either, in some parameter that the data determine."""
     own = best.problem.system.slots.own
     distances = np.abs(np.abs(best.values[own]) - np.abs(other.values[own]))
-    for summit in (best, other):
-        matrices = summit.objective.expand(summit.best.values, summit.units, is_central=True).information
-        information = Information(matrices[0])
-        errors = np.where(information.is_inseparable, np.inf, np.linalg.norm(information.root, axis=1))
-        if (distances > Z_95 * errors[own]).any():
-            return True
-    return False
+    return any((distances > Z_95 * summit.standard_errors[own]).any() for summit in (best, other))
 
 
 def choose_noise(summit: Summit) -> Summit:

@@ -51,7 +51,7 @@ class Problem:
 
     @cached_property
     def is_hidden(self) -> Mask:
-        return np.array([column is None for column in self.system.columns])
+        return self.system.is_hidden
 
     @cached_property
     def has_open_noise(self) -> Mask:

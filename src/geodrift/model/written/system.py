@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from geodrift.arrays import Array
+from geodrift.arrays import Array, Mask
+from geodrift.data.inputs import CLOCK, Inputs
 from geodrift.data.observations import Observations
 from geodrift.data.symbols import symbols_of
 from geodrift.errors import InputError
@@ -125,10 +126,18 @@ class System:
         return [self.readings.index(x) if x in self.readings else None for x in self.arguments[0]]
 
     @property
+    def is_hidden(self) -> Mask:
+        """(d,) the variables that no column reads."""
+        return np.array([column is None for column in self.columns])
+
+    @property
     def hidden(self) -> tuple[str, ...]:
-        return tuple(
-            name for name, column in zip(self.variables, self.columns, strict=True) if column is None
-        )
+        return tuple(compress(self.variables, self.is_hidden))
+
+    def clocks(self, inputs: Inputs) -> list[Node]:
+        """The arguments that stand for the time, among those for the `inputs`."""
+        pairs = zip(self.arguments[1], inputs.signals, strict=True)
+        return [argument for argument, signal in pairs if signal.course == CLOCK]
 
     @property
     def is_mapped(self) -> bool:
