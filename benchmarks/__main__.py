@@ -19,6 +19,7 @@ from benchmarks import (
     noisy,
     odebench,
     peers,
+    search,
     series,
     sparse_odebench,
     study,
@@ -33,7 +34,7 @@ from geodrift.output.storage.atomic import write_text
 
 _PARTS = (
     *("bridges", "peers", "cold", "command", "variables", "stages"),
-    *("noisy", "exact", "false-alarms", "noisy-peers", "varying", "varying-peers"),
+    *("noisy", "exact", "false-alarms", "noisy-peers", "varying", "varying-peers", "search"),
     *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands"),
     *("answers", "findings", "warnings"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
@@ -80,6 +81,7 @@ def main() -> None:
         "noisy-peers": noisy.peers,
         "varying": varying.accuracy,
         "varying-peers": varying.peers,
+        "search": search.search,
         "written": written.accuracy,
         "second-order": written.second_order,
         "compiling": written.compiling,

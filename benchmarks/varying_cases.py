@@ -33,6 +33,7 @@ class Case:
 
 CIR = System({"x": "2 - x / 2"}, (4.0,), noise={"x": "sqrt(x)"})
 LOGISTIC = System({"x": "x - x**2"}, (1.0,), noise={"x": "x / 2"})
+SHARE = System({"x": "0.3 - 0.8 * x"}, (0.4,), noise={"x": "sqrt(0.4 * x * (1 - x))"})
 BOUNDED = System({"x": "-0.3 * x"}, (0.0,), noise={"x": "sqrt(0.5 - 0.45 * x**2)"})
 # Its cycle lasts about 6.6.
 PREDATOR_PREY = System(

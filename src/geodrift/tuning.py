@@ -57,6 +57,12 @@ class Tuning:
     period_log_std: float = 0.04  # how exact a given period is taken to be: enough to part close aliases
     close_call: float = 5.0  # a smaller lead draws a warning: the evidence is hardly known better
     hopeless: float = 15.0  # three close calls behind, a rival or a choice of terms is not pursued
+    window: float = (
+        3.0  # a model this far behind the best has odds of 1 in 20, and is left out of the average
+    )
+    most_candidates: int = (
+        4  # in that average: each costs a convergence, and the rest hold little probability
+    )
     noise_free: float = 2.0  # times the least noise: on exact data the prior's barrier holds σ just over it
 
     # ---- All data
@@ -119,10 +125,8 @@ class Tuning:
     short_turn: float = 5.0  # intervals in a cycle: with more, the moments do as well as the bridges
     moment_slack: float = 1.0  # near the top, about the gain by which the moments' value and score disagree
     moment_stride: float = 2.0  # times the bridges' step: its bias, 1% of a rate, is less than a Gaussian's
-    varying_cost: float = 1.0  # with a term's, a constant noise gains as much about once in a hundred
     noise_term_cost: float = 3.5  # Schwarz's price at a thousand rows: the common forms then come out pure
     noise_trial_margin: float = 3.5  # a form foretold to lose so much may still win, by a simpler drift
-    rival_noise_gain: float = 0.5  # of the best foretold gain: a form that promises less is not fitted
     longest_tail: float = 25.0  # squared standard deviations: a larger residual is no measure of the tails
     degree_cost: float = 0.5  # of two forms that the data cannot tell apart, the lower degree stays
     noise_lengthscale: float = 1.0  # of a remainder: squared residuals show less detail than the drift's
@@ -130,12 +134,12 @@ class Tuning:
     negative_readings: float = 0.1  # of a positive variable's: their error can take so many below zero
     dominant_error: float = 2.0  # times the noise of an interval: no process noise mimics so large an error
     noise_rounds: int = 5  # of proposals: the second or third is nearly always the last
-    least_noise_share: float = 0.2  # of the present variance, at the start of a trial: less fails its bridges
-    most_negative: float = 0.02  # of the points, at which a proposed variance may be under zero
     noise_step_ratio: float = 6.0  # its bias is of first order: with steps this much finer, about 1% of σ²
     highest_noise_rate: float = 4.0  # beyond, the noise is as large as the state within one interval
     quietest_share: float = 0.01  # of the points: where they lie, the noise is taken to end
-    noise_floor: float = 0.25  # of the variance at which one step of noise reaches its own zero
+    noise_floor: float = (
+        1.0  # times the variance at which a step reaches its own zero: less blurs the gradient
+    )
 
     # ---- Written equations
     guesses: int = 1024  # each costs a fifteenth of a step of one climber

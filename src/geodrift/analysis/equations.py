@@ -1,5 +1,6 @@
 """A fitted drift and noise written out as equations, in the user's variables and units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from geodrift.arrays import Array, Indices
 from geodrift.data.inputs import TIME
 from geodrift.data.scales import DEGREES, RADIANS
 from geodrift.model.drift.basis import Basis, monomials_at
-from geodrift.model.drift.field import features_at
+from geodrift.model.drift.field import Field, features_at
 from geodrift.model.drift.harmonics import Waves
 from geodrift.model.drift.kernel import KernelDrift
 from geodrift.model.drift.laplace import LaplaceDrift
@@ -21,6 +22,7 @@ _NEGLIGIBLE = 0.15  # of the component's RMS drift
 _MUCH = 0.25  # of the drift: with more in the remainder, the terms are no description of it
 _DETERMINED = 2.0  # standard errors
 _FAR = 10.0  # standard deviations from zero: beyond, the powers of a variable all but cancel
+_NEARLY_ALL = 0.95  # of the points: at its very zero a square has no error
 _MOST_POINTS = 5000
 _ROUNDING = 1e-11  # of the terms that cancel in a wave which was dropped
 
@@ -169,41 +171,70 @@ class Equations:
 
 
 def read_equations(
-    drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str, ...], noise: FittedNoise | None = None
+    drift: KernelDrift | LaplaceDrift,
+    points: Array,
+    names: tuple[str, ...],
+    others: Sequence[tuple[Field, float]] = (),
 ) -> Equations:
-    """Shares and sizes are measured at `points` (n, d + k). Those, and the `names`, end with the inputs."""
-    # The extremes stay: a dose may be a single row, and a noise is held only among the last few.
-    rows = np.r_[
-        0 : len(points) : 1 + len(points) // _MOST_POINTS, points.argmin(axis=0), points.argmax(axis=0)
-    ]
-    points = points[np.unique(rows)]
-    equations = replace(_of_drift(drift, points, names), names=names)
-    count = len(equations.components)
-    return (
-        equations
-        if noise is None
-        else replace(equations, noise=_of_noise(noise, points[:, :count], names[:count]))
-    )
+    """Shares and sizes are measured at `points` (n, d + k). Those, and the `names`, end with the inputs.
+
+    The `others` are drifts that may be right instead, with their probabilities. They widen the standard errors.
+    """
+    return replace(_of_drift(drift, _thinned(points), names, others), names=names)
 
 
-def _of_noise(noise: FittedNoise, points: Array, names: tuple[str, ...]) -> tuple[NoiseEquation, ...]:
-    polynomial, remainder = noise.profile.polynomial, noise.profile.remainder
-    basis, equations = polynomial.basis, []
-    values, centre, waves = features_at(basis, points), _centre(points) * (basis.origin != 0), Waves.of(basis)
-    exponents, mean_features = remainder(points).T, features_at(remainder.basis, points).mean(axis=0)
+def _thinned(points: Array) -> Array:
+    """The extremes stay: a dose may be a single row, and a noise is held only among the last few."""
+    some = np.arange(0, len(points), 1 + len(points) // _MOST_POINTS)
+    return points[np.unique(np.r_[some, points.argmin(axis=0), points.argmax(axis=0)])]
+
+
+def noise_equations(
+    noise: FittedNoise, points: Array, names: tuple[str, ...], may_shorten: bool
+) -> tuple[NoiseEquation, ...]:
+    """As `read_equations`. If they `may_shorten`, one term stands for a polynomial that looks the same."""
+    polynomial = noise.profile.polynomial
+    remainder = noise.profile.remainder
+    basis = polynomial.basis
+    points = _thinned(points)[:, : len(basis.origin)]
+    names = names[: len(basis.origin)]
+    values = features_at(basis, points)
+    centre = _centre(points) * (basis.origin != 0)
+    centre[np.flatnonzero(basis.radii)] = 0
+    waves = Waves.of(basis)
+    mean_features = features_at(remainder.basis, points).mean(axis=0)
     held = _where_held(basis, points, names)
-    for name, weights, root, exponent, varies in zip(
-        names, polynomial.coefficients, noise.root, exponents, noise.profile.varies, strict=True
-    ):
+    equations = []
+    for axis, exponent in enumerate(remainder(points).T):
+        weights = polynomial.coefficients[axis]
+        of_polynomial, of_remainder = np.split(noise.root[axis], [len(weights)])
         # The data fix the product well, and how its level is shared out poorly. So the polynomial takes the level.
-        level, factor = np.exp(exponent.mean()), np.exp(exponent - exponent.mean())
-        root = root[: len(weights)] + np.outer(weights, mean_features @ root[len(weights) :])
-        terms = _terms(
-            _polynomial(level * weights, level * root, values, waves), basis, centre, points, 0, names
-        )[0]
+        level = np.exp(exponent.mean())
+        factor = np.exp(exponent) / level
+        root = level * (of_polynomial + np.outer(weights, mean_features @ of_remainder))
+        terms = _terms(_polynomial(level * weights, root, values, waves), basis, centre, points, 0, names)[0]
+        if may_shorten and len(terms) > 1:
+            terms = _shortened(terms, points - centre, level * values @ weights, values @ root)
         extremes = (float(factor.min()), float(factor.max())) if np.ptp(factor) else None
-        equations.append(NoiseEquation(name, terms, tuple(centre.tolist()), extremes, held * bool(varies)))
+        is_held = bool(noise.profile.varies[axis])
+        equations.append(NoiseEquation(names[axis], terms, tuple(centre.tolist()), extremes, held * is_held))
     return tuple(equations)
+
+
+def _shortened(terms: tuple[Term, ...], points: Array, variances: Array, root: Array) -> tuple[Term, ...]:
+    """The highest alone, if some multiple of it is within the error of the `variances` (n,) at all the `points`.
+
+    So a noise whose zero may be the user's reads as s·x or s·x². `root` (n, R) is that of their covariance.
+    """
+    highest = terms[-1]
+    monomial = monomials_at(points, np.array([highest.powers]))[:, 0]
+    weights = monomial / np.maximum(variances, _NEGLIGIBLE * variances.mean()) ** 2
+    weights /= weights @ monomial
+    coefficient = float(weights @ variances)
+    is_near = np.abs(coefficient * monomial - variances) <= _SIGNIFICANT * np.linalg.norm(root, axis=1)
+    if highest.wave or np.mean(is_near) < _NEARLY_ALL:
+        return terms
+    return (replace(highest, coefficient=coefficient, standard_error=float(np.linalg.norm(weights @ root))),)
 
 
 def _where_held(basis: Basis, points: Array, names: tuple[str, ...]) -> str:
@@ -216,7 +247,12 @@ def _where_held(basis: Basis, points: Array, names: tuple[str, ...]) -> str:
     )
 
 
-def _of_drift(drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str, ...]) -> Equations:
+def _of_drift(
+    drift: KernelDrift | LaplaceDrift,
+    points: Array,
+    names: tuple[str, ...],
+    others: Sequence[tuple[Field, float]],
+) -> Equations:
     variables = names[: len(drift.field.coefficients)]
     if isinstance(drift, KernelDrift) or not len(drift.field.basis.powers):
         return Equations(tuple(Equation(name, (), (), 1.0) for name in variables), (0.0,) * len(names))
@@ -224,10 +260,15 @@ def _of_drift(drift: KernelDrift | LaplaceDrift, points: Array, names: tuple[str
     values, centre, waves = features_at(basis, points), _centre(points), Waves.of(basis)
     centre[np.flatnonzero(basis.radii)] = 0
     likeness, equations = np.linalg.lstsq(values[:, :count], values, rcond=None)[0], []
-    for name, weights, root in zip(variables, drift.field.coefficients, drift.covariance_root, strict=True):
+    misses = np.zeros((len(variables), len(points), len(others)))
+    for place, (other, probability) in enumerate(others):
+        misses[:, :, place] = np.sqrt(probability) * (other(points) - drift(points)).T
+    members = variables, drift.field.coefficients, drift.covariance_root, misses
+    for name, weights, root, miss in zip(*members, strict=True):
         # A remainder that was dropped counts as a dropped term does: by what it would add to the others.
         dropped = count + np.flatnonzero(weights[count:] == 0)
         root = root[:count] + likeness[:, dropped] @ root[dropped]
+        root = np.hstack([root, np.linalg.lstsq(values[:, :count], miss, rcond=None)[0]])
         polynomial = _polynomial(weights[:count], root, values[:, :count], waves)
         size = float(_rms(values @ weights))
         terms, negligible = _terms(polynomial, basis, 0 * centre, points, size, names)

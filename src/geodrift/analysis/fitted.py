@@ -3,7 +3,7 @@
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from geodrift._numerics.parallel import available_threads
 from geodrift.analysis.course import Course, Pace, Paths, States
 from geodrift.analysis.drive import drive_along, drive_at
-from geodrift.analysis.equations import Equations, read_equations
+from geodrift.analysis.equations import Equations, noise_equations, read_equations
 from geodrift.analysis.fitted_noise import FittedNoise
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import Measurement
@@ -30,6 +30,7 @@ from geodrift.model.drift.field import Field, drift_rate
 from geodrift.model.drift.kernel import KernelDrift
 from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.model.laws import InitialLaw
+from geodrift.model.noise import AUTOMATIC
 from geodrift.model.profile import Profile
 from geodrift.model.sde import Model
 from geodrift.model.varying_noise import VaryingNoise, grid_rate
@@ -37,6 +38,24 @@ from geodrift.tuning import TUNING
 
 _MOST_SIMULATION_STEPS = 100_000_000
 _UNSTATED = Measurement.assumed(0)
+
+
+class Fitted(NamedTuple):
+    """The fields of a `FittedModel` in which its candidates differ."""
+
+    posterior: KernelDrift | LaplaceDrift | WrittenPosterior
+    noise_profile: Profile | None
+    noise_covariance: Array
+    measurement: Measurement
+    joint: JointPosterior | None
+
+
+class Alternative(NamedTuple):
+    """Another model that explains the data about as well."""
+
+    probability: float
+    difference: str  # from the reported model, in words
+    fitted: Fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +80,7 @@ class FittedModel:
     noise_profile: Profile | None = field(default=None, kw_only=True)  # each σ² over its mean, if any varies
     noise_form: str = field(default="diagonal", kw_only=True)  # the option `noise`
     order: int = field(default=1, kw_only=True)  # 2 if a free-form drift is of positions and velocities
+    alternatives: tuple[Alternative, ...] = field(default=(), kw_only=True)  # bands and answers count them
 
     def __post_init__(self) -> None:
         if self.measurement is _UNSTATED:
@@ -77,10 +97,13 @@ class FittedModel:
         return self.view.names(self.observations)
 
     @property
+    def written(self) -> WrittenPosterior | None:
+        """The posterior, if it is that of the user's equations."""
+        return self.posterior if isinstance(self.posterior, WrittenPosterior) else None
+
+    @property
     def view(self) -> View:
-        if isinstance(self.posterior, WrittenPosterior):
-            return self.posterior
-        return Positions() if self.order == 2 else View()
+        return self.written or (Positions() if self.order == 2 else View())
 
     def drift(self, points: ArrayLike, inputs: Any = None, t: Any = None) -> Array:
         """The posterior mean of f: (n, d) -> (n, d). A driven system needs its `inputs` (n, k), or the times `t`.
@@ -91,7 +114,29 @@ class FittedModel:
 
     def drift_std(self, points: ArrayLike, inputs: Any = None, t: Any = None) -> Array:
         """The posterior standard deviation of f, as `drift` gives its mean."""
-        return self.posterior.std(self._driven(points, inputs, t))
+        return self.std_at(self._driven(points, inputs, t))
+
+    @property
+    def fitted(self) -> Fitted:
+        return Fitted._make(getattr(self, name) for name in Fitted._fields)
+
+    @cached_property
+    def candidates(self) -> list[tuple["FittedModel", float]]:
+        """This model and its alternatives, with their probabilities."""
+        others: list[tuple[FittedModel, float]] = [
+            (replace(self, alternatives=(), **other.fitted._asdict()), other.probability)
+            for other in self.alternatives
+        ]
+        return [(self, 1 - sum(probability for _, probability in others)), *others]
+
+    def std_at(self, points: Array) -> Array:
+        """(n, d + k) -> (n, d): the drift's root mean square error, whichever of the candidates is right."""
+        reported = self.posterior(points)
+        squares = (
+            probability * (model.posterior.std(points) ** 2 + (model.posterior(points) - reported) ** 2)
+            for model, probability in self.candidates
+        )
+        return np.sqrt(sum(squares)) if self.alternatives else self.posterior.std(points)
 
     def noise_at(self, points: ArrayLike) -> Array:
         """The noise's covariance σσᵀ at each point: (n, d) -> (n, d, d)."""
@@ -110,7 +155,12 @@ class FittedModel:
             return WrittenEquations.of(self.posterior, self.observations)
         inputs = self.observations.inputs
         points = with_pulses(self.observations, inputs.beside(self.completed.x))
-        return read_equations(self.posterior, points, (*self.names, *inputs.names), self.varying_noise)
+        others = [(other.fitted.posterior.field, other.probability) for other in self.alternatives]
+        equations = read_equations(self.posterior, points, (*self.names, *inputs.names), others)
+        if self.varying_noise is None:
+            return equations
+        noise = noise_equations(self.varying_noise, points, equations.names, self.noise_form == AUTOMATIC)
+        return replace(equations, noise=noise)
 
     def simulate(
         self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0, inputs: Any = None

@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> None:
     if np.isinf(points).any():
         raise InputError("Points must be finite. Remove the rows with infinity.")
     values = np.full((len(points), 2 * len(fit.names)), np.nan)
-    values[complete] = np.hstack([fit.posterior(points[complete]), fit.posterior.std(points[complete])])
+    values[complete] = np.hstack([fit.posterior(points[complete]), fit.std_at(points[complete])])
     headings = [f"{prefix}{name}" for prefix in ("drift_", "drift_std_") for name in fit.names]
     shown = len(fit.names) + len(set(states.inputs.names))  # two seasons have one time
     write_table(

@@ -71,8 +71,12 @@ class SeriesLikelihood(ABC):
 
         So a second sweep with twice of each shows how far.
         """
-        fine = replace(self, paths=2 * self.paths, step_times_rate=self.step_times_rate / 2)
-        return 2 * fine.rerouted().value() - self.rerouted().value()
+        coarse = self.rerouted()
+        return 2 * coarse.refined().value() - coarse.value()
+
+    def refined(self) -> Self:
+        """With twice the steps, and twice the paths."""
+        return replace(self, paths=2 * self.paths, step_times_rate=self.step_times_rate / 2)
 
     def complete_information(self) -> Array:
         """∫ D⁻¹ ⊗ Φ Φᵀ dt for the coefficients of the features Φ, and 2K for each other parameter."""

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from geodrift.arrays import Array, Mask
+from geodrift.model.barrier import barrier
 from geodrift.model.integrated_noise import IntegratedNoise
 from geodrift.model.noise import Noise
 from geodrift.model.varying_noise import VaryingNoise
@@ -29,6 +30,7 @@ class NoisePrior:
     intervals: int
     split: float
     errors: int = 0  # how many are estimated
+    states: Array | None = None  # (n, d) that were read exactly, and at which a varying noise has not ended
 
     @cached_property
     def log_scales(self) -> Mask:
@@ -43,21 +45,23 @@ class NoisePrior:
         own = slice(len(noise.shares) if isinstance(noise, IntegratedNoise) else 0, None)
         sigma = np.diag(noise.root)[own]
         sizes, errors = self._tie(np.log(sigma)), self._tie(of_errors)
-        barrier = self.intervals * (self.least[own] / sigma) ** 2
+        floors = self.intervals * (self.least[own] / sigma) ** 2
         slopes = np.diagonal(noise.tangents, axis1=1, axis2=2)[:, own]  # (q, d) ∂s/∂θ
         information = np.zeros((len(parameters), len(parameters)))
         information[: len(slopes), : len(slopes)] = (
-            slopes @ (np.diag(2 * barrier) + sizes.information) @ slopes.T
+            slopes @ (np.diag(2 * floors) + sizes.information) @ slopes.T
         )
         information[len(slopes) :, len(slopes) :] = errors.information
         expansion = Quadratic(
-            errors.value + (sizes.value - float(barrier.sum()) / 2 if len(of_noise) else 0.0),
+            errors.value + (sizes.value - float(floors.sum()) / 2 if len(of_noise) else 0.0),
             parameters,
-            np.append(slopes @ (barrier + sizes.gradient), errors.gradient),
+            np.append(slopes @ (floors + sizes.gradient), errors.gradient),
             information,
         )
         if not isinstance(noise, VaryingNoise):
             return expansion
+        if self.states is not None and not self.errors:
+            expansion = expansion.plus(barrier(noise, self.states))
         weights, precision = (np.pad(part, (0, self.errors)) for part in (noise.weights, noise.precision))
         value = -float(precision @ weights**2) / 2 - noise.cost
         return expansion.plus(Quadratic(value, weights, -precision * weights, np.diag(precision)))

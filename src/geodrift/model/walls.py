@@ -1,5 +1,6 @@
 """Where a varying noise ends: the walls that a simulation keeps to, and how far out a learned fall is believed."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ _NATURAL = ((0.0, -1.0), (1.0, 100.0))
 _NEAR = 0.05  # of the range: readings that come so near such a number, and never pass it, are bounded by it
 _FADED = 0.25  # of the mean variance: so is a variable whose noise has fallen to this there
 _ERRORS = 4.0  # standard deviations, by which a reading may lie beyond a bound
+_SILENT = 1e-6  # of the mean variance: a square only touches zero, between two of the points searched
 _SEARCH_POINTS = 2001
 _WITNESSES = 10  # readings: fewer do not fix a variance to a factor of two
 _STEEP_FALL = 0.5  # of the variance: a lesser one changes a band by under 30%
@@ -34,17 +36,20 @@ def walls_of(profile: Profile, states: Array, error: Array) -> Array:
     return walls
 
 
-def learned_bounds(profile: Profile, states: Array, error: Array) -> tuple[Array, Array]:
+def learned_bounds(
+    profile: Profile, states: Array, error: Array, powers: Collection[int] = ()
+) -> tuple[Array, Array]:
     """The box (2, d) beyond which a learned profile is held as it is, and its walls (2, d). Arguments as `walls_of`.
 
     A form is fixed by the bulk of the data. Where it falls on among the last few readings, towards an end that they do
-    not bear out, it would claim a calm that nobody has seen.
+    not bear out, it would claim a calm that nobody has seen. The variables in `powers` are never held: their σ² is a
+    power of the distance from its zero, which the fall over all the data fixes.
     """
     basis = profile.polynomial.basis
     box = np.array([basis.low, basis.high])
     walls = no_walls(len(error))
     for edge in _edges(profile, states, error):
-        is_held = edge.falls_steeply and not edge.is_borne_out
+        is_held = edge.falls_steeply and not edge.is_borne_out and edge.axis not in powers
         walls[edge.side, edge.axis] = edge.natural if is_held else edge.wall
         box[edge.side, edge.axis] = edge.last_witness if is_held else edge.box
     return box, walls
@@ -89,7 +94,7 @@ class _Edge:
     def end(self) -> float:
         """Where the variance's polynomial reaches zero beyond the readings; infinite if it does not."""
         line = np.linspace(self.values[0], self.box, _SEARCH_POINTS)
-        is_silent = self._height(line) <= 0
+        is_silent = self._height(line) <= _SILENT
         return float(line[is_silent.argmax()]) if is_silent.any() else self.outwards * np.inf
 
     @cached_property
@@ -98,7 +103,8 @@ class _Edge:
         for natural in _NATURAL[self.side]:
             gap = self.outwards * (natural - self.values[0])
             is_respected = gap >= 0 and (gap < self.near or natural == 0)
-            if is_respected or (gap >= -self.slack and self._height(np.array([natural]))[0] < _FADED):
+            is_near = -self.slack <= gap <= self.outwards * (self.box - self.values[0]) + self.near
+            if is_respected or (is_near and self._height(np.array([natural]))[0] < _FADED):
                 return natural
         return self.outwards * np.inf
 

@@ -15,6 +15,7 @@ import numpy as np
 from geodrift.arrays import Array, Mask
 from geodrift.optimise.estimate import AnyLikelihood, Estimate
 from geodrift.optimise.evidence import Posterior, covariance_root, solve_regularised
+from geodrift.optimise.prior import Prior
 
 logger = logging.getLogger(__name__)
 
@@ -43,8 +44,7 @@ def ascend(
             break
 
         step = solve_regularised(information + damping * metric() if damping else information, gradient)
-        longest = tuning.largest_nuisance_step
-        step *= longest / np.abs(step[len(prior.active) :]).max(initial=longest)
+        step = _bounded(step, prior)
         trial = _stepped(estimate, step)
         trial_slope, trial_information = trial.slope_and_curvature
         curvature = step @ (information @ step + step)
@@ -92,6 +92,27 @@ def ascend_under(
         nearest = Posterior.of(replace(estimate.profile, gradient=np.zeros(len(point))), posterior.prior)
         trial = max(trial, moved_to(nearest), key=lambda option: option.log_posterior)
     return ascend(trial, tolerance, most_steps)
+
+
+def at_top_of(estimate: Estimate[AnyLikelihood]) -> Estimate[AnyLikelihood]:
+    """After one step on its own quadratic, which then stands for the likelihood. The nuisance prior may shorten it."""
+    slope, information = estimate.slope_and_curvature
+    slope = slope + _restricted_likelihood_gradient(information, estimate.nuisance_prior.log_scales)
+    step = _bounded(solve_regularised(information, slope), estimate.prior)
+    here = estimate.log_likelihood
+    for share in 0.5 ** np.arange(estimate.prior.tuning.most_rejections):
+        moved = _stepped(estimate, share * step)
+        point = moved.log_likelihood.point
+        there = replace(here, value=here.at(point), point=point, gradient=here.gradient_at(point))
+        moved = replace(moved, log_likelihood=there, converged=estimate.converged)
+        if moved.log_posterior > estimate.log_posterior - estimate.prior.tuning.tolerance:
+            return moved
+    return estimate
+
+
+def _bounded(step: Array, prior: Prior) -> Array:
+    longest = prior.tuning.largest_nuisance_step
+    return np.asarray(step * (longest / np.abs(step[len(prior.active) :]).max(initial=longest)))
 
 
 def _metric(estimate: Estimate[AnyLikelihood]) -> Array:

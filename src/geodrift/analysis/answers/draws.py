@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
+from geodrift.analysis.answers.conditions import evenly_scattered
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import ESTIMATED
@@ -28,6 +29,7 @@ class Draw:
     noise: Noise
     error: Array  # (m,) the standard deviation of each column's readings
     show: Callable[[Array, Array], Array]  # as `View.show`
+    candidate: int = 0  # its place in `FittedModel.candidates`
 
 
 def best_draw(model: FittedModel) -> Draw:
@@ -36,7 +38,19 @@ def best_draw(model: FittedModel) -> Draw:
 
 
 def posterior_draws(model: FittedModel, count: int = DRAWS) -> list[Draw]:
-    """The same for the same fit and seed."""
+    """From the model and its alternatives, each as often as it is likely, and evenly mixed.
+
+    They are the same for the same fit and seed.
+    """
+    models, probabilities = zip(*model.candidates, strict=True)
+    owners = np.searchsorted(np.cumsum(probabilities)[:-1], evenly_scattered(count))
+    streams = [iter(_own_draws(own, np.sum(owners == place))) for place, own in enumerate(models)]
+    return [replace(next(streams[owner]), candidate=owner) for owner in owners.tolist()]
+
+
+def _own_draws(model: FittedModel, count: int) -> list[Draw]:
+    if not count:
+        return []
     posterior = model.posterior
     if isinstance(posterior, WrittenPosterior):
         return [_written(model, posterior, move) for move in _moves(posterior.root, count, model.seed)]

@@ -81,17 +81,16 @@ def forecast(model: FittedModel, draws: list[Draw], history: Observations, t: Ar
     times = np.r_[now, t[t > now]]
     drive = _future_inputs(history, times, inputs, len(t))
     random = np.random.default_rng([model.seed, 4])
-    mean, covariance = _last_state(model, history)
-    starts = mean + scatter(covariance[None], len(draws) * _PATHS_OF_A_DRAW, random)[0]
-    starts = starts if model.noise_profile is None else np.clip(starts, *model.noise_profile.walls)
+    starts = [_starts(candidate, history, len(draws), random) for candidate, _ in model.candidates]
     values = np.tile(drive.beside(np.empty((len(times), 0)))[-len(t) :], (_PATHS_OF_A_DRAW, 1))
     paths, shown = [], []
-    for draw, own in zip(draws, np.split(starts, len(draws)), strict=True):
+    for place, draw in enumerate(draws):
+        own = starts[draw.candidate][place]
         drift, steps = model.view.stepped(draw.drift, drive, model.course.pace.usual_step)
         path = replace(solver, inputs=steps).paths(drift, draw.noise, own, np.diff(times), random)[
             :, -len(t) :
         ]
-        exact = draw.show(path.reshape(-1, len(mean)), values).reshape(len(own), len(t), -1)
+        exact = draw.show(path.reshape(-1, own.shape[1]), values).reshape(len(own), len(t), -1)
         paths.append(path)
         shown.append(exact + draw.error * random.standard_normal(exact.shape))
     states, readings = np.concatenate(paths), np.concatenate(shown)
@@ -134,6 +133,15 @@ def _future_inputs(history: Observations, times: Array, inputs: Any, count: int)
     is_constant = not np.ptp(given, axis=0).any()  # it then holds from the start
     first = given[:1] if is_constant else own.beside(history.x[:, :0])[-1:, : len(own.columns)]
     return drive_through(own, times, np.vstack([first, given])[-len(times) :])
+
+
+def _starts(model: FittedModel, history: Observations, draws: int, random: np.random.Generator) -> Array:
+    """(draws, N, d). Candidates differ in how far they believe the last reading."""
+    mean, covariance = _last_state(model, history)
+    starts = mean + scatter(covariance[None], draws * _PATHS_OF_A_DRAW, random)[0]
+    if model.noise_profile is not None:
+        starts = np.clip(starts, *model.noise_profile.walls)
+    return starts.reshape(draws, _PATHS_OF_A_DRAW, -1)
 
 
 def _last_state(model: FittedModel, history: Observations) -> tuple[Array, Array]:

@@ -12,7 +12,6 @@ from scipy.special import exprel
 
 from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.scene import STRAYING, Scene
-from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array, Mask
 
 NODES = 801
@@ -28,7 +27,7 @@ def extent(scene: Scene, start: float | None = None) -> tuple[Array, Array]:
     x = np.append(scene.data.x, [] if start is None else start)
     lasts, ends = np.array([x.min(), x.max()]), scene.region[:, 0]
     is_wall = ends == scene.walls[:, 0]
-    if not isinstance(scene.model.posterior, WrittenPosterior):
+    if not scene.model.written:
         ends = np.where(is_wall, ends, lasts + _BEYOND * (ends - lasts))
     return ends, np.where(is_wall, ends, (ends + lasts) / 2)
 

@@ -9,7 +9,6 @@ from numpy.random import Generator
 from geodrift.analysis.answers.conditions import Conditions, evenly_scattered
 from geodrift.analysis.answers.draws import DRAWS, Draw, best_draw, posterior_draws
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 from geodrift.model.drift.field import evaluate, linearise
@@ -123,7 +122,7 @@ class Scene:
         """(2, d + k) the basis's own; one that has none gets a wide one round the data."""
         model, states = self.model.model, self.data.x
         if not np.isfinite(model.drift.basis.low).any():
-            if self.visited is not None and isinstance(self.model.posterior, WrittenPosterior):
+            if self.visited is not None and self.model.written:
                 states = np.vstack([states, self.visited])
             model = confined(model, states, self.data.is_angle.tolist())
         return np.array([model.drift.basis.low, model.drift.basis.high])

@@ -5,7 +5,6 @@ import numpy as np
 from geodrift.analysis.checks.base import listed, standard
 from geodrift.analysis.course import Course
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array, Mask
 from geodrift.model.noise import AUTOMATIC
 
@@ -22,7 +21,7 @@ def for_inertia(model: FittedModel, course: Course, correlations: Array) -> str:
     """`correlations` (m,) are those of successive residuals. A step that is like the last suggests a velocity."""
     if course.lifted.hidden or not (correlations > _INERT).any():
         return ""
-    if isinstance(model.posterior, WrittenPosterior):
+    if model.written:
         return (
             " If the system has inertia, write a second-order equation, as x'' = …; or add a hidden variable."
         )
@@ -48,7 +47,7 @@ def _to_let_it_vary(model: FittedModel) -> str:
         return " This method takes the noise to be the same in all states; 'guided' does not."
     if not model.noise_estimated:
         return " Leave out `sigma`, and the noise may depend on the state."
-    if isinstance(model.posterior, WrittenPosterior) and model.noise_form == AUTOMATIC:
+    if model.written and model.noise_form == AUTOMATIC:
         return " The noise can be written among the equations, as in noise(x) = s*sqrt(1 - x**2)."
     if model.noise_form != AUTOMATIC:
         return f" Leave out noise={model.noise_form!r}, and the evidence chooses how the noise depends on the state."

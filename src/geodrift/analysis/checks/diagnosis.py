@@ -14,7 +14,6 @@ from geodrift.analysis.equations import Equations
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import ASSUMED, GIVEN
 from geodrift.analysis.residuals import Residuals, residuals
-from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 from geodrift.model.drift.laplace import LaplaceDrift
@@ -61,12 +60,12 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     known = replace(model.observations, x=model.course.shown)
     known = known.take(np.setdiff1d(np.arange(len(known.x)), known.interval_rows[known.is_repeat]))
     checks = [length, of_data.memory(course, residuals)]
-    if known.inputs.columns and not isinstance(model.posterior, WrittenPosterior):
+    if known.inputs.columns and not model.written:
         checks.append(of_data.lag(course.data))
     points = course.data.inputs.beside(course.smoothed[0])
-    drift, std = model.posterior(points), model.posterior.std(points)
+    drift, std = model.posterior(points), model.std_at(points)
     # Inputs or written equations may well explain a trend. The increments of a position say little of its forces.
-    if not (known.inputs.columns or isinstance(model.posterior, WrittenPosterior)):
+    if not (known.inputs.columns or model.written):
         if model.order == 1 and not known.inputs:
             is_known = _is_known(model, drift, std) | plainly_swings(course.data)
             checks.append(of_data.restoring_force(known, is_known))
@@ -74,7 +73,7 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     last = _residual_checks(model, course, residuals)
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
     # A hidden variable of written equations moves with the parameters, so the drift's error at a point says little.
-    if not (isinstance(model.posterior, WrittenPosterior) and course.lifted.hidden):
+    if not (model.written and course.lifted.hidden):
         spread, posterior = model.lifted.states.spread, model.posterior
         has_remainder = isinstance(posterior, LaplaceDrift) and bool(posterior.remainder_std.any())
         checks.append(of_data.precision(drift / spread, std / spread, has_remainder, is_suspect))
@@ -108,7 +107,7 @@ def _residual_checks(model: FittedModel, course: Course, residuals: Residuals) -
     is_taken_as_exact = course.bridges.is_exact and model.measurement.of(ASSUMED, GIVEN).all()
     return [
         of_residuals.correlation(model, course, ordinary),
-        *of_time.seasons(course, ordinary, isinstance(model.posterior, WrittenPosterior)),
+        *of_time.seasons(course, ordinary, model.written is not None),
         *([of_residuals.measurement_noise(course, ordinary)] if is_taken_as_exact else []),
         of_residuals.scale(model, ordinary),
         of_residuals.evenness(model, course, ordinary),

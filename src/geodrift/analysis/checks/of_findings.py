@@ -2,12 +2,11 @@
 
 from geodrift.analysis.checks.base import Check
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.written import WrittenPosterior
 
 
 def findings_checks(model: FittedModel, is_cycle_wrong: bool, are_states_wrong: bool) -> list[Check]:
     remedy = "If the cycle is imposed from outside, give its period with --season (season= in Python)."
-    if isinstance(model.posterior, WrittenPosterior):
+    if model.written:
         remedy = "The equations may lack a variable, a delay or a forcing."
     elif model.order == 1:
         remedy += " If a variable was not recorded, try --order 2 (order=2)."

@@ -17,8 +17,8 @@ from geodrift.data.observations import Intervals
 from geodrift.geometry.geodesics import resample
 from geodrift.likelihood.bridges.guide import Ends, Guide, build_guide, linearise_steps, log_volume
 from geodrift.likelihood.bridges.moves import Move, move
-from geodrift.likelihood.bridges.proposals import Proposals, propose
-from geodrift.likelihood.bridges.varying import Assumed, assume, under_own_noise
+from geodrift.likelihood.bridges.proposals import Bearings, Proposals, propose
+from geodrift.likelihood.bridges.varying import Assumed, assume, bearings_of, under_own_noise
 from geodrift.likelihood.grids import TILE
 from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
@@ -36,7 +36,8 @@ class Linearised(NamedTuple):
     slopes: Array  # (n, d, d, B)
     intercepts: Array  # (n, d, 1, B)
     noises: Array  # (n + 1, d, d, B) h D, and half that for the first and the last
-    assumed: Assumed | None  # if the noise varies
+    assumed: Assumed | None = None  # if the noise varies
+    bearings: Bearings | None = None  # likewise; they are part of the slopes and the intercepts
 
 
 @dataclass(frozen=True)
@@ -118,10 +119,20 @@ class Batch:
         durations = self.noise_durations
         noises = model.noise.covariance[:, :, None] * durations[:, None, None]
         if not isinstance(model.noise, VaryingNoise):
-            return Linearised(slopes, intercepts, noises, None)
+            return Linearised(slopes, intercepts, noises)
         mean, spread = (np.einsum("tabk,tbck->tack", slopes, stack) for stack in (self.mean, self.spread))
-        assumed = assume(model.noise, self.ends, mean + intercepts, spread, durations)
-        return Linearised(slopes, intercepts, noises * assumed.values[:, None], assumed)
+        departures = mean + intercepts
+        assumed = assume(model.noise, self.ends, departures, spread, durations)
+        noises *= assumed.values[:, None]
+        if not model.noise.profile.varies.any():
+            return Linearised(slopes, intercepts, noises, assumed)
+        arrivals = np.concatenate([self.mean[1:], self.tips[1:]])
+        scale = model.drift.basis.scale[: len(model.noise.root)]
+        bearings = bearings_of(model.noise, assumed, departures, arrivals, scale)
+        slopes, offsets = (
+            np.einsum("tabk,tbck->tack", bearings.gains, stack, order="C") for stack in (slopes, -mean)
+        )
+        return Linearised(slopes, bearings.shifted[:, :, None] + offsets, noises, assumed, bearings)
 
     def moved(self, model: Model[Field], linear: Linearised, tuning: Tuning) -> tuple["Batch", Move]:
         """One move of the approximation towards the bridges of `linear`."""
@@ -165,7 +176,7 @@ class Batch:
         with np.errstate(all="ignore"):
             if isinstance(noise, VaryingNoise) and assumed:
                 # The test for a varying noise starts from a flat profile, and so has nothing more to compile.
-                proposals = run(noise.profile if noise.profile.varies.any() else None, assumed.values)
+                proposals = run(noise.profile if linear.bearings else None, assumed.values, linear.bearings)
                 proposals, last_precision = under_own_noise(proposals, noise, assumed, noises)
             else:
                 proposals = run()

@@ -118,6 +118,14 @@ class BridgeLikelihood(SeriesLikelihood):
             batches = self._linked(batches, self.tuning.route_rounds).batches
         return replace(self, batches=batches, is_primed=False)
 
+    def refined(self) -> Self:
+        def halved(batch: Batch) -> Batch:
+            finer = batch.along(batch.curves(), 2 * batch.steps)
+            return finer.settled(self.model, self.tuning.route_rounds, self.tuning)[0]
+
+        batches = list(ordered_map(halved, self.batches, self.threads))
+        return replace(super().refined(), batches=batches, is_primed=False)
+
     def unevenness(self) -> float:
         def total(batch: Batch) -> float:
             weights = batch.sample(self.model, self.paths, self.seed, with_slopes=False).weights

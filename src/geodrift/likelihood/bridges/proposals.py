@@ -10,8 +10,9 @@ import numpy as np
 
 from geodrift._numerics.traced.algebra import inverse
 from geodrift._numerics.traced.calling import kernel
+from geodrift._numerics.traced.functions import at_least
 from geodrift._numerics.traced.numbers import Number, loop, when
-from geodrift._numerics.traced.tensors import Stored, Tensor, held
+from geodrift._numerics.traced.tensors import Stored, Tensor, elementwise, held
 from geodrift.arrays import Array
 from geodrift.likelihood.bridges.guide import Ends, Guide
 from geodrift.model.drift.field import Field
@@ -30,6 +31,18 @@ class Proposals(NamedTuple):
     departures: Array  # (n + 1, d, N, B) the state that each noise is added to
 
 
+class Bearings(NamedTuple):
+    """How the guide sees the state m that a varying noise departs from, after each of n steps of flow:
+
+    seen = shifted + gains · δ / (1 + ½ growths δ),      δ = m − centres.
+    """
+
+    centres: Array  # (n, d, B) the mean of m
+    growths: Array  # (n, d, B) of each ln σ in its own variable
+    gains: Array  # (n, d, d, B) of the mean state after the kick, in m
+    shifted: Array  # (n, d, B) the centres, less Itô's term ½ σ σ' h
+
+
 def propose(
     field: Field,
     guide: Guide,
@@ -41,6 +54,7 @@ def propose(
     with_slopes: bool,
     profile: Profile | None = None,
     assumed: Array | None = None,
+    bearings: Bearings | None = None,
 ) -> Proposals:
     """Run the proposals on the standard normal numbers ε = `normals` (n, d, N, B).
 
@@ -51,7 +65,7 @@ def propose(
     noisy, sloped = (steps + 1, dimension, *paths), (steps, *[dimension * with_slopes] * 2, *paths)
     return _propose(
         (guide.shrink, guide.offset, guide.root),
-        *(ends.start, ends.end, step, drive, noises, normals, assumed if profile else None),
+        *(ends.start, ends.end, step, drive, noises, normals, assumed if profile else None, bearings),
         out=Proposals(*map(np.empty, (normals.shape, paths, noisy, noisy, sloped, noisy))),
         program=field.program(with_slopes),
         profile=profile and profile.program(),
@@ -68,6 +82,7 @@ def _propose(
     noises: Stored,
     normals: Stored,
     assumed: Stored,
+    bearings: Any,
     *,
     out: Any,
     program: Any,
@@ -91,6 +106,10 @@ def _propose(
         for path in loop(paths):
             moved, normal = out.departures[t, :, path], normals[t, :, path]
             z = held(shrink[t] @ moved + root[t] @ normal + offset[t, :, 0])
+            if profile:
+                with when(t > 0):
+                    correction = held(_seen(bearings, t - 1, moved) - moved)
+                    z.add(shrink[t] @ correction - correction)
             out.energy[path] += 0.5 * (cost(t, path, z, precision) - normal @ normal)
             if profile:
                 with when(t > 0):
@@ -101,3 +120,11 @@ def _propose(
     precision = inverse(noises[steps])
     for path in loop(paths):
         out.energy[path] += 0.5 * cost(steps, path, end[:, 0], precision)
+
+
+def _seen(bearings: Any, t: Number, moved: Stored) -> Tensor:
+    def in_noise_units(deviation: Number, growth: Number) -> Number:
+        return deviation / at_least(1 + 0.5 * growth * deviation, 0.5)  # there σ would have reached zero
+
+    deviations = held(elementwise(in_noise_units, moved - bearings.centres[t], bearings.growths[t]))
+    return bearings.shifted[t] + bearings.gains[t] @ deviations

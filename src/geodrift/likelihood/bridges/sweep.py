@@ -28,6 +28,8 @@ from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
 from geodrift.tuning import Tuning
 
+_GAUSSIAN_SHARE = 0.2  # enough for a direction that a few readings inform, whose scores vanish at the top
+
 
 class Task(NamedTuple):
     model: Model[Field]
@@ -65,7 +67,9 @@ def sweep_apart(batches: list[Batch], task: Task) -> Sweep:
     """For exact and complete readings.
 
     Spread and shape inform by the outer product of what is left of each score once the mean's share is taken out.
-    Those of a varying noise would hang on a few large residuals, so its spread informs as a Gaussian's does.
+    Those of a varying noise would hang on a few large residuals, so its spread informs as a Gaussian's does. But once
+    it varies the transitions are skewed, and those parts are far from independent: their sum can be three times too
+    large or too small. The outer product of the whole scores then counts most.
     """
     model, moved, log_density = task.model, list(batches), np.empty(len(task.log_outlier))
 
@@ -109,8 +113,12 @@ def _sums(batch: Batch, linear: Linearised, task: Task) -> _Sums:
         stress = residual * residual[:, None] - np.eye(len(residual))[:, :, None]
         score[size:] -= np.einsum("ijk,kijq->qk", stress, spread) / 2
         gaussian[size:, size:] = np.tensordot(spread, spread, axes=([0, 1, 2], [0, 1, 2])) / 2
+    of_shape = score @ score.T
+    if sample.linear.bearings:
+        gaussian *= _GAUSSIAN_SHARE
+        of_shape += (1 - _GAUSSIAN_SHARE) * (shares.T @ shares - of_shape)
     squares = float((residual**2).sum(axis=0) @ inliers)
-    return _Sums(log_density, shares, gradient, gaussian, score @ score.T, squares, float(inliers.sum()))
+    return _Sums(log_density, shares, gradient, gaussian, of_shape, squares, float(inliers.sum()))
 
 
 def sweep_linked(linked: Linked, task: Task) -> Sweep:

@@ -4,6 +4,10 @@ The noise η_t has the covariance Q_t = h D(m), taken at the state m that it sta
 that, Q̃_t. A proposal stretches each of the guide's kicks to the path's own size, so a kick costs the model what it
 costs the guide, and the weights stay bounded as the step shrinks. Only the last noise, which must hit the reading, is
 weighed anew. The first has Q_0 = Q̃_0.
+
+A path that is off the guide's mean takes every later kick at another size, and so ends further off or less far.
+A guide that ignored this would give the weights a long tail. So it is linear in the standard normal numbers behind the
+kicks, and it measures a path's deviation in units of the noise, as Lamperti's transform would; see `Bearings`.
 """
 
 from dataclasses import dataclass
@@ -15,9 +19,11 @@ import numpy as np
 from geodrift._numerics.stacks import cholesky, inverse, lower_inverse, product, transposed
 from geodrift.arrays import Array
 from geodrift.likelihood.bridges.guide import Ends, cubature_pattern
-from geodrift.likelihood.bridges.proposals import Proposals
+from geodrift.likelihood.bridges.proposals import Bearings, Proposals
 from geodrift.model.noise import Noise
 from geodrift.model.varying_noise import VaryingNoise
+
+_MOST_GAIN = 0.5  # a kick that changes its own noise by more is beyond any linearisation
 
 
 class Assumed(NamedTuple):
@@ -36,6 +42,20 @@ def assume(noise: VaryingNoise, ends: Ends, mean: Array, spread: Array, duration
     points += np.concatenate([ends.start[None], mean]).swapaxes(0, 1)
     values = noise.profile.values(points).mean(axis=2).swapaxes(0, 1)
     return Assumed(points, np.ascontiguousarray(values), durations)
+
+
+def bearings_of(
+    noise: VaryingNoise, assumed: Assumed, departures: Array, arrivals: Array, scale: Array
+) -> Bearings:
+    """For mean kicks that lead from `departures` to `arrivals` (n, d, 1, B): all but the first."""
+    centres = departures[:, :, 0]
+    slopes = noise.profile.slopes(centres.swapaxes(0, 1)).transpose(2, 0, 1, 3)
+    growths = slopes / (2 * assumed.values[1:, :, None])  # ∂ ln σ_a / ∂x_b
+    most = _MOST_GAIN * (scale[:, None] / scale)[:, :, None]
+    gains = np.eye(len(scale))[:, :, None] + np.clip((arrivals - departures) * growths, -most, most)
+    own = np.einsum("taak->tak", growths)
+    variances = np.diag(noise.covariance)[:, None] * assumed.values[1:] * assumed.durations[1:, None]
+    return Bearings(*map(np.ascontiguousarray, (centres, own, gains, centres - own * variances / 2)))
 
 
 def under_own_noise(

@@ -2,6 +2,6 @@
 
 EM crawls when nearly all of the path is hidden. This estimator keeps the model, samples exact weighted bridges,
 and takes Gauss-Newton steps with the curvature of the observed data. `fit` lists its steps, each of which is a
-module. They take the `problem`, and hand on the `rivals`: the drifts that different starts lead to. Their numbers
+module. They take the `problem`, and hand on the `candidates`: the drifts that different starts lead to. Their numbers
 are in `geodrift.tuning`.
 """

@@ -11,8 +11,8 @@ import numpy as np
 
 from geodrift.arrays import Indices
 from geodrift.likelihood.series import SeriesLikelihood, bridgeable
+from geodrift.methods.guided.candidates import Candidate, Climb, near_the_top, survivors, tuned
 from geodrift.methods.guided.problem import Problem
-from geodrift.methods.guided.rivals import Climb, Rival, near_the_top, survivors, tuned
 from geodrift.model.noise import Noise
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.ascent import ascend
@@ -21,17 +21,17 @@ from geodrift.optimise.estimate import Budget
 logger = logging.getLogger(__name__)
 
 
-def fit_all_data(problem: Problem, rivals: list[Rival]) -> list[Rival]:
+def fit_all_data(problem: Problem, candidates: list[Candidate]) -> list[Candidate]:
     finalists = []
-    for rival in rivals:
-        finalists.append(on_all_data(replace(rival, problem=problem), problem.tuning.step))
+    for candidate in candidates:
+        finalists.append(on_all_data(replace(candidate, problem=problem), problem.tuning.step))
         if finalists[0].is_hopeless:
-            logger.info("%s has spent its budget of work, so no start that it beat is tried", rival.name)
+            logger.info("%s has spent its budget of work, so no start that it beat is tried", candidate.name)
             break
     return survivors(finalists, problem.tuning.hopeless)
 
 
-def rows_to_fit(raced: Rival) -> Indices:
+def rows_to_fit(raced: Candidate) -> Indices:
     problem, tuning = raced.problem, raced.problem.tuning
     rows = np.flatnonzero(bridgeable(problem.intervals.duration, 1.0, raced.model.drift.restoring, tuning))
     return (
@@ -39,7 +39,7 @@ def rows_to_fit(raced: Rival) -> Indices:
     )
 
 
-def on_all_data(raced: Rival, step_times_rate: float, budget: Budget | None = None) -> Rival:
+def on_all_data(raced: Candidate, step_times_rate: float, budget: Budget | None = None) -> Candidate:
     problem, tuning, rows = raced.problem, raced.problem.tuning, rows_to_fit(raced)
     budget = budget or Budget(tuning.budget * len(rows))
     first, *narrower = _noises(raced)
@@ -59,10 +59,10 @@ def on_all_data(raced: Rival, step_times_rate: float, budget: Budget | None = No
     )
 
 
-def _on_fine_grid(raced: Rival, rows: Indices, noise: Noise, step_times_rate: float) -> SeriesLikelihood:
+def _on_fine_grid(raced: Candidate, rows: Indices, noise: Noise, step_times_rate: float) -> SeriesLikelihood:
     """The race's hidden paths serve if it saw every interval and none is now too long. Else all are found anew."""
     problem, model = raced.problem, replace(raced.model, noise=noise)
-    paths, threads = problem.tuning.paths, problem.threads
+    paths, threads = problem.paths, problem.threads
     if min(len(raced.rows), len(rows)) < len(problem.intervals):
         return problem.likelihood_of(model, rows, paths, step_times_rate, threads).rerouted()
     present = raced.estimate.likelihood
@@ -70,7 +70,7 @@ def _on_fine_grid(raced: Rival, rows: Indices, noise: Noise, step_times_rate: fl
     return fine.regridded()
 
 
-def _noises(raced: Rival) -> list[Noise]:
+def _noises(raced: Candidate) -> list[Noise]:
     """Narrowing the noise at once, far below the present misfit, would turn every observation into an outlier."""
     present, given = raced.model.noise.root, raced.problem.given_noise
     if isinstance(raced.model.noise, VaryingNoise):

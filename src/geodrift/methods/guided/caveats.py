@@ -7,13 +7,14 @@ from geodrift.analysis.checks.of_course import left_out
 from geodrift.analysis.measurement import Measurement
 from geodrift.data.scales import RADIANS
 from geodrift.data.screening import wild_warning
-from geodrift.methods.guided.problem import Problem
-from geodrift.methods.guided.rivals import Rival, lead
+from geodrift.methods.guided.candidates import Candidate, lead
 from geodrift.model.varying_noise import VaryingNoise
 
 
-def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) -> Remarks:
-    best, data = ranking[0], problem.observations
+def caveats(ranking: list[Candidate], alternatives: list[Candidate], measurement: Measurement) -> Remarks:
+    best = ranking[0]
+    problem = best.problem
+    data = problem.observations
     estimate, failed = best.estimate, best.rows[best.estimate.likelihood.failed]
     warnings = []
     if not estimate.converged:
@@ -22,7 +23,9 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
             f"{estimate.iterations} iterations: {_why_stopped(best)}"
         )
     if (gap := lead(ranking)) < problem.tuning.close_call:
-        periods = [f"{rival.period * problem.scaling.time:.3g}" for rival in ranking[:2] if rival.period]
+        periods = [
+            f"{candidate.period * problem.scaling.time:.3g}" for candidate in ranking[:2] if candidate.period
+        ]
         detail = f" (periods near {periods[0]}, reported here, and {periods[1]})" if len(periods) == 2 else ""
         remedy = (
             "The given period does not tell them apart"
@@ -31,7 +34,7 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
         )
         warnings.append(
             f"The direction or winding of the motion is ambiguous: two different drifts{detail} explain the data about "
-            f"equally well, a lead of {gap:.1f} nats. The drift's bands span both, but the findings and the "
+            f"equally well, a lead of {gap:.1f} nats. The bands and the findings span both, but the "
             f"equations are those of the first. "
             f"{remedy}; or observe more often, or at uneven times."
         )
@@ -46,7 +49,7 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
             "and the drift depends on which it is. Give the error, with measurement_error= or --measurement-error; "
             "or add some replicates."
         )
-    if best.is_noise_in_doubt or _noise_may_be_drift(best):
+    if _is_noise_in_doubt(best, alternatives) or _noise_may_be_drift(best):
         warnings.append(
             "The data cannot tell whether the noise depends on the state, and the drift depends on which it is. "
             "If you know, say so with noise= or --noise: 'diagonal' for the same in all states, or a form such as "
@@ -61,25 +64,31 @@ def caveats(problem: Problem, ranking: list[Rival], measurement: Measurement) ->
     return Remarks(warnings + others, notes)
 
 
-def _noise_may_be_drift(rival: Rival) -> bool:
+def _is_noise_in_doubt(best: Candidate, alternatives: list[Candidate]) -> bool:
+    """Whether it varies at all, where the drift hangs on that."""
+    others = [own for own in alternatives if bool(own.problem.varying) != bool(best.problem.varying)]
+    return any(other.distance_from(best) > best.problem.tuning.other_drift for other in others)
+
+
+def _noise_may_be_drift(candidate: Candidate) -> bool:
     """A force that acts within an interval, in a narrow region, passes for a noise that soars or fades there."""
-    noise, problem = rival.model.noise, rival.problem
+    noise, problem = candidate.model.noise, candidate.problem
     if not isinstance(noise, VaryingNoise) or problem.is_noise_named:
         return False
     exponents = noise.profile.remainder(problem.observed[:, : len(noise.root)])
     is_wild = np.ptp(exponents, axis=0).max() > np.log(problem.tuning.wild_noise_factor)
-    return bool(is_wild and rival.model.drift.restoring > problem.tuning.mimic_rate)
+    return bool(is_wild and candidate.model.drift.restoring > problem.tuning.mimic_rate)
 
 
-def _why_stopped(rival: Rival) -> str:
-    noise = "the same noise everywhere" if len(rival.model.noise.parameters) else "the given σ"
-    noise = "a smooth noise" if rival.problem.is_noise_open else noise
-    if rival.model.drift.restoring >= rival.problem.tuning.highest_rate:
+def _why_stopped(candidate: Candidate) -> str:
+    noise = "the same noise everywhere" if len(candidate.model.noise.parameters) else "the given σ"
+    noise = "a smooth noise" if candidate.problem.is_noise_open else noise
+    if candidate.model.drift.restoring >= candidate.problem.tuning.highest_rate:
         return (
             "the drift that it needs acts many times within one interval. Either the sampling is too sparse, "
             "or a variable jumps, or is a function of the others."
         )
-    if rival.estimate.stalled:
+    if candidate.estimate.stalled:
         return (
             f"its steps had ceased to help. Either no smooth drift with {noise} explains the data, or the noise "
             "is too strong for so sparse a sampling."

@@ -3,25 +3,20 @@
 import logging
 from dataclasses import replace
 
-import numpy as np
-
-from geodrift.methods.guided.problem import Problem
-from geodrift.methods.guided.rivals import Climb, Rival, rerouted, survivors
-from geodrift.optimise.ascent import ascend_under
+from geodrift.methods.guided.candidates import Candidate, Climb, rerouted
+from geodrift.optimise.ascent import ascend_under, at_top_of
 from geodrift.optimise.estimate import Budget
 from geodrift.optimise.evidence import Posterior, relinearise
+from geodrift.optimise.protocol import Quadratic
 
 logger = logging.getLogger(__name__)
 
 
-def converge(problem: Problem, rivals: list[Rival]) -> list[Rival]:
-    return survivors([_converged(rival) for rival in rivals], np.inf)
-
-
-def _converged(rival: Rival) -> Rival:
-    estimate, tuning = rival.estimate, rival.problem.tuning
-    if not rival.is_hopeless:
+def converged(candidate: Candidate) -> Candidate:
+    estimate, tuning = candidate.estimate, candidate.problem.tuning
+    if not candidate.is_hopeless:
         is_uneven = estimate.likelihood.unevenness() > tuning.uneven_weights
+        is_uneven |= bool(candidate.problem.varying)
         likelihood = replace(estimate.likelihood, paths=tuning.final_paths * (2 if is_uneven else 1))
         # What a converged estimate spent on rejected trials says nothing against it.
         budget = Budget(tuning.budget * likelihood.count) if estimate.converged else estimate.budget
@@ -30,7 +25,9 @@ def _converged(rival: Rival) -> Rival:
             estimate = rerouted(estimate)
         # Under uneven weights, Monte Carlo error moves the top by more than the usual tolerance.
         estimate = _at_the_top(estimate, tuning.term_tolerance if is_uneven else tuning.tolerance)
-    return replace(rival, estimate=estimate, posterior=Posterior.of(estimate.profile, estimate.prior))
+        if candidate.problem.varying:
+            estimate = _extrapolated(estimate)
+    return replace(candidate, estimate=estimate, posterior=Posterior.of(estimate.profile, estimate.prior))
 
 
 def _at_the_top(estimate: Climb, tolerance: float) -> Climb:
@@ -44,3 +41,12 @@ def _at_the_top(estimate: Climb, tolerance: float) -> Climb:
     finer = replace(estimate, likelihood=replace(likelihood, step_times_rate=tuning.finer_step))
     again = _at_the_top(rerouted(finer), tolerance)
     return again if again.converged else top
+
+
+def _extrapolated(top: Climb) -> Climb:
+    """Under a varying noise the grid's error is of first order. A sweep at half the step shows what is left of it."""
+    coarse = top.log_likelihood
+    fine = top.moved(likelihood=top.likelihood.refined()).log_likelihood
+    value = 2 * fine.value - coarse.value
+    limit = Quadratic(value, fine.point, 2 * fine.gradient - coarse.gradient, fine.information)
+    return at_top_of(replace(top, log_likelihood=limit))

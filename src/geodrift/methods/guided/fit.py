@@ -3,28 +3,33 @@
 import logging
 from dataclasses import replace
 
+import numpy as np
+
 from geodrift._numerics.parallel import Progress, one_blas_thread
 from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.series import SeriesLikelihood
-from geodrift.methods.guided.all_data import fit_all_data
-from geodrift.methods.guided.convergence import converge
-from geodrift.methods.guided.errors import shows_error, weigh_error
-from geodrift.methods.guided.noise import Sign, likelier, look_for_varying_noise, reconsider_noise
+from geodrift.methods.guided.all_data import fit_all_data, on_all_data
+from geodrift.methods.guided.candidates import Candidate, Level, scores, survivors
+from geodrift.methods.guided.errors import error_moves, shows_error
+from geodrift.methods.guided.noise import moments_suffice, noise_moves
 from geodrift.methods.guided.periodic import promising_angles, with_angles
 from geodrift.methods.guided.problem import Problem
 from geodrift.methods.guided.race import race
 from geodrift.methods.guided.result import fitted_model
-from geodrift.methods.guided.rivals import Rival
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.methods.guided.starts import find_starts
-from geodrift.methods.guided.terms import choose_terms
-from geodrift.methods.guided.wild import set_wild_readings_aside
+from geodrift.methods.guided.terms import term_moves
+from geodrift.methods.guided.wild import wild_moves
+from geodrift.optimise.moves import probabilities, search
 from geodrift.tuning import TUNING, Tuning
 
 logger = logging.getLogger(__name__)
+
+# In the order in which a candidate is offered them.
+MOVES = [noise_moves, term_moves, wild_moves, error_moves]
 
 
 def fit_guided(
@@ -43,48 +48,92 @@ def fit_guided(
     problem = Problem(observations, noise_covariance, settings, likelihood, tuning, seed, threads, progress)
     problem = replace(problem, estimates_error=settings.reading_error == "estimate")
     with one_blas_thread():
-        rivals = _with_angles_if_likelier(problem, _from_the_start(problem))
-        problem = rivals[0].problem
-
+        ranking = _with_angles_if_likelier(problem, _from_the_start(problem))
         problem.announce(0.85, "converging")
-        rivals = converge(problem, rivals)
-
+        model = fitted_model(ranking)
         problem.announce(1.0, "done")
-        return fitted_model(problem, rivals)
+        return model
 
 
-def _from_the_start(problem: Problem) -> list[Rival]:
+def _from_the_start(problem: Problem) -> list[Level]:
+    """What the search reaches from each start that is left, best first."""
     problem.announce(0.0, "finding starts")
-    rivals = find_starts(problem)
-
+    starts = find_starts(problem)
     problem.announce(0.1, "comparing starts")
-    rivals = race(problem, rivals)
-
-    if shows_error(rivals[0]):
+    starts = race(problem, starts)
+    if shows_error(starts[0]):
         problem = replace(problem, estimates_error=True)
         problem.announce(0.3, "starting again, with error")
-        rivals = race(problem, find_starts(problem))
+        starts = race(problem, find_starts(problem))
 
-    problem.announce(0.35, "looking for a varying noise")
-    return _choose_noise(rivals)
+    whole = replace(problem, moments_suffice=moments_suffice(starts))
+    problem = replace(whole, is_pilot=whole.is_long)
+    whole.announce(0.35, "fitting a pilot" if problem.is_pilot else "fitting all intervals")
+    starts = fit_all_data(problem, starts)
+    whole.announce(0.5, "choosing the model")
+    ranking = _ranked([_searched([start]) for start in starts])
+    if problem.is_pilot:
+        whole.announce(0.6, "fitting all intervals")
+        ranking = _ranked([_searched(_after_the_pilot(level)) for level in ranking])
+    return ranking
 
 
-def _with_angles_if_likelier(problem: Problem, rivals: list[Rival]) -> list[Rival]:
-    while angles := promising_angles(rivals[0]):
+def _searched(starts: list[Candidate]) -> Level:
+    tuning = starts[0].problem.tuning
+    near = search(starts, MOVES, scores, tuning)
+    found = dict(zip(near, scores(near).tolist(), strict=True)) if len(near) > 1 else {near[0]: 0.0}
+    for candidate in near:
+        for other in candidate.other_terms:
+            if other.problem is candidate.problem:  # no later move has left it behind
+                found[other] = found[candidate] + other.posterior.score - candidate.posterior.score
+    ranked = sorted(found, key=found.__getitem__, reverse=True)
+    shares = probabilities(np.array([found[candidate] for candidate in ranked]), tuning).tolist()
+    alternatives = {other: share for other, share in zip(ranked[1:], shares[1:], strict=True) if share}
+    for other, share in alternatives.items():
+        logger.info("%s; an alternative, with a probability of %.2f", other, share)
+    return Level(ranked[0], alternatives)
+
+
+def _after_the_pilot(level: Level) -> list[Candidate]:
+    problems = {own: replace(own.problem, is_pilot=False) for own in [level.best, *level.alternatives]}
+    return [
+        on_all_data(replace(candidate, problem=problem, correction=0.0), problem.tuning.step)
+        for candidate, problem in problems.items()
+    ]
+
+
+def _ranked(levels: list[Level]) -> list[Level]:
+    """They may have come to different noises and errors."""
+    if len(levels) == 1:
+        return levels
+    bests = [level.best for level in levels]
+    corrected = [
+        replace(best, correction=score - best.posterior.score)
+        for best, score in zip(bests, scores(bests), strict=True)
+    ]
+    alternatives = {level.best.name: level.alternatives for level in levels}
+    left = survivors(corrected, bests[0].problem.tuning.hopeless)
+    return [Level(best, alternatives[best.name]) for best in left]
+
+
+def _with_angles_if_likelier(problem: Problem, ranking: list[Level]) -> list[Level]:
+    """An angle changes the coordinates, so no model with one is averaged with a model without."""
+    while angles := promising_angles(ranking[0].best):
         problem = with_angles(problem, angles)
         problem.announce(0.82, "starting again, with an angle")
         periodic = _from_the_start(problem)
-        gain = periodic[0].lead_over(rivals[0])
-        logger.info("%s: fitted both ways, an angle gains %.1f nats", periodic[0].name, gain)
+        new, old = periodic[0].best, ranking[0].best
+        gain = new.lead_over(old)
+        logger.info("%s: fitted both ways, an angle gains %.1f nats", new.name, gain)
         # Fewer intervals, as gaps count, are no lead.
-        if not (gain > problem.tuning.angle_cost and len(periodic[0].rows) == len(rivals[0].rows)):
+        if not (gain > problem.tuning.angle_cost and len(new.rows) == len(old.rows)):
             break
-        rivals = periodic
-    return rivals
+        ranking = periodic
+    return ranking
 
 
 def _never_back(progress: Progress) -> Progress:
-    """Some steps are taken twice, for two noises."""
+    """The steps are taken again for an angle."""
     furthest = 0.0
 
     def report(fraction: float, step: str) -> None:
@@ -93,43 +142,3 @@ def _never_back(progress: Progress) -> Progress:
         progress(furthest, step)
 
     return report
-
-
-def _choose_noise(raced: list[Rival]) -> list[Rival]:
-    sign = look_for_varying_noise(raced)
-    varying = _choose_model_if_varying(sign, raced[0])
-    if varying and sign.is_plain:
-        return varying
-    problem = replace(raced[0].problem, surveys_bridges=sign.needs_bridges)
-    constant = _choose_model([replace(rival, problem=problem) for rival in raced])
-    if constant[0].problem.estimates_error > problem.estimates_error and not (varying or sign.needs_bridges):
-        # An error that has only now been found has blurred the signs.
-        sign = look_for_varying_noise(constant)
-        varying = _choose_model_if_varying(sign, constant[0])
-    return likelier(varying, constant, sign.lead) if varying else constant
-
-
-def _choose_model_if_varying(sign: Sign, constant: Rival) -> list[Rival]:
-    """None, if the noise is constant after all."""
-    rivals = sign.rivals and _choose_model(sign.rivals)
-    return [rival for rival in rivals if rival.problem.varying and not rival.takes_over_error_of(constant)]
-
-
-def _choose_model(rivals: list[Rival]) -> list[Rival]:
-    problem = rivals[0].problem
-    if problem.is_long:
-        problem.announce(0.4, "fitting a pilot")
-        rivals = _choose_model([replace(rival, problem=replace(problem, is_pilot=True)) for rival in rivals])
-        problem = replace(rivals[0].problem, is_pilot=False)
-
-    problem.announce(0.45, "fitting all intervals")
-    rivals = fit_all_data(problem, rivals)
-
-    problem.announce(0.6, "choosing the terms")
-    rivals = choose_terms(rivals)
-
-    problem.announce(0.8, "weighing the error")
-    rivals = weigh_error(rivals if problem.is_pilot else set_wild_readings_aside(rivals))
-
-    reconsidered = reconsider_noise(rivals)
-    return rivals if reconsidered is rivals else choose_terms(reconsidered)

@@ -14,14 +14,14 @@ import numpy as np
 from geodrift.arrays import Mask
 from geodrift.data.pulses import has_pulse
 from geodrift.likelihood.filter.trend import filled
+from geodrift.methods.guided.candidates import Candidate, near_the_top, rerouted, tuned
 from geodrift.methods.guided.rescue import heeding_all
-from geodrift.methods.guided.rivals import Rival, near_the_top, rerouted, tuned
 from geodrift.optimise.search import search_terms
 
 logger = logging.getLogger(__name__)
 
 
-def chosen_without_leaps(dense: Rival, choose: Callable[[Rival], Rival]) -> list[Rival]:
+def chosen_without_leaps(dense: Candidate, choose: Callable[[Candidate], Candidate]) -> list[Candidate]:
     """The terms that `choose` then takes, fitted to all intervals again. None if there are no leaps."""
     problem, tuning, likelihood = dense.problem, dense.problem.tuning, dense.estimate.likelihood
     # A long series has had its pilot, and a varying noise makes leaps of its own.
@@ -45,7 +45,7 @@ def chosen_without_leaps(dense: Rival, choose: Callable[[Rival], Rival]) -> list
     return [replace(sparse, estimate=estimate, posterior=posterior)]
 
 
-def _is_leap(rival: Rival) -> Mask:
-    intervals, tuning = filled(rival.estimate.likelihood.intervals), rival.problem.tuning
+def _is_leap(candidate: Candidate) -> Mask:
+    intervals, tuning = filled(candidate.estimate.likelihood.intervals), candidate.problem.tuning
     lengths = np.linalg.norm(intervals.end - intervals.start, axis=1)
     return np.asarray(lengths > tuning.leap * np.quantile(lengths, 1 - tuning.most_wild))

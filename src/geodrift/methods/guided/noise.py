@@ -1,122 +1,141 @@
-"""Does the noise depend on the state? The moments alone say whether that is worth a fit of its own.
+"""The move that changes the form of the noise. A survey of the candidate foretells what each form would gain.
 
-Under the bridges a flexible drift mimics such a noise so well that the race's winner shows little sign of one.
+Under the bridges a flexible drift mimics a varying noise so well that its fit shows little sign of one. So where the
+moments suffice, the first survey is theirs, of a drift that is only a polynomial.
 """
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from geodrift.methods.guided.all_data import on_all_data, rows_to_fit
-from geodrift.methods.guided.noise_forms import forms_of
-from geodrift.methods.guided.noise_search import Trial, with_noise
-from geodrift.methods.guided.rivals import Rival, rerouted, survivors
+from geodrift.likelihood.moments import MomentLikelihood
+from geodrift.methods.guided.candidates import Candidate, near_the_top, rerouted, tuned
+from geodrift.methods.guided.noise_forms import Catalogue, Form, Forms, is_constant, structure_of
+from geodrift.methods.guided.noise_proposals import Option, Survey
 from geodrift.methods.guided.starts import find_starts
+from geodrift.model.noise import DiagonalNoise, Noise
+from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.ascent import ascend_under
-from geodrift.optimise.evidence import Posterior
+from geodrift.optimise.estimate import Budget
+from geodrift.optimise.evidence import Posterior, tune_amplitudes
+from geodrift.optimise.moves import Proposal
 
 logger = logging.getLogger(__name__)
 
 
-class Sign(NamedTuple):
-    rivals: list[Rival]  # with a varying noise; none if there is no sign of one
-    lead: float = -np.inf  # over a constant noise, in nats
-    needs_bridges: bool = False  # the moments cannot tell
+def noise_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
+    problem = candidate.problem
+    if not problem.is_noise_open or (candidate.is_noise_free and not problem.is_noise_named):
+        return
+    is_first = candidate.needs_terms and not problem.varying
+    if is_first and not problem.moments_suffice:  # the bridges survey it once it has few terms
+        return
+    origin = _with_stiff_drift(candidate) if is_first else candidate
+    survey = _survey(origin)
+    present = survey.at(survey.forms).score if survey.catalogue.allows(survey.forms) else -np.inf
 
-    @property
-    def is_plain(self) -> bool:
-        """A constant noise need not be fitted."""
-        return self.lead > self.rivals[0].problem.tuning.hopeless and not _may_be_mimicked(self.rivals[0])
+    def proposal(option: Option, optimism: float) -> Proposal[Candidate]:
+        structure = structure_of(option.forms), problem.estimates_error
+        gain = option.score - present + optimism
+        return Proposal(structure, gain, partial(_fitted, candidate, origin, survey, option))
 
-
-def look_for_varying_noise(raced: list[Rival]) -> Sign:
-    problem, tuning = raced[0].problem, raced[0].problem.tuning
-    if not problem.is_noise_open or (raced[0].is_noise_free and not problem.is_noise_named):
-        return Sign([])
-    if not _moments_may_suffice(raced):
-        return Sign([], needs_bridges=True)
-    rough = _with_stiff_drift(raced[0])
-    everywhere = rough.problem.likelihood_of(rough.model, rows_to_fit(rough), 0, tuning.step, problem.threads)
-    glance = Trial.of(replace(rough, estimate=replace(rough.estimate, likelihood=everywhere))).survey
-    if not (glance.polynomials or glance.remainders):
-        return Sign([])
-
-    constant = Trial.of(on_all_data(rough, tuning.step))
-    found = constant.best_near(is_varying=True)
-    lead = found.lead_over(constant)
-    # At long intervals the shape of a transition tells much, and the moments can overlook a lead.
-    if found is constant or lead < -tuning.noise_trial_margin * (not problem.is_short):
-        return Sign([])
-    # A drift that bends within an interval skews the transitions, which the moments take for a varying noise.
-    rows = problem.race_rows
-    overfit = raced[0].posterior.determined.sum()  # Akaike's allowance: the race was run on these intervals
-    gain = found.rival.true_log_likelihood(rows) - (raced[0].true_log_likelihood(rows) - overfit)
-    logger.info(
-        "%s: on the race's intervals, the bridges give that noise a lead of %.1f nats", raced[0].name, gain
-    )
-    if gain < -tuning.hopeless:
-        return Sign([], needs_bridges=True)
-    problem = replace(problem, varying=found.rival.problem.varying, on_moments=True)
-    borne_out = (gain + tuning.close_call) * len(found.rival.rows) / len(rows)
-    return Sign(
-        [replace(found.rival, problem=problem)], lead if problem.is_noise_named else min(lead, borne_out)
-    )
+    for place, option in enumerate(survey.options()):
+        # The quadratic underrates the first step from a constant noise, and a step sideways to another shape.
+        is_sideways = bool(problem.varying) and _shapes(option.forms) == _shapes(survey.forms)
+        is_underrated = is_sideways or (is_first and not place)
+        yield proposal(option, problem.tuning.noise_trial_margin * is_underrated)
+    if is_first and problem.intervals.dimension == 1 and not problem.is_noise_named:
+        yield proposal(survey.at((Form(survey.catalogue.own_terms[0][:3]),)), _gain_of_bends(candidate))
 
 
-def reconsider_noise(rivals: list[Rival]) -> list[Rival]:
-    """The same list if the form stays. The best rival's form serves them all."""
-    best, *others = rivals
-    is_open = best.problem.varying or best.problem.surveys_bridges
-    found = Trial.of(best).best_near().rival if is_open else best
-    if found is best:
-        return rivals
-    others = [with_noise(rival, found.model.noise, rival.estimate.budget) for rival in others]
-    return survivors([found, *others], best.problem.tuning.hopeless)
+def _shapes(forms: Forms) -> list[tuple[int, bool]]:
+    return [(form.shapes, form.kernel is not None) for form in forms]
 
 
-def likelier(varying: list[Rival], constant: list[Rival], foretold: float) -> list[Rival]:
-    """By the mean of two leads: the one `foretold` by the moments, and that of the bridges, which is noisier."""
-    first, second = varying[0], constant[0]
-    lead, tuning = (foretold + first.lead_over(second)) / 2, first.problem.tuning
-    logger.info("%s: fitted both ways, a varying noise gains %.1f nats", first.name, lead)
-    is_flexible = first.posterior.prior.group_std.any() or any(
-        form.amplitude for form in forms_of(first.model.noise)
-    )
-    is_close = abs(lead) < tuning.close_call or (lead > 0 and is_flexible and _may_be_mimicked(first))
-    is_in_doubt = is_close and first.distance_from(second) > tuning.other_drift
-    return [replace(rival, is_noise_in_doubt=is_in_doubt) for rival in (varying if lead > 0 else constant)]
+def _gain_of_bends(dense: Candidate) -> float:
+    """Of its drift over a straight line. In one variable all of that may be a noise which the drift mimics."""
+    prior = dense.posterior.prior
+    if not prior.kept.size:
+        return 0.0
+    line = replace(prior, kept=prior.plain_terms & prior.open_terms, group_std=0 * prior.group_std)
+    return max(dense.posterior.log_evidence - tune_amplitudes(dense.estimate.profile, line).log_evidence, 0.0)
 
 
-def _may_be_mimicked(varying: Rival) -> bool:
-    """In one variable, a drift that acts within an interval can make any spread: a steep well looks quiet."""
-    problem = varying.problem
-    is_fast = varying.model.drift.restoring > problem.tuning.mimic_rate
-    return problem.intervals.dimension == 1 and is_fast and not problem.is_noise_named
-
-
-def _moments_may_suffice(rivals: list[Rival]) -> bool:
+def moments_suffice(raced: list[Candidate]) -> bool:
     """Otherwise the state goes far round in an interval. Only the bridges follow that, and no drift mimics a noise."""
-    best, *others = rivals
-    is_one_way = not any(rival.period for rival in others)
+    best, *others = raced
+    is_one_way = not any(candidate.period for candidate in others)
     is_slow = best.problem.is_short or (best.period or 0) > best.problem.tuning.short_turn
     return best.problem.intervals.dimension == 1 or (is_slow and is_one_way)
 
 
-def _with_stiff_drift(raced: Rival) -> Rival:
-    """A polynomial, fitted roughly to the moments. It starts afresh, unless the race was needed to find the way."""
-    problem = replace(raced.problem, on_moments=True, is_pilot=True)
-    settings = replace(problem.settings, start="straight", windings=False, period=None)
+def _survey(candidate: Candidate) -> Survey:
+    model = candidate.model
+    return Survey.of(candidate.estimate, Catalogue.of(candidate.problem, model.drift.basis, model.noise))
+
+
+def _fitted(candidate: Candidate, origin: Candidate, survey: Survey, option: Option) -> Candidate | None:
+    fitted = _moved_to(origin, survey, option)
+    if fitted.problem.varying:
+        # Its floor and its grid were those of a first guess, and so were the amplitudes of its remainders.
+        survey = _survey(fitted)
+        fitted = _moved_to(replace(fitted, problem=candidate.problem), survey, survey.retuned())
+    logger.info("%s; with a noise of the form %s", fitted, "; ".join(map(str, option.forms)))
+    return None if _takes_over_error(fitted, candidate) else fitted
+
+
+def _moved_to(origin: Candidate, survey: Survey, option: Option) -> Candidate:
+    values = survey.start(option)
+    root = origin.model.noise.root
+    if is_constant(option.forms):
+        return _with_noise(origin, DiagonalNoise(root * np.sqrt(values[:, 0])))
+    noise = survey.catalogue.noise(option.forms, values, root, survey.points, origin.model.drift.restoring)
+    return _with_noise(origin, replace(noise, cost=option.cost))
+
+
+def _with_noise(origin: Candidate, noise: Noise) -> Candidate:
+    problem = replace(origin.problem, varying=noise if isinstance(noise, VaryingNoise) else None)
     tuning = problem.tuning
-    if (problem.is_short or problem.intervals.dimension == 1) and not raced.is_sparse:
-        first = find_starts(replace(problem, settings=settings))[0]
-    else:
-        likelihood = problem.likelihood_of(raced.model, raced.rows, 0, tuning.race_step, problem.threads)
-        first = replace(raced, estimate=raced.estimate.moved(likelihood=likelihood))
-    prior = replace(
-        first.estimate.prior, group_std=first.estimate.prior.group_std * (not settings.polynomial)
+    model = replace(origin.model, noise=noise)
+    likelihood = replace(origin.estimate.likelihood, model=model, paths=problem.paths)
+    if isinstance(likelihood, MomentLikelihood) and not problem.on_moments:
+        likelihood = problem.likelihood_of(model, origin.rows, problem.paths, tuning.step, problem.threads)
+    estimate = replace(
+        origin.estimate,
+        likelihood=likelihood,
+        nuisance_prior=problem.noise_prior(noise, tuning.least_noise, likelihood.count),
+        budget=Budget(tuning.budget * likelihood.count),
     )
-    stiff = Posterior.of(first.estimate.profile, prior)
-    estimate = rerouted(ascend_under(stiff, first.estimate, tuning.rough_tolerance, tuning.term_steps))
-    return Rival(problem, estimate, stiff, first.rows, raced.period, tuning.first_lengthscale, is_sparse=True)
+    estimate = rerouted(estimate, np.append(noise.parameters, model.observation.parameters))
+    estimate = near_the_top(estimate, tuning.most_steps)
+    return replace(
+        origin, problem=problem, estimate=estimate, posterior=tuned(estimate), raced=None, dense_score=None
+    )
+
+
+def _takes_over_error(fitted: Candidate, before: Candidate) -> bool:
+    """An error that grows with the value gains from a varying noise too, which would then spoil the drift."""
+    error, earlier = (np.diag(candidate.model.observation.root) for candidate in (fitted, before))
+    is_dominant = earlier > before.problem.tuning.dominant_error * np.diag(before.model.noise.root)
+    return bool((is_dominant & (error < earlier / 2)).any()) and not before.problem.is_noise_named
+
+
+def _with_stiff_drift(candidate: Candidate) -> Candidate:
+    """A polynomial, fitted roughly to the moments. It starts afresh, unless the race was needed to find the way."""
+    problem = replace(candidate.problem, on_moments=True)
+    tuning = problem.tuning
+    if (problem.is_short or problem.intervals.dimension == 1) and not candidate.is_sparse:
+        settings = replace(problem.settings, start="straight", windings=False, period=None)
+        estimate = replace(find_starts(replace(problem, settings=settings))[0].estimate, name=candidate.name)
+    else:
+        part = problem.likelihood_of(candidate.model, problem.race_rows, 0, tuning.race_step, problem.threads)
+        estimate = replace(candidate.estimate, budget=Budget()).moved(likelihood=part)
+    prior = replace(estimate.prior, group_std=estimate.prior.group_std * (not problem.settings.polynomial))
+    stiff = Posterior.of(estimate.profile, prior)
+    estimate = rerouted(ascend_under(stiff, estimate, tuning.rough_tolerance, tuning.term_steps))
+    whole = problem.likelihood_of(estimate.likelihood.model, candidate.rows, 0, tuning.step, problem.threads)
+    estimate = replace(estimate, likelihood=whole)
+    return replace(candidate, problem=problem, estimate=estimate, posterior=stiff, is_sparse=True)

@@ -1,16 +1,19 @@
 """The forms that a varying noise can take, and the noise that each stands for.
 
-For each variable a form keeps a few monomials of degree up to two, or one cube, and perhaps one Gaussian process in the
-exponent; see `model.profile`. The monomials are about the user's zero, since that is where a population's noise ends.
+For each variable a form has a polynomial, and perhaps one Gaussian process in the exponent; see `model.profile`. The
+polynomial is a few monomials of degree up to two, or a power of the distance from a zero that is estimated. Both are
+about the data's mean, so no form depends on a variable's origin or sign. Only a form that the user names ends at the
+user's zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
+from scipy.special import binom
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.methods.guided.problem import Problem
@@ -21,29 +24,96 @@ from geodrift.model.drift.prior import with_radial_functions
 from geodrift.model.drift.radial import centre_whitening, kernel_of_centres
 from geodrift.model.noise import VARYING_FORMS, Noise
 from geodrift.model.profile import Profile
-from geodrift.model.varying_noise import VaryingNoise, grid_rate
+from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.walls import no_walls
 
 _AMPLITUDES = (0.1, 0.2, 0.4, 0.8, 1.6)  # of a remainder, in ln σ
+_POWERS = (2, 3)  # a σ that goes as the distance from its zero, or as its 3/2 power
+_GAPS = np.array([0.05, 0.15, 0.4, 1.0, 2.5])  # from the data to a zero; beyond, all powers look like a line
+_SHAPE_STD = 0.4  # of the change in ln σ over a standard deviation of the state, before the data are seen
+_VARYING_COST = 2.0  # even odds that the noise varies, shared among about seven forms
+_QUIETEST = 0.01  # of the mean variance: no grid resolves a noise that has faded further
 _LEAST_FLOOR = 1e-8
 _UNIFORM_VARIANCE = 1 / 12  # of a rounding error, in squared gaps
 
 
 class Form(NamedTuple):
-    """Of one variable's noise."""
+    """Of one variable's noise. The first three make its structure, and the others are fitted."""
 
     terms: tuple[int, ...] = (0,)
+    power: int = 0  # p, if the polynomial is c (1 − x / zero)^p; its terms are then 1, x, …, x^p
     kernel: int | None = None  # which Gaussian process, if any
-    amplitude: float = 0.0  # its standard deviation, in ln σ
+    amplitude: float = 0.0  # of that process, in ln σ
+    zero: float = np.inf
+
+    @property
+    def structure(self) -> "Form":
+        return Form(self.terms, self.power, self.kernel)
+
+    @property
+    def polynomial(self) -> "Form":
+        """Without its process."""
+        return self._replace(kernel=None, amplitude=0.0)
+
+    @property
+    def shapes(self) -> int:
+        """How many parameters the polynomial has beside its size."""
+        return 1 if self.power else len(self.terms) - 1
+
+    def __str__(self) -> str:
+        polynomial = f"power {self.power}" if self.power else f"terms {self.terms}"
+        return polynomial + f" × process {self.kernel}" * (self.kernel is not None)
 
 
 Forms = tuple[Form, ...]
+
+
+def power_coefficients(power: int, constant: float, linear: float) -> tuple[Array, Array]:
+    """(p + 1,) those of the c (1 + b x)^p that starts with these two; and their derivatives in the two."""
+    orders = np.arange(power + 1)
+    slope = linear / (power * constant)
+    ways = binom(power, orders)
+    in_constant = ways * (1 - orders) * slope**orders
+    in_linear = ways * orders / power * slope ** np.maximum(orders - 1, 0)
+    return constant * ways * slope**orders, np.column_stack([in_constant, in_linear])
 
 
 @dataclass(frozen=True, kw_only=True)
 class FormedNoise(VaryingNoise):
     forms: Forms
     radial: Basis  # of the catalogue that they were chosen from
+
+    def at(self, parameters: Array) -> Self:
+        """A power's first two coefficients move along the `directions`, and the others follow from them."""
+        moved = super().at(parameters)
+        coefficients = moved.profile.coefficients
+        directions = moved.directions.copy()
+        forms = list(self.forms)
+        for axis, form in enumerate(self.forms):
+            if form.power:
+                terms = list(form.terms)
+                constant, linear = coefficients[axis, terms[:2]]
+                coefficients[axis, terms], slopes = power_coefficients(form.power, constant, linear)
+                directions[axis, terms] = slopes @ directions[axis, terms[:2]]
+                forms[axis] = form._replace(zero=-form.power * constant / linear)
+        return replace(
+            moved, profile=moved.profile.at(coefficients), directions=directions, forms=tuple(forms)
+        )
+
+    def zeros(self) -> dict[int, tuple[float, Array]]:
+        """For each variable whose σ² is a power of the distance from a zero: that zero, and its gradient in θ."""
+        basis = self.profile.polynomial.basis
+        found = {}
+        for axis, form in enumerate(self.forms):
+            terms = list(form.terms[:2])
+            is_line = basis.powers[terms].sum(axis=1).tolist() == [0, 1] and basis.powers[terms[1], axis]
+            is_angle = len(basis.radii) and basis.radii[axis]
+            if is_line and form.shapes == 1 and not is_angle:
+                constant, linear = self.profile.coefficients[axis, terms]
+                zero = -max(form.power, 1) * constant / linear
+                slopes = zero * np.array([1 / constant, -1 / linear]) @ self.directions[axis, terms]
+                found[axis] = zero + basis.origin[axis], np.pad(slopes, (len(self.root), 0))
+        return found
 
 
 def is_constant(forms: Forms) -> bool:
@@ -52,6 +122,29 @@ def is_constant(forms: Forms) -> bool:
 
 def forms_of(noise: Noise) -> Forms:
     return noise.forms if isinstance(noise, FormedNoise) else (Form(),) * len(noise.root)
+
+
+def structure_of(forms: Forms) -> Forms:
+    return tuple(form.structure for form in forms)
+
+
+def described(noise: Noise, names: tuple[str, ...]) -> str:
+    """Its form, in words."""
+    if not isinstance(noise, FormedNoise):
+        return "a constant noise"
+    basis = noise.profile.polynomial.basis
+    owners = owners_of(len(names), basis.radii)
+    parts = []
+    for name, form in zip(names, noise.forms, strict=True):
+        powers = basis.powers[list(form.terms)]
+        arguments = ", ".join(dict.fromkeys(names[axis] for axis in owners[powers.any(axis=0)]))
+        degree = ("constant", "linear", "quadratic", "cubic")[powers.sum(axis=1).max()]
+        shape = f"a {('square', 'cube')[form.power - 2]}" if form.power else degree
+        shape += f" in {arguments}" * bool(arguments)
+        if form.kernel is not None:
+            shape = f"{shape} times a smooth factor" if arguments else "smooth"
+        parts += [f"σ²({name}) {shape}"] * (form != Form())
+    return " and ".join(parts)
 
 
 @dataclass(frozen=True)
@@ -68,23 +161,22 @@ class Catalogue:
 
         The centres stay those of the `present` noise, though readings may have been set aside since they were placed.
         """
-        box = box.of_states(problem.intervals.dimension)
-        tuning, none, powers = problem.tuning, box.centres[:0], lifted_powers(len(box.origin), box.radii, 2)
+        dimension = problem.intervals.dimension
+        box = box.of_states(dimension)
+        powers = lifted_powers(dimension, box.radii, 2)
         if problem.is_wide:
-            powers = powers[
-                np.count_nonzero(
-                    powers @ np.eye(len(box.origin))[owners_of(len(box.origin), box.radii)], axis=1
-                )
-                < 2
-            ]
-        cubes = 3 * np.eye(powers.shape[1], dtype=np.int64)[np.flatnonzero(problem.is_amount)]
-        origin = problem.scaling.zero * (problem.has_near_zero | problem.is_noise_named)
+            variables = powers @ np.eye(dimension)[owners_of(dimension, box.radii)]
+            powers = powers[np.count_nonzero(variables, axis=1) < 2]
+        cubes = 3 * np.eye(powers.shape[1], dtype=np.int64)[np.flatnonzero(~problem.observations.is_angle)]
+        none = box.centres[:0]
+        origin = problem.scaling.zero * problem.is_noise_named
         monomials = box._replace(
             powers=np.vstack([powers, cubes]), centres=none, sharpness=none, origin=origin
         )
         if isinstance(present, FormedNoise):
             return cls(problem, monomials, present.radial._replace(low=box.low, high=box.high))
-        points = problem.observed[:: 1 + len(problem.observed) // tuning.path_points, : len(box.origin)]
+        tuning = problem.tuning
+        points = problem.observed[:: 1 + len(problem.observed) // tuning.path_points, :dimension]
         radial = with_radial_functions(
             box._replace(powers=powers[:0]), points, tuning.noise_lengthscale, tuning
         )
@@ -103,13 +195,17 @@ class Catalogue:
         """(F, F) from values. The weights are in ln σ, and the profile's exponent in ln σ²."""
         return block_diag(np.eye(self.terms), 2 * centre_whitening(self.radial))
 
-    def places(self, form: Form) -> Indices:
-        """Which of the F values it keeps."""
-        return np.append(form.terms, self.terms + np.flatnonzero(self.kernels == form.kernel))
+    def spans(self, form: Form) -> tuple[Array, Array]:
+        """(F, t) and (F, m): the values that its polynomial can have with its zero held, and those of its process."""
+        unit = np.eye(len(self.to_coefficients))
+        polynomial = unit[:, list(form.terms)]
+        if form.power:
+            polynomial = polynomial @ power_coefficients(form.power, 1.0, -form.power / form.zero)[0][:, None]
+        return polynomial, unit[:, self.terms + np.flatnonzero(self.kernels == form.kernel)]
 
     @cached_property
     def own_terms(self) -> list[tuple[int, ...]]:
-        """For each variable 1, x and x², and x³ of an amount; of an angle, 1, its cosine and sine, and products."""
+        """For each variable 1, x, x² and x³; of an angle, 1, its cosine and sine, and products."""
         basis = self.monomials
         owners = owners_of(len(basis.origin), basis.radii)
         is_own = [~basis.powers[:, owners != axis].any(axis=1) for axis in range(len(basis.origin))]
@@ -121,32 +217,39 @@ class Catalogue:
         dimension = len(self.monomials.origin)
         involved = np.vstack([self.monomials.powers, self.radial.sharpness]) > 0
         is_foreign = owners_of(dimension, self.monomials.radii) != np.arange(dimension)[:, None]
-        return ~(is_foreign @ involved.T & self.problem.is_wide)
+        is_cube = np.pad(self._degrees > 2, (0, len(self.kernels)))
+        return ~(is_foreign @ involved.T & (self.problem.is_wide | is_cube))
 
     def polynomials_near(self, form: Form, axis: int) -> list[Form]:
         """Any polynomial of one variable, and its own with a term more or fewer, or with all of some variable's."""
         if powers := VARYING_FORMS.get(self.problem.settings.noise):
             return [Form(tuple(self.own_terms[axis][power] for power in powers))]
-        terms, offered = {*form.terms}, np.flatnonzero(self.offered[axis, : self.terms]).tolist()
-        near = [terms, *(terms ^ {term} for term in offered)]
-        for own in filter({*offered}.issuperset, self.own_terms):
-            near += [{*terms, *own}, *({*some} for size in (1, 2, 3) for some in combinations(own, size))]
-        return [
-            Form(some) for some in sorted({tuple(sorted(some)) for some in near if self._is_plausible(some)})
-        ]
+        offered = {*np.flatnonzero(self.offered[axis, : self.terms] & (self._degrees <= 2)).tolist()}
+        terms = {*form.terms} & offered
+        near = [{0}, terms, *(terms ^ {term} for term in offered)]
+        for own in self.own_terms:
+            others = [term for term in own[1:] if term in offered]
+            near += [
+                {*terms, *others},
+                *({0, *some} for size in (1, 2) for some in combinations(others, size)),
+            ]
+        return [Form(some) for some in sorted({tuple(sorted(some)) for some in near if 0 in some})]
 
-    def powers(self, form: Form, axis: int) -> list[Form]:
-        """Those of `polynomials_near` that have one term."""
-        return [other for other in self.polynomials_near(form, axis) if len(other.terms) == 1] or [form]
+    def powers(self, axis: int, outermost: float) -> list[Form]:
+        """With a zero at several distances beyond the `outermost` state on one side."""
+        if self.problem.observations.is_angle[axis]:
+            return []
+        zeros = outermost + np.sign(outermost) * _GAPS
+        return [
+            Form(self.own_terms[axis][: power + 1], power, zero=zero) for power in _POWERS for zero in zeros
+        ]
 
     def remainders(self, form: Form, axis: int) -> list[Form]:
         """Its polynomial with each remainder, and with none."""
-        named, kernels = (
-            self.problem.settings.noise,
-            np.unique(self.kernels[self.offered[axis, self.terms :]]).tolist(),
-        )
-        smooth = [Form(form.terms, kernel, amplitude) for kernel in kernels for amplitude in _AMPLITUDES]
-        return smooth if named == "smooth" else [Form(form.terms), *smooth * (named not in VARYING_FORMS)]
+        named = self.problem.settings.noise
+        kernels = np.unique(self.kernels[self.offered[axis, self.terms :]]).tolist()
+        smooth = [form._replace(kernel=kernel, amplitude=size) for kernel in kernels for size in _AMPLITUDES]
+        return smooth if named == "smooth" else [form.polynomial, *smooth * (named not in VARYING_FORMS)]
 
     def allows(self, forms: Forms) -> bool:
         """Any, unless the user has named one."""
@@ -156,16 +259,20 @@ class Catalogue:
         )
 
     def cost(self, forms: Forms) -> float:
-        """Minus the log prior odds against a constant noise, with a price for each further coefficient."""
-        tuning, degrees = self.problem.tuning, self.monomials.powers.sum(axis=1)
-        cost = tuning.varying_cost
+        """Minus the log prior odds against a constant noise, and the Occam factor of each polynomial's shape.
+
+        K increments fix a change in ln σ to 1 / √(2K).
+        """
+        tuning = self.problem.tuning
+        of_shape = np.log1p(2 * self.problem.interval_count * _SHAPE_STD**2) / 2
+        cost = _VARYING_COST * (not is_constant(forms))
         for axis, form in enumerate(forms):
-            foreign = len({*form.terms} - {*self.own_terms[axis]})
-            cost += tuning.noise_term_cost * (len(form.terms) - 1) + tuning.monomial_cost * foreign
-            cost += tuning.degree_cost * degrees[list(form.terms)].max()
-            cost += tuning.noise_term_cost * (form.kernel is not None)
+            cost += of_shape * form.shapes + tuning.monomial_cost * len(
+                {*form.terms} - {*self.own_terms[axis]}
+            )
+            cost += tuning.monomial_cost * (form.kernel is not None)
             cost += np.log(self.problem.crowding) * (form != Form())
-        return max(float(cost), tuning.noise_term_cost) * (not is_constant(forms))
+        return float(cost)
 
     def values_of(self, noise: Noise) -> Array:
         """(d, F)."""
@@ -182,36 +289,36 @@ class Catalogue:
         floor = noise.profile.floor if isinstance(noise, VaryingNoise) else np.full(len(values), _LEAST_FLOOR)
         profile = self._profile(values, np.ones(values.shape[1], dtype=bool), floor)
         directions = block_diag(*(self.to_coefficients[:, own] for own in self.offered))
-        directions, weights = directions.reshape(*values.shape, -1), values[self.offered]
+        directions = directions.reshape(*values.shape, -1)
+        weights = values[self.offered]
         return VaryingNoise(noise.root, profile, directions, weights, 0 * weights, rate=noise.rate)
 
     def noise(
         self, forms: Forms, values: Array, root: Array, points: Array, drift_rate: float
     ) -> FormedNoise:
         """With the profile of `values` (d, F), free to move within `forms`. The states `points` (n, d) set scales."""
-        tuning, used, x = self.problem.tuning, self._used(forms), points.T
+        tuning = self.problem.tuning
+        used = self._used(forms)
         profile = self._profile(values, used, np.full(len(forms), _LEAST_FLOOR))
-        means = profile.values(x).mean(axis=1)
-        profile, variance = profile.times(1 / means), np.diag(root) ** 2 * means
-        rate = grid_rate(profile, variance, points, 1.0, tuning)
+        means = profile.values(points.T).mean(axis=1)
+        profile = profile.times(1 / means)
+        variance = np.diag(root) ** 2 * means
+        rate = self._grid_rate(profile, variance, points)
         step = min(1.0, tuning.step / max(rate, drift_rate))
         profile = profile._replace(floor=self._floor(profile, variance, points, step))
 
         monomials = features_at(self.monomials, points)
         slopes = monomials / np.hypot(profile.polynomial(points), profile.floor).T[:, :, None]
         blocks, weights, precision = [], [], []
-        for form, own_values, coefficients, of_log in zip(
-            forms, values, profile.coefficients, slopes, strict=True
-        ):
-            terms, radial = list(form.terms), self.places(form)[len(form.terms) :]
-            shape = np.eye(len(used))[:, terms] @ _shape_directions(of_log[:, terms], coefficients[terms])
-            blocks.append(np.hstack([shape, self.to_coefficients[:, radial]])[used])
-            weights += [0.0] * shape.shape[1] + own_values[radial].tolist()
-            precision += [0.0] * shape.shape[1] + [form.amplitude**-2 for _ in radial]
+        for axis, form in enumerate(forms):
+            shape = self._shape_directions(form, slopes[axis], profile.coefficients[axis])
+            process = self.spans(form)[1]
+            blocks.append(np.hstack([shape, self.to_coefficients @ process])[used])
+            weights += [0.0] * form.shapes + (values[axis] @ process).tolist()
+            precision += [0.0] * form.shapes + [form.amplitude**-2 for _ in process.T]
         directions = block_diag(*blocks).reshape(len(forms), used.sum(), -1)
-        root = np.diag(np.sqrt(variance))
         return FormedNoise(
-            root,
+            np.diag(np.sqrt(variance)),
             profile,
             directions,
             np.array(weights),
@@ -221,15 +328,21 @@ class Catalogue:
             radial=self.radial,
         )
 
-    def _is_plausible(self, terms: set[int]) -> bool:
-        """A cube stands only alone, and only an amount has a zero at which the noise can end."""
-        basis = self.monomials
-        powers = basis.powers[list(terms)]
-        variables = owners_of(len(basis.origin), basis.radii)[powers.any(axis=0)]
-        has_no_cube = len(terms) > 1 and powers.sum(axis=1).max() <= 2
-        return bool(
-            (len(terms) == 1 or has_no_cube) and (0 in terms or self.problem.is_amount[variables].all())
-        )
+    @cached_property
+    def _degrees(self) -> Indices:
+        return np.asarray(self.monomials.powers.sum(axis=1))
+
+    def _shape_directions(self, form: Form, slopes: Array, coefficients: Array) -> Array:
+        """(F, shapes) moves of the polynomial, each of which changes ln σ by 1 in root mean square, and not its level.
+
+        `slopes` (n, T) is the derivative of ln σ² in the coefficients at each point.
+        """
+        terms = list(form.terms)
+        free = coefficients[terms[: form.shapes + 1]]
+        tangents = power_coefficients(form.power, *free)[1] if form.power else np.eye(len(terms))
+        factor = np.linalg.qr(slopes[:, terms] @ tangents / np.sqrt(len(slopes)), mode="r")
+        moves = 2.0 * tangents @ np.linalg.solve(factor, null_space((factor @ free)[None]))
+        return np.asarray(np.eye(len(self.to_coefficients))[:, terms] @ moves)
 
     def _used(self, forms: Forms) -> Mask:
         """(F,) every monomial, and the processes that some variable keeps."""
@@ -238,11 +351,16 @@ class Catalogue:
 
     def _profile(self, values: Array, used: Mask, floor: Array) -> Profile:
         of_monomials, of_radial = np.hsplit(values @ self.to_coefficients.T, [self.terms])
+        polynomial = Field(self.monomials, np.ascontiguousarray(of_monomials), 0.0)
         remainder = Field(self.radial, of_radial, 0.0).restricted(used[self.terms :])
-        walls = no_walls(len(floor))
-        return Profile(
-            Field(self.monomials, np.ascontiguousarray(of_monomials), 0.0), remainder, floor, walls
-        )
+        return Profile(polynomial, remainder, floor, no_walls(len(floor)))
+
+    def _grid_rate(self, profile: Profile, variance: Array, points: Array) -> float:
+        """Finer than a simulation's, and set by the states near a wall: the drift would bend to mend a flaw there."""
+        tuning = self.problem.tuning
+        values = profile.values(points.T) + _QUIETEST
+        rates = np.einsum("b,bn,abn->an", variance, values, profile.slopes(points.T) ** 2) / (4 * values**2)
+        return min(2 * tuning.noise_step_ratio * float(rates.mean(axis=1).max()), tuning.highest_noise_rate)
 
     def _floor(self, profile: Profile, variance: Array, points: Array, step: float) -> Array:
         """(d,) where the noise fades, one step would cross its zero; and readings that pile up there are rounded."""
@@ -255,18 +373,10 @@ class Catalogue:
 
     @cached_property
     def _rounding(self) -> Array:
-        """(d,) the gap above each variable's least reading, if that occurs more than once, as a count of zero does."""
-        gaps = []
-        for column in self.problem.intervals.end.T:
+        """(d,) the gap inside a variable's least or greatest reading, if that is repeated, as a count of zero is."""
+        gaps = np.zeros(self.problem.intervals.dimension)
+        for axis, column in enumerate(self.problem.intervals.end.T):
             levels, counts = np.unique(column[np.isfinite(column)], return_counts=True)
-            gaps.append((levels[1] - levels[0]) * (counts[0] > 1) if len(levels) > 1 else 0.0)
-        return np.array(gaps)
-
-
-def _shape_directions(slopes: Array, coefficients: Array) -> Array:
-    """(t, t − 1) moves of t coefficients, each of which changes ln σ by 1 in root mean square, and not its level.
-
-    `slopes` (n, t) is the derivative of ln σ² in them at each point.
-    """
-    factor = np.linalg.qr(slopes / np.sqrt(len(slopes)), mode="r")
-    return 2.0 * np.linalg.solve(factor, null_space((factor @ coefficients)[None]))
+            if len(levels) > 1:
+                gaps[axis] = np.max(np.diff(levels)[[0, -1]] * (counts[[0, -1]] > 1))
+        return gaps

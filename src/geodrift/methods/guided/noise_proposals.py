@@ -10,18 +10,21 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky
+from scipy.linalg import block_diag, cho_solve, cholesky
 
 from geodrift.arrays import Array
-from geodrift.methods.guided.noise_forms import Catalogue, Form, Forms, forms_of, is_constant
-from geodrift.methods.guided.rivals import Climb
+from geodrift.likelihood.series import SeriesLikelihood
+from geodrift.methods.guided.noise_forms import Catalogue, Form, Forms, forms_of, is_constant, structure_of
 from geodrift.model.drift.field import features_at
+from geodrift.optimise.estimate import Estimate
 from geodrift.optimise.evidence import solve_regularised
 
 _JITTER = 1e-9
+_LEAST_SHARE = 0.2  # of the present variance, at the start of a trial: less fails its bridges
+_MOST_NEGATIVE = 0.02  # of the points, at which a proposed variance may be under zero
 
 
-class Proposal(NamedTuple):
+class Option(NamedTuple):
     forms: Forms
     values: Array  # (d, F) at the top
     score: float  # log evidence less the cost, up to a constant
@@ -38,16 +41,19 @@ class Survey:
     slope: Array  # in the values that the catalogue offers
     information: Array
     points: Array  # (n, d) on the hidden paths
-    _known: dict[Forms, Proposal] = field(default_factory=dict)
+    _known: dict[Forms, Option] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, estimate: Climb, catalogue: Catalogue) -> Self:
-        likelihood, prior = estimate.likelihood, estimate.prior
-        present, opened = likelihood.model.noise, catalogue.opened(likelihood.model.noise)
+    def of(cls, estimate: Estimate[SeriesLikelihood], catalogue: Catalogue) -> Self:
+        likelihood = estimate.likelihood
+        prior = estimate.prior
+        present = likelihood.model.noise
+        opened = catalogue.opened(present)
         model = replace(likelihood.model, noise=opened)
         expansion = replace(likelihood, model=model).expand(model.parameters)[1]
         gradient, information = prior.whitened(expansion.gradient, expansion.information)
         gradient[: len(prior.active)] -= estimate.weights[prior.active]
+
         # The overall sizes stay as they are: the coefficients can do their work.
         first = len(prior.active) + len(present.root)
         own = np.arange(first, first + len(opened.weights))
@@ -56,113 +62,121 @@ class Survey:
         response = solve_regularised(information[np.ix_(others, others)], coupling)
         curvature = information[np.ix_(own, own)] - coupling.T @ response
         slope = gradient[own] - gradient[others] @ response + curvature @ opened.weights
-        slope, curvature = slope / likelihood.dispersion, curvature / likelihood.dispersion
+
+        # Under long tails, chance alone gives larger gains.
+        dispersion = likelihood.dispersion
         values = catalogue.values_of(present)
-        return cls(
-            catalogue, forms_of(present), values, slope, curvature, likelihood.path_points()[:, : len(values)]
-        )
+        points = likelihood.path_points()[:, : len(values)]
+        return cls(catalogue, forms_of(present), values, slope / dispersion, curvature / dispersion, points)
 
-    @cached_property
-    def polynomials(self) -> list[Proposal]:
-        """Those worth fitting, with no remainder, best first: the best of all, the best powers, and a constant."""
-        catalogue, plain = self.catalogue, self.at(tuple(Form(form.terms) for form in self.forms))
-        found = [self._climbed(plain, options) for options in (catalogue.powers, catalogue.polynomials_near)]
-        return self._promising([*found, self.at((Form(),) * len(self.forms))])
-
-    @cached_property
-    def remainders(self) -> list[Proposal]:
-        """The present polynomials with the best remainders, if that is worth fitting.
+    def options(self) -> list[Option]:
+        """Best first: the best polynomials, those that differ from the present ones in one variable, and a constant;
+        then the present polynomials with the best remainders.
 
         The quadratic cannot change both at once: a remainder would seem able to undo a polynomial of any sign.
         """
-        return self._promising([self._climbed(self.at(self.forms), self.catalogue.remainders)])
-
-    def _promising(self, found: list[Proposal]) -> list[Proposal]:
-        found = [
-            option for option in found if option.forms != self.forms and self.catalogue.allows(option.forms)
-        ]
+        plain = self.at(tuple(form.polynomial for form in self.forms))
+        found = [self._climbed(plain, self._polynomials), self.at((Form(),) * len(self.forms))]
+        for axis in range(len(self.forms)):
+            found += self._near(plain.forms, axis, self._polynomials)
         found.sort(key=lambda option: -option.score)
-        if not found or not self.catalogue.allows(self.forms):
-            return found
-        present, problem = self.at(self.forms).score, self.catalogue.problem
-        # No drift mimics a noise if it comes from a shortlist, or turns far in an interval.
-        is_mimic = not (problem.is_wide or problem.surveys_bridges)
-        tuning, margin = problem.tuning, problem.tuning.noise_trial_margin * is_mimic
-        least = max(found[0].score - present, 0) * tuning.rival_noise_gain - margin
-        return [option for option in found if option.score - present > least]
+        found.append(self._climbed(self.at(self.forms), self.catalogue.remainders))
 
-    def retuned(self) -> Proposal:
+        distinct: dict[Forms, Option] = {}
+        for option in filter(lambda option: self.catalogue.allows(option.forms), found):
+            distinct.setdefault(structure_of(option.forms), option)
+        distinct.pop(structure_of(self.forms), None)
+        return list(distinct.values())
+
+    def retuned(self) -> Option:
         """The present forms, with the best amplitudes."""
 
         def amplitudes(form: Form, axis: int) -> list[Form]:
-            return [
-                other for other in self.catalogue.remainders(form, axis) if other.kernel == form.kernel
-            ] or [form]
+            options = self.catalogue.remainders(form, axis)
+            return [other for other in options if other.kernel == form.kernel] or [form]
 
         return self._climbed(self.at(self.forms), amplitudes)
 
-    def at(self, forms: Forms) -> Proposal:
+    def at(self, forms: Forms) -> Option:
         if forms not in self._known:
             self._known[forms] = self._solved(forms)
         return self._known[forms]
 
-    def _solved(self, forms: Forms) -> Proposal:
-        size = self.values.shape[1]
-        places = np.concatenate(
-            [axis * size + self.catalogue.places(form) for axis, form in enumerate(forms)]
-        )
-        # With the monomials first, the rest of the factor is that of the remainders, given those.
-        places = places[np.argsort(places % size >= self.catalogue.terms, kind="stable")]
-        is_radial = places % size >= self.catalogue.terms
-        std = np.array([form.amplitude for form in forms])[places[is_radial] // size]
-        own = np.searchsorted(np.flatnonzero(self.catalogue.offered), places)
-        precision, slope = self.information[np.ix_(own, own)], self.slope[own]
-        extra = _JITTER * (1 + np.abs(np.diag(precision)))
-        extra[is_radial] += std**-2.0
-        factor = cholesky(precision + np.diag(extra), check_finite=False)
-        values = np.zeros(self.values.size)
-        values[places] = cho_solve((factor, False), slope, check_finite=False)
-        cost = self.catalogue.cost(forms) + float(np.log(np.diag(factor)[is_radial] * std).sum())
-        return Proposal(forms, values.reshape(-1, size), float(values[places] @ slope) / 2 - cost, cost)
-
-    def start(self, proposal: Proposal) -> Array:
+    def start(self, option: Option) -> Array:
         """(d, F) from which to fit it. A remainder starts where it is, since the quadratic would overshoot."""
-        if any(form.kernel is not None for form in proposal.forms):
-            return self.values * (proposal.values != 0)
-        values, least = proposal.values.copy(), self.catalogue.problem.tuning.least_noise_share
+        if any(form.kernel is not None for form in option.forms):
+            return self.values * (option.values != 0)
         # Lift a polynomial that has gone too near zero, or past it.
-        short = least * np.maximum(self._heights(self.values), 0) - self._heights(values)
-        values[:, 0] += np.maximum(short.max(axis=1), 0) * [0 in form.terms for form in proposal.forms]
+        values = option.values.copy()
+        short = _LEAST_SHARE * np.maximum(self._heights(self.values), 0) - self._heights(values)
+        may_rise = [0 in form.terms and not form.power for form in option.forms]
+        values[:, 0] += np.maximum(short.max(axis=1), 0) * may_rise
         return values
 
-    def _climbed(self, start: Proposal, options: Callable[[Form, int], list[Form]]) -> Proposal:
+    def _solved(self, forms: Forms) -> Option:
+        # With the polynomials first, the rest of the factor is that of the remainders, given those.
+        polynomials, processes = zip(*map(self.catalogue.spans, forms), strict=True)
+        span = np.hstack([block_diag(*polynomials), block_diag(*processes)])
+        std = np.repeat([form.amplitude for form in forms], [own.shape[1] for own in processes])
+        first = span.shape[1] - len(std)
+        offered = span[self.catalogue.offered.ravel()]
+        precision = offered.T @ self.information @ offered
+        slope = self.slope @ offered
+        extra = _JITTER * (1 + np.abs(np.diag(precision)))
+        extra[first:] += std**-2.0
+        factor = cholesky(precision + np.diag(extra), check_finite=False)
+        top = cho_solve((factor, False), slope, check_finite=False)
+        cost = self.catalogue.cost(forms) + float(np.log(np.diag(factor)[first:] * std).sum())
+        return Option(forms, (span @ top).reshape(self.values.shape), float(top @ slope) / 2 - cost, cost)
+
+    def _polynomials(self, form: Form, axis: int) -> list[Form]:
+        near = self.catalogue.polynomials_near(form, axis)
+        return near if self.catalogue.problem.is_noise_named else [form, *near, *self._powers[axis]]
+
+    @cached_property
+    def _powers(self) -> list[list[Form]]:
+        """For each variable the best zero of each power, on the side towards which the noise falls."""
+        found = []
+        for axis, own in enumerate(self.catalogue.own_terms):
+            rises = self._with(self.forms, axis, Form(own[:2])).values[axis, own[1]] > 0
+            outermost = self.points[:, axis].min() if rises else self.points[:, axis].max()
+            forms = self.catalogue.powers(axis, float(outermost))
+            ranked = sorted(forms, key=lambda form: self._with(self.forms, axis, form).score)
+            best = {form.power: form for form in ranked}
+            found.append([form for form in best.values() if form.zero != forms[-1].zero])
+        return found
+
+    def _with(self, forms: Forms, axis: int, form: Form) -> Option:
+        return self.at((*forms[:axis], form, *forms[axis + 1 :]))
+
+    def _near(self, forms: Forms, axis: int, choices: Callable[[Form, int], list[Form]]) -> list[Option]:
+        options = [self._with(forms, axis, form) for form in choices(forms[axis], axis)]
+        return [option for option in options if len(options) == 1 or self._is_positive(option, axis)]
+
+    def _climbed(self, start: Option, choices: Callable[[Form, int], list[Form]]) -> Option:
         """One variable at a time, until none gains. From a constant noise, the best first step is always taken."""
 
-        def near(forms: Forms, axis: int) -> list[Proposal]:
-            trials = [
-                self.at((*forms[:axis], form, *forms[axis + 1 :])) for form in options(forms[axis], axis)
-            ]
-            return [trial for trial in trials if len(trials) == 1 or self._is_positive(trial, axis)]
+        def score(option: Option) -> float:
+            return -np.inf if is_constant(option.forms) else option.score
 
-        def score(proposal: Proposal) -> float:
-            return -np.inf if is_constant(proposal.forms) else proposal.score
-
-        best, axes = start, range(len(start.forms))
+        best = start
+        axes = range(len(start.forms))
         if is_constant(start.forms) and self.catalogue.allows(start.forms):
-            best = max([start, *(trial for axis in axes for trial in near(start.forms, axis))], key=score)
+            firsts = [option for axis in axes for option in self._near(start.forms, axis, choices)]
+            best = max([start, *firsts], key=score)
         while True:
             before = best.forms
             for axis in axes:
-                best = max(near(best.forms, axis) or [best], key=score)
+                best = max(self._near(best.forms, axis, choices) or [best], key=score)
             if best.forms == before:
                 return best
 
-    def _is_positive(self, proposal: Proposal, axis: int) -> bool:
+    def _is_positive(self, option: Option, axis: int) -> bool:
         """Nearly everywhere, or it has a constant term by which to lift it."""
-        if proposal.forms[axis].kernel is not None:
+        form = option.forms[axis]
+        if form.kernel is not None or (0 in form.terms and not form.power):
             return True
-        negative = np.mean(self._heights(proposal.values)[axis] < 0)
-        return bool(0 in proposal.forms[axis].terms or negative < self.catalogue.problem.tuning.most_negative)
+        return bool(np.mean(self._heights(option.values)[axis] < 0) < _MOST_NEGATIVE)
 
     def _heights(self, values: Array) -> Array:
         """(d, n) the polynomials at the points."""

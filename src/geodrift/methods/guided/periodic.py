@@ -11,8 +11,8 @@ import numpy as np
 
 from geodrift.data.scales import DEGREES, RADIANS, Angle
 from geodrift.likelihood.series import Sightings
+from geodrift.methods.guided.candidates import Candidate
 from geodrift.methods.guided.problem import Problem
-from geodrift.methods.guided.rivals import Rival
 from geodrift.methods.guided.support import shortlisted
 from geodrift.methods.guided.terms import carried_over
 from geodrift.model.drift.prior import make_basis
@@ -23,13 +23,13 @@ logger = logging.getLogger(__name__)
 Angles = dict[int, Angle]
 
 
-def promising_angles(rival: Rival) -> Angles:
+def promising_angles(candidate: Candidate) -> Angles:
     """Those under which one expansion of the likelihood foretells the best drift; none if it is no better."""
-    options = [{axis: Angle(turn, -turn / 2, False)} for axis, turn in _candidates(rival)]
+    options = [{axis: Angle(turn, -turn / 2, False)} for axis, turn in _candidates(candidate)]
     for turn in (RADIANS, DEGREES):  # coupled phases may show only together
         alike = {axis: angle for option in options for axis, angle in option.items() if angle.turn == turn}
         options += [alike] * (len(alike) > 1)
-    gains = [_foretold_gain(rival, angles) for angles in options]
+    gains = [_foretold_gain(candidate, angles) for angles in options]
     return options[int(np.argmax(gains))] if max(gains, default=0) > 0 else {}
 
 
@@ -39,12 +39,12 @@ def with_angles(problem: Problem, angles: Angles) -> Problem:
     return replace(problem, observations=data, found_angles=(*problem.found_angles, *angles))
 
 
-def _candidates(rival: Rival) -> list[tuple[int, float]]:
+def _candidates(candidate: Candidate) -> list[tuple[int, float]]:
     """Variables and their turns. Within one turn a polynomial that needs no remainder leaves little to gain."""
-    problem, tuning, data = rival.problem, rival.problem.tuning, rival.problem.observations
-    if not (problem.settings.finds_angles and problem.settings.polynomial) or rival.is_noise_free:
+    problem, tuning, data = candidate.problem, candidate.problem.tuning, candidate.problem.observations
+    if not (problem.settings.finds_angles and problem.settings.polynomial) or candidate.is_noise_free:
         return []
-    least = tuning.least_turns if rival.posterior.prior.group_std.any() else 1.0
+    least = tuning.least_turns if candidate.posterior.prior.group_std.any() else 1.0
     spans, steps = (
         np.nanmax(data.x, axis=0) - np.nanmin(data.x, axis=0),
         problem.driftless_noise * data.spread,
@@ -57,30 +57,30 @@ def _candidates(rival: Rival) -> list[tuple[int, float]]:
     ]
 
 
-def _foretold_gain(rival: Rival, angles: Angles) -> float:
-    problem, tuning, scaling = rival.problem, rival.problem.tuning, rival.problem.scaling
-    points, axes = rival.estimate.likelihood.path_points(), list(angles)
+def _foretold_gain(candidate: Candidate, angles: Angles) -> float:
+    problem, tuning, scaling = candidate.problem, candidate.problem.tuning, candidate.problem.scaling
+    points, axes = candidate.estimate.likelihood.path_points(), list(angles)
     radii, origin = np.zeros((2, points.shape[1]))
     radii[: len(scaling.radii)] = scaling.radii
     radii[axes] = [angles[axis].radian / scaling.scale[axis] for axis in axes]
     origin[axes] = scaling.zero[axes]
     inputs = len(problem.intervals.inputs.signals)
     basis = make_basis(points[:1], problem.observed, tuning.first_lengthscale, True, tuning, radii, inputs)
-    basis, drift = basis._replace(origin=origin), rival.model.drift(points)
+    basis, drift = basis._replace(origin=origin), candidate.model.drift(points)
     prior = problem.dense_prior(
-        basis, float(np.sqrt(np.mean(drift**2))), 0.0, rival.posterior.prior.least_std
+        basis, float(np.sqrt(np.mean(drift**2))), 0.0, candidate.posterior.prior.least_std
     )
     if problem.is_wide:
-        durations = np.full(len(points), rival.estimate.likelihood.intervals.total_time / len(points))
-        seen = Sightings(points, drift, durations, np.diag(rival.model.noise.covariance))
+        durations = np.full(len(points), candidate.estimate.likelihood.intervals.total_time / len(points))
+        seen = Sightings(points, drift, durations, np.diag(candidate.model.noise.covariance))
         prior = shortlisted(prior, basis, [seen])
-    changes = carried_over(rival, basis, prior, points)
+    changes = carried_over(candidate, basis, prior, points)
     # Among many equations, an angle acts in a few.
     most_miss = tuning.same_drift * np.linalg.norm(drift) / problem.crowding
     if np.linalg.norm(changes["likelihood"].model.drift(points) - drift) > most_miss:
         return -np.inf
-    estimate = rival.estimate.moved(**changes)
-    gain = select_terms(estimate.profile, prior).score - rival.posterior.score
+    estimate = candidate.estimate.moved(**changes)
+    gain = select_terms(estimate.profile, prior).score - candidate.posterior.score
     names = " and ".join(f"{problem.observations.names[axis]} as {angles[axis]}" for axis in axes)
-    logger.info("%s: %s would gain about %.1f nats", rival.name, names, gain)
+    logger.info("%s: %s would gain about %.1f nats", candidate.name, names, gain)
     return gain

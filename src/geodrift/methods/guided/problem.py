@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Problem:
     estimates_error: bool = False  # of the variables in `unknown_errors`
     varying: VaryingNoise | None = None  # the form that the noise has been found to take
     on_moments: bool = False  # they take the place of the `likelihood`
-    surveys_bridges: bool = False  # for a varying noise, as the moments cannot tell
+    moments_suffice: bool = False  # to fit a varying noise
     is_pilot: bool = False  # of a long series: only a part is fitted
     wild: Mask | None = None  # (n, d) readings that the fit has set aside
     found_angles: tuple[int, ...] = ()  # the variables that the fit has taken for angles, unasked
@@ -92,6 +93,24 @@ class Problem:
     def is_long(self) -> bool:
         return not self.is_pilot and len(self.intervals) > 2 * self.tuning.pilot_intervals
 
+    @property
+    def interval_count(self) -> int:
+        """About how many are fitted."""
+        return self.tuning.pilot_intervals if self.is_pilot else len(self.intervals)
+
+    @property
+    def paths(self) -> int:
+        """In each interval, during the search. The gradient in a varying noise needs more."""
+        return self.many_paths if self.varying else self.tuning.paths
+
+    @property
+    def many_paths(self) -> int:
+        """As far as time allows."""
+        tuning = self.tuning
+        return 2 * int(
+            np.clip(tuning.density_paths // self.interval_count, tuning.paths, tuning.final_paths) // 2
+        )
+
     @cached_property
     def unknown_errors(self) -> Indices:
         """The variables for which no error is given."""
@@ -102,6 +121,12 @@ class Problem:
     def is_error_open(self) -> bool:
         """The evidence is to decide whether these have any."""
         return self.settings.reading_error is None and len(self.unknown_errors) > 0
+
+    @property
+    def error_cost(self) -> float:
+        """Minus the log prior odds of the measurement error, if it has one that the evidence chose."""
+        cost = self.tuning.error_cost if self.intervals.complete.all() else self.tuning.error_cost_with_gaps
+        return cost * self.crowding * (self.is_error_open and self.estimates_error)
 
     @property
     def is_noise_open(self) -> bool:
@@ -131,12 +156,6 @@ class Problem:
     def has_near_zero(self) -> Mask:
         """(d,) from further, monomials about the user's zero are all but alike."""
         return np.abs(self.scaling.zero) < self.tuning.far_zero
-
-    @cached_property
-    def is_amount(self) -> Mask:
-        """(d,) positive, but for a few readings that an error may have taken below zero."""
-        is_positive = np.nanquantile(self.observations.x, self.tuning.negative_readings, axis=0) >= 0
-        return is_positive & self.has_near_zero & ~self.observations.is_angle
 
     @cached_property
     def starts_at_zero(self) -> Mask:
@@ -279,22 +298,42 @@ class Problem:
 
     def noise_prior(self, form: Noise, least_share: float, intervals: int) -> NoisePrior:
         least, errors = least_share * self.driftless_noise, len(self.unknown_errors) * self.estimates_error
-        return NoisePrior(form, least, intervals, self.tuning.noise_split, errors)
+        return NoisePrior(form, least, intervals, self.tuning.noise_split, errors, self._exact_states)
 
-    def priors_like(self, dense: Prior) -> list[Prior]:
-        """The zero of an amount, or under a varying noise, is no arbitrary origin: the drift may be simplest there.
+    @property
+    def _exact_states(self) -> Array | None:
+        """(n, d) some complete readings, among them the outermost; None if any has a given error."""
+        if self.observations.by_row.any() or self._given_error.any():
+            return None
+        states = np.concatenate([self.intervals.read.start[~self.intervals.follows], self.intervals.read.end])
+        states = states[np.isfinite(states).all(axis=1)]
+        if not len(states):
+            return None
+        some = np.arange(0, len(states), 1 + len(states) // self.tuning.path_points)
+        return states[np.union1d(some, [states.argmin(axis=0), states.argmax(axis=0)])]
 
-        Among many variables it is always tried, since a search that moves all their pivots is easily led astray.
+    def priors_like(self, dense: Prior, noise_ends: dict[int, tuple[float, float]]) -> list[Prior]:
+        """Where a noise ends, the drift may be simplest. So it may about the zeros of amounts that multiply each other.
+
+        `noise_ends` holds, by variable, that place and its standard error. Among many variables the user's zero is
+        always tried, since a search that moves all their pivots is easily led astray.
         """
-        if (self.varying or self.on_moments) and len(dense.kept) == 1:
-            dense = replace(dense, may_be_dense=False)  # or a full cubic could mimic a noise at no cost
+        if len(dense.kept) == 1:
+            # A full cubic, or a bare cube about some point, could otherwise mimic any noise at little cost.
+            is_linear = cast(DriftPrior, dense).powers.sum(axis=1) == 1
+            costs = np.where(is_linear, -self.tuning.monomial_cost, dense.term_costs)
+            dense = replace(dense, may_be_dense=False, term_costs=costs)
         if self.intervals.inputs.columns:
             # Few drifts need every product with an input; and under feedback they are too alike to cost evidence.
             dense = replace(dense, may_be_dense=False)
-        axes = self.has_near_zero if self.varying or self.is_wide else self.starts_at_zero
         if not (isinstance(dense, DriftPrior) and dense.kept.size):
             return [dense]
-        priors: list[Prior] = [dense, dense.anchored(axes, self.scaling.zero)] if axes.any() else [dense]
+        priors: list[Prior] = [dense]
+        if noise_ends := {axis: end for axis, end in noise_ends.items() if end[1] < 1}:
+            priors.append(dense.near(noise_ends))
+        axes = self.has_near_zero if self.varying or self.is_wide else self.starts_at_zero
+        if axes.any() and len(dense.anchor) > 1:
+            priors.append(dense.anchored(axes, self.scaling.zero))
         # So is that of an input which is at times off.
         is_off = [
             signal.course != CLOCK and not signal.values.min() for signal in self.observations.inputs.signals

@@ -8,29 +8,31 @@ import logging
 from dataclasses import replace
 
 from geodrift.likelihood.series import NEVER_AN_OUTLIER
-from geodrift.methods.guided.rivals import Climb, Rival, rerouted, tuned
+from geodrift.methods.guided.candidates import Candidate, Climb, rerouted, tuned
 from geodrift.optimise.ascent import ascend
 
 logger = logging.getLogger(__name__)
 
 
-def rescued(rival: Rival, least_score: float) -> Rival:
+def rescued(candidate: Candidate, least_score: float) -> Candidate:
     """After `heeding_all`, if that ends higher.
 
     A start that would miss the `least_score` even without its failures gets no more steps than the others.
     """
-    estimate, tuning = rival.estimate, rival.problem.tuning
+    estimate, tuning = candidate.estimate, candidate.problem.tuning
     failed = len(estimate.likelihood.failed)
-    is_in_reach = rival.score + failed * tuning.hopeless > least_score
+    is_in_reach = candidate.score + failed * tuning.hopeless > least_score
     if not (is_in_reach and 0 < failed <= tuning.most_wild * estimate.likelihood.count):
-        return rival
+        return candidate
     trial = heeding_all(estimate)
     posterior = tuned(trial)
-    gain = posterior.score - rival.posterior.score
-    logger.info("%s: heeding its %d failed bridges gains %.1f nats", rival.name, failed, gain)
+    gain = posterior.score - candidate.posterior.score
+    logger.info("%s: heeding its %d failed bridges gains %.1f nats", candidate.name, failed, gain)
     is_better = gain > 0 and len(trial.likelihood.failed) < failed
     return (
-        replace(rival, estimate=trial, posterior=posterior, settled=trial.converged) if is_better else rival
+        replace(candidate, estimate=trial, posterior=posterior, settled=trial.converged)
+        if is_better
+        else candidate
     )
 
 

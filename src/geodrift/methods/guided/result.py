@@ -1,19 +1,20 @@
-"""The winner, in the user's units and with its error bars."""
+"""The best candidate and those that are level with it, in the user's units and with their error bars."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.fitted import Alternative, FittedModel
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Z_95, Measurement
 from geodrift.arrays import Array
 from geodrift.methods.guided.bands import Bands, bands_of
+from geodrift.methods.guided.candidates import Candidate, Level, lead, survivors
 from geodrift.methods.guided.caveats import caveats
-from geodrift.methods.guided.errors import outlook
-from geodrift.methods.guided.problem import Problem
-from geodrift.methods.guided.rivals import Rival
+from geodrift.methods.guided.convergence import converged
+from geodrift.methods.guided.errors import error_gain
+from geodrift.methods.guided.noise_forms import FormedNoise, described, forms_of, structure_of
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.model.noise import Noise
@@ -22,23 +23,78 @@ from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.walls import learned_bounds
 from geodrift.optimise.evidence import covariance_root
 
+_ODDS_OF_A_WINDING = 0.5  # against the best: one rival then lies 1.7 standard errors away
 
-def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
-    best, scaling, given = ranking[0], problem.scaling, problem.noise_covariance
-    estimate, data = best.estimate, problem.observations
+
+def fitted_model(searched: list[Level]) -> FittedModel:
+    """From what each start has reached: those that are level converge, and share the probability."""
+    ranking = survivors([converged(level.best) for level in searched], np.inf)
+    best = ranking[0]
+    level = next(level for level in searched if level.best.name == best.name)
+    measurement = _measurement(best, level)
+    model = _in_users_units(best, measurement)
+
+    alternatives = [
+        Alternative(probability, _difference(other, best), _in_users_units(other, measurement).fitted)
+        for other, probability in _others(ranking, level).items()
+    ]
+    warnings, notes = caveats(ranking, list(level.alternatives), measurement)
+    evidence = best.log_evidence - np.log1p(-sum(level.alternatives.values()))
+    return replace(
+        model, alternatives=tuple(alternatives), log_evidence=evidence, warnings=warnings, notes=notes
+    )
+
+
+def _others(ranking: list[Candidate], level: Level) -> dict[Candidate, float]:
+    """All that share the probability with the best, converged.
+
+    The evidence for a winding is hardly known to a close call, and the truth is one or the other, never between. So
+    those that are so close count alike, and a 95% band reaches them.
+    """
+    best = ranking[0]
+    windings = [other for other in ranking[1:] if lead([best, other]) < best.problem.tuning.close_call]
+    left = 1 / (1 + _ODDS_OF_A_WINDING * len(windings))
+    others = {converged(candidate): left * share for candidate, share in level.alternatives.items()}
+    return dict.fromkeys(windings, left * _ODDS_OF_A_WINDING) | others
+
+
+def _difference(other: Candidate, best: Candidate) -> str:
+    if other.name != best.name:
+        period = other.period and other.period * other.problem.scaling.time
+        return "another winding" + (f", with a period near {period:.3g}" if period else "")
+    parts = []
+    if structure_of(forms_of(other.model.noise)) != structure_of(forms_of(best.model.noise)):
+        names = other.problem.observations.names
+        parts.append(described(other.model.noise, names))
+    if other.problem.estimates_error != best.problem.estimates_error:
+        parts.append("measurement error" if other.problem.estimates_error else "exact readings")
+    return " with ".join(parts) or "other terms in the drift"
+
+
+def _in_users_units(candidate: Candidate, weighed: Measurement) -> FittedModel:
+    """`weighed` is what the best candidate has found of the error. This one's may have another size."""
+    problem = candidate.problem
+    scaling = problem.scaling
+    given = problem.noise_covariance
+    estimate = candidate.estimate
+    data = problem.observations
     data = data if problem.wild is None else data.without(problem.wild)
-    bands = bands_of(ranking)
-    roots, remainder_std = _by_output(bands.root, bands.drift), bands.rival.estimate.prior.group_std
-    drift = scaling.restore(LaplaceDrift(bands.drift, roots, remainder_std, bands.rivals))
-    noise = best.model.noise
-    measurement = _measurement(best)
+    bands = bands_of(candidate)
+    roots, remainder_std = _by_output(bands.root, bands.drift), bands.candidate.estimate.prior.group_std
+    drift = scaling.restore(LaplaceDrift(bands.drift, roots, remainder_std))
+    noise = candidate.model.noise
+    error = weighed.error.copy()
+    origin = np.array(weighed.origin, dtype=object)
+    axes = problem.unknown_errors
+    error[axes] = (np.diag(candidate.model.observation.root) * scaling.scale)[axes]
+    origin[axes] = ESTIMATED if problem.estimates_error else ABSENT
+    measurement = replace(weighed, error=error, origin=tuple(origin))
     profile = None
     if isinstance(noise, VaryingNoise):
-        noise, profile = _within_bounds(noise, best, data.x, measurement.error)
+        noise, profile = _within_bounds(noise, candidate, data.x, measurement.error)
     noise_root = noise.root * scaling.noise_scale
     noise_root[: problem.positions] = 0.0
     read = np.arange(data.dimension - problem.positions)
-    warnings, notes = caveats(problem, ranking, measurement)
     return FittedModel(
         method="guided",
         observations=data.placed(read.tolist(), data.names[: len(read)]),
@@ -49,9 +105,8 @@ def fitted_model(problem: Problem, ranking: list[Rival]) -> FittedModel:
         status="converged" if estimate.converged else "not converged",
         iterations=estimate.iterations,
         failed_bridges=len(estimate.likelihood.failed),
-        log_evidence=best.log_evidence,
-        warnings=warnings,
-        notes=notes,
+        log_evidence=np.nan,
+        warnings=[],
         measurement=measurement.take(read),
         joint=_joint(bands, noise, drift),
         noise_profile=profile,
@@ -71,19 +126,21 @@ def _by_output(root: Array, drift: Field) -> Array:
 
 
 def _within_bounds(
-    noise: VaryingNoise, rival: Rival, readings: Array, error: Array
+    noise: VaryingNoise, candidate: Candidate, readings: Array, error: Array
 ) -> tuple[VaryingNoise, Profile]:
     """Held where its fall is not borne out; and its profile in the user's units, with its walls."""
-    scaling = rival.problem.scaling
-    box, walls = learned_bounds(scaling.restore_profile(_normalised(noise, rival).profile), readings, error)
+    scaling = candidate.problem.scaling
+    profile = scaling.restore_profile(_normalised(noise, candidate).profile)
+    powers = list(noise.zeros()) if isinstance(noise, FormedNoise) else []
+    box, walls = learned_bounds(profile, readings, error, powers)
     held = replace(noise, profile=noise.profile.within((box - scaling.origin) / scaling.scale))
-    held = _normalised(held, rival)
+    held = _normalised(held, candidate)
     return held, scaling.restore_profile(held.profile)._replace(walls=walls)
 
 
-def _normalised(noise: VaryingNoise, rival: Rival) -> VaryingNoise:
+def _normalised(noise: VaryingNoise, candidate: Candidate) -> VaryingNoise:
     """The same noise, with a profile whose mean over the states at the readings is 1."""
-    likelihood = rival.estimate.likelihood
+    likelihood = candidate.estimate.likelihood
     if likelihood.is_exact:
         states = np.concatenate(
             [likelihood.intervals.start[~likelihood.intervals.follows], likelihood.intervals.end]
@@ -93,11 +150,12 @@ def _normalised(noise: VaryingNoise, rival: Rival) -> VaryingNoise:
     return noise.rescaled(noise.profile.values(states).mean(axis=1))
 
 
-def _measurement(rival: Rival) -> Measurement:
-    problem, data = rival.problem, rival.problem.observations
+def _measurement(candidate: Candidate, level: Level) -> Measurement:
+    """Where there is no error, the search has already foretold how large one could be."""
+    problem, data = candidate.problem, candidate.problem.observations
     scale, axes = problem.scaling.scale, problem.unknown_errors
     found = Measurement.assumed(data.dimension)
-    error, origin = np.diag(rival.model.observation.root) * scale, np.array(found.origin, dtype=object)
+    error, origin = np.diag(candidate.model.observation.root) * scale, np.array(found.origin, dtype=object)
     if (given := problem.settings.given_error) is not None:
         error[:], origin[:] = given, GIVEN
     if data.errors is not None:
@@ -105,32 +163,31 @@ def _measurement(rival: Rival) -> Measurement:
         error[data.by_row], origin[data.by_row] = typical[data.by_row], BY_ROW
     if len(axes):
         origin[axes] = ESTIMATED if problem.estimates_error else ABSENT
-        seen = outlook(rival) if problem.estimates_error or not rival.outlook else rival.outlook
+        seen = (candidate if problem.estimates_error else level.best).error_outlook
         variance = (error / scale)[axes] ** 2 if problem.estimates_error else seen.variance
         bounds = np.maximum(variance + Z_95 * np.outer([-1, 1], seen.uncertainty), 0)
         found.interval[:, axes] = np.sqrt(bounds) * scale[axes]
         found.is_unclear[axes] = bounds[1] - bounds[0] > problem.tuning.unclear_error * seen.surprise
-    return replace(
-        found, error=error, origin=tuple(origin), log_odds=rival.outlook.gain if rival.outlook else np.nan
-    )
+    log_odds = error_gain(level) if problem.is_error_open else np.nan
+    return replace(found, error=error, origin=tuple(origin), log_odds=log_odds)
 
 
 def _joint(bands: Bands, noise: Noise, drift: LaplaceDrift) -> JointPosterior:
     """Given the coefficients, whose root (c, R) allows for a wrong choice of terms, the rest is Gaussian."""
-    rival, drift_root = bands.rival, bands.root
-    model, scaling, size = rival.model, rival.problem.scaling, len(drift_root)
+    candidate, drift_root = bands.candidate, bands.root
+    model, scaling, size = candidate.model, candidate.problem.scaling, len(drift_root)
     # The barrier under σ is no belief: its curvature would make a σ that rests on it look well known.
-    prior = replace(rival.estimate.nuisance_prior, intervals=0)  # type: ignore[type-var]
-    information = replace(rival.estimate, nuisance_prior=prior).with_nuisance_prior.information
+    prior = replace(candidate.estimate.nuisance_prior, intervals=0)  # type: ignore[type-var]
+    information = replace(candidate.estimate, nuisance_prior=prior).with_nuisance_prior.information
     others = covariance_root(information[size:, size:]) if len(information) > size else np.empty((0, 0))
-    root = block_diag(drift_root, np.sqrt(rival.estimate.likelihood.dispersion) * others)
+    root = block_diag(drift_root, np.sqrt(candidate.estimate.likelihood.dispersion) * others)
     root[size:, : drift_root.shape[1]] = -others @ (others.T @ information[size:, :size] @ drift_root)
 
     # Whatever its form, the noise is given as the entries of its root; those on the diagonal as logarithms.
     axes = np.array(model.observation.estimated, dtype=np.int64)
     sigma = noise.root * scaling.noise_scale
     slopes = noise.tangents @ noise.root * scaling.noise_scale
-    slopes[:, : rival.problem.positions] = 0.0
+    slopes[:, : candidate.problem.positions] = 0.0
     rows, columns = np.nonzero(np.tril(np.abs(slopes).max(axis=0, initial=0)))
     is_size = rows == columns
     slopes = slopes[:, rows, columns] / np.where(is_size, sigma[rows, columns], 1.0)

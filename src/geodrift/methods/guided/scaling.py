@@ -75,8 +75,7 @@ class Scaling:
             drift.covariance_root * speed[:, None, None],
             drift.remainder_std * speed[:, None],
         )
-        rivals = None if drift.rivals is None else drift.rivals * speed[:, None, None]
-        return LaplaceDrift(field, root, remainder_std, rivals)
+        return LaplaceDrift(field, root, remainder_std)
 
     def restore_profile(self, profile: Profile) -> Profile:
         polynomial, remainder = (field._replace(basis=self._restored(field.basis)) for field in profile[:2])

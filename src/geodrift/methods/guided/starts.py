@@ -13,8 +13,8 @@ from geodrift.geometry.geodesics import GeodesicSettings, geodesics
 from geodrift.geometry.windings import find_windings
 from geodrift.likelihood.filter.trend import find_trend
 from geodrift.likelihood.series import Sightings, bounded_rate
+from geodrift.methods.guided.candidates import Candidate, tuned
 from geodrift.methods.guided.problem import Problem
-from geodrift.methods.guided.rivals import Rival, tuned
 from geodrift.methods.guided.support import shortlisted
 from geodrift.model.drift.field import field_on
 from geodrift.model.drift.prior import regress
@@ -33,7 +33,7 @@ class _Start(NamedTuple):
     is_smoothed: bool = False
 
 
-def find_starts(problem: Problem) -> list[Rival]:
+def find_starts(problem: Problem) -> list[Candidate]:
     guess = _guess_angular_paths if problem.observations.angles else _guess_paths
     if problem.positions:  # with their velocities, they show the way
         guess = _straight_paths
@@ -46,10 +46,10 @@ def find_starts(problem: Problem) -> list[Rival]:
     for number, (kind, _, period, *_) in enumerate(starts, 1):
         turning = f", with a period of {period * problem.scaling.time:.3g}" if period else ""
         logger.info("start %d: %s%s", number, kind, turning)
-    # Several rivals have a thread each. A single one has them all.
+    # Several candidates have a thread each. A single one has them all.
     threads = problem.threads if len(starts) == 1 else 1
 
-    def enter(index: int) -> Rival:
+    def enter(index: int) -> Candidate:
         return _first_fit(problem, starts[index], error, f"start {index + 1}", threads)
 
     return list(ordered_map(enter, range(len(starts)), problem.threads))
@@ -101,7 +101,7 @@ def _guess_paths(problem: Problem, intervals: Intervals) -> list[_Start]:
     return [_Start(kind, curves, None, intervals), *starts]
 
 
-def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads: int) -> Rival:
+def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads: int) -> Candidate:
     """Regress the curves' velocities on their positions, with noise wide enough to cover the misfit.
 
     `error` (d,) is the readings' scatter about their trend.
@@ -144,6 +144,6 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
     noise_prior = problem.noise_prior(noise, tuning.race_least_noise, likelihood.count)
     nuisance = np.append(noise.parameters, observation.parameters)
     estimate = Estimate.first(name, likelihood, prior, noise_prior, weights, nuisance)
-    return Rival(
+    return Candidate(
         problem, estimate, tuned(estimate), problem.race_rows, start.period, tuning.first_lengthscale
     )

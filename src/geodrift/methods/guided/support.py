@@ -13,7 +13,7 @@ import numpy as np
 
 from geodrift.arrays import Mask
 from geodrift.likelihood.series import Sightings
-from geodrift.methods.guided.rivals import Rival
+from geodrift.methods.guided.candidates import Candidate
 from geodrift.model.drift.basis import Basis
 from geodrift.model.drift.field import features_at
 from geodrift.model.drift.prior import DriftPrior
@@ -45,31 +45,31 @@ def shortlisted(
     return prior.within(prior.closure(chosen))
 
 
-def on_hidden_paths(rival: Rival) -> Iterable[Sightings]:
-    found, problem, tuning = rival.estimate.likelihood, rival.problem, rival.problem.tuning
+def on_hidden_paths(candidate: Candidate) -> Iterable[Sightings]:
+    found, problem, tuning = candidate.estimate.likelihood, candidate.problem, candidate.problem.tuning
     if problem.on_moments:  # they have no paths
         options = tuning.race_paths, tuning.step, found.seed, found.threads, tuning
         found = problem.likelihood(found.model, found.intervals, *options).rerouted()
     return found.sightings()
 
 
-def in_other_basis(terms: Mask, groups: Mask, rival: Rival, basis: Basis) -> Mask:
-    """(d, P) these `terms` (d, T) and `groups` (d, G) of the rival, in a `basis` with other radial functions."""
+def in_other_basis(terms: Mask, groups: Mask, candidate: Candidate, basis: Basis) -> Mask:
+    """(d, P) these `terms` (d, T) and `groups` (d, G) of the candidate, in a `basis` with other radial functions."""
     return np.hstack(
-        [terms, (groups @ same_processes(rival.model.drift.basis, basis))[:, kernel_of_centres(basis)]]
+        [terms, (groups @ same_processes(candidate.model.drift.basis, basis))[:, kernel_of_centres(basis)]]
     )
 
 
-def narrowed(rival: Rival) -> Rival:
+def narrowed(candidate: Candidate) -> Candidate:
     """With no parameters but those that its terms and groups need."""
-    estimate, prior = rival.estimate, cast(DriftPrior, rival.estimate.prior)
+    estimate, prior = candidate.estimate, cast(DriftPrior, candidate.estimate.prior)
     support = prior.closure(np.hstack([prior.kept, prior.group_std[:, prior.groups] > 0]))
-    model = replace(rival.model, drift=rival.model.drift._replace(support=support))
+    model = replace(candidate.model, drift=candidate.model.drift._replace(support=support))
     estimate = replace(
         estimate,
         likelihood=replace(estimate.likelihood, model=model),
         prior=prior.within(support),
         log_likelihood=estimate.log_likelihood.without(np.flatnonzero(~support[prior.support])),
     )
-    posterior = replace(rival.posterior, prior=rival.posterior.prior.within(support))
-    return replace(rival, estimate=estimate, posterior=posterior)
+    posterior = replace(candidate.posterior, prior=candidate.posterior.prior.within(support))
+    return replace(candidate, estimate=estimate, posterior=posterior)

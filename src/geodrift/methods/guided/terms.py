@@ -1,6 +1,7 @@
 """Step 4: the evidence chooses the monomials, the remainders, their amplitudes and their lengthscale."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.methods.guided.all_data import on_all_data
+from geodrift.methods.guided.candidates import Candidate, near_the_top, survivors, tuned
 from geodrift.methods.guided.leaps import chosen_without_leaps
-from geodrift.methods.guided.rivals import Rival, near_the_top, survivors, tuned
 from geodrift.methods.guided.support import in_other_basis, narrowed, on_hidden_paths, shortlisted
 from geodrift.model.drift.basis import Basis
 from geodrift.model.drift.field import field_on
 from geodrift.model.drift.prior import regress
 from geodrift.model.drift.radial import same_processes
+from geodrift.optimise.moves import Proposal
 from geodrift.optimise.prior import Prior
 from geodrift.optimise.search import search_terms
 from geodrift.optimise.selection import select_terms
@@ -22,25 +24,30 @@ from geodrift.optimise.selection import select_terms
 logger = logging.getLogger(__name__)
 
 
-def choose_terms(rivals: list[Rival]) -> list[Rival]:
-    tuning, firsts = rivals[0].problem.tuning, [_first_choice(rival) for rival in rivals]
+def term_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
+    if candidate.needs_terms:
+        yield Proposal(candidate.structure, 0.0, lambda: choose_terms([candidate])[0])
+
+
+def choose_terms(candidates: list[Candidate]) -> list[Candidate]:
+    tuning, firsts = candidates[0].problem.tuning, [_first_choice(candidate) for candidate in candidates]
     least = max(sparse.score for _, sparse in firsts) - tuning.hopeless
     chosen = [
         _on_finer_grid_if_stuck(_best_choice(*pair)) if pair[1].score > least else pair[1] for pair in firsts
     ]
-    chosen = [narrowed(rival) if rival.problem.is_wide else rival for rival in chosen]
+    chosen = [narrowed(candidate) if candidate.problem.is_wide else candidate for candidate in chosen]
     return survivors(chosen, tuning.hopeless)
 
 
-def _first_choice(rival: Rival) -> tuple[Rival, Rival]:
+def _first_choice(candidate: Candidate) -> tuple[Candidate, Candidate]:
     """With all terms, and with a few."""
-    dense = _with_every_term(rival) if rival.is_sparse else rival
+    dense = _with_every_term(candidate) if candidate.is_sparse else candidate
     dense = replace(dense, dense_score=dense.posterior.score)
     sparse = _likeliest(_searched(dense), *chosen_without_leaps(dense, _searched))
-    return _grown(dense, sparse, rival) if rival.problem.is_wide else (dense, sparse)
+    return _grown(dense, sparse, candidate) if candidate.problem.is_wide else (dense, sparse)
 
 
-def _best_choice(dense: Rival, sparse: Rival) -> Rival:
+def _best_choice(dense: Candidate, sparse: Candidate) -> Candidate:
     # Trying lengthscales is costly, and pointless if a remainder only stood in for a monomial.
     if sparse.posterior.prior.group_std.any() and _is_worth_rescaling(sparse):
         rescaled = _with_best_lengthscale(dense)
@@ -49,7 +56,7 @@ def _best_choice(dense: Rival, sparse: Rival) -> Rival:
     return sparse
 
 
-def _grown(dense: Rival, sparse: Rival, before: Rival) -> tuple[Rival, Rival]:
+def _grown(dense: Candidate, sparse: Candidate, before: Candidate) -> tuple[Candidate, Candidate]:
     """Draw up a new shortlist round the chosen terms, for as long as that leads to better ones."""
     tuning = dense.problem.tuning
     gain = sparse.posterior.score - before.posterior.score if before.is_sparse else np.inf
@@ -65,35 +72,39 @@ def _grown(dense: Rival, sparse: Rival, before: Rival) -> tuple[Rival, Rival]:
     return dense, sparse
 
 
-def _likeliest(*choices: Rival) -> Rival:
+def _likeliest(*choices: Candidate) -> Candidate:
     return max(choices, key=lambda choice: choice.posterior.score)
 
 
-def _on_finer_grid_if_stuck(rival: Rival) -> Rival:
+def _on_finer_grid_if_stuck(candidate: Candidate) -> Candidate:
     """Under strong noise a rough remainder can fit the integrator's error, and the ascent goes astray."""
-    if rival.estimate.converged or rival.estimate.budget.is_spent or rival.raced is None:
-        return rival
-    logger.info("%s: its terms have not converged, so it is fitted again on a finer grid", rival.name)
-    finer = on_all_data(rival.raced, rival.problem.tuning.finer_step, rival.estimate.budget)
+    if candidate.estimate.converged or candidate.estimate.budget.is_spent or candidate.raced is None:
+        return candidate
+    logger.info("%s: its terms have not converged, so it is fitted again on a finer grid", candidate.name)
+    finer = on_all_data(candidate.raced, candidate.problem.tuning.finer_step, candidate.estimate.budget)
     again = _best_choice(*_first_choice(finer))
-    return replace(again, period=rival.period) if again.estimate.converged else rival
+    return replace(again, period=candidate.period) if again.estimate.converged else candidate
 
 
-def _searched(dense: Rival) -> Rival:
+def _searched(dense: Candidate) -> Candidate:
     problem, estimate = dense.problem, dense.estimate
-    choices = [select_terms(estimate.profile, prior) for prior in problem.priors_like(dense.posterior.prior)]
+    choices = [select_terms(estimate.profile, prior) for prior in dense.priors]
     least = max(choice.score for choice in choices) - problem.tuning.close_call * (not problem.is_long)
     found = [search_terms(estimate, choice) for choice in choices if choice.score >= least]
-    estimate, posterior = max(found, key=lambda option: option[1].score)
-    return replace(dense, estimate=estimate, posterior=posterior, is_sparse=True)
+    best, *others = (
+        replace(dense, estimate=estimate, posterior=posterior, is_sparse=True, other_terms=())
+        for estimate, posterior in sorted(found, key=lambda option: -option[1].score)
+    )
+    differ = [other for other in others if other.distance_from(best) > problem.tuning.other_drift]
+    return replace(best, other_terms=tuple(differ))
 
 
-def _is_worth_rescaling(rival: Rival) -> bool:
+def _is_worth_rescaling(candidate: Candidate) -> bool:
     """Where the ascent has stalled, the evidence favours ever rougher remainders, on which it would stall too."""
-    return not (rival.estimate.stalled or rival.estimate.budget.is_spent)
+    return not (candidate.estimate.stalled or candidate.estimate.budget.is_spent)
 
 
-def _with_best_lengthscale(dense: Rival) -> Rival:
+def _with_best_lengthscale(dense: Candidate) -> Candidate:
     """Climb a ladder of lengthscales, in whichever direction the evidence rises."""
     tuning, best = dense.problem.tuning, dense
     points = dense.estimate.likelihood.path_points()
@@ -111,7 +122,7 @@ def _with_best_lengthscale(dense: Rival) -> Rival:
     return best
 
 
-def _with_lengthscale(dense: Rival, lengthscale: float, points: Array) -> Rival:
+def _with_lengthscale(dense: Candidate, lengthscale: float, points: Array) -> Candidate:
     tuning, old, basis = (
         dense.problem.tuning,
         dense.posterior.prior,
@@ -126,7 +137,7 @@ def _with_lengthscale(dense: Rival, lengthscale: float, points: Array) -> Rival:
     return replace(dense, estimate=estimate, posterior=tuned(estimate), lengthscale=lengthscale)
 
 
-def _with_every_term(sparse: Rival) -> Rival:
+def _with_every_term(sparse: Candidate) -> Candidate:
     """Those that were dropped get another chance. The drift is near the top already, so one expansion will do."""
     problem, old, points = sparse.problem, sparse.posterior.prior, sparse.estimate.likelihood.path_points()
     basis = problem.basis_for(points, sparse.lengthscale)
@@ -137,17 +148,19 @@ def _with_every_term(sparse: Rival) -> Rival:
         held = in_other_basis(old.kept, old.group_std > 0, sparse, basis)
         prior = shortlisted(prior, basis, on_hidden_paths(sparse), held)
     estimate = sparse.estimate.moved(**carried_over(sparse, basis, prior, points))
+    if problem.varying:  # its shape has made up for the terms that were missing
+        estimate = near_the_top(estimate, problem.tuning.trial_steps)
     return replace(sparse, estimate=estimate, posterior=tuned(estimate))
 
 
-def carried_over(rival: Rival, basis: Basis, prior: Prior, points: Array) -> dict[str, Any]:
+def carried_over(candidate: Candidate, basis: Basis, prior: Prior, points: Array) -> dict[str, Any]:
     """For `Estimate.moved`: the same drift in another basis, by regression at `points` (n, d + k)."""
-    likelihood, drift = rival.estimate.likelihood, rival.model.drift
+    likelihood, drift = candidate.estimate.likelihood, candidate.model.drift
     precision = (
         likelihood.intervals.total_time / len(points) / prior.least_std
     )  # as if the paths had been seen
     weights = regress(prior, basis, points, drift(points), np.full(len(points), precision))
     model = replace(
-        rival.model, drift=field_on(basis, prior.support, prior.coefficients(weights), drift.restoring)
+        candidate.model, drift=field_on(basis, prior.support, prior.coefficients(weights), drift.restoring)
     )
     return {"likelihood": replace(likelihood, model=model), "prior": prior, "weights": weights}

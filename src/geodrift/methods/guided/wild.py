@@ -4,60 +4,72 @@ Left out, the first leaves a plausible path between its neighbours, and the seco
 """
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from geodrift.arrays import Mask
+from geodrift.methods.guided.candidates import Candidate, rerouted
 from geodrift.methods.guided.problem import Problem
-from geodrift.methods.guided.rivals import Rival, rerouted
+from geodrift.optimise.evidence import Posterior
+from geodrift.optimise.moves import Proposal
 
 logger = logging.getLogger(__name__)
 
 
-def set_wild_readings_aside(rivals: list[Rival]) -> list[Rival]:
-    best = rivals[0]
-    likelihood, problem = best.estimate.likelihood, best.problem
-    if not (
-        likelihood.takes_errors and 0 < len(likelihood.failed) <= problem.tuning.most_wild * likelihood.count
-    ):
-        return rivals
+def wild_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
+    problem = candidate.problem
+    likelihood = candidate.estimate.likelihood
+    has_few_failures = 0 < len(likelihood.failed) <= problem.tuning.most_wild * likelihood.count
+    if has_few_failures and likelihood.takes_errors and problem.wild is None and not problem.is_pilot:
+        yield Proposal(candidate.structure, 0.0, lambda: _with_wild_set_aside(candidate))
+
+
+def _with_wild_set_aside(best: Candidate) -> Candidate | None:
+    problem = best.problem
+    likelihood = best.estimate.likelihood
     wild = _wild_cells(best)
     logger.info("%s: %d failed bridges, and %d wild readings", best.name, len(likelihood.failed), wild.sum())
     if not wild.any():
-        return rivals
+        return None
     # Where the steps fail even so, the row's other cells are at fault too.
     wild[
         wild.any(axis=1)
         & _ends_of_failed_steps(without_wild(_near_failures(best), replace(problem, wild=wild)))
     ] = True
     wild[:, problem.observations.hidden] = False
-    return [without_wild(rival, replace(problem, wild=wild)) for rival in rivals]
+    rest = without_wild(best, replace(problem, wild=wild))
+    posterior = Posterior.of(rest.estimate.profile, rest.estimate.prior)
+    dense_score = best.dense_score and best.dense_score + posterior.score - best.posterior.score
+    return replace(rest, posterior=posterior, dense_score=dense_score)
 
 
-def _near_failures(rival: Rival) -> Rival:
+def _near_failures(candidate: Candidate) -> Candidate:
     """For a trial by `without_wild`, to which the rest of a long series would add only time."""
-    is_failed = np.isin(np.arange(len(rival.rows)), rival.estimate.likelihood.failed)
-    return replace(rival, rows=rival.rows[maximum_filter1d(is_failed, rival.problem.tuning.linked_race_run)])
+    is_failed = np.isin(np.arange(len(candidate.rows)), candidate.estimate.likelihood.failed)
+    return replace(
+        candidate, rows=candidate.rows[maximum_filter1d(is_failed, candidate.problem.tuning.linked_race_run)]
+    )
 
 
-def _ends_of_failed_steps(rival: Rival) -> Mask:
+def _ends_of_failed_steps(candidate: Candidate) -> Mask:
     """(n,) the rows at both."""
-    data = rival.problem.observations
-    starts = data.interval_rows[rival.rows[rival.estimate.likelihood.failed]]
+    data = candidate.problem.observations
+    starts = data.interval_rows[candidate.rows[candidate.estimate.likelihood.failed]]
     return np.isin(np.arange(len(data.x)), [starts, starts + 1])
 
 
-def _wild_cells(rival: Rival) -> Mask:
+def _wild_cells(candidate: Candidate) -> Mask:
     """(n, d) of the rows at both ends of a failed step, the cells that lie far from the path between the others."""
-    problem, tuning = rival.problem, rival.problem.tuning
+    problem, tuning = candidate.problem, candidate.problem.tuning
     data, scaling = problem.observations, problem.scaling
-    suspect = _ends_of_failed_steps(rival)
-    rival = _near_failures(rival)
-    starts = data.interval_rows[rival.rows]
+    suspect = _ends_of_failed_steps(candidate)
+    candidate = _near_failures(candidate)
+    starts = data.interval_rows[candidate.rows]
     blanked = replace(problem, wild=np.broadcast_to(suspect[:, None], data.x.shape))
-    trial = without_wild(rival, blanked).estimate.likelihood
+    trial = without_wild(candidate, blanked).estimate.likelihood
     stretch = np.cumsum(~suspect)  # the same for a row that is kept and the suspects after it
     suspect &= ~np.isin(stretch, stretch[starts[trial.failed]])
 
@@ -73,8 +85,8 @@ def _wild_cells(rival: Rival) -> Mask:
     return wild
 
 
-def without_wild(rival: Rival, problem: Problem) -> Rival:
+def without_wild(candidate: Candidate, problem: Problem) -> Candidate:
     """On the readings that `problem` has not set aside."""
-    likelihood = rival.estimate.likelihood.of(problem.intervals[rival.rows])
-    estimate = rerouted(replace(rival.estimate, likelihood=likelihood))
-    return replace(rival, problem=problem, estimate=estimate)
+    likelihood = candidate.estimate.likelihood.of(problem.intervals[candidate.rows])
+    estimate = rerouted(replace(candidate.estimate, likelihood=likelihood))
+    return replace(candidate, problem=problem, estimate=estimate)

@@ -25,6 +25,7 @@ from geodrift.optimise.prior import Prior
 from geodrift.tuning import Tuning
 
 _DEGREE = 3
+_LEAST_PIVOT_STD = 1e-6  # zero would drop its direction
 _FEW_ANGLES = 2  # with more, the waves of the highest degree would outnumber all other terms several times
 
 
@@ -151,6 +152,21 @@ class DriftPrior(Prior):
         axes, point = np.pad(axes, inputs), np.pad(point, inputs)
         prior = replace(self, has_pivot=self.has_pivot & ~axes, anchor=point * axes, term_costs=costs)
         return prior.relinearised(np.zeros(len(self.std)))
+
+    def near(self, places: dict[int, tuple[float, float]]) -> Self:
+        """With the pivot of each of these axes at a place that is known to a standard error, and where its noise ends.
+
+        The drift is then likely to be the distance from there times a rate per head, which is likely to be linear.
+        """
+        axes = list(places)
+        anchor = np.zeros(len(self.anchor))
+        shared_std = self.shared_std.copy()
+        anchor[axes], shared_std[axes] = np.transpose(list(places.values()))
+        prior = replace(self, shared_std=np.maximum(shared_std, _LEAST_PIVOT_STD))
+        prior = replace(prior.anchored(anchor != 0, anchor), has_pivot=self.has_pivot)
+        degrees = self.powers.sum(axis=1)
+        costs = np.where(degrees == 2, self.term_costs[degrees == 1].min(), prior.term_costs)
+        return replace(prior, term_costs=costs)
 
     def relinearised(self, weights: Array) -> Self:
         """Expand the monomials about the pivot at ξ = `weights`, and linearise the dependence on it there."""

@@ -74,9 +74,7 @@ def _with(chart: Chart, marks: list[Mark]) -> Chart:
 def _curve(model: FittedModel) -> Chart:
     data = model.completed.folded
     line = span(data.x[:, 0], 200)
-    drift, error = (
-        averaged(model, function, line)[:, 0] for function in (model.posterior, model.posterior.std)
-    )
+    drift, error = (averaged(model, function, line)[:, 0] for function in (model.posterior, model.std_at))
     low, high = drift - Z_95 * error, drift + Z_95 * error
     foot = min(low.min(), 0) - np.array([0.02, 0.06]) * np.ptp([*low, *high, 0])
     marks = [

@@ -17,15 +17,15 @@ def uncertainty_charts(model: FittedModel) -> list[Chart]:
     data = model.completed.folded
     if data.dimension == 1:
         line = span(data.x[:, 0], 200)
-        curve = Lines(line, averaged(model, model.posterior.std, line)[:, 0], MODEL, size=2.0)
+        curve = Lines(line, averaged(model, model.std_at, line)[:, 0], MODEL, size=2.0)
         return [Chart([curve], data.names[0], "standard error of the drift", starts_at_zero=True)]
     some = data.excerpt(MOST_POINTS)
-    errors = model.posterior.std(some.inputs.beside(some.x))
+    errors = model.std_at(some.inputs.beside(some.x))
     # A position's drift is its velocity, exactly.
     uncertain = np.flatnonzero(errors.any(axis=0)).tolist() or [0]
     if data.dimension == 2:
         plane = Plane.round(data.x)
-        errors = plane.filled(averaged(model, model.posterior.std, plane.points))
+        errors = plane.filled(averaged(model, model.std_at, plane.points))
 
     def chart(axis: int) -> Chart:
         if data.dimension == 2:

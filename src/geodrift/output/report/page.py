@@ -14,7 +14,6 @@ from geodrift.analysis.answers.oracle import Oracle
 from geodrift.analysis.checks.diagnosis import Diagnosis
 from geodrift.analysis.couplings import Couplings
 from geodrift.analysis.equations import offset_text
-from geodrift.analysis.written import WrittenPosterior
 from geodrift.output.charts.marks import Chart
 from geodrift.output.charts.svg import svg_of
 from geodrift.output.plots.checks import residual_charts, simulation_charts
@@ -25,7 +24,7 @@ from geodrift.output.plots.noise import noise_charts
 from geodrift.output.plots.paths import path_charts
 from geodrift.output.plots.style import MOST_VARIABLES, SHOWN
 from geodrift.output.plots.uncertainty import uncertainty_charts
-from geodrift.output.report.summary import error_account, noise_account, outcome
+from geodrift.output.report.summary import alternatives_account, error_account, noise_account, outcome
 from geodrift.version import __version__
 
 logger = logging.getLogger(__name__)
@@ -68,12 +67,13 @@ def render(oracle: Oracle, diagnosis: Diagnosis, source: str, title: str) -> str
         has_orbit=orbit_of(verdict) is not None,
         conditions=str(answers.scene.conditions),
         data=model.observations,
-        is_written=isinstance(model.posterior, WrittenPosterior),
+        is_written=model.written is not None,
         outcome=outcome(model),
         source=[line.split(":", 1) for line in source.splitlines()],
         equations=model.equations(),
         noise=noise_account(model),
         error=error_account(model),
+        alternatives=alternatives_account(model),
         correlation=None if np.allclose(correlation, np.eye(len(sigma))) else correlation,
         couplings=Couplings.of(model) if len(model.names) >= _FEWEST_COUPLED else None,
         shown=SHOWN if len(model.names) > MOST_VARIABLES else None,

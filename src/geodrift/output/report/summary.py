@@ -8,7 +8,6 @@ from geodrift.analysis.checks.base import listed
 from geodrift.analysis.equations import Equations
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import ABSENT, ASSUMED, BY_ROW, ESTIMATED, GIVEN
-from geodrift.analysis.written import WrittenPosterior
 from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
 
@@ -17,8 +16,8 @@ _DOUBTFUL = 0.25  # the standard error of ln σ at which σ² is two standard er
 
 def outcome(model: FittedModel) -> str:
     failed = f", failed bridges: {model.failed_bridges}" if model.failed_bridges else ""
-    if isinstance(model.posterior, WrittenPosterior):
-        return f"your equations, by {model.posterior.likelihood}; {model.status}{failed}"
+    if model.written:
+        return f"your equations, by {model.written.likelihood}; {model.status}{failed}"
     return f"{model.method}, {model.status} ({model.iterations} iterations{failed})"
 
 
@@ -65,6 +64,11 @@ def error_account(model: FittedModel) -> str:
     return text
 
 
+def alternatives_account(model: FittedModel) -> str:
+    """The models that are level with the reported one; "" if there are none."""
+    return "; ".join(f"{other.difference} ({other.probability:.0%})" for other in model.alternatives)
+
+
 def _by_name(names: Iterable[str], values: Array, digits: int = 3) -> str:
     return ", ".join(f"{name} {value:.{digits}g}" for name, value in zip(names, values, strict=True))
 
@@ -96,6 +100,7 @@ def summary(
         f"Noise σ:      {noise_account(model)}",
         f"Meas. error:  {error_account(model)}",
         *([f"Evidence:     {model.log_evidence:.1f} nats"] if np.isfinite(model.log_evidence) else []),
+        *([f"Also likely:  {alternatives_account(model)}"] if model.alternatives else []),
         "",
         *equation_lines(model.equations()),
     ]

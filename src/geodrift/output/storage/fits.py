@@ -8,26 +8,18 @@ import numpy as np
 import xarray as xr
 
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.written import WrittenPosterior
 from geodrift.errors import InputError
 from geodrift.output.storage.atomic import PathLike
-from geodrift.output.storage.drifts import (
-    drift_from_dataset,
-    drift_to_dataset,
-    profile_from_dataset,
-    profile_to_variables,
-)
-from geodrift.output.storage.findings import (
-    joint_from_dataset,
-    joint_to_variables,
-    measurement_from_dataset,
-    measurement_to_variables,
+from geodrift.output.storage.candidates import (
+    alternatives_from_dataset,
+    alternatives_to_variables,
+    candidate_from_dataset,
+    candidate_to_dataset,
 )
 from geodrift.output.storage.guard import check_output
 from geodrift.output.storage.netcdf import FORMAT_VERSION, STAMP, read_dataset, write_dataset
 from geodrift.output.storage.series import observations_from_dataset, observations_to_dataset
 from geodrift.output.storage.upgrade import nan_in_checksum, upgraded
-from geodrift.output.storage.written import written_from_dataset, written_to_dataset
 
 _KIND = "fit"
 _ATTRIBUTES = ("method", "status", "seed", "iterations", "failed_bridges", "noise_estimated", "warnings",
@@ -41,25 +33,20 @@ def check_fit_output(path: PathLike, force: bool) -> None:
 def write_fit(path: PathLike, model: FittedModel, source: str, force: bool) -> None:
     """`source` is the account of how the data were read."""
     check_fit_output(path, force)
-    posterior, is_written = model.posterior, isinstance(model.posterior, WrittenPosterior)
-    drift = (
-        written_to_dataset(posterior)
-        if isinstance(posterior, WrittenPosterior)
-        else drift_to_dataset(posterior)
+    has_own_state = model.order == 2 or model.written is not None
+    own = candidate_to_dataset(model.fitted, has_own_state)
+    dataset = (
+        observations_to_dataset(model.observations)
+        .assign(own.data_vars)
+        .assign(
+            order=model.order,
+            noise_form=np.array(model.noise_form, dtype=object),
+            notes=np.array(json.dumps(model.notes), dtype=object),
+            log_evidence=float(model.log_evidence),
+            **alternatives_to_variables(model.alternatives, has_own_state),
+        )
     )
-    axis = "state" if is_written or model.order == 2 else "variable"
-    dataset = observations_to_dataset(model.observations).assign(drift.data_vars)
-    dataset = dataset.assign(
-        noise_covariance=((axis, f"other_{axis}"), model.noise_covariance),
-        order=model.order,
-        noise_form=np.array(model.noise_form, dtype=object),
-        notes=np.array(json.dumps(model.notes), dtype=object),
-        log_evidence=float(model.log_evidence),
-        **measurement_to_variables(model.measurement),
-        **joint_to_variables(model.joint),
-        **profile_to_variables(None if is_written else model.noise_profile),
-    )
-    dataset.attrs = drift.attrs | {
+    dataset.attrs = own.attrs | {
         "method": model.method,
         "status": model.status,
         "seed": str(model.seed),  # a seed may exceed every integer type
@@ -74,9 +61,9 @@ def write_fit(path: PathLike, model: FittedModel, source: str, force: bool) -> N
 
 def read_fit(path: PathLike) -> tuple[FittedModel, str]:
     dataset = upgraded(_intact_dataset(path))
-    observations, is_written = observations_from_dataset(dataset), dataset.attrs["drift_type"] == "written"
+    observations = observations_from_dataset(dataset)
     try:
-        posterior = written_from_dataset(dataset, observations) if is_written else drift_from_dataset(dataset)
+        candidate = candidate_from_dataset(dataset, observations)
     except KeyError:
         raise InputError(
             f"{path} holds a kind of drift that this release does not know. Upgrade geodrift, or fit again."
@@ -84,8 +71,6 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
     model = FittedModel(
         method=dataset.attrs["method"],
         observations=observations,
-        posterior=posterior,
-        noise_covariance=dataset["noise_covariance"].to_numpy(),
         noise_estimated=bool(dataset.attrs["noise_estimated"]),
         seed=int(dataset.attrs["seed"]),
         status=dataset.attrs["status"],
@@ -94,13 +79,10 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
         log_evidence=float(dataset["log_evidence"]),
         warnings=json.loads(dataset.attrs["warnings"]),
         notes=json.loads(dataset["notes"].item()),
-        measurement=measurement_from_dataset(dataset),
-        joint=joint_from_dataset(dataset),
-        noise_profile=posterior.profile
-        if isinstance(posterior, WrittenPosterior)
-        else profile_from_dataset(dataset),
         order=int(dataset["order"]),
         noise_form=str(dataset["noise_form"].item()),
+        alternatives=alternatives_from_dataset(dataset, observations),
+        **candidate._asdict(),
     )
     return model, dataset.attrs["source"]
 

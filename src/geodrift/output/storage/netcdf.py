@@ -11,7 +11,7 @@ from geodrift.errors import InputError
 from geodrift.output.storage.atomic import PathLike, atomic_path
 from geodrift.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 STAMP = ("geodrift_kind", "format_version", "geodrift_version")  # the attributes that every file gets
 
 

@@ -1,42 +1,39 @@
-"""Rival drifts, found from different starts: which is likeliest, and whether that is a close call.
+"""A candidate model with its parameters fitted, and how candidates are compared.
 
 At a regular interval a turn of 0.3 forwards and one of 0.7 backwards lead to the same place. On a symmetric cycle
 such aliases fit exactly alike, and the evidence differs only by the luck of which terms each one could drop. So a
-rival is judged by the mean of its evidence with all terms and with its own few, and by a prior that favours slowness.
+start is judged by the mean of its evidence with all terms and with its own few, and by a prior that favours slowness.
 """
 
 import logging
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from geodrift.arrays import Array, Indices
 from geodrift.likelihood.series import SeriesLikelihood
+from geodrift.methods.guided.noise_forms import FormedNoise, forms_of, structure_of
+from geodrift.methods.guided.outlook import Outlook
 from geodrift.methods.guided.problem import Problem
 from geodrift.model.drift.field import Field
+from geodrift.model.noise_prior import NoisePrior
 from geodrift.model.sde import Model
 from geodrift.optimise.ascent import ascend_under
 from geodrift.optimise.estimate import Estimate
-from geodrift.optimise.evidence import Posterior, solve_regularised, tune_amplitudes
+from geodrift.optimise.evidence import Posterior, covariance_root, solve_regularised, tune_amplitudes
+from geodrift.optimise.prior import Prior
+from geodrift.optimise.selection import select_terms
 
 logger = logging.getLogger(__name__)
 
 Climb = Estimate[SeriesLikelihood]
 
 
-class Outlook(NamedTuple):
-    """For the e errors that may be estimated, with all other parameters free."""
-
-    variance: Array  # (e,) the likeliest
-    uncertainty: Array  # (e,) its standard error
-    gain: float  # in nats, over no error
-    surprise: Array  # (e,) the usual variance of a reading about its prediction
-
-
-@dataclass(frozen=True)
-class Rival:
+@dataclass(frozen=True, eq=False)
+class Candidate:
     problem: Problem
     estimate: Climb
     posterior: Posterior  # under the best prior that is known, on the estimate's profile
@@ -44,11 +41,20 @@ class Rival:
     period: float | None  # of the winding that it started from
     lengthscale: float  # of its remainders, or of those that were dropped
     settled: bool = False  # racing further would gain little
-    raced: "Rival | None" = None  # where the race, or the pilot, left it
+    raced: "Candidate | None" = None  # where the race, or the pilot, left it
     dense_score: float | None = None  # on the same rows, before terms were dropped
     is_sparse: bool = False  # terms or remainders may have been dropped
-    outlook: Outlook | None = None  # once the measurement error has been weighed
-    is_noise_in_doubt: bool = False  # whether it varies, on which the drift hangs
+    other_terms: tuple["Candidate", ...] = ()  # that were chosen about another point, and give another drift
+    correction: float = 0.0  # to its evidence, which makes that comparable with those of the other starts
+
+    @property
+    def structure(self) -> Hashable:
+        return structure_of(forms_of(self.model.noise)), self.problem.estimates_error
+
+    @property
+    def needs_terms(self) -> bool:
+        """They have not been chosen on these rows, and under this noise."""
+        return self.dense_score is None
 
     @property
     def name(self) -> str:
@@ -65,10 +71,14 @@ class Rival:
     @property
     def is_noise_free(self) -> bool:
         """The noise is down to the integrator's error, so the likelihood no longer tells one exact fit from another."""
-        tuning, noise = self.problem.tuning, self.model.noise
-        least = (tuning.least_noise if self.raced else tuning.race_least_noise) * self.problem.driftless_noise
+        noise = self.model.noise
+        least = cast(NoisePrior, self.estimate.nuisance_prior).least
         is_open = len(noise.parameters) and not self.problem.has_error
-        return bool(is_open and (np.diag(noise.root) < tuning.noise_free * least).all())
+        return bool(is_open and (np.diag(noise.root) < self.problem.tuning.noise_free * least).all())
+
+    @cached_property
+    def error_outlook(self) -> Outlook:
+        return Outlook.of(self.problem, self.estimate, self.rows)
 
     @cached_property
     def velocities(self) -> Array:
@@ -79,35 +89,50 @@ class Rival:
         intervals = problem.start_intervals
         return self.model.drift(intervals.inputs.beside(intervals.start))
 
-    def distance_from(self, other: "Rival") -> float:
+    def distance_from(self, other: "Candidate") -> float:
         """Of its drift, relative to the other's size; at the other's points, since it may have set some aside."""
         miss = self._velocities_in(other.problem) - other.velocities
         return float(np.linalg.norm(miss) / (np.linalg.norm(other.velocities) + 1e-300))
 
-    def takes_over_error_of(self, other: "Rival") -> bool:
-        """An error that grows with the value gains from a varying noise too, which would then spoil the drift."""
-        error, before = (np.diag(rival.model.observation.root) for rival in (self, other))
-        is_dominant = before > self.problem.tuning.dominant_error * np.diag(other.model.noise.root)
-        return bool((is_dominant & (error < before / 2)).any()) and not self.problem.is_noise_named
-
-    def true_log_likelihood(self, rows: Indices) -> float:
-        """Of these intervals, for comparing fits whose noises differ. The moments miss a transition's shape."""
-        problem, tuning = replace(self.problem, on_moments=False), self.problem.tuning
-        pairs = int(np.clip(tuning.density_paths // len(rows), tuning.race_paths, tuning.final_paths)) // 2
-        return problem.likelihood_of(
-            self.model, rows, 2 * pairs, tuning.step, problem.threads
-        ).extrapolated_value()
-
     @cached_property
     def shortfall(self) -> float:
-        """Of the log-likelihood that it was fitted by, from the true one."""
-        return self.true_log_likelihood(self.rows) - self.estimate.log_likelihood.value
+        """Of its log-likelihood, from that of infinitely many steps and paths."""
+        likelihood = self.estimate.likelihood
+        paths = self.problem.many_paths
+        return replace(likelihood, paths=paths).extrapolated_value() - self.estimate.log_likelihood.value
 
     @property
     def log_evidence(self) -> float:
-        """Of the readings that it fits, in the user's units."""
-        shortfall = self.shortfall if self.problem.varying else 0.0
-        return self.posterior.log_evidence + shortfall - self._log_volume(self.problem.scaling.scale)
+        """Of the readings that it fits, in the user's units, times the prior probability of its structure."""
+        score = self.posterior.score - self.problem.error_cost
+        return score - self._log_volume(self.problem.scaling.scale)
+
+    @cached_property
+    def log_probability(self) -> float:
+        """Up to a constant, by its own likelihood. A reading that it has set aside counts as the outlier that it is.
+
+        One that still has all terms is judged with the few that it would choose: the right noise often shows in how
+        simple it lets the drift be.
+        """
+        problem = self.problem
+        if problem.is_noise_named and not problem.varying:
+            return -np.inf
+        score = self.posterior.score
+        if self.needs_terms and self.posterior.prior.is_dense:
+            score = max(select_terms(self.estimate.profile, prior).score for prior in self.priors)
+        return score - self.unreached + problem.log_density_of_wild - problem.error_cost
+
+    @property
+    def priors(self) -> list[Prior]:
+        """Its own, about each point at which the drift may be simplest."""
+        noise = self.model.noise
+        ends = {}
+        if isinstance(noise, FormedNoise):
+            root = covariance_root(self.estimate.slope_and_curvature[1])
+            of_noise = root[len(self.estimate.prior.active) :][: len(noise.parameters)]
+            for axis, (zero, slopes) in noise.zeros().items():
+                ends[axis] = zero, float(np.linalg.norm(slopes @ of_noise))
+        return self.problem.priors_like(self.posterior.prior, ends)
 
     def _log_volume(self, scale: Array) -> float:
         """By how much the log density of its readings falls when each variable is multiplied by its `scale` (d,)."""
@@ -119,26 +144,18 @@ class Rival:
         slope, curvature = self.estimate.slope_and_curvature
         return 0.0 if self.estimate.converged else float(slope @ solve_regularised(curvature, slope)) / 2
 
-    def lead_over(self, other: "Rival") -> float:
-        """Of a fit of the same series with another noise, or in other coordinates.
-
-        A reading that one of them has set aside counts for it as the outlier that it is.
-        """
-        is_rough = bool(self.problem.varying or other.problem.varying)
-        own, others = (
-            rival.posterior.score
-            - rival.unreached
-            + (rival.shortfall if is_rough else 0.0)
-            + rival.problem.log_density_of_wild
-            for rival in (self, other)
-        )
+    def lead_over(self, other: "Candidate") -> float:
+        """Of a fit of the same series in other coordinates."""
+        own, others = scores([self, other])
         # In the other's standardised units: the user's would favour whichever has set fewer readings aside, or more.
-        return own - others - self._log_volume(self.problem.scaling.scale / other.problem.scaling.scale)
+        return float(
+            own - others - self._log_volume(self.problem.scaling.scale / other.problem.scaling.scale)
+        )
 
     @property
     def evidence(self) -> float:
         score = self.posterior.score
-        return score if self.dense_score is None else (score + self.dense_score) / 2
+        return self.correction + (score if self.dense_score is None else (score + self.dense_score) / 2)
 
     @property
     def log_prior(self) -> float:
@@ -162,6 +179,19 @@ class Rival:
             f"time scale {self.problem.scaling.time / self.model.drift.restoring:.3g}, "
             f"{prior.kept.sum()} monomials, {np.count_nonzero(prior.group_std)} remainders"
         ) + (f", {failed} failed bridges" if failed else "")
+
+
+class Level(NamedTuple):
+    """What the search reaches from one start."""
+
+    best: Candidate
+    alternatives: dict[Candidate, float]  # those that are level with it, and their probabilities
+
+
+def scores(candidates: Sequence[Candidate]) -> Array:
+    """Log probabilities, up to a constant. Those whose noises differ are all judged by the true likelihood."""
+    is_rough = any(candidate.problem.varying for candidate in candidates)
+    return np.array([own.log_probability + (own.shortfall if is_rough else 0.0) for own in candidates])
 
 
 def tuned(estimate: Climb) -> Posterior:
@@ -197,30 +227,37 @@ def rerouted(estimate: Climb, nuisance: Array | None = None) -> Climb:
     return moved
 
 
-def survivors(rivals: list[Rival], margin: float) -> list[Rival]:
+def survivors(candidates: list[Candidate], margin: float) -> list[Candidate]:
     """Best first, without those more than `margin` nats behind and those that found a better one's drift."""
-    least_score = max(rival.score for rival in rivals) - margin
-    exact = sorted((rival for rival in rivals if rival.is_noise_free), key=lambda rival: -rival.log_prior)
-    others = sorted((rival for rival in rivals if not rival.is_noise_free), key=lambda rival: -rival.score)
-    kept: list[Rival] = []
-    for rival in exact + others:
-        distances = [rival.distance_from(better) for better in kept]
-        if min(distances, default=np.inf) < rival.problem.tuning.same_drift:
+    least_score = max(candidate.score for candidate in candidates) - margin
+    exact = sorted(
+        (candidate for candidate in candidates if candidate.is_noise_free),
+        key=lambda candidate: -candidate.log_prior,
+    )
+    others = sorted(
+        (candidate for candidate in candidates if not candidate.is_noise_free),
+        key=lambda candidate: -candidate.score,
+    )
+    kept: list[Candidate] = []
+    for candidate in exact + others:
+        distances = [candidate.distance_from(better) for better in kept]
+        if min(distances, default=np.inf) < candidate.problem.tuning.same_drift:
             # Within one winding the luck of the dense fits does not count: the better choice of terms stays.
             place = int(np.argmin(distances))
             twin = kept[place]
-            better, worse = sorted([twin, rival], key=lambda option: -option.posterior.score)
-            kept[place] = replace(better, period=twin.period or rival.period, dense_score=twin.dense_score)
+            better, worse = sorted([twin, candidate], key=lambda own: -own.posterior.score - own.correction)
+            dense_score = twin.dense_score and twin.dense_score + twin.correction - better.correction
+            kept[place] = replace(better, period=twin.period or candidate.period, dense_score=dense_score)
             logger.info("%s; dropped, as it has the drift of %s", worse, better.name)
-        elif not kept or rival.is_noise_free or rival.score > least_score:
-            kept.append(rival)
-            logger.info("%s", rival)
+        elif not kept or candidate.is_noise_free or candidate.score > least_score:
+            kept.append(candidate)
+            logger.info("%s", candidate)
         else:
-            logger.info("%s; dropped, as it is over %.0f nats behind", rival, margin)
+            logger.info("%s; dropped, as it is over %.0f nats behind", candidate, margin)
     return kept
 
 
-def lead(ranking: list[Rival]) -> float:
+def lead(ranking: list[Candidate]) -> float:
     """By how many nats the first is ahead. Only a period that the user gave may widen the lead of the evidence."""
     if len(ranking) == 1:
         return np.inf
