@@ -23,7 +23,9 @@ from geodrift.analysis.answers.passage import Passage
 from geodrift.analysis.answers.places import completed_state, named_state
 from geodrift.analysis.checks.diagnosis import Diagnosis, diagnose
 from geodrift.analysis.checks.of_given_noise import given_noise
+from geodrift.analysis.drive import as_points, finite_points
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.functions import FittedFunction
 from geodrift.analysis.history import held_out, read_history
 from geodrift.analysis.residuals import Residuals
 from geodrift.analysis.written_equations import WrittenEquations
@@ -32,11 +34,13 @@ from geodrift.data.dates import dates_at
 from geodrift.data.readers.rescaling import Columns
 from geodrift.data.readers.sources import on_clock_of, read_inputs_of, read_points
 from geodrift.data.readers.table import ReadOptions
+from geodrift.data.symbols import symbols_of
 from geodrift.errors import InputError
 from geodrift.methods.estimate import estimate
 from geodrift.methods.preparation import Prepared, prepare
 from geodrift.model.written.statements import Source
 from geodrift.output.plots.drift import drift_chart
+from geodrift.output.plots.functions import function_charts
 from geodrift.output.report.summary import summary
 from geodrift.output.storage.atomic import PathLike
 from geodrift.output.storage.fits import read_fit, write_fit
@@ -75,6 +79,25 @@ class Fit(FittedModel):
 
     def __repr__(self) -> str:
         return summary(self, self.findings(), self.source, self._oracle.warnings)
+
+    def function(self, name: str, points: Any) -> pd.DataFrame:
+        """An unknown function of the equations at the `points`: a row with `estimate` and `standard_error` for each.
+
+        They are (n,) for one argument, or (n, a) in the order of the arguments, or a table with their names.
+        """
+        function = self._function(name)
+        arguments = function.learned.arguments
+        if isinstance(points, pd.DataFrame | dict):
+            spelt = {symbol: column for column in points for symbol in symbols_of(str(column))}
+            for missing in (argument for argument in arguments if argument not in spelt):
+                raise InputError(
+                    f"The points lack {missing!r}. Give a column for each of {', '.join(arguments)}."
+                )
+            points = np.column_stack(
+                np.broadcast_arrays(*(points[spelt[argument]] for argument in arguments))
+            )
+        estimate, root = function.at(finite_points(as_points(points, arguments)))
+        return pd.DataFrame({"estimate": estimate, "standard_error": np.linalg.norm(root, axis=1)})
 
     def findings(self, inputs: Any = None, t: Any = None) -> list[str]:
         """The cycle, the regimes or stable states and the time to tip, in the sentences that open the summary.
@@ -139,11 +162,28 @@ class Fit(FittedModel):
         """
         write_fit(path, self, self.source, force)
 
-    def plot(self, ax: "Axes | None" = None, variables: Sequence[str] | None = None) -> "Axes":
-        """Draw the drift over the data. `variables` names the two to show; by default the first two."""
+    def plot(
+        self, ax: "Axes | None" = None, variables: Sequence[str] | None = None, function: str | None = None
+    ) -> "Axes":
+        """Draw the drift over the data. `variables` names the two to show; by default the first two.
+
+        Or draw an unknown `function` with its band, along its first argument or the one in `variables`.
+        """
         from geodrift.output.charts.axes import draw_on  # matplotlib is slow to import
 
-        return draw_on(ax, drift_chart(self, variables))
+        if function is None:
+            return draw_on(ax, drift_chart(self, variables))
+        charts = {chart.x_label: chart for chart in function_charts(self._function(function))}
+        along = (
+            list(charts)[:1]
+            if variables is None
+            else [variables]
+            if isinstance(variables, str)
+            else variables
+        )
+        if len(along) != 1 or along[0] not in charts:
+            raise InputError(f"`variables` must name one of {', '.join(map(repr, charts))}.")
+        return draw_on(ax, charts[along[0]])
 
     def report(self, path: PathLike, title: str = "Drift fit", *, force: bool = False) -> None:
         """Write one self-contained HTML page: the findings, warnings and notes, then the figures and checks.
@@ -164,6 +204,13 @@ class Fit(FittedModel):
     @cached_property
     def _oracle(self) -> Oracle:
         return Oracle(self)
+
+    def _function(self, name: str) -> FittedFunction:
+        if name not in self.functions:
+            advice = "Write one among the equations, as in g = unknown(x)."
+            known = f"It has {', '.join(map(repr, self.functions))}." if self.functions else advice
+            raise InputError(f"This fit has no unknown function {name!r}. {known}")
+        return self.functions[name]
 
     def _answers(self, inputs: Any = None, t: Any = None) -> Answers:
         return self._oracle.under(inputs, on_clock_of(self.observations, t))
@@ -214,7 +261,7 @@ def fit(
             the estimate of "guided".
         seed: The same seed gives the same result.
         equations: Your own, as {"x": "a - b*x"}, as text or as a file; see docs/equations.md. Other names are
-            parameters, and a variable with no column is hidden. By default the drift is free-form.
+            parameters, a variable with no column is hidden, and unknown(x) is learnt. By default all is learnt.
         order: 2 if the columns are positions, and their velocities were not recorded.
         measurement_error: Its standard deviation, as a number or a (d,) vector; 0 for none, or "estimate". If None,
             a column such as `x_err` gives it row by row, and for the other variables the evidence decides.
@@ -236,7 +283,9 @@ def fit(
     Raises:
         InputError: The data or a setting cannot be used. The message names the cause and the fix.
     """
-    prepared = x if isinstance(x, Prepared) else prepare(x, t, options, log, angle, period, equations)
+    prepared = (
+        x if isinstance(x, Prepared) else prepare(x, t, options, log, angle, period, equations, order, noise)
+    )
     reading = prepared.reading
     screening = prepared.screened()
 

@@ -6,7 +6,7 @@ import pytest
 
 import geodrift
 from geodrift import InputError
-from geodrift.methods.written import choices
+from geodrift.methods.written import noise
 
 
 def assert_near(fit, **truth):
@@ -92,14 +92,10 @@ def test_a_strong_proportional_noise_gives_the_same_parameters_on_either_scale(w
 
 def test_the_bridges_overrule_a_gaussian_filters_wrong_noise_and_error(walk, monkeypatch):
     def misjudged(summit):
-        wrong = choices.with_next_noise(choices.choose_noise(summit))
-        assert any(wrong.powers)
-        return wrong
+        assert summit.has_error
+        return noise._with_forms(summit, ((2,),)).climbed()
 
-    monkeypatch.setattr("geodrift.methods.written.fit.choose_noise", misjudged)
-    monkeypatch.setattr(
-        "geodrift.methods.written.fit.weigh_error", lambda s: choices.by_error_gain(s, s, 3.0)
-    )
+    monkeypatch.setattr("geodrift.methods.written.fit.structured", misjudged)
     x = walk(lambda x, t: -(x - 2) * (x - 3) * (x - 4), 0.6, [[2.0]], 1.5, 400)[:, 0]
     fit = geodrift.fit(x, 1.5, equations={"x": "-k * (x - 2) * (x - 3) * (x - 4)"}, threads=1)
     assert fit.noise_at([2.0]) == pytest.approx(fit.noise_at([4.0]))

@@ -21,3 +21,8 @@ def _transform(uniform: Stored, *, out: Stored) -> None:
     """out = √(−2 ln(1 − u_0)) (cos 2π u_1, sin 2π u_1)."""
     radius = of_llvm("sqrt", at_least(-2 * log(1 - uniform[0]), 0.0))
     out[0], out[1] = (radius * part for part in cosine_and_sine(2 * math.pi * uniform[1]))
+
+
+def evenly_scattered(count: int) -> Array:
+    """(count,) in [0, 1). Steps of the golden ratio fall in with no period."""
+    return np.arange(count) * (np.sqrt(5) - 1) / 2 % 1

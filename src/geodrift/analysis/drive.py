@@ -1,4 +1,4 @@
-"""The inputs and times that a user gives with points, or for a simulation."""
+"""The points, inputs and times that a user gives for a prediction or a simulation."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,6 +9,28 @@ from geodrift.arrays import Array
 from geodrift.data.inputs import CLOCK, Inputs
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
+
+
+def as_points(points: Any, names: tuple[str, ...]) -> Array:
+    """(n, len(names))."""
+    dimension = len(names)
+    try:
+        array = np.asarray(points, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Points must be numbers, in an (n, {dimension}) array: {error}") from None
+    if array.ndim < 2 and (dimension == 1 or array.size == dimension):
+        array = array.reshape(-1, dimension)
+    if array.ndim != 2 or array.shape[1] != dimension:
+        raise InputError(
+            f"Points must have the shape (n, {dimension}), not {array.shape}. The variables are {', '.join(names)}."
+        )
+    return array
+
+
+def finite_points(points: Array) -> Array:
+    if not np.isfinite(points).all():
+        raise InputError("Points must be finite. Remove the rows with NaN or infinity.")
+    return points
 
 
 def drive_at(fitted: Observations, count: int, inputs: Any, t: Any, allows_gaps: bool = False) -> Array:

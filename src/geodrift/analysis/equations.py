@@ -130,11 +130,10 @@ class Equations:
         """
         from geodrift.analysis.symbolic import symbol, total, unknown  # SymPy is slow to import
 
-        variables = self.names[: len(self.components)]
         if noise:
             return {
-                symbol(own.variable): total(own.terms, variables, own.centre)
-                * (unknown(f"s_{place}", variables) if own.factor else 1)
+                symbol(own.variable): total(own.terms, self.names[: len(own.centre)], own.centre)
+                * (unknown(f"s_{place}", self.names[: len(own.centre)]) if own.factor else 1)
                 for place, own in enumerate(self.noise, 1)
             }
         return {
@@ -157,12 +156,13 @@ class Equations:
                 text += f" {symbolic.latex_numbers(term.signed(not text))}" + rf"\,{product}" * (factors != 1)
             return text.strip().removeprefix(r"\,").replace("−", "-")
 
-        rows, variables = [], self.names[: len(self.components)]
+        rows = []
         for place, own in enumerate(self.components, 1):
             rest = symbolic.latex(symbolic.unknown(f"r_{place}", self.names)) * bool(own.remainder_share)
             right = " + ".join(filter(None, [total(own.centred, self.names, self.centre), rest]))
             rows.append((symbolic.latex_rate(own.variable), right or "0"))
         for place, noise in enumerate(self.noise, 1):
+            variables = self.names[: len(noise.centre)]
             right = total(noise.terms, variables, noise.centre)
             if noise.factor:
                 right = rf"\left[{right}\right] {symbolic.latex(symbolic.unknown(f's_{place}', variables))}"
@@ -199,7 +199,8 @@ def noise_equations(
     points = _thinned(points)[:, : len(basis.origin)]
     names = names[: len(basis.origin)]
     values = features_at(basis, points)
-    centre = _centre(points) * (basis.origin != 0)
+    centre = _centre(points)
+    centre[: len(noise.root)] *= basis.origin[: len(noise.root)] != 0
     centre[np.flatnonzero(basis.radii)] = 0
     waves = Waves.of(basis)
     mean_features = features_at(remainder.basis, points).mean(axis=0)
@@ -207,6 +208,8 @@ def noise_equations(
     equations = []
     for axis, exponent in enumerate(remainder(points).T):
         weights = polynomial.coefficients[axis]
+        if not weights.any():  # a position has none
+            continue
         of_polynomial, of_remainder = np.split(noise.root[axis], [len(weights)])
         # The data fix the product well, and how its level is shared out poorly. So the polynomial takes the level.
         level = np.exp(exponent.mean())

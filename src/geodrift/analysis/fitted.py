@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geodrift._numerics.normals import evenly_scattered
 from geodrift._numerics.parallel import available_threads
 from geodrift.analysis.course import Course, Pace, Paths, States
-from geodrift.analysis.drive import drive_along, drive_at
+from geodrift.analysis.drive import as_points, drive_along, drive_at, finite_points
 from geodrift.analysis.equations import Equations, noise_equations, read_equations
 from geodrift.analysis.fitted_noise import FittedNoise
+from geodrift.analysis.functions import FittedFunction
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import Measurement
 from geodrift.analysis.residuals import Residuals, residuals
@@ -37,6 +39,7 @@ from geodrift.model.varying_noise import VaryingNoise, grid_rate
 from geodrift.tuning import TUNING
 
 _MOST_SIMULATION_STEPS = 100_000_000
+_DRIVES = 200  # over which a noise is averaged
 _UNSTATED = Measurement.assumed(0)
 
 
@@ -138,21 +141,34 @@ class FittedModel:
         )
         return np.sqrt(sum(squares)) if self.alternatives else self.posterior.std(points)
 
-    def noise_at(self, points: ArrayLike) -> Array:
-        """The noise's covariance σσᵀ at each point: (n, d) -> (n, d, d)."""
-        points = self._points(points)
+    def noise_at(self, points: ArrayLike, inputs: Any = None, t: Any = None) -> Array:
+        """The noise's covariance σσᵀ at each point: (n, d) -> (n, d, d).
+
+        With neither `inputs` nor `t`, a noise that depends on them is averaged over those of the data.
+        """
+        if inputs is not None or t is not None:
+            return self.covariance_at(self._driven(points, inputs, t))
+        states = self._points(points)
+        data = self.observations
+        rows = (len(data.x) * evenly_scattered(_DRIVES)).astype(int)
+        drives = np.unique(data.inputs.beside(data.x[:, :0])[rows], axis=0)
+        total = sum(self.covariance_at(np.hstack([states, np.tile(u, (len(states), 1))])) for u in drives)
+        return np.asarray(total / len(drives))
+
+    def covariance_at(self, points: Array) -> Array:
+        """σσᵀ, (n, d + k) -> (n, d, d)."""
         if self.noise_profile is None:
             return np.tile(self.noise_covariance, (len(points), 1, 1))
-        if isinstance(self.posterior, WrittenPosterior):
-            return self.posterior.variances(points)[:, None] * np.eye(len(self.names))
-        return self.model.noise.covariance_at(points)
+        if self.written:
+            return self.written.variances(points)[:, None] * np.eye(len(self.names))
+        return self.noise_profile.values(points.T).T[:, None] * self.noise_covariance
 
     def equations(self) -> Equations | WrittenEquations:
         """The kept terms of the drift and of a varying noise, or the parameters of written equations, with standard
         errors. Print it, or read its fields.
         """
         if isinstance(self.posterior, WrittenPosterior):
-            return WrittenEquations.of(self.posterior, self.observations)
+            return self._written_equations
         inputs = self.observations.inputs
         points = with_pulses(self.observations, inputs.beside(self.completed.x))
         others = [(other.fitted.posterior.field, other.probability) for other in self.alternatives]
@@ -161,6 +177,29 @@ class FittedModel:
             return equations
         noise = noise_equations(self.varying_noise, points, equations.names, self.noise_form == AUTOMATIC)
         return replace(equations, noise=noise)
+
+    @cached_property
+    def functions(self) -> dict[str, FittedFunction]:
+        """Those that written equations leave unknown, by name."""
+        if not self.written or not self.written.system.learned:
+            return {}
+        system = self.written.system
+        seen = system.coordinates_at(self.completed.inputs.beside(self.completed.x))
+        functions = {}
+        for own in system.learned:
+            periods = np.array(own.periods)
+            points = seen[:, own.coordinates]
+            points[:, periods > 0] %= periods[periods > 0]
+            functions[own.name] = FittedFunction(own, self._written_candidates, points)
+        return functions
+
+    @property
+    def _written_candidates(self) -> list[tuple[WrittenPosterior, float]]:
+        return [(model.written, probability) for model, probability in self.candidates if model.written]
+
+    @cached_property
+    def _written_equations(self) -> WrittenEquations:
+        return WrittenEquations.of(self._written_candidates, self.observations, self.functions.values())
 
     def simulate(
         self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0, inputs: Any = None
@@ -232,10 +271,13 @@ class FittedModel:
     def model(self) -> Model[Field]:
         """The posterior mean of the drift, with the noise and the error, from the first observation."""
         states, observation, _ = self.lifted
-        noise, starts = self.view.noise(self.noise_covariance, states), filled(states.intervals()).start
+        noise = self.view.noise(self.noise_covariance, states)
+        intervals = filled(states.intervals())
+        starts = intervals.start
         if self.noise_profile is not None and not isinstance(noise, VaryingNoise):
-            rate = grid_rate(self.noise_profile, np.diag(noise.covariance), starts, states.usual_step, TUNING)
-            noise = VaryingNoise.fixed(noise.root, self.noise_profile, rate)
+            points = intervals.inputs.beside(starts)
+            rate = grid_rate(self.noise_profile, np.diag(noise.covariance), points, states.usual_step, TUNING)
+            noise = VaryingNoise.fixed(noise.root, self.noise_profile, max(rate, noise.rate))
         drift = self.posterior.field.pruned()
         if isinstance(self.posterior, LaplaceDrift) and len(drift.coefficients) > TUNING.few_variables:
             drift = drift._replace(support=drift.coefficients != 0)  # a sweep would be slow in all of them
@@ -314,23 +356,8 @@ class FittedModel:
         return np.hstack([states, drive_at(self.observations, len(states), inputs, t)])
 
     def _points(self, points: ArrayLike) -> Array:
-        dimension = len(self.names)
-        try:
-            array = np.asarray(points, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"Points must be numbers, in an (n, {dimension}) array: {error}") from None
-        if array.ndim < 2 and (dimension == 1 or array.size == dimension):
-            array = array.reshape(-1, dimension)
-        if array.ndim != 2 or array.shape[1] != dimension:
-            raise InputError(
-                f"Points must have the shape (n, {dimension}), not {array.shape}. "
-                f"The variables are {', '.join(self.names)}."
-            )
-        if np.isnan(array).any():
-            array = self._with_own_rows_completed(array)
-        if not np.isfinite(array).all():
-            raise InputError("Points must be finite. Remove the rows with NaN or infinity.")
-        return array
+        array = as_points(points, self.names)
+        return finite_points(self._with_own_rows_completed(array) if np.isnan(array).any() else array)
 
     def _with_own_rows_completed(self, points: Array) -> Array:
         """A fitted row that has missing cells stands for its state, so that `drift(observations.x)` works."""

@@ -22,13 +22,17 @@ class FittedNoise:
         """From a profile whose mean is 1."""
         terms, variance = len(profile.polynomial.basis.powers), np.diag(covariance)
         root = joint.root_of("noise_profile").reshape(*profile.coefficients.shape, -1).copy()
-        root[:, :terms] += 2 * profile.polynomial.coefficients[:, :, None] * joint.root_of("noise")[:, None]
+        is_noisy = variance > 0
+        root[is_noisy, :terms] += (
+            2 * profile.polynomial.coefficients[is_noisy, :, None] * joint.root_of("noise")[:, None]
+        )
         root[:, :terms] *= variance[:, None, None]
         return cls(profile.times(variance), root)
 
     def log_std(self, points: Array) -> Array:
-        """(n, d) -> (n, d): the standard error of ln σ."""
-        values, slopes = self.profile.pulled_back(
-            points.T[:, None], np.ones((points.shape[1], 1, len(points)))
-        )
-        return np.linalg.norm(np.einsum("naf,afr->nar", slopes, self.root), axis=2) / values / 2
+        """(n, d + k) -> (n, d): the standard error of ln σ. NaN for a position, which has no noise."""
+        with np.errstate(invalid="ignore"):
+            values, slopes = self.profile.pulled_back(
+                points.T[:, None], np.ones((len(self.root), 1, len(points)))
+            )
+            return np.linalg.norm(np.einsum("naf,afr->nar", slopes, self.root), axis=2) / values / 2

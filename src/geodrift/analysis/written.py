@@ -97,7 +97,7 @@ class WrittenPosterior(View):
 
     def std(self, points: Array) -> Array:
         """(n, d + k) -> (n, d), from the uncertainty of the parameters alone."""
-        fields = Fields(self.system, np.arange(len(self.system.parameters)))
+        fields = Fields(self.system, np.arange(self.system.slots.waves.stop))
         basis, root = fields.drift(self.values, self.frame).basis, fields.drifts.directions @ self.root
         chunks = np.array_split(points, 1 + len(points) // _CHUNK)
         return np.concatenate(
@@ -115,7 +115,7 @@ class WrittenPosterior(View):
         return noise.profile if isinstance(noise, VaryingNoise) else None
 
     def variances(self, points: Array) -> Array:
-        """σ², (n, d) -> (n, d)."""
+        """σ², (n, d + k) -> (n, d)."""
         return np.maximum(self._fields.variance(self.values, self.frame)(points), 0)
 
     def names(self, data: Observations) -> tuple[str, ...]:
@@ -179,7 +179,7 @@ class WrittenPosterior(View):
 
     def _readings(self, values: Array) -> Tape:
         tape = self._reading_tape
-        return tape._replace(numbers=np.append(values[: self.system.slots.powers.stop], tape.numbers))
+        return tape._replace(numbers=np.append(values[self.system.slots.taped], tape.numbers))
 
     def _mapped(self, data: Observations, error: Array, guess: Array) -> Mapped:
         """Each row's readings, linearised at the `guess`, update a vague law round it."""

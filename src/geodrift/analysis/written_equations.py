@@ -1,14 +1,16 @@
 """Written equations as a fit shows them: what each name was taken for, and the parameters' values."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from geodrift.analysis.functions import FittedFunction, FunctionSummary
 from geodrift.analysis.written import Omission, WrittenPosterior
 from geodrift.data.observations import Observations
 from geodrift.model.written.statements import Statements
-from geodrift.model.written.system import POWERS, in_order
+from geodrift.model.written.system import POWERS, in_order, input_names
 
 
 class Parameter(NamedTuple):
@@ -38,15 +40,27 @@ class WrittenEquations:
     hidden: tuple[str, ...]  # the variables that no column reads directly
     inputs: tuple[str, ...]
     omission: Omission  # what a free-form drift adds: its `gain` in nats, and its `terms` in words
+    functions: tuple[FunctionSummary, ...] = ()  # those that were unknown: `name`, `arguments` and `formula`
 
     @classmethod
-    def of(cls, posterior: WrittenPosterior, data: Observations) -> Self:
-        posterior = posterior.stated
+    def of(
+        cls,
+        candidates: Sequence[tuple[WrittenPosterior, float]],
+        data: Observations,
+        functions: Iterable[FittedFunction],
+    ) -> Self:
+        """Of the first of the `candidates`. The others, by their probabilities, widen the standard errors."""
+        posterior = candidates[0][0].stated
+        own = posterior.system.slots.own
+        errors = np.sqrt(
+            sum(
+                share * (other.stated.standard_errors**2 + (other.stated.values - posterior.values) ** 2)[own]
+                for other, share in candidates
+            )
+        )
         system, statements = posterior.system, posterior.system.statements
         parameters = []
-        for name, value, error in zip(
-            system.parameters, posterior.values, posterior.standard_errors, strict=False
-        ):
+        for name, value, error in zip(system.parameters, posterior.values[own], errors, strict=True):
             note = "at its bound" if value in statements.bounds.get(name, ()) else ""
             parameters.append(Parameter(name, float(value), float(error), note))
         fixed = {
@@ -58,8 +72,9 @@ class WrittenEquations:
             (*lines, *_found_noises(posterior)),
             tuple(parameters),
             system.hidden,
-            data.inputs.names,
+            input_names(data.inputs),
             posterior.omission,
+            tuple(function.summary for function in functions),
         )
 
     @property
@@ -79,6 +94,7 @@ class WrittenEquations:
                 "",
                 "Parameters:" + "   none" * (not values),
                 *values,
+                *(["Learned:", *(f"  {function}" for function in self.functions)] if self.functions else []),
                 f"Hidden:       {', '.join(self.hidden) or 'none'}",
                 *([f"Inputs:       {', '.join(self.inputs)}"] if self.inputs else []),
                 f"Free form:    {self.verdict}",
@@ -90,14 +106,15 @@ class WrittenEquations:
     def to_sympy(self, noise: bool = False, estimates: bool = True) -> dict[Any, Any]:
         """Each variable's symbol with its drift, or with its σ² if its `noise` is among the lines.
 
-        The parameters are replaced by their `estimates`, or else stay symbols.
+        The parameters are replaced by their `estimates`, or else stay symbols. An unknown function stays undefined.
         """
-        from geodrift.analysis.symbolic import number, symbol, written  # SymPy is slow to import
+        from geodrift.analysis.symbolic import number, symbol, unknown, written  # SymPy is slow to import
 
         statements = self._statements
         meanings = {p.name: number(p.estimate) for p in self.parameters} if estimates else {}
         for name in in_order(statements.equalities):
-            meanings[name] = written(statements.equalities[name], meanings)
+            value = statements.equalities[name]
+            meanings[name] = unknown(name, value.unknown_of) if value.unknown_of else written(value, meanings)
         chosen, power = (statements.noises, 2) if noise else (statements.drifts, 1)
         return {symbol(name): written(expression, meanings) ** power for name, expression in chosen.items()}
 

@@ -21,7 +21,8 @@ def run(arguments: Namespace) -> None:
     folder = arguments.out or Path(f"{Path(arguments.file.name.removesuffix('.gz')).stem}-fit")
     saved, page = folder / "fit.nc", folder / "report.html"
     scales = arguments.log, arguments.angle, arguments.period
-    prepared = prepare(arguments.file, None, read_options(arguments), *scales, arguments.equations)
+    model = {name: getattr(arguments, name) for name in ("equations", "order", "noise")}
+    prepared = prepare(arguments.file, None, read_options(arguments), *scales, **model)
     _check_outputs(saved, page, arguments)
     print(prepared.reading, flush=True)
 

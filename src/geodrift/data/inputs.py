@@ -99,6 +99,10 @@ class Inputs:
     def take(self, rows: Indices | Mask | slice) -> Self:
         return replace(self, clock=self.clock[rows]) if self else self
 
+    def later(self, delays: Array) -> Self:
+        """So long (n,) after each row."""
+        return replace(self, clock=self.clock + delays) if self else self
+
     def beside(self, states: Array) -> Array:
         """(n, d) -> (n, d + k), with the values at each row."""
         return (

@@ -138,6 +138,11 @@ class Observations:
         return tuple(self.logs[a].column if a in self.logs else name for a, name in enumerate(self.names))
 
     @property
+    def is_bare(self) -> bool:
+        """Its columns came without names."""
+        return self.columns == tuple(f"x{axis + 1}" for axis in range(self.dimension))
+
+    @property
     def elapsed(self) -> Array:
         """(n,) the time since the start of each row's trajectory."""
         _, first, run = np.unique(self.trajectory, return_index=True, return_inverse=True)

@@ -29,6 +29,7 @@ from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.grids import block_size, halvings, refined
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.model.drift.field import Field, evaluate, features
+from geodrift.model.profile import noise_drive, with_drive
 from geodrift.model.sde import Model
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.protocol import Quadratic
@@ -41,7 +42,7 @@ class _Flight(NamedTuple):
 
     links: Links
     middles: Array  # (d + k, n, J, B) of the steps of flow, with their inputs
-    departures: Array  # (d, n + 1, J, B) of the noises
+    departures: Array  # (d + k, n + 1, J, B) of the noises, likewise
     roots: Array  # (n, d, d, B) of V before each step of flow
     slopes: Array  # (n, d, d, B) F
     durations: Array  # (n + 1, B) of the noises
@@ -216,7 +217,7 @@ def _fly(model: Model[Field], start: Gaussians, duration: Array, drive: Array) -
     durations = np.r_[0.5, np.ones(steps - 1), 0.5][:, None] * step
     middles, departures = (
         np.empty((dimension + drive.shape[1], steps, len(weights), count)),
-        np.empty((dimension, steps + 1, len(weights), count)),
+        with_drive(np.empty((dimension, steps + 1, len(weights), count)), noise_drive(drive)),
     )
     roots, slopes = np.empty((2, steps, *unit.shape))
 
@@ -232,13 +233,15 @@ def _fly(model: Model[Field], start: Gaussians, duration: Array, drive: Array) -
             return covariance * model.noise.profile.means(departures[:, t], weights)[0]
         return covariance
 
-    departures[:, 0] = start.mean + np.einsum("aak,aj->ajk", np.sqrt(np.abs(start.covariance)), pattern)
+    departures[:dimension, 0] = start.mean + np.einsum(
+        "aak,aj->ajk", np.sqrt(np.abs(start.covariance)), pattern
+    )
     mean, flow, spread = start.mean, unit, noise(0)
     for t in range(steps):
         roots[t] = cholesky(spread + product(product(flow, start.covariance), transposed(flow)))
         z = mean + np.einsum("abk,bj->ajk", roots[t], pattern)
         middles[:dimension, t] = z + step / 2 * drift(z, t)
-        departures[:, t + 1] = moved = z + step * drift(middles[:dimension, t], t)
+        departures[:dimension, t + 1] = moved = z + step * drift(middles[:dimension, t], t)
         mean = (weights @ moved)[:, None]
         slopes[t] = product((pattern * weights) @ moved, lower_inverse(roots[t]))
         flow = product(slopes[t], flow)

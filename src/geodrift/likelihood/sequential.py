@@ -7,7 +7,7 @@ linearised where it leaves the state (Bell and Cathey 1993).
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -69,24 +69,28 @@ def _filter(
     """
     misses, variances, states, mean, covariance = out
     (dimension,), inputs = mean.shape, rows.inputs.shape[1]
-    drift, noise, reading = (
-        _Function(tape, others, sets.values)
-        for tape, others in zip(tapes, (dimension + inputs, dimension, dimension + inputs), strict=True)
-    )
+    drift, noise, reading = (_Function(tape, dimension + inputs, sets.values) for tape in tapes)
+    drive_of_noise = noise.registers[dimension : dimension + inputs]
     mean[...], covariance[...] = law
     z = empty(2 * dimension + 1, dimension)
     for row in loop(rows.counts.shape[0]):
         steps, step = rows.counts[row], rows.step[row]
+        drive_of_noise[...] = rows.inputs[row]
         for t in loop(steps + 1):
             with when(t > (-1 if varies else 0)):
                 _spread(mean, covariance, z)
             with when(t > 0):
                 drift.registers[dimension : dimension + inputs] = rows.drive[rows.first[row] + t - 1]
+                drive_of_noise[...] = rows.drive[rows.first[row] + t - 1]
                 for j in loop(z.shape[0]):
                     z[j].add(step * drift.at(held(z[j] + step * 0.5 * drift.at(z[j])[:, 0]))[:, 0])
                 _gather(z, mean, covariance)
             duration = where((t > 0) & (t < steps), step, step * 0.5)
             if varies:
+                with when(t < steps):  # as `profile.noise_drive`
+                    drive_of_noise.add(
+                        where(t > 0, 0.5, 1.0) * (rows.drive[rows.first[row] + t] - drive_of_noise)
+                    )
                 sizes = empty(*z.shape)
                 for j in loop(z.shape[0]):
                     sizes[j] = noise.at(z[j])[:, 0]
@@ -111,7 +115,7 @@ def _filter(
 
 
 class _Function:
-    """A tape in a kernel, whose arguments are the state, perhaps the inputs, and a set's `values`."""
+    """A tape in a kernel, whose arguments are the state, the inputs, and a set's `values`."""
 
     def __init__(self, tape: Any, others: Whole, values: Stored) -> None:
         self._tape, self.registers = tape, loaded(tape, others + values.shape[0])
@@ -205,11 +209,12 @@ class SequentialFilter:
 
     @cached_property
     def tapes(self) -> tuple[Tape, Tape, Tape]:
-        system, (states, inputs, values) = self.system, self.system.arguments
+        system = self.system
+        tape = partial(system.recorder.tape, system.recorder.arguments)
         return (
-            system.recorder.tape([*states, *inputs, *values], [[f] for f in system.drifts]),
-            system.recorder.tape([*states, *values], [[f] for f in system.variances]),
-            system.recorder.tape([*states, *inputs, *values], system.with_gradients(system.readings)),
+            tape([[f] for f in system.drifts]),
+            tape([[f] for f in system.variances]),
+            tape(system.with_gradients(system.readings)),
         )
 
     @cached_property
@@ -247,9 +252,10 @@ class SequentialFilter:
     def _filtered(self, values: Array) -> tuple[Array, ...]:
         system, slots = self.system, self.system.slots
         taken, errors, mean, variance = (
-            np.array(values[place], order="C") for place in (slice(slots.powers.stop), *slots[-3:])
+            np.array(values[place], order="C") for place in (slots.taped, *slots[-3:])
         )
-        sigma = np.sqrt(np.abs(run(self.tapes[1], np.vstack([0 * mean, taken]))))
+        anywhere = np.zeros((len(system.recorder.arguments) - len(taken), values.shape[1]))
+        sigma = np.sqrt(np.abs(run(self.tapes[1], np.vstack([anywhere, taken]))))
         noise = np.ascontiguousarray(system.correlations(values) * sigma * sigma[:, 0])
         sets = Sets(taken, noise, errors, mean, variance)
         law, options = (

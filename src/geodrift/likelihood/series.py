@@ -85,7 +85,7 @@ class SeriesLikelihood(ABC):
         used, features = np.unique(features, return_inverse=True)
         values = features_at(self.model.drift.basis, points)[:, used]
         if isinstance(noise, VaryingNoise):
-            variances = np.diagonal(noise.covariance_at(points[:, : len(noise.root)]), axis1=1, axis2=2)
+            variances = np.diagonal(noise.covariance_at(points), axis1=1, axis2=2)
             own = [values[:, features[outputs == output]] for output in range(len(noise.root))]
             drift = block_diag(
                 *(part.T / variance @ part for part, variance in zip(own, variances.T, strict=True))

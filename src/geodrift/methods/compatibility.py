@@ -6,12 +6,11 @@ from geodrift.analysis.checks.base import listed
 from geodrift.data.dependence import dependent_inputs
 from geodrift.data.observations import MAX_DIMENSION, Observations
 from geodrift.errors import InputError
-from geodrift.model.noise import VARYING_FORMS
 from geodrift.model.written.system import System
 from geodrift.tuning import TUNING
 
 
-def check_order(order: int, data: Observations, noise: str, polynomial: bool) -> None:
+def check_order(order: int, data: Observations, polynomial: bool) -> None:
     if order not in (1, 2) or isinstance(order, bool):
         raise InputError(
             f"`order` must be 1, or 2 for positions whose velocities were not recorded; not {order!r}."
@@ -20,10 +19,6 @@ def check_order(order: int, data: Observations, noise: str, polynomial: bool) ->
         return
     if not polynomial:
         raise InputError("With order=2, leave out polynomial=False (--no-polynomial).")
-    if noise in VARYING_FORMS:
-        raise InputError(
-            f"With order=2 the noise is the same in all states. Leave out noise={noise!r}, or write the equations."
-        )
     if 2 * data.dimension > MAX_DIMENSION:
         raise InputError(
             f"With order=2 the limit is {MAX_DIMENSION // 2} columns. "
@@ -32,16 +27,19 @@ def check_order(order: int, data: Observations, noise: str, polynomial: bool) ->
 
 
 def check_equations(system: System, order: int, noise: str, polynomial: bool, has_sigma: bool) -> None:
-    if order != 1:
-        raise InputError("With equations, write x'' = … for a second-order one, and leave out `order`.")
+    statements = system.statements
+    if order != 1 and not (order == 2 and any(statements.forced(name) != name for name in statements.drifts)):
+        raise InputError(
+            "These equations are not of that order. Write x'' = … for the second, or leave out `order`."
+        )
     if not polynomial:
-        raise InputError("With equations, leave out polynomial=False (--no-polynomial).")
-    if noise == "smooth":
-        raise InputError("With equations, write the noise among them, as noise(x) = s*sqrt(x).")
-    if system.statements.noises and has_sigma:
+        raise InputError(
+            "With equations, leave out polynomial=False (--no-polynomial), and write unknown(x)."
+        )
+    if statements.noises and has_sigma:
         raise InputError("The equations give a noise, and so does `sigma`. Keep one of the two.")
     if noise == "full" and any(system.varies(np.zeros(system.size))):
-        raise InputError("A noise that depends on the state has no correlations. Leave out noise='full'.")
+        raise InputError("A noise that varies has no correlations. Leave out noise='full'.")
 
 
 def check_free_form_inputs(data: Observations) -> None:
@@ -55,6 +53,9 @@ def check_free_form_inputs(data: Observations) -> None:
             f"{dependence}, so its own effect cannot be learnt. Leave it out (with --columns, or columns= in "
             "Python), and the drift will include that effect. To learn it, let the input vary on its own too."
         )
+
+
+def check_seasons(data: Observations) -> None:
     for period in data.inputs.seasons:
         # At uneven times the readings fall on all phases, however far apart they are.
         if period <= 2 * data.usual_step and np.ptp(data.intervals().duration) < 1e-6 * period:

@@ -21,6 +21,7 @@ from geodrift.methods.compatibility import (
     check_equations,
     check_free_form_inputs,
     check_order,
+    check_seasons,
     check_varying_form,
 )
 from geodrift.methods.guided.fit import fit_guided
@@ -75,8 +76,9 @@ def estimate(
     if system:
         check_equations(system, order, noise, polynomial, sigma is not None)
     else:
-        check_order(order, observations, noise, polynomial)
+        check_order(order, observations, polynomial)
         check_free_form_inputs(observations)
+    check_seasons(observations)
     error = measurement_error_of(measurement_error, observations.dimension)
     if error is not None:
         observations = replace(observations, errors=None)

@@ -11,6 +11,7 @@ from geodrift.data.readers.table import ReadOptions
 from geodrift.data.screening import Screening, screen
 from geodrift.errors import InputError
 from geodrift.methods.written.binding import bind
+from geodrift.model.noise import AUTOMATIC
 from geodrift.model.written.forcing import with_forcing
 from geodrift.model.written.statements import Source, Statements
 from geodrift.model.written.system import System
@@ -35,6 +36,8 @@ def prepare(
     angle: Columns,
     period: float | None,
     equations: Source | None,
+    order: int = 1,
+    noise: str = AUTOMATIC,
 ) -> Prepared:
     statements = None if equations is None else Statements.of(equations)
     if isinstance(source, Reading):
@@ -47,7 +50,7 @@ def prepare(
     if statements is None:
         return Prepared(reading)
     system, observations, unused, warnings = bind(
-        statements, reading.observations, reading.others, reading.time_name
+        statements, reading.observations, reading.others, reading.time_name, order, noise
     )
     notes = (
         [f"The equations do not use {', '.join(map(repr, unused[:12]))}{' and others' * (len(unused) > 12)}."]
@@ -63,6 +66,8 @@ def prepare(
     return Prepared(reading, system)
 
 
-def _mentions(statements: Statements) -> Mentions:
+def _mentions(statements: Statements) -> Mentions | None:
+    if statements.has_only_noise:  # every column is a variable, as without equations
+        return None
     defined = (*statements.drifts, *statements.equalities)
     return Mentions(defined, tuple(name for name in statements.used if name not in defined))

@@ -20,12 +20,12 @@ _LEAST = 1e-3  # of the mean variance: below, ln q goes on as a straight line
 
 
 def barrier(noise: VaryingNoise, states: Array) -> Quadratic:
-    """In the noise's parameters, for readings `states` (n, d)."""
+    """In the noise's parameters, for readings `states` (n, d + k)."""
     polynomial = noise.profile.polynomial
     features = features_at(polynomial.basis, states)
     size = len(noise.parameters)
     value, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
-    own = slice(len(noise.root), None)
+    own = slice(size - len(noise.weights), None)
     for axis in np.flatnonzero(polynomial.coefficients[:, 1:].any(axis=1)):
         heights = features @ polynomial.coefficients[axis]
         held = np.maximum(heights, _LEAST)

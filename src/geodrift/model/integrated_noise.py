@@ -25,6 +25,10 @@ class IntegratedNoise(Noise):
         return cls(block_diag(shares[:, None] * noise.root, noise.root), noise, shares, rate=rate)
 
     @property
+    def positions(self) -> int:
+        return len(self.shares)
+
+    @property
     def parameters(self) -> Array:
         count = len(self.shares)
         return replace(self.of_velocities, root=self.root[count:, count:]).parameters

@@ -45,19 +45,19 @@ class Noise:
         return self.root @ self.root.T
 
     def sizes_at(self, points: Array) -> Array:
-        """(n, d) -> (n, d): the factors on the rows of `root`, for a noise that depends on the state."""
-        return np.ones(points.shape)
+        """(n, d + k) -> (n, d): the factors on the rows of `root`, for a noise that varies."""
+        return np.ones((len(points), len(self.root)))
 
     def covariance_at(self, points: Array) -> Array:
-        """(n, d) -> (n, d, d)."""
+        """(n, d + k) -> (n, d, d)."""
         sizes = self.sizes_at(points)
         return sizes[:, :, None] * self.covariance * sizes[:, None]
 
     def spread_slopes(self, responses: Array, durations: Array, points: Array, weights: Array) -> Array:
         """(B, d, d, q) the derivatives in θ of Σ_t h_t Ψ_t D Ψ_tᵀ, for B intervals of n noises.
 
-        Ψ is `responses` (n, d, d, B), and h `durations` (n, B). A D that varies is averaged over `points` (d, n, J, B),
-        with the `weights` (J,).
+        Ψ is `responses` (n, d, d, B), and h `durations` (n, B). A D that varies is averaged over `points`
+        (d + k, n, J, B), with the `weights` (J,).
         """
         steps, dimension, _, count = responses.shape
         rooted = (responses * np.sqrt(durations)[:, None, None]).transpose(3, 1, 0, 2).copy()  # (B, d, n, d)

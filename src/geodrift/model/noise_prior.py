@@ -30,7 +30,9 @@ class NoisePrior:
     intervals: int
     split: float
     errors: int = 0  # how many are estimated
-    states: Array | None = None  # (n, d) that were read exactly, and at which a varying noise has not ended
+    states: Array | None = (
+        None  # (n, d + k) that were read exactly, and at which a varying noise has not ended
+    )
 
     @cached_property
     def log_scales(self) -> Mask:
@@ -42,7 +44,7 @@ class NoisePrior:
             return Quadratic(0.0, parameters, parameters, np.empty((0, 0)))
         of_noise, of_errors = np.split(parameters, [len(parameters) - self.errors])
         noise = self.form.at(of_noise)
-        own = slice(len(noise.shares) if isinstance(noise, IntegratedNoise) else 0, None)
+        own = slice(noise.positions if isinstance(noise, IntegratedNoise | VaryingNoise) else 0, None)
         sigma = np.diag(noise.root)[own]
         sizes, errors = self._tie(np.log(sigma)), self._tie(of_errors)
         floors = self.intervals * (self.least[own] / sigma) ** 2

@@ -8,11 +8,11 @@ Over n steps from x to y there are n free points:
 
 The midpoint z_t + ½h f(z_t) has had flow and noise for the same time, (t + ½)h: it is the sample of the path.
 A σ that depends on the state is taken where each noise starts, as Itô's convention has it. The order is then one.
-An input enters each step of flow by its mean over that step.
+An input enters each step of flow, and each noise, by its mean over the time for which that stands.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ from geodrift.data.inputs import NO_INPUTS, Inputs
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.program import linearise_into
 from geodrift.model.noise import Noise
-from geodrift.model.profile import Profile, reflected, stretched
+from geodrift.model.profile import Profile, noise_drive, reflected, stretched
 from geodrift.model.varying_noise import VaryingNoise
 
 _STEPS_AT_ONCE = 100_000  # between two such calls Python can handle a signal
@@ -41,6 +41,7 @@ _LEAST_SHARE = 2.0**-8  # of a step: a path that needs less is exploding
 class _Kicks(NamedTuple):
     steps: Array  # (n,) of the flow before each; the first of an interval has none
     drive: Array  # (n, k) of that flow
+    noise_drive: Array  # (n, k) of each
     spans: Array  # (n,) of time, for which each stands
     is_last: Mask  # (n,) of its interval
 
@@ -61,8 +62,8 @@ class Splitting:
         for run in self._kicks(durations, 1 + _STEPS_AT_ONCE // max(len(starts), LANES)):
             normals = random.standard_normal((len(run.spans), *state.shape))
             kicks = noise.root @ normals * np.sqrt(run.spans)[:, None, None]
-            steps, drive = (part[..., None].repeat(len(starts), axis=-1) for part in (run.steps, run.drive))
-            found = _integrated(drift, state, steps, drive, kicks, _profile(noise))
+            steps, *drives = (part[..., None].repeat(len(starts), axis=-1) for part in run[:3])
+            found = _integrated(drift, state, steps, drives, kicks, _profile(noise))
             states.append(found[run.is_last].swapaxes(1, 2))
             state = found[-1]
         return np.concatenate(states).swapaxes(0, 1)
@@ -77,11 +78,12 @@ class Splitting:
             numbers = np.arange(first, min(first + most, total))
             rows = np.searchsorted(lasts, numbers)
             place, step = numbers - lasts[rows] + counts[rows], durations[rows] / np.maximum(counts[rows], 1)
-            if inputs := self.inputs.take(rows):
-                inputs = replace(inputs, clock=inputs.clock + np.maximum(place - 1, 0) * step)
             is_last = place == counts[rows]
             spans = np.where((place == 0) | is_last, step / 2, step)
-            yield _Kicks(step * (place > 0), inputs.over(step, 1)[0].T, spans, is_last)
+            inputs = self.inputs.take(rows)
+            drive = inputs.later(np.maximum(place - 1, 0) * step).over(step, 1)[0].T
+            of_noise = inputs.later(np.maximum(place - 0.5, 0) * step).over(spans, 1)[0].T
+            yield _Kicks(step * (place > 0), drive, of_noise, spans, is_last)
 
     def ends(self, drift: Field, noise: Noise, starts: Array, durations: Array, random: Generator) -> Array:
         steps = step_count(durations, self.longest_step)
@@ -133,22 +135,28 @@ def integrate(
 ) -> Array:
     """Every z, in the shape of the `kicks` η (n + 1, d, N, B), from `start` (d, N, B) under `drive` (n, k, B)."""
     steps, (_, paths, count) = len(kicks) - 1, start.shape
-    flows = np.zeros((steps + 1, paths, count)), np.zeros((steps + 1, drive.shape[1], paths, count))
-    flows[0][1:], flows[1][1:] = step, drive[:steps, :, None]
-    start, step, drive, noises = (
-        part.reshape(*part.shape[:-2], paths * count) for part in (start, *flows, kicks)
+    flows = np.zeros((steps + 1, paths, count))
+    flows[1:] = step
+    drives = np.zeros((2, steps + 1, drive.shape[1], paths, count))
+    drives[0, 1:] = drive[:steps, :, None]
+    drives[1] = noise_drive(drive)[: steps + 1, :, None]
+    start, step, drives, noises = (
+        part.reshape(*part.shape[:-2], paths * count) for part in (start, flows, drives, kicks)
     )
-    return _integrated(field, start, step, drive, noises, profile).reshape(kicks.shape)
+    return _integrated(field, start, step, list(drives), noises, profile).reshape(kicks.shape)
 
 
 def _integrated(
-    field: Field, start: Array, steps: Array, drive: Array, kicks: Array, profile: Profile | None
+    field: Field, start: Array, steps: Array, drives: list[Array], kicks: Array, profile: Profile | None
 ) -> Array:
-    """The state after each of the `kicks` (n, d, N), before which come `steps` (n, N) under `drive` (n, k, N)."""
+    """The state after each of the `kicks` (n, d, N), before which come `steps` (n, N).
+
+    The `drives` (n, k, N) are those of the steps and of the kicks.
+    """
     most_bend, program = _MOST_BEND * field.basis.scale[: len(start)], field.program(False)
     out, stretch = np.empty(kicks.shape), profile and profile.program()
     return _integrate(
-        start, steps, drive, kicks, out=out, program=program, most_bend=most_bend, profile=stretch
+        start, steps, *drives, kicks, out=out, program=program, most_bend=most_bend, profile=stretch
     )
 
 
@@ -157,6 +165,7 @@ def _integrate(
     start: Stored,
     steps: Stored,
     drive: Stored,
+    drive_of_kicks: Stored,
     kicks: Stored,
     *,
     out: Stored,
@@ -170,7 +179,7 @@ def _integrate(
         with when(anywhere(steps[t] > 0)):
             _flow(program, moved, steps[t], drive[t], most_bend)
         if profile:
-            kicked = moved + kicks[t] * stretched(profile, moved, 1.0)
+            kicked = moved + kicks[t] * stretched(profile, moved, drive_of_kicks[t], 1.0)
             z.assign(elementwise(reflected, z, kicked, profile[3][0], profile[3][1]))
         else:
             z.assign(moved + kicks[t])

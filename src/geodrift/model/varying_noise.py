@@ -1,4 +1,4 @@
-"""A noise that depends on the state, in Itô's sense: variable a has the variance σ_a² g_a(x), and its own source."""
+"""A noise that varies, in Itô's sense: variable a has the variance σ_a² g_a(x, u), and a source of its own."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,6 +21,9 @@ class VaryingNoise(Noise):
     weights: Array  # (p,) how far they have
     precision: Array  # (p,) of each weight's prior
     cost: float = 0.0  # in nats, of having this form
+    positions: int = (
+        0  # of a second-order system. They come first, and their σ is a trifle that stays as it is.
+    )
 
     @classmethod
     def fixed(cls, root: Array, profile: Profile, rate: float) -> Self:
@@ -30,12 +33,13 @@ class VaryingNoise(Noise):
 
     @property
     def parameters(self) -> Array:
-        return np.append(np.log(np.diag(self.root)), self.weights)
+        return np.append(np.log(np.diag(self.root))[self.positions :], self.weights)
 
     def at(self, parameters: Array) -> Self:
-        sizes, weights = np.split(parameters, [len(self.root)])
+        logs, weights = np.split(parameters, [len(self.root) - self.positions])
+        sigma = np.append(np.diag(self.root)[: self.positions], np.exp(logs))
         profile = self.profile.at(self.profile.coefficients + self.directions @ (weights - self.weights))
-        return replace(self, root=np.diag(np.exp(sizes)), profile=profile, weights=weights)
+        return replace(self, root=np.diag(sigma), profile=profile, weights=weights)
 
     def rescaled(self, factors: Array) -> Self:
         """The same noise, with `factors` (d,) moved out of the profile and into σ²."""
@@ -46,18 +50,22 @@ class VaryingNoise(Noise):
 
     @cached_property
     def tangents(self) -> Array:
-        unit = np.eye(len(self.parameters), len(self.root))
+        unit = np.eye(len(self.parameters), len(self.root), self.positions)
         return unit[:, :, None] * np.eye(len(self.root))
 
     def sizes_at(self, points: Array) -> Array:
         return np.sqrt(self.profile.values(points.T).T)
 
     def spread_slopes(self, responses: Array, durations: Array, points: Array, weights: Array) -> Array:
-        (dimension, _, nodes, count), (means, gains) = points.shape, self.profile.means(points, weights)
-        by_step = points.transpose(0, 2, 3, 1).reshape(dimension, nodes, -1)
+        dimension = len(self.root)
+        nodes, count = points.shape[2:]
+        means, gains = self.profile.means(points, weights)
+        by_step = points.transpose(0, 2, 3, 1).reshape(len(points), nodes, -1)
         loads = gains.swapaxes(1, 2).reshape(dimension, 1, -1) * weights[:, None]
         slopes = self.profile.pulled_back(by_step, loads, is_bare=True)[1].swapaxes(0, 1) @ self.directions
-        in_sizes = 2 * means.swapaxes(1, 2).reshape(dimension, -1, 1) * np.eye(dimension)[:, None]
+        in_sizes = (
+            2 * means.swapaxes(1, 2).reshape(dimension, -1, 1) * np.eye(dimension)[:, None, self.positions :]
+        )
         slopes = (
             np.concatenate([in_sizes, slopes], axis=2).swapaxes(0, 1).reshape(count, -1, len(self.parameters))
         )
@@ -66,14 +74,15 @@ class VaryingNoise(Noise):
         return (reaches @ slopes).reshape(count, dimension, dimension, -1)
 
     def pulled_back(self, points: Array, loads: Array) -> Array:
-        """(B, q) the gradients in θ of Σ load · diag D, for `points` and `loads` (d, n, J, B)."""
-        variance, shape = np.diag(self.covariance), (len(points), -1, points.shape[-1])
-        values, slopes = self.profile.pulled_back(points.reshape(shape), loads.reshape(shape))
+        """(B, q) the gradients in θ of Σ load · diag D, for `points` (d + k, n, J, B) and `loads` (d, n, J, B)."""
+        variance = np.diag(self.covariance)
+        points, loads = (part.reshape(len(part), -1, part.shape[-1]) for part in (points, loads))
+        values, slopes = self.profile.pulled_back(points, loads)
         in_weights = np.tensordot(slopes, variance[:, None, None] * self.directions)
-        return np.concatenate([2 * variance * values, in_weights], axis=1)
+        return np.concatenate([(2 * variance * values)[:, self.positions :], in_weights], axis=1)
 
 
 def grid_rate(profile: Profile, variance: Array, points: Array, usual_step: float, tuning: Tuning) -> float:
-    """The `rate` of a noise with this profile, at the states `points` (n, d)."""
+    """The `rate` of a noise with this profile, at the `points` (n, d + k)."""
     rate = profile.rate(variance, points[:: 1 + len(points) // tuning.path_points].T)
     return min(tuning.noise_step_ratio * rate, tuning.highest_noise_rate / usual_step)

@@ -25,7 +25,7 @@ def no_walls(dimension: int) -> Array:
 
 
 def walls_of(profile: Profile, states: Array, error: Array) -> Array:
-    """(2, d) for readings `states` (n, d), NaN where missing, with this `error` (d,). The profile's mean is 1.
+    """(2, d) for readings `states` (n, d + k), NaN where missing, with this `error` (d,). The profile's mean is 1.
 
     A variable that is never negative stays so. Otherwise a wall is a natural bound that the data bear out, or else the
     place where the noise ends.
@@ -46,7 +46,7 @@ def learned_bounds(
     power of the distance from its zero, which the fall over all the data fixes.
     """
     basis = profile.polynomial.basis
-    box = np.array([basis.low, basis.high])
+    box = np.array([basis.low, basis.high])[:, : len(error)]
     walls = no_walls(len(error))
     for edge in _edges(profile, states, error):
         is_held = edge.falls_steeply and not edge.is_borne_out and edge.axis not in powers
@@ -129,12 +129,12 @@ class _Edge:
         return self.profile.polynomial(self._points(places))[:, self.axis]
 
     def _points(self, places: Array) -> Array:
-        """(n, d) with the other variables at their means."""
+        """(n, d + k) with the other variables at their means."""
         points = np.tile(np.nanmean(self.states, axis=0), (len(places), 1))
         points[:, self.axis] = places
         return points
 
 
 def _edges(profile: Profile, states: Array, error: Array) -> list[_Edge]:
-    axes = np.flatnonzero(np.isfinite(profile.polynomial.basis.low))  # an angle has no box
+    axes = np.flatnonzero(np.isfinite(profile.polynomial.basis.low[: len(error)]))  # an angle has no box
     return [_Edge(profile, states, axis, side, _ERRORS * error[axis]) for axis in axes for side in (0, 1)]

@@ -28,7 +28,7 @@ class Swarm(NamedTuple):
 
     values: Array  # (p, S)
     sizes: Array  # (p, S) plausible magnitudes
-    scores: Array  # (S,) log-likelihoods
+    scores: Array  # (S,) log-likelihoods, plus log priors
     is_converged: Mask  # (S,)
 
     @classmethod
@@ -47,7 +47,8 @@ class Expansion(NamedTuple):
 
     scores: Array  # (S,)
     gradients: Array  # (S, N, f) of each number's log density
-    information: Array  # (S, f, f)
+    information: Array  # (S, f, f) with the prior's
+    slopes: Array  # (S, f) of the scores
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,14 @@ class Objective:
     free: Indices  # (f,)
     low: Array  # (p,)
     high: Array  # (p,)
+    precision: Array | None = None  # (p,) of a Gaussian prior about zero
 
     @np.errstate(all="ignore")
     def scores(self, values: Array) -> Array:
-        return self.scored(*self.predict(values)).sum(axis=0)
+        return self.scored(*self.predict(values)).sum(axis=0) + self._log_prior(values)
+
+    def _log_prior(self, values: Array) -> Array | float:
+        return 0.0 if self.precision is None else -(self.precision @ values**2) / 2
 
     def scored(self, miss: Array, variance: Array) -> Array:
         return np.logaddexp(_log_densities(miss, variance), self.log_outlier[:, None])
@@ -89,7 +94,14 @@ class Objective:
         rows = np.concatenate([np.sqrt(inliers) * of_mean, np.sqrt(inliers / 2) * of_spread])
         gradients, rows = (np.nan_to_num(x, posinf=0, neginf=0).swapaxes(0, 1) for x in (gradients, rows))
         scores = np.logaddexp(log_density, self.log_outlier[:, None]).sum(axis=0)
-        return Expansion(scores, gradients, np.nan_to_num(rows.swapaxes(1, 2) @ rows, posinf=0, neginf=0))
+        precision = np.zeros(len(free)) if self.precision is None else self.precision[free]
+        information = np.nan_to_num(rows.swapaxes(1, 2) @ rows, posinf=0, neginf=0) + np.diag(precision)
+        return Expansion(
+            scores + self._log_prior(values),
+            gradients,
+            information,
+            gradients.sum(axis=1) - precision * own.T,
+        )
 
     def climb(self, start: Swarm, tolerance: float, most_steps: int, held: Indices | None = None) -> Swarm:
         """Until a full step would gain under `tolerance` nats. Each set may keep one of its values `held` (S,)."""
@@ -114,8 +126,8 @@ class Objective:
     ) -> None:
         """In place. Within a standard error of zero a value moves in a straight line."""
         free, low, high = self.free, self.low[self.free], self.high[self.free]
-        swarm.scores[which], gradients, information = self.expand(swarm.values[:, which], units[:, which])
-        own, gradient = swarm.values[np.ix_(free, which)].T, gradients.sum(axis=1)
+        swarm.scores[which], _, information, gradient = self.expand(swarm.values[:, which], units[:, which])
+        own = swarm.values[np.ix_(free, which)].T
         unit = np.minimum(np.einsum("sff->sf", information) ** -0.5, swarm.sizes[np.ix_(free, which)].T)
         units[:, which] = unit.T
         is_blocked = ((own <= low) & (gradient < 0)) | ((own >= high) & (gradient > 0))

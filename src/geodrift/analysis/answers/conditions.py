@@ -5,22 +5,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from geodrift._numerics.normals import evenly_scattered
 from geodrift.analysis.answers.forcing import Forcing
 from geodrift.analysis.drive import drive_at
 from geodrift.arrays import Array
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
 
-_STRIDES = (
-    1,
-    5,
-)  # a lattice of phases with these, for the two seasons, averages away all their low harmonics
+_STRIDES = (1, 5, 3)  # a lattice of phases with these, for the clocks, averages away all their low harmonics
 _ROUNDING = 1e-12  # of an input's range
-
-
-def evenly_scattered(count: int) -> Array:
-    """(count,) in [0, 1). Steps of the golden ratio fall in with no period."""
-    return np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
 
 
 @dataclass(frozen=True)
@@ -40,11 +33,12 @@ class Conditions:
             medians = np.quantile(data.inputs.beside(data.x[:, :0]), 0.5, axis=0, method="lower")
             pairs = zip(columns, medians, strict=False)
             inputs = [[median if column.last is None else column.last for column, median in pairs]]
-        if t is None and clocks:
-            t = clocks[0].last
-        held = tuple(drive_at(data, 1, inputs, 0.0 if t is None else t)[0].tolist())
-        record = (float(data.t.min()), float(np.ptp(data.t)))
-        return cls(forcings, held[: len(columns)] if t is None else held, record)
+        count = len(forcings)
+        if t is None:  # the plain time comes before the seasons, which run on where it is held
+            t = clocks[0].last if clocks else None
+            count = len(columns) + (t is not None)
+        held = tuple(drive_at(data, 1, inputs, 0.0 if t is None else t)[0, :count].tolist())
+        return cls(forcings, held, (float(data.t.min()), float(np.ptp(data.t))))
 
     @property
     def running(self) -> tuple[Forcing, ...]:

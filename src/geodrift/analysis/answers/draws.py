@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
-from geodrift.analysis.answers.conditions import evenly_scattered
+from geodrift._numerics.normals import evenly_scattered
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import ESTIMATED

@@ -88,7 +88,7 @@ def _pushes(model: FittedModel, times: Array) -> Array:
     data = model.completed
     rows = data.take(np.linspace(0, len(data.x) - 1, _STATES).astype(np.int64))
     points = np.tile(rows.inputs.beside(rows.x), (len(times), 1))
-    points[:, -1] = np.repeat(times, _STATES)
+    points[:, data.dimension + len(data.inputs.columns)] = np.repeat(times, _STATES)
     drift = model.posterior(points) / np.where(data.spread > 0, data.spread, np.inf)
     return np.nan_to_num(drift.reshape(len(times), -1))
 

@@ -189,7 +189,8 @@ def _trial(
         rows = min(_STEPS_IN_A_ROUND // len(waiting), _STEPS_IN_A_ROUND // _MOST_PATHS + done)
         samples, states = scene.run(draw, states, rows, 1, random, clocks[waiting] + done * scene.step)
         progress = np.vstack([before, goal.progress(samples)])
-        sizes = draw.noise.sizes_at(samples.reshape(-1, len(goal.slope))) * goal.slope
+        times = clocks[waiting] + scene.step * (done + 0.5 + np.arange(rows)[:, None])
+        sizes = draw.noise.sizes_at(scene.driven(samples.reshape(times.size, -1), times.ravel())) * goal.slope
         variance = scene.step * np.sum((sizes @ draw.noise.root) ** 2, axis=1).reshape(rows, -1)
         variance[0] /= 1 if done else 2  # the first sample is half a step from the start
         luck = variance * random.standard_exponential(variance.shape) / 2

@@ -50,7 +50,7 @@ class Line:
     def of(cls, scene: Scene, draw: Draw, nodes: Array) -> Self:
         """The `nodes` rise. At a wall σ may vanish, so everything is taken in the middle of the cells."""
         middles, widths = (nodes[1:, None] + nodes[:-1, None]) / 2, np.diff(nodes)
-        variance = draw.noise.covariance_at(middles)[:, 0, 0]
+        variance = draw.noise.covariance_at(scene.driven(middles, 0.0))[:, 0, 0]
         rises = 2 * scene.linearised(draw, middles)[0][:, 0] * widths / variance
         height, halves = np.r_[0, np.cumsum(rises)], widths / variance
         resistance = np.log(widths * exprel(-np.abs(rises))) - np.minimum(height[1:], height[:-1])

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from geodrift.analysis.answers.conditions import Conditions, evenly_scattered
+from geodrift._numerics.normals import evenly_scattered
+from geodrift.analysis.answers.conditions import Conditions
 from geodrift.analysis.answers.draws import DRAWS, Draw, best_draw, posterior_draws
 from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array, Mask
@@ -80,6 +81,10 @@ class Scene:
 
     def random(self, *purpose: int) -> Generator:
         return np.random.default_rng([self.model.seed, 3, *purpose])
+
+    def driven(self, states: Array, clocks: Array | float) -> Array:
+        """(n, d) -> (n, d + k), with the inputs at these times (n,)."""
+        return np.hstack([states, self.conditions.at(np.broadcast_to(clocks, (1, len(states))))[0].T])
 
     def linearised(self, draw: Draw, states: Array) -> tuple[Array, Array]:
         """f (n, d) and its Jacobian (n, d, d), averaged over a time that runs."""

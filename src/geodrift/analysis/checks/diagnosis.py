@@ -107,7 +107,7 @@ def _residual_checks(model: FittedModel, course: Course, residuals: Residuals) -
     is_taken_as_exact = course.bridges.is_exact and model.measurement.of(ASSUMED, GIVEN).all()
     return [
         of_residuals.correlation(model, course, ordinary),
-        *of_time.seasons(course, ordinary, model.written is not None),
+        *of_time.seasons(course, ordinary),
         *([of_residuals.measurement_noise(course, ordinary)] if is_taken_as_exact else []),
         of_residuals.scale(model, ordinary),
         of_residuals.evenness(model, course, ordinary),

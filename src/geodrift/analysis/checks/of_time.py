@@ -14,7 +14,7 @@ _HARMONICS = 2
 _LEAST_SHARE = 0.005  # of the residuals' variance
 
 
-def seasons(course: Course, residuals: Residuals, is_written: bool) -> list[Check]:
+def seasons(course: Course, residuals: Residuals) -> list[Check]:
     """None, unless the time has a known unit, and the data can show such a cycle."""
     data, found, tried = course.data, [], []
     states = standard(course.filtered[residuals.rows - 1])
@@ -32,20 +32,17 @@ def seasons(course: Course, residuals: Residuals, is_written: bool) -> list[Chec
         statistics = -np.isfinite(residuals.standardised).sum(axis=0) * np.log1p(-shares)
         is_cyclic = (chdtrc(2 * _HARMONICS, statistics) < CHANCE / data.dimension) & (shares > _LEAST_SHARE)
         tried.append(shares.max())
-        found += [(word, period, is_cyclic)] * bool(is_cyclic.any())
+        found += [(word, is_cyclic)] * bool(is_cyclic.any())
     if not tried:
         return []
     question = "Are the residuals free of a daily, weekly or yearly cycle?"
     measured = f"it explains {max(tried):.0%} of their variance"
     if not found:
         return [Check(question, measured, None)]
-    words, periods, which = zip(*found, strict=True)
-    remedy = f"Add it to the equations, as A*sin(2*pi*t/{periods[0]:g} + phase)."
-    if not is_written:
-        wanted = ",".join([*(f"{period:g}" for period in data.inputs.seasons), *words])
-        remedy = f"Fit it with --season {wanted} (season= in Python)."
+    words, which = zip(*found, strict=True)
+    wanted = ",".join([*(f"{period:g}" for period in data.inputs.seasons), *words])
     warning = (
         f"There is a {' and a '.join(_CYCLES[word] for word in words)} cycle in {listed(data, np.any(which, axis=0))} "
-        f"that the model lacks, so its drift is biased. {remedy}"
+        f"that the model lacks, so its drift is biased. Fit it with --season {wanted} (season= in Python)."
     )
     return [Check(question, measured, warning)]

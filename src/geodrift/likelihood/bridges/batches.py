@@ -122,7 +122,7 @@ class Batch:
             return Linearised(slopes, intercepts, noises)
         mean, spread = (np.einsum("tabk,tbck->tack", slopes, stack) for stack in (self.mean, self.spread))
         departures = mean + intercepts
-        assumed = assume(model.noise, self.ends, departures, spread, durations)
+        assumed = assume(model.noise, self.ends, departures, spread, durations, self.drive)
         noises *= assumed.values[:, None]
         if not model.noise.profile.varies.any():
             return Linearised(slopes, intercepts, noises, assumed)

@@ -16,7 +16,7 @@ from geodrift._numerics.traced.tensors import Stored, Tensor, elementwise, held
 from geodrift.arrays import Array
 from geodrift.likelihood.bridges.guide import Ends, Guide
 from geodrift.model.drift.field import Field
-from geodrift.model.profile import Profile, stretched
+from geodrift.model.profile import Profile, noise_drive, stretched
 from geodrift.model.splitting import step_of_flow
 
 
@@ -65,7 +65,8 @@ def propose(
     noisy, sloped = (steps + 1, dimension, *paths), (steps, *[dimension * with_slopes] * 2, *paths)
     return _propose(
         (guide.shrink, guide.offset, guide.root),
-        *(ends.start, ends.end, step, drive, noises, normals, assumed if profile else None, bearings),
+        *(ends.start, ends.end, step, drive, noises, normals),
+        profile and (assumed, noise_drive(drive), bearings),
         out=Proposals(*map(np.empty, (normals.shape, paths, noisy, noisy, sloped, noisy))),
         program=field.program(with_slopes),
         profile=profile and profile.program(),
@@ -81,8 +82,7 @@ def _propose(
     drive: Stored,
     noises: Stored,
     normals: Stored,
-    assumed: Stored,
-    bearings: Any,
+    varying: Any,
     *,
     out: Any,
     program: Any,
@@ -93,6 +93,8 @@ def _propose(
     energy = ½ Σ_t η_tᵀ λ_t − ½ Σ_t ‖ε_t‖²,      with m(z_{−1}) the start, and z_n = y.
     """
     (shrink, offset, root), (steps, _, paths), h = guide, normals.shape, step[()]
+    if varying:
+        assumed, drive_of_noise, bearings = varying
 
     def cost(t: Number, path: Number, z: Tensor, precision: Stored) -> Number:
         kick, force = out.kicks[t, :, path], out.forces[t, :, path]
@@ -113,7 +115,10 @@ def _propose(
             out.energy[path] += 0.5 * (cost(t, path, z, precision) - normal @ normal)
             if profile:
                 with when(t > 0):
-                    z.assign(moved + out.kicks[t, :, path] * stretched(profile, moved, assumed[t]))
+                    z.assign(
+                        moved
+                        + out.kicks[t, :, path] * stretched(profile, moved, drive_of_noise[t], assumed[t])
+                    )
             flow = step_of_flow(program, z, h, drive[t], out.slopes.shape[1])
             out.states[t, :, path], out.slopes[t, :, :, path] = flow.middle, flow.slope
             out.departures[t + 1, :, path] = z + h * flow.drifts[1]

@@ -21,6 +21,7 @@ from geodrift.arrays import Array
 from geodrift.likelihood.bridges.guide import Ends, cubature_pattern
 from geodrift.likelihood.bridges.proposals import Bearings, Proposals
 from geodrift.model.noise import Noise
+from geodrift.model.profile import noise_drive, with_drive
 from geodrift.model.varying_noise import VaryingNoise
 
 _MOST_GAIN = 0.5  # a kick that changes its own noise by more is beyond any linearisation
@@ -29,17 +30,24 @@ _MOST_GAIN = 0.5  # a kick that changes its own noise by more is beyond any line
 class Assumed(NamedTuple):
     """The guide's view of the profile."""
 
-    points: Array  # (d, n + 1, 2d, B) cubature points of the state before each noise
+    points: Array  # (d + k, n + 1, 2d, B) cubature points of the state before each noise, with its inputs
     values: Array  # (n + 1, d, B) the profile's mean over them
     durations: Array  # (n + 1, B) for which each noise stands
 
+    def beside(self, states: Array) -> Array:
+        """(n + 1, d, N, B) -> (d + k, n + 1, N, B), with the inputs of each noise."""
+        return with_drive(states.swapaxes(0, 1), self.points[states.shape[1] :, :, 0].swapaxes(0, 1))
 
-def assume(noise: VaryingNoise, ends: Ends, mean: Array, spread: Array, durations: Array) -> Assumed:
+
+def assume(
+    noise: VaryingNoise, ends: Ends, mean: Array, spread: Array, durations: Array, drive: Array
+) -> Assumed:
     """`mean` (n, d, 1, B) and the root `spread` (n, d, d, B) are those of the state after each step of flow."""
     dimension = len(ends.start)
     first = np.sqrt(np.abs(ends.start_covariance)) * np.eye(dimension)[:, :, None]
     points = np.einsum("tabk,bj->atjk", np.concatenate([first[None], spread]), cubature_pattern(dimension))
     points += np.concatenate([ends.start[None], mean]).swapaxes(0, 1)
+    points = with_drive(points, noise_drive(drive))
     values = noise.profile.values(points).mean(axis=2).swapaxes(0, 1)
     return Assumed(points, np.ascontiguousarray(values), durations)
 
@@ -49,7 +57,8 @@ def bearings_of(
 ) -> Bearings:
     """For mean kicks that lead from `departures` to `arrivals` (n, d, 1, B): all but the first."""
     centres = departures[:, :, 0]
-    slopes = noise.profile.slopes(centres.swapaxes(0, 1)).transpose(2, 0, 1, 3)
+    points = np.concatenate([centres.swapaxes(0, 1), assumed.points[len(scale) :, 1:, 0]])
+    slopes = noise.profile.slopes(points).transpose(2, 0, 1, 3)
     growths = slopes / (2 * assumed.values[1:, :, None])  # ∂ ln σ_a / ∂x_b
     most = _MOST_GAIN * (scale[:, None] / scale)[:, :, None]
     gains = np.eye(len(scale))[:, :, None] + np.clip((arrivals - departures) * growths, -most, most)
@@ -64,7 +73,7 @@ def under_own_noise(
     """With the kicks, forces and energy of the model, for those of the guide; and the last Q⁻¹, (d, d, N, B)."""
     (_, dimension, paths, count), last = proposals.kicks.shape, noises[-1]
     ratios = (
-        noise.profile.values(proposals.departures.swapaxes(0, 1)).swapaxes(0, 1) / assumed.values[:, :, None]
+        noise.profile.values(assumed.beside(proposals.departures)).swapaxes(0, 1) / assumed.values[:, :, None]
     )
     stretch = np.sqrt(ratios)
     stretch[[0, -1]] = 1.0
@@ -111,7 +120,7 @@ class Variation:
     def forces(self) -> Array:
         """(n + 1, d, N, B) in each m."""
         rates = np.diag(self.noise.covariance)[:, None] * self.assumed.durations[:, None]
-        slopes = self.noise.profile.slopes(self.proposals.departures.swapaxes(0, 1))
+        slopes = self.noise.profile.slopes(self.assumed.beside(self.proposals.departures))
         return np.einsum("tank,abtnk->tbnk", self.stresses * rates[:, :, None], slopes, order="C")
 
     def score(self, virials: Array, weights: Array) -> tuple[Array, Array]:
@@ -122,7 +131,9 @@ class Variation:
         """
         forces, kicks, points = self.proposals.forces, self.proposals.kicks, self.assumed.points
         variates = (
-            virials + np.eye(len(points))[:, :, None] - np.einsum("tank,tbnk->tabk", forces * weights, kicks)
+            virials
+            + np.eye(len(self.noise.root))[:, :, None]
+            - np.einsum("tank,tbnk->tabk", forces * weights, kicks)
         )
         variates = (
             np.stack([product(*pair) for pair in zip(variates, map(inverse, self.noises), strict=True)]) / 2
@@ -133,6 +144,6 @@ class Variation:
         loads = np.concatenate(
             [own, np.repeat(guides[:, :, None] / points.shape[2], points.shape[2], axis=2)], 2
         )
-        points = np.concatenate([self.proposals.departures.swapaxes(0, 1), points], axis=2)
+        points = np.concatenate([self.assumed.beside(self.proposals.departures), points], axis=2)
         last = ((forces[-1] * forces[-1][:, None] - self.last_precision) * weights).sum(axis=2) / 2
         return self.noise.pulled_back(points, loads * self.assumed.durations[:, None]).T, last + variates[-1]

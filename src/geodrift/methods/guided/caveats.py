@@ -75,7 +75,7 @@ def _noise_may_be_drift(candidate: Candidate) -> bool:
     noise, problem = candidate.model.noise, candidate.problem
     if not isinstance(noise, VaryingNoise) or problem.is_noise_named:
         return False
-    exponents = noise.profile.remainder(problem.observed[:, : len(noise.root)])
+    exponents = noise.profile.remainder(problem.observed)
     is_wild = np.ptp(exponents, axis=0).max() > np.log(problem.tuning.wild_noise_factor)
     return bool(is_wild and candidate.model.drift.restoring > problem.tuning.mimic_rate)
 

@@ -16,7 +16,7 @@ from geodrift.methods.guided.candidates import Candidate, near_the_top, rerouted
 from geodrift.methods.guided.noise_forms import Catalogue, Form, Forms, is_constant, structure_of
 from geodrift.methods.guided.noise_proposals import Option, Survey
 from geodrift.methods.guided.starts import find_starts
-from geodrift.model.noise import DiagonalNoise, Noise
+from geodrift.model.noise import Noise
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.ascent import ascend_under
 from geodrift.optimise.estimate import Budget
@@ -69,7 +69,7 @@ def moments_suffice(raced: list[Candidate]) -> bool:
     best, *others = raced
     is_one_way = not any(candidate.period for candidate in others)
     is_slow = best.problem.is_short or (best.period or 0) > best.problem.tuning.short_turn
-    return best.problem.intervals.dimension == 1 or (is_slow and is_one_way)
+    return best.problem.intervals.dimension == 1 or (is_slow and is_one_way and not best.problem.positions)
 
 
 def _survey(candidate: Candidate) -> Survey:
@@ -91,7 +91,7 @@ def _moved_to(origin: Candidate, survey: Survey, option: Option) -> Candidate:
     values = survey.start(option)
     root = origin.model.noise.root
     if is_constant(option.forms):
-        return _with_noise(origin, DiagonalNoise(root * np.sqrt(values[:, 0])))
+        return _with_noise(origin, origin.problem.estimated_noise(root * np.sqrt(values[:, 0])))
     noise = survey.catalogue.noise(option.forms, values, root, survey.points, origin.model.drift.restoring)
     return _with_noise(origin, replace(noise, cost=option.cost))
 

@@ -112,7 +112,7 @@ class FormedNoise(VaryingNoise):
                 constant, linear = self.profile.coefficients[axis, terms]
                 zero = -max(form.power, 1) * constant / linear
                 slopes = zero * np.array([1 / constant, -1 / linear]) @ self.directions[axis, terms]
-                found[axis] = zero + basis.origin[axis], np.pad(slopes, (len(self.root), 0))
+                found[axis] = zero + basis.origin[axis], np.pad(slopes, (len(self.root) - self.positions, 0))
         return found
 
 
@@ -129,13 +129,13 @@ def structure_of(forms: Forms) -> Forms:
 
 
 def described(noise: Noise, names: tuple[str, ...]) -> str:
-    """Its form, in words."""
+    """Its form, in words. The `names` are those of the variables and the inputs."""
     if not isinstance(noise, FormedNoise):
         return "a constant noise"
     basis = noise.profile.polynomial.basis
     owners = owners_of(len(names), basis.radii)
     parts = []
-    for name, form in zip(names, noise.forms, strict=True):
+    for name, form in zip(names, noise.forms, strict=False):
         powers = basis.powers[list(form.terms)]
         arguments = ", ".join(dict.fromkeys(names[axis] for axis in owners[powers.any(axis=0)]))
         degree = ("constant", "linear", "quadratic", "cubic")[powers.sum(axis=1).max()]
@@ -162,21 +162,24 @@ class Catalogue:
         The centres stay those of the `present` noise, though readings may have been set aside since they were placed.
         """
         dimension = problem.intervals.dimension
-        box = box.of_states(dimension)
-        powers = lifted_powers(dimension, box.radii, 2)
+        arguments = len(box.origin)
+        powers = lifted_powers(arguments, box.radii, 2)
+        for axis, signal in enumerate(problem.intervals.inputs.signals, dimension):
+            if not signal.period:  # a switch's square is itself
+                powers = powers[powers[:, axis] < len(np.unique(signal.values))]
         if problem.is_wide:
-            variables = powers @ np.eye(dimension)[owners_of(dimension, box.radii)]
+            variables = powers @ np.eye(arguments)[owners_of(arguments, box.radii)]
             powers = powers[np.count_nonzero(variables, axis=1) < 2]
         cubes = 3 * np.eye(powers.shape[1], dtype=np.int64)[np.flatnonzero(~problem.observations.is_angle)]
         none = box.centres[:0]
-        origin = problem.scaling.zero * problem.is_noise_named
+        origin = np.pad(problem.scaling.zero * problem.is_noise_named, (0, arguments - dimension))
         monomials = box._replace(
             powers=np.vstack([powers, cubes]), centres=none, sharpness=none, origin=origin
         )
         if isinstance(present, FormedNoise):
             return cls(problem, monomials, present.radial._replace(low=box.low, high=box.high))
         tuning = problem.tuning
-        points = problem.observed[:: 1 + len(problem.observed) // tuning.path_points, :dimension]
+        points = problem.observed[:: 1 + len(problem.observed) // tuning.path_points]
         radial = with_radial_functions(
             box._replace(powers=powers[:0]), points, tuning.noise_lengthscale, tuning
         )
@@ -205,7 +208,7 @@ class Catalogue:
 
     @cached_property
     def own_terms(self) -> list[tuple[int, ...]]:
-        """For each variable 1, x, x² and x³; of an angle, 1, its cosine and sine, and products."""
+        """For each variable and input 1, x, x² and x³; of an angle, 1, its cosine and sine, and products."""
         basis = self.monomials
         owners = owners_of(len(basis.origin), basis.radii)
         is_own = [~basis.powers[:, owners != axis].any(axis=1) for axis in range(len(basis.origin))]
@@ -213,17 +216,34 @@ class Catalogue:
 
     @cached_property
     def offered(self) -> Mask:
-        """(d, F) the values that each variable's noise may have. Among many variables it depends on its own alone."""
-        dimension = len(self.monomials.origin)
+        """(d, F) the values that each variable's noise may have.
+
+        Among many variables it depends on no other one. A position's is a trifle, and stays constant.
+        """
+        dimension = self.problem.intervals.dimension
+        owners = owners_of(len(self.monomials.origin), self.monomials.radii)
         involved = np.vstack([self.monomials.powers, self.radial.sharpness]) > 0
-        is_foreign = owners_of(dimension, self.monomials.radii) != np.arange(dimension)[:, None]
+        is_foreign = (owners != np.array([*map(self.subject, range(dimension))])[:, None]) & (
+            owners < dimension
+        )
         is_cube = np.pad(self._degrees > 2, (0, len(self.kernels)))
-        return ~(is_foreign @ involved.T & (self.problem.is_wide | is_cube))
+        offered = ~(is_foreign @ involved.T & (self.problem.is_wide | is_cube))
+        offered[: self.problem.positions, 1:] = False
+        return offered
+
+    @property
+    def axes(self) -> range:
+        """The variables whose noise may vary."""
+        return range(self.problem.positions, self.problem.intervals.dimension)
+
+    def subject(self, axis: int) -> int:
+        """The variable on which a named form depends, and any form most likely: itself, or a velocity's position."""
+        return axis - self.problem.positions if axis in self.axes else axis
 
     def polynomials_near(self, form: Form, axis: int) -> list[Form]:
         """Any polynomial of one variable, and its own with a term more or fewer, or with all of some variable's."""
         if powers := VARYING_FORMS.get(self.problem.settings.noise):
-            return [Form(tuple(self.own_terms[axis][power] for power in powers))]
+            return [Form(tuple(self.own_terms[self.subject(axis)][power] for power in powers))]
         offered = {*np.flatnonzero(self.offered[axis, : self.terms] & (self._degrees <= 2)).tolist()}
         terms = {*form.terms} & offered
         near = [{0}, terms, *(terms ^ {term} for term in offered)]
@@ -237,7 +257,7 @@ class Catalogue:
 
     def powers(self, axis: int, outermost: float) -> list[Form]:
         """With a zero at several distances beyond the `outermost` state on one side."""
-        if self.problem.observations.is_angle[axis]:
+        if self.problem.observations.is_angle[axis] or self.problem.positions:
             return []
         zeros = outermost + np.sign(outermost) * _GAPS
         return [
@@ -254,8 +274,8 @@ class Catalogue:
     def allows(self, forms: Forms) -> bool:
         """Any, unless the user has named one."""
         return not self.problem.is_noise_named or all(
-            form in self.remainders(self.polynomials_near(form, axis)[0], axis)
-            for axis, form in enumerate(forms)
+            forms[axis] in self.remainders(self.polynomials_near(forms[axis], axis)[0], axis)
+            for axis in self.axes
         )
 
     def cost(self, forms: Forms) -> float:
@@ -268,7 +288,7 @@ class Catalogue:
         cost = _VARYING_COST * (not is_constant(forms))
         for axis, form in enumerate(forms):
             cost += of_shape * form.shapes + tuning.monomial_cost * len(
-                {*form.terms} - {*self.own_terms[axis]}
+                {*form.terms} - {*self.own_terms[self.subject(axis)]}
             )
             cost += tuning.monomial_cost * (form.kernel is not None)
             cost += np.log(self.problem.crowding) * (form != Form())
@@ -291,19 +311,22 @@ class Catalogue:
         directions = block_diag(*(self.to_coefficients[:, own] for own in self.offered))
         directions = directions.reshape(*values.shape, -1)
         weights = values[self.offered]
-        return VaryingNoise(noise.root, profile, directions, weights, 0 * weights, rate=noise.rate)
+        positions = self.problem.positions
+        return VaryingNoise(
+            noise.root, profile, directions, weights, 0 * weights, 0.0, positions, rate=noise.rate
+        )
 
     def noise(
         self, forms: Forms, values: Array, root: Array, points: Array, drift_rate: float
     ) -> FormedNoise:
-        """With the profile of `values` (d, F), free to move within `forms`. The states `points` (n, d) set scales."""
+        """With the profile of `values` (d, F), free to move within `forms`. The `points` (n, d + k) set scales."""
         tuning = self.problem.tuning
         used = self._used(forms)
         profile = self._profile(values, used, np.full(len(forms), _LEAST_FLOOR))
         means = profile.values(points.T).mean(axis=1)
         profile = profile.times(1 / means)
         variance = np.diag(root) ** 2 * means
-        rate = self._grid_rate(profile, variance, points)
+        rate = max(self._grid_rate(profile, variance, points), self.problem.estimated_noise(root).rate)
         step = min(1.0, tuning.step / max(rate, drift_rate))
         profile = profile._replace(floor=self._floor(profile, variance, points, step))
 
@@ -323,6 +346,7 @@ class Catalogue:
             directions,
             np.array(weights),
             np.array(precision),
+            positions=self.problem.positions,
             rate=rate,
             forms=forms,
             radial=self.radial,

@@ -40,7 +40,7 @@ class Survey:
     values: Array  # (d, F) likewise
     slope: Array  # in the values that the catalogue offers
     information: Array
-    points: Array  # (n, d) on the hidden paths
+    points: Array  # (n, d + k) on the hidden paths
     _known: dict[Forms, Option] = field(default_factory=dict)
 
     @classmethod
@@ -55,7 +55,7 @@ class Survey:
         gradient[: len(prior.active)] -= estimate.weights[prior.active]
 
         # The overall sizes stay as they are: the coefficients can do their work.
-        first = len(prior.active) + len(present.root)
+        first = len(prior.active) + len(catalogue.axes)
         own = np.arange(first, first + len(opened.weights))
         others = np.r_[: len(prior.active), own[-1] + 1 : len(gradient)]
         coupling = information[np.ix_(others, own)]
@@ -66,7 +66,7 @@ class Survey:
         # Under long tails, chance alone gives larger gains.
         dispersion = likelihood.dispersion
         values = catalogue.values_of(present)
-        points = likelihood.path_points()[:, : len(values)]
+        points = likelihood.path_points()
         return cls(catalogue, forms_of(present), values, slope / dispersion, curvature / dispersion, points)
 
     def options(self) -> list[Option]:
@@ -77,7 +77,7 @@ class Survey:
         """
         plain = self.at(tuple(form.polynomial for form in self.forms))
         found = [self._climbed(plain, self._polynomials), self.at((Form(),) * len(self.forms))]
-        for axis in range(len(self.forms)):
+        for axis in self.catalogue.axes:
             found += self._near(plain.forms, axis, self._polynomials)
         found.sort(key=lambda option: -option.score)
         found.append(self._climbed(self.at(self.forms), self.catalogue.remainders))
@@ -134,16 +134,17 @@ class Survey:
         return near if self.catalogue.problem.is_noise_named else [form, *near, *self._powers[axis]]
 
     @cached_property
-    def _powers(self) -> list[list[Form]]:
+    def _powers(self) -> dict[int, list[Form]]:
         """For each variable the best zero of each power, on the side towards which the noise falls."""
-        found = []
-        for axis, own in enumerate(self.catalogue.own_terms):
+        found = {}
+        for axis in self.catalogue.axes:
+            own = self.catalogue.own_terms[axis]
             rises = self._with(self.forms, axis, Form(own[:2])).values[axis, own[1]] > 0
             outermost = self.points[:, axis].min() if rises else self.points[:, axis].max()
             forms = self.catalogue.powers(axis, float(outermost))
             ranked = sorted(forms, key=lambda form: self._with(self.forms, axis, form).score)
             best = {form.power: form for form in ranked}
-            found.append([form for form in best.values() if form.zero != forms[-1].zero])
+            found[axis] = [form for form in best.values() if form.zero != forms[-1].zero]
         return found
 
     def _with(self, forms: Forms, axis: int, form: Form) -> Option:
@@ -160,7 +161,7 @@ class Survey:
             return -np.inf if is_constant(option.forms) else option.score
 
         best = start
-        axes = range(len(start.forms))
+        axes = self.catalogue.axes
         if is_constant(start.forms) and self.catalogue.allows(start.forms):
             firsts = [option for axis in axes for option in self._near(start.forms, axis, choices)]
             best = max([start, *firsts], key=score)

@@ -131,7 +131,7 @@ class Problem:
     @property
     def is_noise_open(self) -> bool:
         """It may depend on the state."""
-        is_named = self.settings.noise in NOISE_FORMS or self.positions
+        is_named = self.settings.noise in NOISE_FORMS
         return self.noise_covariance is None and self.likelihood.takes_varying_noise and not is_named
 
     @property
@@ -205,9 +205,9 @@ class Problem:
     @cached_property
     def observed(self) -> Array:
         """(n, d + k) the states, with their inputs."""
-        intervals, inputs = filled(self.intervals), self.intervals.inputs
-        at_ends = replace(inputs, clock=inputs.clock + intervals.duration) if inputs else inputs
-        return np.concatenate([inputs.beside(intervals.start), at_ends.beside(intervals.end)])
+        intervals = filled(self.intervals)
+        at_ends = intervals.inputs.later(intervals.duration)
+        return np.concatenate([intervals.inputs.beside(intervals.start), at_ends.beside(intervals.end)])
 
     @cached_property
     def _with_all_levels(self) -> Array:
@@ -302,10 +302,12 @@ class Problem:
 
     @property
     def _exact_states(self) -> Array | None:
-        """(n, d) some complete readings, among them the outermost; None if any has a given error."""
+        """(n, d + k) some complete readings, among them the outermost; None if any has a given error."""
         if self.observations.by_row.any() or self._given_error.any():
             return None
-        states = np.concatenate([self.intervals.read.start[~self.intervals.follows], self.intervals.read.end])
+        read = self.intervals.read
+        starts = read.inputs.beside(read.start)[~read.follows]
+        states = np.concatenate([starts, read.inputs.later(read.duration).beside(read.end)])
         states = states[np.isfinite(states).all(axis=1)]
         if not len(states):
             return None

@@ -9,6 +9,7 @@ from geodrift.analysis.fitted import Alternative, FittedModel
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Z_95, Measurement
 from geodrift.arrays import Array
+from geodrift.likelihood.filter.trend import filled
 from geodrift.methods.guided.bands import Bands, bands_of
 from geodrift.methods.guided.candidates import Candidate, Level, lead, survivors
 from geodrift.methods.guided.caveats import caveats
@@ -20,7 +21,7 @@ from geodrift.model.drift.laplace import LaplaceDrift
 from geodrift.model.noise import Noise
 from geodrift.model.profile import Profile
 from geodrift.model.varying_noise import VaryingNoise
-from geodrift.model.walls import learned_bounds
+from geodrift.model.walls import learned_bounds, no_walls
 from geodrift.optimise.evidence import covariance_root
 
 _ODDS_OF_A_WINDING = 0.5  # against the best: one rival then lies 1.7 standard errors away
@@ -64,8 +65,8 @@ def _difference(other: Candidate, best: Candidate) -> str:
         return "another winding" + (f", with a period near {period:.3g}" if period else "")
     parts = []
     if structure_of(forms_of(other.model.noise)) != structure_of(forms_of(best.model.noise)):
-        names = other.problem.observations.names
-        parts.append(described(other.model.noise, names))
+        data = other.problem.observations
+        parts.append(described(other.model.noise, (*data.names, *data.inputs.names)))
     if other.problem.estimates_error != best.problem.estimates_error:
         parts.append("measurement error" if other.problem.estimates_error else "exact readings")
     return " with ".join(parts) or "other terms in the drift"
@@ -91,7 +92,7 @@ def _in_users_units(candidate: Candidate, weighed: Measurement) -> FittedModel:
     measurement = replace(weighed, error=error, origin=tuple(origin))
     profile = None
     if isinstance(noise, VaryingNoise):
-        noise, profile = _within_bounds(noise, candidate, data.x, measurement.error)
+        noise, profile = _within_bounds(noise, candidate, data.inputs.beside(data.x), measurement.error)
     noise_root = noise.root * scaling.noise_scale
     noise_root[: problem.positions] = 0.0
     read = np.arange(data.dimension - problem.positions)
@@ -133,6 +134,8 @@ def _within_bounds(
     profile = scaling.restore_profile(_normalised(noise, candidate).profile)
     powers = list(noise.zeros()) if isinstance(noise, FormedNoise) else []
     box, walls = learned_bounds(profile, readings, error, powers)
+    if noise.positions:  # a reflection would have to turn the velocity round too
+        walls = no_walls(len(error))
     held = replace(noise, profile=noise.profile.within((box - scaling.origin) / scaling.scale))
     held = _normalised(held, candidate)
     return held, scaling.restore_profile(held.profile)._replace(walls=walls)
@@ -141,13 +144,15 @@ def _within_bounds(
 def _normalised(noise: VaryingNoise, candidate: Candidate) -> VaryingNoise:
     """The same noise, with a profile whose mean over the states at the readings is 1."""
     likelihood = candidate.estimate.likelihood
-    if likelihood.is_exact:
-        states = np.concatenate(
-            [likelihood.intervals.start[~likelihood.intervals.follows], likelihood.intervals.end]
-        ).T
-    else:
-        states = likelihood.filtered().smoothed().mean[:, 0]
-    return noise.rescaled(noise.profile.values(states).mean(axis=1))
+    intervals = likelihood.intervals
+    ends = (
+        intervals.end
+        if likelihood.is_exact
+        else likelihood.filtered().smoothed().mean[:, 0, likelihood.chain.ends].T
+    )
+    firsts = intervals.inputs.beside(filled(intervals).start)[~intervals.follows]
+    points = np.concatenate([firsts, intervals.inputs.later(intervals.duration).beside(ends)])
+    return noise.rescaled(noise.profile.values(points.T).mean(axis=1))
 
 
 def _measurement(candidate: Candidate, level: Level) -> Measurement:
@@ -202,7 +207,10 @@ def _joint(bands: Bands, noise: Noise, drift: LaplaceDrift) -> JointPosterior:
         "measurement_error": (np.c_[axes, 0 * axes], log_errors, of_errors),
     }
     if isinstance(noise, VaryingNoise):
-        values, moves = noise.profile.coefficients, np.vstack(noise.directions @ of_noise[len(sigma) :])
+        values, moves = (
+            noise.profile.coefficients,
+            np.vstack(noise.directions @ of_noise[len(sigma) - noise.positions :]),
+        )
         parts["noise_profile"] = (list(np.ndindex(values.shape)), values.ravel(), moves)
     return JointPosterior(
         tuple(name for name, (index, *_) in parts.items() for _ in index),

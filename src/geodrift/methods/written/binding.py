@@ -11,6 +11,8 @@ from geodrift.data.inputs import TIME
 from geodrift.data.observations import Observations
 from geodrift.data.symbols import shortest_symbol, symbols_of
 from geodrift.errors import InputError
+from geodrift.methods.written.completion import with_seasons, with_smooth_noises, with_unknown_drifts
+from geodrift.model.noise import AUTOMATIC
 from geodrift.model.written.expressions import Expression
 from geodrift.model.written.statements import Statements
 from geodrift.model.written.system import System, statement_for
@@ -26,35 +28,46 @@ class Bound(NamedTuple):
 
 
 def bind(
-    statements: Statements, data: Observations, others: tuple[str, ...] = (), time_name: str = ""
+    statements: Statements,
+    data: Observations,
+    others: tuple[str, ...] = (),
+    time_name: str = "",
+    order: int = 1,
+    noise: str = AUTOMATIC,
 ) -> Bound:
     """`others` are the source's columns that were not read, and `time_name` is that of its time."""
-    if data.inputs.seasons:
-        raise InputError(
-            f"With equations, write the season in them, as A*sin(2*pi*t/{data.inputs.seasons[0]:g} + phase), "
-            "and leave out --season (season= in Python)."
-        )
+    if statements.has_only_noise:
+        statements = with_unknown_drifts(statements, data, order)
     statements = statements.with_drifts(
         {symbol for name in (*data.names, *data.columns) for symbol in symbols_of(name)}
     )
     data = _with_names(statements, data, others)
-    order = [*statements.drifts, *statements.equalities]
+    statements = with_seasons(statements, data)
+    statements = with_smooth_noises(statements) if noise == "smooth" else statements
+    statements = statements.with_named_unknowns()
+    defined = [*statements.drifts, *statements.equalities]
     named = {
         column: name for column in range(data.dimension) if (name := statement_for(statements, data, column))
     }
-    read = sorted(named, key=lambda column: order.index(named[column]))
+    read = sorted(named, key=lambda column: defined.index(named[column]))
     unread = [name for column, name in enumerate(data.columns) if column not in named]
     _check_inputs(statements, data, unread)
     data = data.placed(read, [data.names[column] for column in read])
     data = data.without(np.zeros(data.x.shape, dtype=bool))
 
-    taken = {*order}.union(*map(symbols_of, data.inputs.names))
+    taken = {*defined}.union(*map(symbols_of, data.inputs.columns))
     if clocks := [name for name in statements.used if name in {TIME, "time", *symbols_of(time_name)} - taken]:
         if TIME in taken:
             raise InputError(f"The equations use the time, so nothing else may be called {TIME}. Rename it.")
         aliases = {name: Expression.of(TIME) for name in clocks if name != TIME}
         statements = replace(statements, equalities=statements.equalities | aliases)
-        data = replace(data, inputs=data.inputs.with_times(data.trajectory, data.t, [0.0]))
+        data = replace(
+            data, inputs=data.inputs.with_times(data.trajectory, data.t, [0.0, *data.inputs.seasons])
+        )
+    for name in statements.unknowns.keys() - {*statements.used, *named.values()}:
+        raise InputError(
+            f"Nothing uses the unknown function {name!r}, so it cannot be learnt. Use it, or leave it out."
+        )
     system, unused = System.of(statements, data), (*unread, *others)
     return Bound(system, data, unused, _slips(system, data, unused))
 
@@ -64,8 +77,7 @@ def _with_names(statements: Statements, data: Observations, others: tuple[str, .
     if any(statement_for(statements, data, column) for column in range(data.dimension)):
         return data
     variables = tuple(statements.drifts)
-    is_bare = data.columns == tuple(f"x{axis + 1}" for axis in range(data.dimension))
-    if not is_bare or data.dimension > len(variables):
+    if not data.is_bare or data.dimension > len(variables):
         first, columns = variables[0], (*data.columns, *others)
         spelt = max(map(shortest_symbol, columns), key=lambda name: _matched(first, name) / len(name or " "))
         raise InputError(

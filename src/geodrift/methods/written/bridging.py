@@ -1,6 +1,7 @@
 """Step 5: from the Gaussian filter's values to those of the exact likelihood, by Newton's steps on the bridges."""
 
 import logging
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -11,21 +12,17 @@ from geodrift.analysis.written import BRIDGES, WrittenPosterior
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.pulses import has_pulse
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
-from geodrift.likelihood.series import SeriesLikelihood
-from geodrift.methods.written.choices import Summit
+from geodrift.methods.written.bridged import Bridged
 from geodrift.methods.written.frames import frame_of
 from geodrift.methods.written.precision import GaussianFit
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.profiles import with_profiled_errors
+from geodrift.methods.written.summit import Summit
 from geodrift.methods.written.uncertainty import Information, root_of
 from geodrift.model.written.fields import Fields
 from geodrift.optimise.protocol import Quadratic
 
 logger = logging.getLogger(__name__)
-
-# How many times too large the bridges' curvature may be. A double well's weights have an unevenness of 0.05 to 0.15,
-# and its curvature is two to three times too large.
-_USUAL_OVERCOUNT, _OVERCOUNT_BY_UNEVENNESS, _MOST_OVERCOUNT = 2.0, 50.0, 4.0
 
 
 def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
@@ -34,47 +31,6 @@ def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
     model = Fields(problem.system, np.arange(0)).model(posterior.values, posterior.frame)
     pace = Pace(posterior.frame.rate, posterior.frame.fine_rate, problem.step, problem.seed, problem.threads)
     return Course.of(model, posterior, data, error, lifted, pace)
-
-
-@dataclass(frozen=True, eq=False)
-class Bridged:
-    """A likelihood of fields, as one of the values that `fields` move."""
-
-    fields: Fields
-    posterior: WrittenPosterior
-    likelihood: SeriesLikelihood
-    has_pulses: bool = False  # in some input
-    unevenness: float = 0.0  # of its weights, when it was put on its grid
-
-    def with_values(self, values: Array) -> Self:
-        """The box and the first state's law stay."""
-        old, new = self.likelihood.model, self.fields.model(values, self.posterior.frame)
-        basis = new.drift.basis._replace(low=old.drift.basis.low, high=old.drift.basis.high)
-        model = replace(new, drift=new.drift._replace(basis=basis), initial=old.initial)
-        return replace(
-            self, posterior=self.posterior.at(values), likelihood=replace(self.likelihood, model=model)
-        )
-
-    @property
-    def slopes(self) -> Array:
-        return self.fields.slopes(self.posterior.values, self.posterior.frame)
-
-    def expanded(self) -> tuple[Self, Quadratic]:
-        """Where a transition has two peaks, the bridges' curvature counts some things twice. The scores do not."""
-        assert isinstance(self.likelihood, BridgeLikelihood)
-        (likelihood, found), slopes = self.likelihood.primed().swept(keeps_scores=True), self.slopes
-        value = float(np.logaddexp(found.log_density, likelihood.log_outlier).sum())
-        information, scores = slopes.T @ found.information @ slopes, found.scores @ slopes
-        if np.isfinite(information).all():
-            information = Information(information).at_most_that_of(scores, 1 / self._overcount)
-        point = self.posterior.values[self.fields.moving]
-        return replace(self, likelihood=likelihood), Quadratic(value, point, scores.sum(axis=0), information)
-
-    @property
-    def _overcount(self) -> float:
-        """A pulse puts much of the information into a few rows, whose scores then vary too little."""
-        least = 1.0 if self.has_pulses else _USUAL_OVERCOUNT
-        return float(np.clip(1 + _OVERCOUNT_BY_UNEVENNESS * self.unevenness, least, _MOST_OVERCOUNT))
 
 
 def moving_values(gaussian: GaussianFit) -> Mask:
@@ -98,6 +54,10 @@ class Top(NamedTuple):
     rise: float = 0.0  # of that value, from the grid before the last
     bridged: Bridged | None = None  # on the last grid
 
+    @property
+    def structure(self) -> Hashable:
+        return self.gaussian.summit.structure
+
 
 def by_bridges(gaussian: GaussianFit) -> Top | None:
     """None if they lead nowhere.
@@ -107,11 +67,13 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
     """
     summit, moving = gaussian.summit, np.flatnonzero(moving_values(gaussian))
     problem, tuning = summit.problem, summit.problem.tuning
-    if problem.system.is_mapped or not len(moving):
+    if not len(moving):
         return None
     bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=tuning.final_paths)
     is_smooth = not has_pulse(bridges.intervals).any()
-    present = Bridged(Fields(problem.system, moving), gaussian.posterior, bridges, has_pulses=not is_smooth)
+    present = Bridged(
+        problem, Fields(problem.system, moving), gaussian.posterior, bridges, has_pulses=not is_smooth
+    )
     top = _ascended(summit, _Point.on_grid(present.with_values(gaussian.posterior.values), 1))
     while top:
         finer = _Point.on_grid(top.bridged.with_values(top.stepped(summit, 1)), 1 / 2, top.steps)
@@ -208,6 +170,8 @@ class _Point:
         with np.errstate(divide="ignore"):
             alone = 1 / np.sqrt(np.diag(here.information))
         safe = summit.problem.tuning.straight_step * np.abs(here.point) + 2 * alone
+        slots, moving = summit.problem.system.slots, self.bridged.fields.moving
+        safe[np.isin(moving, np.r_[slots.lines, slots.waves])] = np.inf  # a function is linear in its weights
         return self.moved(summit, step / np.max(np.abs(step) / safe, initial=1))
 
 

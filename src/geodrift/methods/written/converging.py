@@ -1,56 +1,94 @@
-"""From a summit of the Gaussian filter to the top of the exact likelihood, and a second look at the choices.
+"""From a summit of the Gaussian filter to the top of the exact likelihood, and the search over structures there.
 
 Where transitions are skewed or have two peaks, the filter mimics that with a wrong noise or with measurement error, and
-the rates come out low. What the bridges gain over the filter tells how far its judgement can be off.
+the rates come out low. What the bridges gain over the filter, the leeway, tells how far its judgement can be off.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from functools import partial
 
+import numpy as np
+
+from geodrift.arrays import Array
 from geodrift.methods.written.bridging import Top, by_bridges
-from geodrift.methods.written.choices import Summit, by_error_gain, with_next_noise, without_error
+from geodrift.methods.written.choices import error_moves
 from geodrift.methods.written.logarithms import by_logarithms
-from geodrift.methods.written.precision import GaussianFit, on_all_data, on_fine_grid
+from geodrift.methods.written.noise import polynomial_moves, power_moves
+from geodrift.methods.written.precision import on_all_data, on_fine_grid
 from geodrift.methods.written.profiles import with_profiled_errors
+from geodrift.methods.written.summit import Summit, scores
+from geodrift.optimise.moves import Proposal, probabilities, search
 
 
 def converged(summit: Summit) -> Top:
     gaussian = on_all_data(summit)
-    if top := _bridged(gaussian):
+    if top := by_logarithms(gaussian):
         return top
+    if top := by_bridges(gaussian):
+        return top._replace(posterior=with_profiled_errors(gaussian, top.posterior))
     gaussian = on_fine_grid(gaussian)
     return Top(gaussian, with_profiled_errors(gaussian, gaussian.posterior), 0, gaussian.summit.score)
 
 
-def reviewed(top: Top) -> Top:
-    leeway = top.value - top.gaussian.summit.score
-    if leeway < top.gaussian.summit.problem.tuning.close_call:
-        return top
-    return _noise_reviewed(_error_reviewed(top, leeway), leeway)
+def level_with(top: Top) -> dict[Top, float]:
+    """The structures that share the probability, best first."""
+    tuning = top.gaussian.summit.problem.tuning
+    near = search([top], [_polynomial_moves, _error_moves, _power_moves], _scores, tuning)
+    return {
+        own: share
+        for own, share in zip(near, probabilities(_scores(near), tuning).tolist(), strict=True)
+        if share
+    }
 
 
-def _bridged(gaussian: GaussianFit) -> Top | None:
-    if top := by_logarithms(gaussian):
-        return top
-    top = by_bridges(gaussian)
-    return top and top._replace(posterior=with_profiled_errors(gaussian, top.posterior))
+def _error_moves(top: Top) -> Iterator[Proposal[Top]]:
+    summit = top.gaussian.summit
+    for proposal in error_moves(summit):
+        yield _bridged(top, proposal, _leeway(top) * (1 if summit.has_error else -1))
 
 
-def _error_reviewed(top: Top, leeway: float) -> Top:
-    summit, problem = top.gaussian.summit, top.gaussian.summit.problem
-    if problem.reading_error == "estimate" or not problem.tuning.error_cost < summit.error_gain < leeway:
-        return top
-    if not (exact := _bridged(on_all_data(without_error(summit)))):
-        return top
-    # Across two peaks a sweep's Monte Carlo error is several nats, so the error must gain on both of the last grids.
-    gain = top.value - exact.value - max(top.rise - exact.rise, 0)
-    chosen = by_error_gain(summit, exact.gaussian.summit, gain)
-    top = top if chosen.doubt is None else exact
-    return top._replace(gaussian=replace(top.gaussian, summit=chosen))
+def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
+    for place, proposal in enumerate(power_moves(top.gaussian.summit)):
+        yield _bridged(top, proposal, _leeway(top) * (not place))
 
 
-def _noise_reviewed(top: Top, leeway: float) -> Top:
-    other = with_next_noise(top.gaussian.summit)
-    if not other or other.score < top.gaussian.summit.score - leeway:
-        return top
-    options = top, _bridged(on_all_data(other)) or top
-    return max(options, key=lambda option: option.value - option.gaussian.summit.noise_cost)
+def _polynomial_moves(top: Top) -> Iterator[Proposal[Top]]:
+    """The filter alone never chooses these: they mimic too much."""
+    for proposal in polynomial_moves(top.gaussian.summit):
+        yield _bridged(top, proposal, -_leeway(top))
+
+
+def _bridged(top: Top, proposal: Proposal[Summit], optimism: float) -> Proposal[Top]:
+    return Proposal(proposal.structure, proposal.gain + optimism, partial(_fitted, top, proposal, optimism))
+
+
+def _fitted(top: Top, proposal: Proposal[Summit], optimism: float) -> Top | None:
+    """The filter's fit is cheap, and may show that the bridges' would be in vain."""
+    summit, other = top.gaussian.summit, proposal.fit()
+    if other is None or np.diff(scores([summit, other]))[0] + optimism < -summit.problem.tuning.window / 2:
+        return None
+    return converged(other)
+
+
+def _leeway(top: Top) -> float:
+    gain = top.value - top.gaussian.summit.score
+    return gain if gain > top.gaussian.summit.problem.tuning.close_call else 0.0
+
+
+def _scores(tops: Sequence[Top]) -> Array:
+    """The filter's if it can be trusted, since they have no Monte Carlo error.
+
+    Across two peaks that is several nats, so an error must gain over exact readings on both of the last grids.
+    """
+    summits = [top.gaussian.summit for top in tops]
+    if not any(map(_leeway, tops)):
+        return scores(summits)
+    rises = {
+        summit.forms: top.rise for top, summit in zip(tops, summits, strict=True) if not summit.has_error
+    }
+    return np.array(
+        [
+            top.value - summit.structure_cost - max(top.rise - rises.get(summit.forms, top.rise), 0)
+            for top, summit in zip(tops, summits, strict=True)
+        ]
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geodrift.arrays import Array
-from geodrift.methods.written.choices import Summit
+from geodrift.methods.written.summit import Summit
 from geodrift.model.drift.field import jacobian_at
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.walls import no_walls, walls_of
@@ -24,7 +24,7 @@ def frame_of(summit: Summit, longest_step: float) -> Frame:
     fine_rate = max(rate, forcing_rate, tuning.step / min(longest_step, problem.step / fewest_steps))
     fields, (low, high) = Fields(system, np.arange(0)), no_walls(len(scale))
     frame = Frame(origin, scale, scale, scale, low, high, rate, fine_rate)
-    level = np.maximum(fields.variance(summit.values, frame)(summit.states), 0).mean(axis=0)
+    level = np.maximum(fields.variance(summit.values, frame)(summit.points), 0).mean(axis=0)
     least = _least_variance(summit, level, scale) + _fading(summit, frame, fields)
     return _with_walls(summit, frame._replace(level=level, least=least), fields)
 
@@ -46,11 +46,10 @@ def _with_walls(summit: Summit, frame: Frame, fields: Fields) -> Frame:
     states, noise = summit.states, fields.noise(summit.values, frame)
     if not isinstance(noise, VaryingNoise):
         return frame
-    margin, polynomial = np.ptp(states, axis=0) + frame.scale, noise.profile.polynomial
-    box = polynomial.basis._replace(low=states.min(axis=0) - margin, high=states.max(axis=0) + margin)
-    profile = noise.profile._replace(polynomial=polynomial._replace(basis=box))
-    walls = walls_of(profile, states, np.diag(fields.observation(summit.values).root))
-    low, high = np.where(fields.system.varies(summit.values), walls, no_walls(len(margin)))
+    margin = np.ptp(states, axis=0) + frame.scale
+    profile = noise.profile.within(np.array([states.min(axis=0) - margin, states.max(axis=0) + margin]))
+    walls = walls_of(profile, summit.points, np.diag(fields.observation(summit.values).root))
+    low, high = np.where(fields.system.varies(summit.values, with_inputs=False), walls, no_walls(len(margin)))
     return frame._replace(low=low, high=high)
 
 
@@ -67,13 +66,13 @@ def _least_variance(summit: Summit, level: Array, scale: Array) -> Array:
     steps = np.maximum(steps, scale**2 / len(summit.states) ** 2)
     least = np.maximum(tuning.least_noise_ratio**2 * received, tuning.least_noise**2 * steps / step)
     # Under a varying noise the floor counts only where that is as good as none.
-    is_noisy = np.array(summit.problem.system.varies(summit.values)) & (level > least)
+    is_noisy = np.array(summit.problem.system.varies(summit.values, with_inputs=False)) & (level > least)
     return np.where(is_noisy, 1e-12 * level, least)
 
 
 def _fading(summit: Summit, frame: Frame, fields: Fields) -> Array:
     """(d,) where the noise fades, one step of it would cross its own zero."""
-    tuning, states, variance = summit.problem.tuning, summit.states, fields.variance(summit.values, frame)
+    tuning, states, variance = summit.problem.tuning, summit.points, fields.variance(summit.values, frame)
     lowest = np.argsort(variance(states), axis=0)[: 1 + int(tuning.quietest_share * len(states))]
     slopes = [jacobian_at(variance, states[rows])[:, a, a] for a, rows in enumerate(lowest.T)]
     return np.asarray(tuning.noise_floor * tuning.step / frame.fine_rate * np.mean(np.square(slopes), axis=1))

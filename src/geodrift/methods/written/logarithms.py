@@ -11,12 +11,12 @@ import numpy as np
 from geodrift.arrays import Mask
 from geodrift.data.scales import Logarithm
 from geodrift.methods.written.bridging import Top, by_bridges
-from geodrift.methods.written.choices import Summit
 from geodrift.methods.written.excerpts import excerpt
 from geodrift.methods.written.frames import frame_of
 from geodrift.methods.written.precision import GaussianFit, on_all_data
 from geodrift.methods.written.profiles import with_profiled_errors
 from geodrift.methods.written.search import first_steps
+from geodrift.methods.written.summit import Summit
 from geodrift.model.written.origins import Shift
 from geodrift.model.written.system import POWERS, System
 
@@ -47,7 +47,7 @@ def _is_proportional(gaussian: GaussianFit) -> Mask:
     )
     is_open = np.array([column is not None and is_plain[column] for column in problem.system.columns])
     with np.errstate(all="ignore"):
-        shares = gaussian.posterior.variances(summit.states) / summit.states**2
+        shares = gaussian.posterior.variances(summit.points) / summit.states**2
     return np.asarray(
         is_open & (np.ptp(shares, axis=0) < 1e-9 * shares.mean(axis=0)) & (problem.noise != "quadratic")
     )

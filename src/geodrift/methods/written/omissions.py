@@ -12,30 +12,38 @@ import numpy as np
 
 from geodrift.analysis.course import Course
 from geodrift.analysis.written import BRIDGES, Omission, WrittenPosterior
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array
 from geodrift.likelihood.moments import MomentLikelihood
 from geodrift.likelihood.series import SeriesLikelihood
-from geodrift.methods.written.bridging import Bridged
+from geodrift.methods.written.bridged import Bridged
+from geodrift.methods.written.bridging import moving_values
+from geodrift.methods.written.precision import GaussianFit
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.uncertainty import Information
 from geodrift.model.drift.basis import Basis
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.prior import DriftPrior, make_basis
 from geodrift.model.written.fields import Fields
+from geodrift.model.written.system import input_names
 from geodrift.optimise.evidence import Posterior
 from geodrift.optimise.protocol import Quadratic
 from geodrift.optimise.selection import select_terms
 
 logger = logging.getLogger(__name__)
 
+_MOST_VARIABLES = 6  # with more, the free form has too many terms to weigh at once
 _ROUNDING = 1e-9  # of a coefficient's information, in the difference that is left of it
 
 
-def find_omission(problem: Problem, posterior: WrittenPosterior, course: Course, moving: Indices) -> Omission:
+def find_omission(gaussian: GaussianFit, posterior: WrittenPosterior, course: Course) -> Omission:
+    problem = gaussian.summit.problem
     tuning, frame, dimension = problem.tuning, posterior.frame, len(posterior.frame.scale)
-    bridged = Bridged(
-        Fields(problem.system, moving), posterior, _likelihood(problem, posterior, course)
-    ).with_values(posterior.values)
+    if dimension > _MOST_VARIABLES:
+        return Omission()
+    fields = Fields(problem.system, np.flatnonzero(moving_values(gaussian)))
+    bridged = Bridged(problem, fields, posterior, _likelihood(problem, posterior, course)).with_values(
+        posterior.values
+    )
     points, written = bridged.likelihood.path_points(), bridged.likelihood.model.drift
     points = points[np.isfinite(points).all(axis=1)]
     standard, basis = _free_form(problem, course, points, written.basis)
@@ -49,16 +57,19 @@ def find_omission(problem: Problem, posterior: WrittenPosterior, course: Course,
     # The written field's own constant falls on the last free-form feature, and has no part in either.
     places, own = np.arange(drift.coefficients.size).reshape(dimension, -1), bridged.slopes
     slopes = np.zeros((len(model.parameters), own.shape[1]))
-    slopes[np.r_[places[:, size - 1 :].ravel(), places.size : len(slopes)]] = own
+    slopes[np.r_[places[:, size - 1 :][*written.places], places.size : len(slopes)]] = own
     # A variable with next to no noise would make any rounding error look certain.
     is_noisy = frame.level > tuning.noise_free * frame.least
     speeds, new = np.repeat(frame.scale / problem.step * is_noisy, size), places[:, :size].ravel()
     information = found.information[np.ix_(new, new)] * np.outer(speeds, speeds)
     if not np.isfinite(found.information).all() or not is_noisy.any():
         return Omission()
-    adjusted = slopes @ Information(slopes.T @ found.information @ slopes).root
+    root = Information(slopes.T @ found.information @ slopes + bridged.log_prior.information).root
+    adjusted = slopes @ root
     coupling = speeds[:, None] * (found.information[new] @ adjusted)
-    gradient = speeds * found.gradient[new] - coupling @ (found.gradient @ adjusted)
+    gradient = speeds * found.gradient[new] - coupling @ (
+        found.gradient @ adjusted + bridged.log_prior.gradient @ root
+    )
     information += _ROUNDING * np.diag(np.diag(information)) - coupling @ coupling.T
     quadratic = Quadratic(0.0, np.zeros(len(new)), gradient, information).tempered(1 / likelihood.dispersion)
 
@@ -70,7 +81,7 @@ def find_omission(problem: Problem, posterior: WrittenPosterior, course: Course,
     logger.info("a free-form drift would gain %.1f nats", choice.score)
     if choice.score <= tuning.close_call:
         return Omission(choice.score)
-    names = (*problem.system.variables, *course.data.inputs.names)
+    names = (*problem.system.variables, *input_names(course.data.inputs))
     return Omission(choice.score, _described(choice, standard, names))
 
 

@@ -110,7 +110,7 @@ def _moves(problem: Problem) -> list[Array]:
     states, inputs, _ = system.arguments
     origins: dict[Value, float] = {}
     for u, signal in zip(inputs, data.inputs.signals, strict=True):
-        if _is_far(signal.values):
+        if _is_far(signal.values) and not signal.period:
             origins[u] = signal.values.min() if signal.course == CLOCK else signal.values.mean()
     for column, reading in enumerate(system.readings):
         if column not in {*data.logs, *data.angles} and _is_far(data.x[:, column]):

@@ -8,9 +8,10 @@ import numpy as np
 from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array
 from geodrift.likelihood.series import longest_gap
-from geodrift.methods.written.choices import Summit
 from geodrift.methods.written.frames import bounded_rate, frame_of
+from geodrift.methods.written.learning import retuned
 from geodrift.methods.written.search import first_steps
+from geodrift.methods.written.summit import Summit
 from geodrift.methods.written.uncertainty import Information
 from geodrift.model.written.fields import Frame
 
@@ -29,7 +30,7 @@ def on_all_data(summit: Summit) -> GaussianFit:
     rate = bounded_rate(summit)
     steps = max(np.ceil(rate * problem.step / tuning.race_step), first_steps(problem, problem.observations))
     sequential = problem.filter_of(problem.observations, int(steps), longest_gap(problem.step, rate, tuning))
-    return _with_error_bars(summit.on_filter(sequential).climbed())
+    return _with_error_bars(retuned(summit.on_filter(sequential).climbed()))
 
 
 def on_fine_grid(gaussian: GaussianFit) -> GaussianFit:
@@ -50,7 +51,7 @@ def on_fine_grid(gaussian: GaussianFit) -> GaussianFit:
 def _with_error_bars(summit: Summit, longest_step: float = np.inf) -> GaussianFit:
     problem = summit.problem
     free, objective = np.flatnonzero(summit.is_free), summit.objective
-    _, gradients, matrices = objective.expand(summit.best.values, summit.units, is_central=True)
+    _, gradients, matrices, _ = objective.expand(summit.best.values, summit.units, is_central=True)
     information, cells = Information(matrices[0]), summit.sequential.counted.sum(axis=1)
     scores = np.add.reduceat(gradients[0], (np.cumsum(cells) - cells)[cells > 0])
     scatter = np.eye(problem.system.size)[:, free]

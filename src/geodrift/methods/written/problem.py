@@ -39,6 +39,9 @@ class Problem:
     progress: Progress | None
     shift: Shift | None = None  # by which the parameters of the `system` differ from the user's
     removed: Array | float = 0.0  # the part of its offsets that has been subtracted from the `observations`
+    idle: tuple[int, ...] = ()  # the places of those lines of unknown functions that other terms take up
+    precision: Array | None = None  # (p,) of the prior of their waves
+    waves_cost: float = 0.0  # Occam's factor of those, in nats
 
     @property
     def state_offsets(self) -> Array:
@@ -58,8 +61,7 @@ class Problem:
         """(d,) neither written nor given. A position of a second-order equation has none."""
         statements = self.system.statements
         is_open = [
-            name not in statements.noises and drift.name != f"{name}'"
-            for name, drift in statements.drifts.items()
+            name not in statements.noises and statements.forced(name) == name for name in statements.drifts
         ]
         return np.array(is_open) & (self.noise_covariance is None)
 
@@ -67,6 +69,11 @@ class Problem:
     def has_open_error(self) -> Mask:
         """(m,)."""
         return ~self.observations.by_row & (not isinstance(self.reading_error, tuple))
+
+    @property
+    def error_cost(self) -> float:
+        """Minus the log prior odds of measurement error; 0 unless the evidence is to decide on it."""
+        return self.tuning.error_cost * bool(self.has_open_error.any() and self.reading_error is None)
 
     @cached_property
     def is_amount(self) -> Mask:
@@ -93,6 +100,8 @@ class Problem:
         bounds, dimension = np.zeros((2, system.size)), len(system.variables)
         own = [self._own_bounds(place) for place in range(len(system.parameters))]
         bounds[:, slots.own] = np.reshape(own, (-1, 2)).T
+        weights = np.setdiff1d(np.r_[slots.lines, slots.waves], self.idle)
+        bounds[:, weights] = [[-np.inf], [np.inf]]
         bounds[:, slots.variance] = [name in system.statements.noises for name in system.variables]
         bounds[1, slots.variance][self.has_open_noise] = np.inf
         bounds[:, slots.powers] = np.tile(np.eye(POWERS)[0], dimension)
@@ -146,7 +155,12 @@ class Problem:
         log_outlier = log_outlier_of(one_cell_each, spread, tuning) + np.log(tuning.outlier_rate)
         low, high = np.where(self.is_free, self.bounds, [[-np.inf], [np.inf]])
         return Objective(
-            sequential, log_outlier[np.nonzero(sequential.counted)[1]], np.flatnonzero(is_free), low, high
+            sequential,
+            log_outlier[np.nonzero(sequential.counted)[1]],
+            np.flatnonzero(is_free),
+            low,
+            high,
+            self.precision,
         )
 
     def announce(self, fraction: float, step: str) -> None:

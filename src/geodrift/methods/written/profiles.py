@@ -28,7 +28,9 @@ def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> 
     own, filters = (np.linalg.norm(part[problem.system.slots.own], axis=1) for part in (root, of_filter))
     is_entangled = gaussian.information.inflation[: len(own)] > problem.tuning.entangled
     is_overrated = (is_entangled & (filters > problem.tuning.filter_loss**2 * own)).any()
-    has_ridge = problem.is_hidden.any() or (is_overrated and problem.observations.inputs.columns)
+    has_ridge = problem.is_hidden.sum() > problem.system.mapped_columns or (
+        is_overrated and problem.observations.inputs.columns
+    )
     if not has_ridge and (filters > problem.tuning.filter_loss * own).any():
         return posterior
     wanted = np.maximum(own, filters) if has_ridge else own

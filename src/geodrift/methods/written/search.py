@@ -22,6 +22,8 @@ from geodrift.optimise.swarm import Objective, Swarm
 
 logger = logging.getLogger(__name__)
 
+_FEW_VARIABLES = 6
+
 
 def first_steps(problem: Problem, data: Observations) -> int:
     """In a usual interval: enough for the fastest guess, and more where the noise is integrated."""
@@ -46,20 +48,21 @@ def _searched(problem: Problem, random: np.random.Generator) -> tuple[Swarm, Obj
     tuning, data = problem.tuning, excerpt(problem, problem.tuning.search_intervals)
     sequential = problem.filter_of(data, first_steps(problem, data))
     objective = problem.objective(sequential, problem.is_free)
-    swarm = guesses(problem, data, tuning.guesses, random)
-    groups = [_screened(problem, objective, swarm).best(tuning.climbers)]
+    # A climber's step costs as the cube of the number of variables. Many are seldom hidden, and so need few climbers.
+    share = min(_FEW_VARIABLES / len(problem.system.variables), 1) ** 2
+    climbers = max(int(share * tuning.climbers), 2 * tuning.finalists)
+    swarm = guesses(problem, data, int(share * tuning.guesses), random)
+    groups = [_screened(problem, objective, swarm).best(climbers)]
     if not problem.is_hidden.any():
-        matched = _matched_to_increments(problem, sequential, swarm.take(slice(tuning.climbers)))
-        groups = [
-            group.best(tuning.climbers // 2) for group in (*groups, _screened(problem, objective, matched))
-        ]
+        matched = _matched_to_increments(problem, sequential, swarm.take(slice(climbers)))
+        groups = [group.best(climbers // 2) for group in (*groups, _screened(problem, objective, matched))]
     swarm = joined(groups)
     if swarm.scores.max() < objective.log_outlier.sum() + 1:
         raise InputError(
             "The equations explode, or miss every reading, at all the values that were tried. "
             "Check their signs and units, and give some starts, as in a ~ 0.5."
         )
-    climbers, intervals = tuning.climbers, tuning.search_intervals
+    intervals = tuning.search_intervals
     while climbers > tuning.finalists:
         data = excerpt(problem, intervals)
         objective = problem.objective(problem.filter_of(data, first_steps(problem, data)), problem.is_free)
@@ -124,7 +127,7 @@ def _matched_to_increments(problem: Problem, sequential: SequentialFilter, swarm
     floor = (tuning.least_noise * intervals.driftless_noise[:, None, None]) ** 2 + 1e-300
 
     def predict(values: Array) -> tuple[Array, Array]:
-        taken, count = values[: system.slots.powers.stop], values.shape[1]
+        taken, count = values[system.slots.taped], values.shape[1]
         arguments = np.vstack([np.repeat(points, count, axis=1), np.tile(taken, points.shape[1])])
         drifts = run(sequential.tapes[0], arguments).reshape(intervals.dimension, 2, -1, count)
         miss = (intervals.end - intervals.start).T[:, :, None] - duration * drifts.mean(axis=1)

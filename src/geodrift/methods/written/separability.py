@@ -1,5 +1,6 @@
-"""Equations whose parameters an input's dependence on the state, or on other inputs, makes inseparable."""
+"""Parameters that no data could separate: since an input follows the state, or since an unknown function is as good."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -8,15 +9,18 @@ from geodrift.arrays import Array, Mask
 from geodrift.data.dependence import Dependence, dependent_inputs
 from geodrift.errors import InputError
 from geodrift.methods.written.guesses import guesses
+from geodrift.methods.written.learning import straightened
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.uncertainty import Information
-from geodrift.model.tape import values_at
+from geodrift.model.written.system import System
+
+_POINTS = 50  # beyond one for each value, at which the terms are compared
 
 
 def check_separable(problem: Problem) -> None:
     """Refuses only what the same equations would determine if the input varied on its own."""
     for dependence in dependent_inputs(problem.observations) if problem.system.parameters else ():
-        if names := list(compress(problem.system.parameters, _lost_by(problem, dependence))):
+        if names := list(compress(problem.system.parameters, _lost_by(straightened(problem), dependence))):
             raise InputError(
                 f"{dependence}, so the data cannot separate {', '.join(map(repr, names))}. Fix one, as in "
                 f"{names[0]} = 1; or leave the input out of the equations, and the other terms will include its effect."
@@ -38,20 +42,59 @@ def _lost_by(problem: Problem, dependence: Dependence) -> Mask:
             if column is not None:
                 states[:, axis] = points[:, column]
         tied, free = (
-            _inseparable(problem, np.hstack([states, rows[:, data.dimension :]]), values)
+            _inseparable(
+                _slopes(system, np.hstack([states, rows[:, data.dimension :]]), values, len(is_lost))
+            )
             for rows in (points, freed)
         )
         is_lost &= tied & ~free
     return is_lost
 
 
-def _inseparable(problem: Problem, points: Array, values: Array) -> Mask:
-    """(parameters,) in the drifts, the noises and the readings at the `points` (n, d + k)."""
+def with_idle_lines(problem: Problem) -> Problem:
+    """An unknown function leaves its level, or a slope, to the other terms if they can do the same.
+
+    A factor on the whole function can be left to neither, and is refused.
+    """
     system = problem.system
-    own = system.arguments[2][system.slots.own]
+    if not system.learned:
+        return problem
+    random = np.random.default_rng(0)
+    points = random.uniform(
+        0.2, 1.2, (_POINTS + system.slots.lines.stop, len(system.variables) + len(system.arguments[1]))
+    )
+    values = random.uniform(1, 2, system.slots.taped.stop)
+    for function in system.learned:
+        own = system.coordinates_at(points)[:, function.coordinates]
+        values[function.basis] = function.basis_for(own, own.mean(axis=0))
+        values[function.waves] /= 1 + np.arange(len(function.orders))
+    slopes = _slopes(system, points, values, system.slots.waves.stop)
+
+    kept = list(range(len(system.parameters)))
+    idle: list[int] = []
+    for place in range(system.slots.lines.start, system.slots.lines.stop):
+        (idle if _inseparable(slopes[:, [*kept, place]])[-1] else kept).append(place)
+    for function in system.learned:
+        scaling = slopes[:, function.weights] @ values[function.weights]
+        is_lost = _inseparable(np.column_stack([slopes[:, kept], scaling]))[:-1] & ~_inseparable(
+            slopes[:, kept]
+        )
+        for name in compress(system.parameters, is_lost):
+            raise InputError(
+                f"The unknown function {function.name!r} can take up {name!r} entirely, so no data determine it. "
+                f"Leave it out, or fix it, as in {name} = 1."
+            )
+    return replace(problem, idle=tuple(idle))
+
+
+def _slopes(system: System, points: Array, values: Array, count: int) -> Array:
+    """(·, count) of the drifts, the noises and the readings at the `points` (n, d + k), in the first values."""
     functions = [*system.drifts, *system.variances, *system.readings]
-    slopes = [[system.recorder.derivative(f, value) for value in own] for f in functions]
-    tape = system.recorder.tape(system.recorder.arguments, slopes)
-    arguments = np.hstack([points, np.tile(values[: system.slots.powers.stop], (len(points), 1))])
-    rows = np.nan_to_num(values_at(tape, arguments), posinf=0, neginf=0).reshape(-1, len(own))
-    return Information(rows.T @ rows).is_inseparable
+    slopes = [
+        [system.recorder.derivative(f, value) for value in system.arguments[2][:count]] for f in functions
+    ]
+    return np.nan_to_num(system.evaluated(slopes, points, values), posinf=0, neginf=0).reshape(-1, count)
+
+
+def _inseparable(slopes: Array) -> Mask:
+    return Information(slopes.T @ slopes).is_inseparable

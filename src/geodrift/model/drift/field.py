@@ -119,6 +119,7 @@ def season_rate(periods: Iterable[float]) -> float:
 
 def features(basis: Basis, x: Array) -> Array:
     """Φ(x), as (D, n) -> (P, n)."""
+    assert len(x) >= len(basis.origin), "a kernel would read beyond the points"
     steps, terms = recipe_of(basis, 0, np.ones(basis.size, dtype=bool))
     return _features(x, out=np.empty((basis.size, x.shape[1])), recipe=steps, places=terms.registers)
 
@@ -130,6 +131,7 @@ def evaluate(field: Field, x: Array) -> Array:
 
 def linearise(field: Field, x: Array, with_slopes: bool = True) -> tuple[Array, Array]:
     """f(x) (d, n) and its Jacobian (d, d, n), at x (D, n)."""
+    assert len(x) >= len(field.basis.origin), "a kernel would read beyond the points"
     dimension, count = len(field.coefficients), x.shape[1]
     out = np.empty((dimension, count)), np.empty((dimension, dimension * with_slopes, count))
     return _linearise(x, out=out, program=field.program(with_slopes))

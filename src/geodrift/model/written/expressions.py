@@ -9,7 +9,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -34,6 +34,7 @@ ON_ARRAYS: Library = {
         "max": np.maximum,
     },
 }
+UNKNOWN = "unknown"  # in a fit, a function that is to be learnt
 ADVICE = f"Use numbers, names, + - * / and ** or ^, pi, and {', '.join(ON_FLOATS)}."
 LONGEST, _DEEPEST = 10_000, 250  # characters; and levels of the tree, of which a sum has one for each term
 
@@ -108,7 +109,7 @@ class Expression:
     @property
     def number(self) -> float | None:
         """Its value, if it has no name but pi."""
-        if set(self.names) - {"pi"}:
+        if set(self.names) - {"pi"} or self.unknown_of:
             return None
         return _worked_out(self.text, self.built(ON_FLOATS, lambda _: lambda _: math.pi), ())
 
@@ -116,6 +117,11 @@ class Expression:
     def name(self) -> str | None:
         """If it is nothing else."""
         return self.tree.id if isinstance(self.tree, ast.Name) else None
+
+    @property
+    def unknown_of(self) -> tuple[str, ...]:
+        """The arguments, if it is nothing but an unknown function."""
+        return self.names if _is_unknown(self.tree) else ()
 
     def built(self, library: Library, named: Callable[[str], Component]) -> Component:
         """As a function, from those of its names."""
@@ -126,6 +132,13 @@ class Expression:
             if isinstance(node, ast.Constant):
                 value = node.value
                 return lambda _: value
+            if _is_unknown(node):
+                if UNKNOWN not in library:
+                    raise InputError(
+                        f"The equation {shown(self.text)} has an unknown function, which only a fit can learn."
+                    )
+                arguments = [build(argument) for argument in node.args]
+                return lambda state: library[UNKNOWN](*(argument(state) for argument in arguments))
             function, operands = _parts(node, library)
             if len(operands) == 1:
                 only = build(operands[0])
@@ -134,6 +147,10 @@ class Expression:
             return lambda state: function(first(state), second(state))
 
         return build(self.tree)
+
+
+def _is_unknown(node: ast.expr) -> TypeGuard[ast.Call]:
+    return isinstance(node, ast.Call) and getattr(node.func, "id", "") == UNKNOWN
 
 
 def _parts(node: ast.expr, library: Library) -> tuple[Any, list[ast.expr]]:
@@ -156,6 +173,14 @@ def _checked(node: ast.expr, text: str, levels: int) -> ast.expr:
         return node
     if isinstance(node, ast.Constant) and type(node.value) in (int, float):
         return ast.Constant(_worked_out(text, float, node.value))
+    if _is_unknown(node):
+        names = {argument.id for argument in node.args if isinstance(argument, ast.Name)}
+        if node.keywords or not 0 < len(names) == len(node.args):
+            raise InputError(
+                f"In {shown(text)}, give unknown(…) the names of its arguments, each once. "
+                "For an expression, name it first, as in r = x/y; g = unknown(r)."
+            )
+        return ast.Call(node.func, [_checked(argument, text, levels - 1) for argument in node.args], [])
     function, operands = _parts(node, ON_FLOATS)
     if function is None:
         if isinstance(called := node.func if isinstance(node, ast.Call) else node, ast.Name):

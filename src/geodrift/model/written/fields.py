@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.model.drift.basis import Basis
 from geodrift.model.drift.field import Field
 from geodrift.model.laws import InitialLaw, ObservationLaw
@@ -20,7 +20,7 @@ from geodrift.model.profile import Profile
 from geodrift.model.sde import Model
 from geodrift.model.tape import Tape, values_at
 from geodrift.model.varying_noise import VaryingNoise
-from geodrift.model.written.recorder import Node, Value, depends
+from geodrift.model.written.recorder import Value, depends
 from geodrift.model.written.system import System
 
 _NUDGE = 1e-6  # of a value, for a central difference
@@ -47,9 +47,7 @@ class Features(NamedTuple):
     directions: Array  # (d, 1 + W, p) from a change of θ to that of the coefficients
 
     @classmethod
-    def of(
-        cls, system: System, functions: Sequence[Value], arguments: list[Node], moving: Indices
-    ) -> "Features":
+    def of(cls, system: System, functions: Sequence[Value], moving: Indices) -> "Features":
         """With the derivatives in the values at the places `moving`."""
         values = system.arguments[2]
         pairs = [
@@ -63,7 +61,7 @@ class Features(NamedTuple):
         for place, (a, j) in enumerate(pairs, 1 + len(functions)):
             directions[a, place, j] = 1.0
         return cls(
-            system.recorder.tape([*arguments, *values], system.with_gradients([*functions, *slopes])),
+            system.recorder.tape(system.recorder.arguments, system.with_gradients([*functions, *slopes])),
             directions,
         )
 
@@ -80,25 +78,34 @@ class Fields:
 
     @cached_property
     def drifts(self) -> Features:
-        states, inputs, _ = self.system.arguments
-        return Features.of(self.system, self.system.drifts, [*states, *inputs], self.moving)
+        return Features.of(self.system, self.system.drifts, self.moving)
 
     @cached_property
     def variances(self) -> Features:
-        return Features.of(self.system, self.system.variances, self.system.arguments[0], self.moving)
+        return Features.of(self.system, self.system.variances, self.moving)
 
     def drift(self, values: Array, frame: Frame) -> Field:
-        box = open_box(frame.origin, frame.scale, len(self.system.arguments[1]))
-        return self.drifts.field(box, values[: self.system.slots.powers.stop], frame.rate)
+        field = self.drifts.field(self._box(frame), values[self.system.slots.taped], frame.rate)
+        return field._replace(support=self._support)
 
-    def variance(self, values: Array, frame: Frame) -> Field:
-        return self.variances.field(
-            open_box(frame.origin, frame.scale, 0), values[: self.system.slots.powers.stop], 0.0
+    @cached_property
+    def _support(self) -> Mask:
+        """Each feature serves one component."""
+        directions = self.drifts.directions
+        return np.asarray(
+            directions.any(axis=2) | np.eye(len(directions), directions.shape[1], 1, dtype=bool)
         )
 
+    def variance(self, values: Array, frame: Frame) -> Field:
+        return self.variances.field(self._box(frame), values[self.system.slots.taped], 0.0)
+
+    def _box(self, frame: Frame) -> Basis:
+        return open_box(frame.origin, frame.scale, len(self.system.arguments[1]))
+
     def covariance(self, values: Array, state: Array) -> Array:
-        """(d, d) σσᵀ at one state."""
-        arguments = np.append(state, values[: self.system.slots.powers.stop])[None]
+        """(d, d) σσᵀ at one state, with the inputs at zero."""
+        inputs = np.zeros(len(self.system.arguments[1]))
+        arguments = np.concatenate([state, inputs, values[self.system.slots.taped]])[None]
         sigma = np.sqrt(np.abs(values_at(self.variances.tape, arguments)[0, : len(state), 0]))
         return np.asarray(self.system.correlations(values) * np.outer(sigma, sigma))
 
@@ -110,8 +117,8 @@ class Fields:
             return form(np.linalg.cholesky(covariance + np.diag(floor)), rate=frame.fine_rate)
         level, variance = np.maximum(frame.level, frame.least), self.variance(values, frame)
         coefficients = variance.coefficients * varies[:, None]
-        coefficients[:, 0] = np.diag(covariance) * ~varies
-        none = variance.basis.of_states(len(level))
+        coefficients[:, 0] = np.where(varies, 0.0, np.diag(covariance))
+        none = variance.basis.of_states(len(variance.basis.origin))
         walls = np.array([frame.low, frame.high])
         profile = Profile(
             variance.at(coefficients), Field(none, coefficients[:, :0].copy(), 0.0), frame.least, walls
@@ -150,7 +157,7 @@ class Fields:
         slopes = np.reshape(changes, (len(nudges), len(nuisance(values)))).T
         if any(self.system.varies(values)):
             slopes[len(frame.level) :][: len(nudges)] = np.eye(len(nudges))
-        return np.vstack([*self.drifts.directions[..., self.moving], slopes])
+        return np.vstack([self.drifts.directions[self._support][:, self.moving], slopes])
 
 
 def open_box(origin: Array, scale: Array, inputs: int) -> Basis:

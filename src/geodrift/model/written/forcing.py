@@ -59,7 +59,7 @@ class Forced:
 def forced(system: System, inputs: Inputs, usual_step: float) -> Forced:
     """For as long as the `inputs` know the time. It has no signals if nothing is sharp."""
     for argument, signal in zip(system.arguments[1], inputs.signals, strict=True):
-        if signal.course == CLOCK and len(signal.knots) > 1:
+        if signal.course == CLOCK and not signal.period and len(signal.knots) > 1:
             return _forced(system, argument, signal, usual_step)
     return Forced(system)
 
@@ -79,16 +79,14 @@ def _forced(system: System, time: Node, clock: Signal, usual_step: float) -> For
         return Forced(system)
     states, inputs, values = system.arguments
     recorder = Recorder(len(system.recorder.arguments) + len(sharp))
-    arguments = dict(zip([*states, *inputs, *sharp, *values], recorder.arguments, strict=True))
-    # A reading is of one instant, so it keeps its functions.
-    own = {argument: arguments[argument] for argument in system.recorder.arguments}
-    wider = replace(
-        system,
-        recorder=recorder,
-        drifts=_copied(drifts, arguments, recorder),
-        variances=_copied(system.variances, own, recorder),
-        readings=_copied(system.readings, own, recorder),
+    arguments: dict[Value, Value] = dict(
+        zip([*states, *inputs, *sharp, *values], recorder.arguments, strict=True)
     )
+    # Only the drifts take the tables: a reading is of one instant.
+    wider = system.rewritten(
+        recorder, {argument: arguments[argument] for argument in system.recorder.arguments}
+    )
+    wider = replace(wider, drifts=recorder.copied(drifts, arguments))
     return Forced(wider, tuple(sharp.values()))
 
 
@@ -124,16 +122,6 @@ def _is_polynomial(function: Node) -> bool:
         or (node.operation == "div" and not isinstance(node.operands[1], Node))
         for node in ancestry([function])
     )
-
-
-def _copied(
-    functions: tuple[Value, ...], arguments: dict[Node, Node], recorder: Recorder
-) -> tuple[Value, ...]:
-    """On another `recorder`, where these nodes are its `arguments`."""
-    copies: dict[Value, Value] = {**arguments}  # type: ignore[dict-item]
-    for node in ancestry(functions, arguments):
-        copies[node] = recorder.apply(node.operation, *(copies.get(part, part) for part in node.operands))
-    return tuple(copies.get(function, function) for function in functions)
 
 
 def _table(function: Node, time: Node, clock: Signal, usual_step: float) -> Signal | None:

@@ -19,7 +19,7 @@ from geodrift.model.written.recorder import Node, Value, ancestry, depends
 from geodrift.model.written.statements import Statements
 from geodrift.model.written.system import MAX_PARAMETERS, System
 
-_POINTS = 4 * MAX_PARAMETERS  # at which two functions are compared
+_POINTS = 2 * MAX_PARAMETERS  # at which two functions are compared
 _NUDGE = 0.01  # of a standard error, for a central difference: less would be lost beside a far origin
 
 Offset = Callable[[float], float]  # what stands for each offset that the parameters are to take up
@@ -28,6 +28,7 @@ Offset = Callable[[float], float]  # what stands for each offset that the parame
 class _Rewritten(NamedTuple):
     nodes: dict[Value, Value]  # for each of the system's, in order
     readings: tuple[Value, ...]
+    coordinates: tuple[Value, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +56,16 @@ class Shift:
             reading if reading in near.arguments[0] else nodes.get(reading, reading) + rest
             for reading, rest in zip(near.readings, of_columns, strict=True)
         )
-        return replace(_with(near, _Rewritten(nodes, tuple(readings))), statements=self._statements)
+        coordinates = tuple(nodes.get(x, x) for x in near.coordinates)
+        return replace(
+            _with(near, _Rewritten(nodes, tuple(readings), coordinates)), statements=self._statements
+        )
 
     @cached_property
     def moved(self) -> Mask | None:
         """(parameters,) those that take up the shift, tried with small numbers. None if they cannot."""
         random, slots = np.random.default_rng(0), self.system.slots
-        before = random.uniform(1, 2, slots.powers.stop)
+        before = random.uniform(1, 2, slots.taped.stop)
         parts, wholes = self._pairs(
             cache(lambda _: random.uniform(0.1, 0.2)), np.ones(slots.own.stop, dtype=bool)
         )
@@ -71,7 +75,7 @@ class Shift:
     def stated(self, values: Array) -> Array:
         """(parameters,) as the equations were written, from the new `values`; NaN where no number holds them."""
         assert self.moved is not None
-        given = np.ones(self.system.slots.powers.stop)
+        given = np.ones(self.system.slots.taped.stop)
         given[self.system.slots.own] = values
         found = matched(*self._true_pairs, self._points, given)
         return np.where(self.moved, np.nan, values) if found is None else found[: len(values)]
@@ -137,6 +141,8 @@ class Shift:
         """The equations as functions of the shifted arguments."""
         system, apply = self.system, self.system.recorder.apply
         own = system.arguments[2][system.slots.own]
+        # Unknown functions, and a noise that the fit chooses, stay those of the user's variables.
+        chosen = [*system.arguments[2][system.slots.basis], *system.arguments[2][system.slots.powers]]
         shifted = [z for z, offset in self._offset_of.items() if offset]
         nodes: dict[Value, Value] = {z: z + offset_for(self._offset_of[z]) for z in shifted}
         kept: dict[Value, Value] = {z: z + self._offset_of[z] for z in shifted}
@@ -145,7 +151,7 @@ class Shift:
                 continue
             kept[node] = apply(node.operation, *(kept.get(a, a) for a in node.operands))
             nodes[node] = apply(node.operation, *(nodes.get(a, a) for a in node.operands))
-            if depends(node, system.arguments[2][system.slots.powers]):  # a noise that the fit chooses
+            if depends(node, chosen):
                 nodes[node] = nodes[node] if depends(node, own) else kept[node]
             if depends(node, system.arguments[2]):
                 continue
@@ -165,7 +171,7 @@ class Shift:
                 readings.append(nodes.get(reading, reading) - (offset and offset_for(offset)))
             else:
                 readings.append(kept.get(reading, reading) - offset)
-        return _Rewritten(nodes, tuple(readings))
+        return _Rewritten(nodes, tuple(readings), tuple(kept.get(x, x) for x in system.coordinates))
 
     def _line(self, node: Node) -> Value | None:
         """Without its constant, if it is linear in the variables and the inputs."""
@@ -198,4 +204,10 @@ def _with(system: System, rewritten: _Rewritten) -> System:
     drifts, variances = (
         tuple(rewritten.nodes.get(f, f) for f in functions) for functions in (system.drifts, system.variances)
     )
-    return replace(system, drifts=drifts, variances=variances, readings=rewritten.readings)
+    return replace(
+        system,
+        drifts=drifts,
+        variances=variances,
+        readings=rewritten.readings,
+        coordinates=rewritten.coordinates,
+    )

@@ -160,6 +160,14 @@ class Recorder:
                     known[node] += self._recorded(formula, node.operands) * known[operand]
         return known.get(value, 0.0)
 
+    def copied(self, functions: Sequence[Value], known: dict[Value, Value]) -> tuple[Value, ...]:
+        """Of this or another recorder, with what is `known` in the place of some nodes."""
+        copies = dict(known)
+        for node in ancestry(functions, known):
+            if node.operation:
+                copies[node] = self.apply(node.operation, *(copies.get(part, part) for part in node.operands))
+        return tuple(copies.get(function, function) for function in functions)
+
     def tape(self, arguments: Sequence[Node], outputs: Sequence[Sequence[Value]]) -> Tape:
         lines: dict[Node, None] = {}
         for row in outputs:

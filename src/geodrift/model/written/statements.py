@@ -5,19 +5,22 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, Self
 
 from geodrift.errors import InputError
-from geodrift.model.written.expressions import LONGEST, RESERVED, Expression, plain, shown
+from geodrift.model.written.expressions import LONGEST, RESERVED, UNKNOWN, Expression, plain, shown
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
 
-_MOST_STATEMENTS, _MOST_VARIABLES = 100, 6
+_MOST_STATEMENTS, _MOST_VARIABLES = 200, 20
 _NAME = r"[^\W\d]\w*"
 _FIRST_ORDER = re.compile(rf"(?P<a>{_NAME}'?)'|d ?(?P<b>{_NAME}'?) ?/ ?dt|d\((?P<c>{_NAME}'?)\) ?/ ?dt")
 _SECOND_ORDER = re.compile(rf"d(?:\*\*)?2 ?({_NAME}) ?/ ?dt(?:\*\*)?2")
 _NOISE = re.compile(rf"(?:noise|sigma|σ) ?\( ?({_NAME}'?) ?\)")
+_UNKNOWN = re.compile(rf"\b{UNKNOWN} ?\([^()]*\)")
 _FORMS = "Write, for example, dx/dt = a - b*x, noise(x) = s*x, y = 2*x, a = 1, a ~ 1 or 0 < a < 2."
 
 
@@ -44,7 +47,7 @@ class Statements:
         statements = cls()
         for line in _lines(text):
             statements._add(line)
-        if not statements.drifts and not statements.equalities:
+        if not (statements.drifts or statements.equalities or statements.noises):
             raise InputError(f"There is no equation for any variable. {_FORMS}")
         return statements
 
@@ -54,14 +57,50 @@ class Statements:
         expressions = [*self.drifts.values(), *self.equalities.values(), *self.noises.values()]
         return tuple(dict.fromkeys(name for expression in expressions for name in expression.names))
 
+    @property
+    def unknowns(self) -> dict[str, tuple[str, ...]]:
+        """The arguments of each function that is to be learnt."""
+        return {name: value.unknown_of for name, value in self.equalities.items() if value.unknown_of}
+
+    @property
+    def has_only_noise(self) -> bool:
+        return bool(self.noises) and not self.drifts and not self.noises.keys() & self.equalities.keys()
+
+    def forced(self, name: str) -> str:
+        """The variable whose equation holds the forces on this one: itself, or its velocity."""
+        return f"{name}'" if self.drifts[name].name == f"{name}'" else name
+
+    def free_name(self, wanted: str) -> str:
+        taken = {*self.used, *self.drifts, *self.equalities}
+        wanted = wanted.rstrip("'")
+        return next(name for name in chain([wanted], (f"{wanted}{n}" for n in count(2))) if name not in taken)
+
+    def with_named_unknowns(self) -> Self:
+        """Each unknown function that stands within an expression gets a statement of its own, such as f_x."""
+        named = replace(self, drifts={**self.drifts}, noises={**self.noises}, equalities={**self.equalities})
+
+        def name_of(wanted: str, call: re.Match[str]) -> str:
+            name = named.free_name(wanted)
+            named.equalities[name] = Expression.of(call[0])
+            return name
+
+        for kind, letter in [(named.drifts, "f"), (named.noises, "s"), (named.equalities, "g")]:
+            for name, value in list(kind.items()):
+                if _UNKNOWN.search(plain(value.text)) and not (kind is named.equalities and value.unknown_of):
+                    kind[name] = Expression.of(
+                        _UNKNOWN.sub(partial(name_of, f"{letter}_{name}"), plain(value.text))
+                    )
+        return named
+
     def with_drifts(self, columns: Collection[str]) -> Self:
-        """If no line has a derivative, x = … is one; but a number fixes a parameter, unless that names a column."""
+        """If no line has a derivative, x = … is one. But a number or an unknown function is so only for a column."""
         statements = self
         if not self.drifts:
             fixed = {
                 name: value
                 for name, value in self.equalities.items()
-                if value.number is not None and name not in columns
+                if (value.number is not None or (value.unknown_of and name not in value.unknown_of))
+                and name not in columns
             }
             drifts = {name: value for name, value in self.equalities.items() if name not in fixed}
             statements = replace(self, drifts=drifts, equalities=fixed)

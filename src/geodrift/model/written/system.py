@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from itertools import accumulate, compress, pairwise
@@ -17,17 +17,25 @@ from geodrift.data.symbols import symbols_of
 from geodrift.errors import InputError
 from geodrift.model.tape import values_at
 from geodrift.model.written.expressions import Component, Expression, shown
+from geodrift.model.written.learned import MOST_ARGUMENTS, Learned, laid_out
 from geodrift.model.written.recorder import Node, Recorder, Value, ancestry, depends
 from geodrift.model.written.statements import Statements
 
-MAX_PARAMETERS = 30
+MAX_PARAMETERS = 100
+SEASONS = ("season", "season2")  # how equations call the time within each
 POWERS = 3  # of a variable, in a noise that is not written: 1, x and x²
 
 
+_FUNCTIONS = ("drifts", "variances", "readings", "coordinates")
+
+
 class Slots(NamedTuple):
-    """Where each kind of number is among a system's values θ. The tapes take the first three kinds."""
+    """Where each kind of number is among a system's values θ."""
 
     own: slice  # the user's parameters
+    lines: slice  # of the unknown functions, as are the next two; see `Learned`
+    waves: slice
+    basis: slice
     variance: slice  # (d,) a factor on each σ²
     powers: slice  # (d · POWERS) the weights of 1, x and x² in a σ² that is not written
     correlation: slice  # (d(d − 1)/2) of the noises, row after row below the diagonal
@@ -36,15 +44,26 @@ class Slots(NamedTuple):
     first_variance: slice  # (d,)
 
     @classmethod
-    def of(cls, parameters: int, dimension: int, columns: int) -> Self:
-        noise = dimension, POWERS * dimension, math.comb(dimension, 2)
-        sizes = 0, parameters, *noise, columns, dimension, dimension
-        return cls(*(slice(*ends) for ends in pairwise(accumulate(sizes))))
+    def of(cls, parameters: int, learned: Sequence[Learned], dimension: int, columns: int) -> Self:
+        last = learned[-1] if learned else None
+        ends = [last.lines.stop, last.waves.stop, last.basis.stop] if last else [parameters] * 3
+        sizes = dimension, POWERS * dimension, math.comb(dimension, 2), columns, dimension, dimension
+        return cls(
+            *(
+                slice(*own)
+                for own in pairwise([0, parameters, *ends[:2], *accumulate(sizes, initial=ends[2])])
+            )
+        )
+
+    @property
+    def taped(self) -> slice:
+        """Those that the tapes take."""
+        return slice(0, self.powers.stop)
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """dX = f(X, u; θ) dt + σ(X; θ) dW, and each column reads ψ(X, u; θ) with an error."""
+    """dX = f(X, u; θ) dt + σ(X, u; θ) dW, and each column reads ψ(X, u; θ) with an error."""
 
     statements: Statements
     parameters: tuple[str, ...]  # the user's, but for those that are fixed
@@ -53,16 +72,20 @@ class System:
     drifts: tuple[Value, ...]  # (d,)
     variances: tuple[Value, ...]  # (d,) σ²
     readings: tuple[Value, ...]  # (m,) ψ
+    learned: tuple[Learned, ...]
+    coordinates: tuple[Value, ...]  # the arguments of those, one function after the other
 
     @classmethod
     def of(cls, statements: Statements, data: Observations) -> Self:
         """Every column of `data` has a statement, and every input is used."""
-        variables, spelt = list(statements.drifts), [symbols_of(name) for name in data.inputs.names]
+        variables, spelt = list(statements.drifts), [symbols_of(name) for name in input_names(data.inputs)]
         known = {*variables, *statements.equalities, "pi"}.union(*spelt)
         parameters = tuple(name for name in statements.used if name not in known)
         _check_parameters(statements, parameters)
-        slots = Slots.of(len(parameters), len(variables), data.dimension)
-        recorder = Recorder(len(variables) + len(spelt) + slots.powers.stop)
+        _check_unknowns(statements)
+        learned = laid_out(statements.unknowns, _periods(statements, data), len(parameters))
+        slots = Slots.of(len(parameters), learned, len(variables), data.dimension)
+        recorder = Recorder(len(variables) + len(spelt) + slots.taped.stop)
         states, inputs, values = _kinds(recorder.arguments, len(variables), len(spelt))
         names: dict[str, Value] = {"pi": math.pi}
         names |= {name: node for symbols, node in zip(spelt, inputs, strict=True) for name in symbols}
@@ -71,8 +94,13 @@ class System:
         shifts = _shifts(statements, data)
         amounts = {name: recorder.apply("exp", names[name]) for name in variables if name in shifts}
         names |= {name: amount - shifts[name] for name, amount in amounts.items()}
+        functions = {function.name: function for function in learned}
         for name in in_order(statements.equalities):
-            names[name] = _recorded(statements.equalities[name], names, recorder)
+            if name in functions:
+                arguments = _arguments(functions[name], names, [*states, *inputs], values)
+                names[name] = functions[name].recorded(recorder, arguments, values)
+            else:
+                names[name] = _recorded(statements.equalities[name], names, recorder)
 
         drifts, variances = [], []
         for axis, (name, x) in enumerate(zip(variables, states, strict=True)):
@@ -81,10 +109,6 @@ class System:
             if name in statements.noises:
                 shape = recorder.squared(
                     _recorded(statements.noises[name], names, recorder) / amounts.get(name, 1.0)
-                )
-            if depends(shape, inputs):
-                raise InputError(
-                    f"The noise of {name!r} may depend on the variables, but not on an input or the time."
                 )
             variances.append(values[slots.variance][axis] * shape)
             drift = _recorded(statements.drifts[name], names, recorder)
@@ -101,7 +125,37 @@ class System:
                 )
             is_logged = name in shifts and name not in amounts
             readings.append(recorder.apply("log", reading + shifts[name]) if is_logged else reading)
-        return cls(statements, parameters, slots, recorder, tuple(drifts), tuple(variances), tuple(readings))
+        coordinates = tuple(names[name] for function in learned for name in function.arguments)
+        outputs = tuple(drifts), tuple(variances), tuple(readings)
+        return cls(statements, parameters, slots, recorder, *outputs, learned, coordinates)
+
+    def straight(self, numbers: dict[int, float]) -> Self:
+        """With these `numbers` for the values at their places, and the lines' weights as further parameters."""
+        known: dict[Value, Value] = {self.arguments[2][place]: number for place, number in numbers.items()}
+        lines = self.slots.lines
+        names = {place: f"weight {place}" for place in range(lines.start, lines.stop)}
+        unused = {names[place]: (0.0, math.inf) for place in numbers.keys() & names.keys()}  # so of no sign
+        return replace(
+            self.rewritten(self.recorder, known),
+            statements=replace(self.statements, bounds=self.statements.bounds | unused),
+            parameters=(*self.parameters, *names.values()),
+            slots=self.slots._replace(own=slice(0, lines.stop), lines=slice(lines.stop, lines.stop)),
+            learned=(),
+        )
+
+    def rewritten(self, recorder: Recorder, known: dict[Value, Value]) -> Self:
+        """On this `recorder`, with what is `known` in the place of some nodes."""
+        members = {name: recorder.copied(getattr(self, name), known) for name in _FUNCTIONS}
+        return replace(self, recorder=recorder, **members)  # type: ignore[arg-type]
+
+    def evaluated(self, functions: Sequence[Sequence[Value]], points: Array, values: Array) -> Array:
+        """(n, rows, columns) a table of `functions`, at the `points` (n, d + k) and the `values` θ."""
+        tape = self.recorder.tape(self.recorder.arguments, functions)
+        return values_at(tape._replace(numbers=np.append(values[self.slots.taped], tape.numbers)), points)
+
+    def coordinates_at(self, points: Array) -> Array:
+        """(n, d + k) -> (n, ·)."""
+        return self.evaluated([self.coordinates], points, np.zeros(self.size))[:, 0]
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -117,7 +171,7 @@ class System:
         """The variables, the inputs and the values."""
         count = len(self.drifts)
         return _kinds(
-            self.recorder.arguments, count, len(self.recorder.arguments) - count - self.slots.powers.stop
+            self.recorder.arguments, count, len(self.recorder.arguments) - count - self.slots.taped.stop
         )
 
     @cached_property
@@ -140,9 +194,13 @@ class System:
         return [argument for argument, signal in pairs if signal.course == CLOCK]
 
     @property
+    def mapped_columns(self) -> int:
+        """How many are more than the one reading of a variable."""
+        return len(self.readings) - sum(column is not None for column in self.columns)
+
+    @property
     def is_mapped(self) -> bool:
-        """Some column is more than the one reading of a variable."""
-        return len(self.readings) > sum(column is not None for column in self.columns)
+        return self.mapped_columns > 0
 
     @cached_property
     def phases(self) -> dict[int, Value]:
@@ -165,17 +223,18 @@ class System:
     def turn(self, place: int, values: Array) -> float:
         """By how much one of the `phases` changes in a full turn, at the `values` (p,)."""
         tape = self.recorder.tape(self.arguments[2], [[self.phases[place]]])
-        return 2 * np.pi / (abs(values_at(tape, values[None, : self.slots.powers.stop]).item()) or 1.0)
+        return 2 * np.pi / (abs(values_at(tape, values[None, self.slots.taped]).item()) or 1.0)
 
     def with_gradients(self, functions: Sequence[Value]) -> list[list[Value]]:
         """Each, and then its derivative in each variable."""
         return [[f, *(self.recorder.derivative(f, x) for x in self.arguments[0])] for f in functions]
 
-    def varies(self, values: Array) -> list[bool]:
-        """(d,) whether each noise depends on the state, for any of the `values` (p, ...)."""
+    def varies(self, values: Array, with_inputs: bool = True) -> list[bool]:
+        """(d,) whether each noise depends on the state, or the inputs, for any of the `values` (p, ...)."""
+        arguments = [*self.arguments[0], *self.arguments[1] * with_inputs]
         powers = values[self.slots.powers].reshape(len(self.drifts), POWERS, -1)
         return [
-            depends(variance, self.arguments[0]) if name in self.statements.noises else bool(own[1:].any())
+            depends(variance, arguments) if name in self.statements.noises else bool(own[1:].any())
             for name, variance, own in zip(self.variables, self.variances, powers, strict=True)
         ]
 
@@ -186,6 +245,40 @@ class System:
         rows, columns = np.tril_indices(count, -1)
         matrices[rows, columns] = matrices[columns, rows] = values[self.slots.correlation]
         return matrices
+
+
+def input_names(inputs: Inputs) -> tuple[str, ...]:
+    seasons = iter(SEASONS)
+    return tuple(next(seasons) if signal.period else signal.name for signal in inputs.signals)
+
+
+def _periods(statements: Statements, data: Observations) -> dict[str, float]:
+    turns = {
+        str(statement_for(statements, data, column)): angle.turn for column, angle in data.angles.items()
+    }
+    return turns | dict(zip(SEASONS, data.inputs.seasons, strict=False))
+
+
+def _check_unknowns(statements: Statements) -> None:
+    for name, arguments in statements.unknowns.items():
+        if len(arguments) > MOST_ARGUMENTS:
+            raise InputError(
+                f"The unknown function {name!r} has {len(arguments)} arguments, and the limit is {MOST_ARGUMENTS}. "
+                "Write it as a sum of several, or fit without equations."
+            )
+
+
+def _arguments(
+    function: Learned, names: dict[str, Value], changing: list[Node], values: list[Node]
+) -> list[Value]:
+    for name in function.arguments:
+        if depends(names[name], values) or not depends(names[name], changing):
+            hint = " For a season, give its period with --season (season= in Python)." * (name in SEASONS)
+            raise InputError(
+                f"{name!r} cannot be an argument of the unknown function {function.name!r}. "
+                f"Use variables, inputs, the time, or names for expressions of these without parameters.{hint}"
+            )
+    return [names[name] for name in function.arguments]
 
 
 def statement_for(statements: Statements, data: Observations, column: int) -> str | None:

@@ -5,7 +5,7 @@ import numpy as np
 from geodrift.analysis.fitted import FittedModel
 from geodrift.data.inputs import CLOCK
 from geodrift.output.charts.marks import Chart, Dots, Lines, Mark
-from geodrift.output.plots.style import MODEL, time_label, zero_line
+from geodrift.output.plots.style import MODEL, input_label, zero_line
 
 _NODES, _MOST_STATES, _MOST_PANELS = 200, 40, 9
 _FEW_LEVELS = 10  # of an input: they are marked
@@ -31,7 +31,5 @@ def input_charts(model: FittedModel) -> list[Chart]:
         marks: list[Mark] = [zero_line(line[[0, -1]]), Lines(line, mean, MODEL, size=2.0)]
         if signal.course != CLOCK and len(levels := np.unique(signal.values)) <= _FEW_LEVELS:
             marks.append(Dots(levels, np.interp(levels, line, mean), MODEL, size=8.0))
-        time = time_label(data) + ", within the season" * bool(signal.period)
-        along = time if signal.course == CLOCK else signal.name
-        charts.append(Chart(marks, along, f"mean d{data.names[axis]}/dt"))
+        charts.append(Chart(marks, input_label(data, signal), f"mean d{data.names[axis]}/dt"))
     return charts

@@ -3,6 +3,7 @@
 import numpy as np
 
 from geodrift.arrays import Array
+from geodrift.data.inputs import CLOCK, Signal
 from geodrift.data.observations import Observations
 from geodrift.output.charts.marks import Dots, Lines
 
@@ -32,3 +33,9 @@ def zero_line(x: Array) -> Lines:
 def observed(data: Observations, pair: tuple[int, int], opacity: float, label: str = "") -> Dots:
     x, y = data.folded.x[:: len(data.x) // MOST_POINTS + 1, pair].T
     return Dots(x, y, DATA, size=4.6 if len(x) < 500 else 2.6, opacity=opacity, label=label)
+
+
+def input_label(data: Observations, signal: Signal) -> str:
+    if signal.course != CLOCK:
+        return signal.name
+    return time_label(data) + ", within the season" * bool(signal.period)

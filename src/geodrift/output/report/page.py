@@ -19,6 +19,7 @@ from geodrift.output.charts.svg import svg_of
 from geodrift.output.plots.checks import residual_charts, simulation_charts
 from geodrift.output.plots.drift import drift_charts
 from geodrift.output.plots.findings import orbit_of
+from geodrift.output.plots.functions import function_charts
 from geodrift.output.plots.inputs import input_charts
 from geodrift.output.plots.noise import noise_charts
 from geodrift.output.plots.paths import path_charts
@@ -56,6 +57,8 @@ def render(oracle: Oracle, diagnosis: Diagnosis, source: str, title: str) -> str
     }
     if model.varying_noise:
         figures["noise"] = partial(noise_charts, model, model.varying_noise, diagnosis)
+    if model.functions:
+        figures["functions"] = lambda: [c for own in model.functions.values() for c in function_charts(own)]
     if model.observations.inputs:
         figures["inputs"] = partial(input_charts, model)
     return environment.get_template("page.html").render(

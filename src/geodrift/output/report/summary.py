@@ -11,6 +11,7 @@ from geodrift.analysis.measurement import ABSENT, ASSUMED, BY_ROW, ESTIMATED, GI
 from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
 
+_FEW = 20  # rows: at one of them a noise that depends on an input differs from its mean
 _DOUBTFUL = 0.25  # the standard error of ln σ at which σ² is two standard errors from zero
 
 
@@ -25,12 +26,17 @@ def noise_account(model: FittedModel) -> str:
     names, sigma = model.names, np.sqrt(np.diag(model.noise_covariance))
     text = f"{_by_name(names, sigma)} ({'estimated' if model.noise_estimated else 'given'})"
     if model.noise_profile is not None:
-        sizes = np.sqrt(np.diagonal(model.noise_at(model.completed.x), axis1=1, axis2=2))
+        points = model.completed.inputs.beside(model.completed.x)
+        sizes = np.sqrt(np.diagonal(model.covariance_at(points), axis1=1, axis2=2))
+        is_driven = not np.allclose(
+            model.covariance_at(points[:_FEW]), model.noise_at(model.completed.x[:_FEW]), atol=0
+        )
+        subject = "varies" if is_driven else "depends on the state"
         parts = [
             f"{name} {usual:.3g}" + f", from {low:.2g} to {high:.2g} over the data" * bool(low < high)
             for name, usual, low, high in zip(names, sigma, sizes.min(axis=0), sizes.max(axis=0), strict=True)
         ]
-        return f"{'; '.join(parts)} (estimated; it depends on the state, in Itô's sense)"
+        return f"{'; '.join(parts)} (estimated; it {subject}, in Itô's sense)"
     if model.joint and model.noise_estimated:
         index = model.joint.index[np.array(model.joint.part) == "noise"]
         is_doubtful = model.joint.std("noise")[index[:, 0] == index[:, 1]] > _DOUBTFUL
