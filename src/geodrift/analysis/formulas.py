@@ -22,7 +22,7 @@ _POWERS = ("sqrt({x})", "log({x})")
 _OF_A_PERIOD = ("1", "cos({x})", "sin({x})", "cos(2*{x})", "sin(2*{x})")
 _SCALES = np.geomspace(0.01, 10, 25)  # of the argument's size
 _MOST_TERMS = 3
-_PRICE = 4.0  # of each number in a formula, as a squared error
+_PRICE = 6.0  # of each number in a formula, as a squared error
 _CHANCE = 3.0  # standard deviations, by which the squared error may exceed its mean
 _BLUR, _ROUNDING = (
     0.2,

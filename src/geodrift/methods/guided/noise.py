@@ -5,7 +5,7 @@ moments suffice, the first survey is theirs, of a drift that is only a polynomia
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -27,6 +27,22 @@ logger = logging.getLogger(__name__)
 
 
 def noise_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
+    """They end once a varying noise has spent its budget of work: the fault then lies elsewhere."""
+    is_vain = bool(candidate.problem.varying) and candidate.is_hopeless
+
+    def watched(fit: Callable[[], Candidate | None]) -> Candidate | None:
+        nonlocal is_vain
+        fitted = fit()
+        is_vain = bool(fitted and fitted.is_hopeless)
+        return fitted
+
+    for proposal in () if is_vain else _proposals(candidate):
+        yield proposal._replace(fit=partial(watched, proposal.fit))
+        if is_vain:
+            return
+
+
+def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     problem = candidate.problem
     if not problem.is_noise_open or (candidate.is_noise_free and not problem.is_noise_named):
         return

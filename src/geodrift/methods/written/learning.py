@@ -1,6 +1,6 @@
 """How unknown functions are learnt. The search takes each for a straight line, and its waves come in afterwards.
 
-The waves' weights w have a Gaussian prior, with an amplitude and a roughness that nobody knows. With all other values
+The waves' weights w have a Gaussian prior, with an amplitude and a spectrum that nobody knows. With all other values
 free, let the log-likelihood be b·w − ½ wᵀCw. Prior variances V then have the log evidence
 
     ½ bᵀ (C + V⁻¹)⁻¹ b − ½ ln det(I + C V).
@@ -25,7 +25,6 @@ from geodrift.optimise.swarm import Swarm
 
 logger = logging.getLogger(__name__)
 
-_ROUGHNESS = np.geomspace(1, 16, 7)
 _AMPLITUDES = 25
 _RANGE = 1e3  # at least, from the least amplitude that the data could show to the largest
 _ROUNDS = 8  # of setting the prior and climbing under it: on exact data the noise falls in each
@@ -64,7 +63,7 @@ def with_waves(straight: Summit, problem: Problem) -> Summit:
         size = best.sizes[function.waves] = (
             np.hypot(line.std(), line.mean()) or best.sizes[function.lines.start]
         )
-        precision[function.waves] = 1 / (size**2 * function.spectrum(_ROUGHNESS)[len(_ROUGHNESS) // 2])
+        precision[function.waves] = 1 / (size**2 * function.spectra.mean(axis=0))
     sequential = replace(straight.sequential, system=system)
     summit = retuned(Summit(replace(problem, precision=precision), sequential, problem.is_free, best))
     return retuned(_reboxed(summit)) if _has_hidden_arguments(problem).any() else summit
@@ -132,7 +131,7 @@ def _under_new_prior(summit: Summit) -> Summit:
 
 def _prior(function: Learned, curvature: Array, pull: Array, size: float) -> tuple[Array, float]:
     """The variances (J,), and by how much the log evidence is below the top of the log posterior under them."""
-    spectra = function.spectrum(_ROUGHNESS)
+    spectra = function.spectra
     roots = np.sqrt(spectra)
     rates, axes = np.linalg.eigh(roots[:, :, None] * curvature * roots[:, None])
     rates = np.maximum(rates, 0)[:, None]
@@ -160,8 +159,8 @@ def _reboxed(summit: Summit) -> Summit:
         wanted = function.design(values[function.basis], own) @ values[function.weights]
         values[function.basis] = function.basis_for(own, _anchor(problem, function))
         design = function.design(values[function.basis], own)
-        lines = len(function.weights) - len(function.orders)
-        ridge = _RIDGE * np.sqrt(len(own) / function.spectrum(_ROUGHNESS)[0])
+        lines = 1 + len(function.line_arguments)
+        ridge = _RIDGE * np.sqrt(len(own) / function.spectra.mean(axis=0))
         rows = np.vstack([design[:, lines:], np.diag(ridge)])
         rest = np.pad(wanted - design[:, :lines] @ values[function.lines], (0, len(ridge)))
         values[function.waves] = np.linalg.lstsq(rows, rest, rcond=None)[0]

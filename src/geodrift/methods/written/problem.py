@@ -100,8 +100,8 @@ class Problem:
         bounds, dimension = np.zeros((2, system.size)), len(system.variables)
         own = [self._own_bounds(place) for place in range(len(system.parameters))]
         bounds[:, slots.own] = np.reshape(own, (-1, 2)).T
-        weights = np.setdiff1d(np.r_[slots.lines, slots.waves], self.idle)
-        bounds[:, weights] = [[-np.inf], [np.inf]]
+        for function in system.learned:
+            bounds[:, np.setdiff1d(function.weights, self.idle)] = [[-np.inf], [np.inf]]
         bounds[:, slots.variance] = [name in system.statements.noises for name in system.variables]
         bounds[1, slots.variance][self.has_open_noise] = np.inf
         bounds[:, slots.powers] = np.tile(np.eye(POWERS)[0], dimension)

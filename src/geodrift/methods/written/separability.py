@@ -67,7 +67,7 @@ def with_idle_lines(problem: Problem) -> Problem:
     for function in system.learned:
         own = system.coordinates_at(points)[:, function.coordinates]
         values[function.basis] = function.basis_for(own, own.mean(axis=0))
-        values[function.waves] /= 1 + np.arange(len(function.orders))
+        values[function.waves] /= 1 + np.arange(len(values[function.waves]))
     slopes = _slopes(system, points, values, system.slots.waves.stop)
 
     kept = list(range(len(system.parameters)))

@@ -3,8 +3,9 @@
     g(x) = w_0 + Σ_j w_j (φ_j(x) − level_j)
 
 The first features, the lines, are the arguments themselves, and their weights have no prior. The others, the waves, are
-products of cos(j θ), where θ runs from 0 to π across a box round the data (Solin and Särkkä 2020). Beyond the box they
-keep their last value. A periodic argument has the harmonics of its period instead, of which the first counts as a line.
+products of cos(j θ), where θ runs from 0 to π across a box round the data (Solin and Särkkä 2020); and last the
+monomials of degree two and three, since so many forces are polynomials. Beyond the box the waves keep their last value.
+A periodic argument has the harmonics of its period instead, of which the first counts as a line.
 The levels make w_0 the value of g at one point, its anchor.
 
 A saved fit holds the weights, so the number and the order of the features are part of its format.
@@ -20,6 +21,7 @@ from operator import mul
 import numpy as np
 
 from geodrift.arrays import Array, Indices
+from geodrift.model.drift.basis import monomial_powers
 from geodrift.model.tape import Tape, values_at
 from geodrift.model.written.recorder import Recorder, Value
 
@@ -29,6 +31,8 @@ _WAVES_IN_ALL, _FEWEST_WAVES = 256, 8
 _HARMONICS = 6
 _MARGIN = 0.25  # of the range, on each side: hidden paths reach further, and the waves are flat at the edge
 _SMOOTHNESS = 2.5  # Matérn's ν: the process has two derivatives
+_ROUGHNESS = np.geomspace(1, 16, 5)  # the order beyond which its waves fade
+_BESIDE_MONOMIALS = 0.01  # its share of the variance, where a function is nearly a polynomial
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,7 @@ class Learned:
     arguments: tuple[str, ...]
     periods: tuple[float, ...]  # 0 for an argument that has none
     orders: Indices  # (J, a) of each wave. A periodic argument has 1, cos θ, sin θ, cos 2θ and so on.
+    powers: Indices  # (M, a) of each monomial
     lines: slice  # the places in θ of w_0 and of the lines' weights
     waves: slice
     basis: slice  # each argument's lower edge, then the radians of its unit, then the levels
@@ -74,6 +79,7 @@ class Learned:
         is_plain = np.append(
             np.repeat(periods == 0, 1 + (periods > 0)), ~self.orders[:, periods > 0].any(axis=1)
         )
+        is_plain = np.append(is_plain, np.ones(len(self.powers), dtype=bool))
         levels = self.design(np.concatenate([low, rate, 0 * is_plain]), anchor[None])[0, 1:]
         return np.concatenate([low, rate, levels * is_plain])
 
@@ -85,11 +91,14 @@ class Learned:
             if not period
         }
 
-    def spectrum(self, roughness: Array) -> Array:
-        """(R,) -> (R, J) the waves' shares of the variance. Those of a higher order than the `roughness` fade."""
+    @cached_property
+    def spectra(self) -> Array:
+        """(R, J + M) the waves' shares of the variance under each of some priors, the smoothest first."""
         squares = np.sum(_frequencies(self.orders, self.periods) ** 2, axis=1)
-        shares = (1 + squares / roughness[:, None] ** 2) ** -(_SMOOTHNESS + len(self.arguments) / 2)
-        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+        shares = (1 + squares / _ROUGHNESS[:, None] ** 2) ** -(_SMOOTHNESS + len(self.arguments) / 2)
+        shares /= shares.sum(axis=1, keepdims=True)
+        even = np.ones((len(shares), len(self.powers))) / max(len(self.powers), 1)
+        return np.block([[shares, _BESIDE_MONOMIALS**2 * even], [_BESIDE_MONOMIALS * shares, even]])
 
     @cached_property
     def _tape(self) -> Tape:
@@ -104,14 +113,17 @@ class Learned:
         count = len(arguments)
         lines: list[Value] = []
         factors = []
+        centred = []  # from −1 to 1 over the data
         for axis, (x, period) in enumerate(zip(arguments, self.periods, strict=True)):
             angle = (x - basis[axis]) * basis[count + axis]
             if not period:
                 angle = recorder.apply("min", recorder.apply("max", angle, 0.0), math.pi)
+            centred.append((angle - math.pi / 2) * (2 * (1 + 2 * _MARGIN) / math.pi))
             highest = max(self.orders[:, axis].max(), 2)
             factors.append(_harmonics(recorder, angle, highest, bool(period)))
             lines += factors[-1][1:3] if period else [x]
         waves = [reduce(mul, map(list.__getitem__, factors, orders)) for orders in self.orders.tolist()]
+        waves += [reduce(mul, map(pow, centred, powers)) for powers in self.powers.tolist()]
         return [1.0, *(f - level for f, level in zip([*lines, *waves], basis[2 * count :], strict=True))]
 
 
@@ -121,15 +133,15 @@ def laid_out(
     """From each one's arguments. In θ all their lines start at the place `first`; the waves follow, then the bases."""
     most = max(_WAVES_IN_ALL // max(len(functions), 1), _FEWEST_WAVES)
     own_periods = [tuple(periods.get(name, 0.0) for name in names) for names in functions.values()]
-    orders = [_orders(own)[:most] for own in own_periods]
+    shapes = [(own, _orders(own)[:most], _powers(own)) for own in own_periods]
     counts = np.array([len(own) for own in own_periods], dtype=np.int64)
     lines = 1 + counts + np.array([np.count_nonzero(own) for own in own_periods], dtype=np.int64)
-    waves = np.array([len(own) for own in orders], dtype=np.int64)
+    waves = np.array([len(orders) + len(powers) for _, orders, powers in shapes], dtype=np.int64)
     places = list(_slices([*lines, *waves, *(2 * counts + lines - 1 + waves)], first))
-    members = zip(functions.items(), own_periods, orders, _slices([*counts], 0), strict=True)
+    places += _slices([*counts], 0)
     return tuple(
-        Learned(name, tuple(names), own, order, *places[place :: len(functions)], coordinates)  # type: ignore[call-arg]
-        for place, ((name, names), own, order, coordinates) in enumerate(members)
+        Learned(name, tuple(names), *shapes[place], *places[place :: len(functions)])
+        for place, (name, names) in enumerate(functions.items())
     )
 
 
@@ -147,6 +159,11 @@ def _orders(periods: tuple[float, ...]) -> Indices:
     )
     orders = orders[orders.any(axis=1) & ~is_line]
     return orders[np.argsort(np.sum(_frequencies(orders, periods) ** 2, axis=1), kind="stable")[:count]]
+
+
+def _powers(periods: tuple[float, ...]) -> Indices:
+    powers = monomial_powers(len(periods), 3)
+    return powers[(powers.sum(axis=1) > 1) & ~(powers * periods).any(axis=1)]
 
 
 def _frequencies(orders: Indices, periods: tuple[float, ...]) -> Array:
