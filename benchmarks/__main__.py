@@ -35,7 +35,7 @@ from geodrift.output.storage.atomic import write_text
 _PARTS = (
     *("bridges", "peers", "cold", "command", "variables", "stages"),
     *("noisy", "exact", "false-alarms", "noisy-peers", "varying", "varying-peers", "search"),
-    *("written", "second-order", "compiling", "odebench", "sparse-odebench", "bands"),
+    *("written", "learned", "second-order", "compiling", "odebench", "sparse-odebench", "bands"),
     *("answers", "findings", "warnings"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
 )
@@ -83,6 +83,7 @@ def main() -> None:
         "varying-peers": varying.peers,
         "search": search.search,
         "written": written.accuracy,
+        "learned": learned.learned,
         "second-order": written.second_order,
         "compiling": written.compiling,
         "odebench": lambda: odebench.odebench(arguments.seed),

@@ -192,7 +192,7 @@ def _thinned(points: Array) -> Array:
 def noise_equations(
     noise: FittedNoise, points: Array, names: tuple[str, ...], may_shorten: bool
 ) -> tuple[NoiseEquation, ...]:
-    """As `read_equations`. If they `may_shorten`, one term stands for a polynomial that looks the same."""
+    """As `read_equations`. If they `may_shorten`, fewer terms stand for a polynomial that looks the same."""
     polynomial = noise.profile.polynomial
     remainder = noise.profile.remainder
     basis = polynomial.basis
@@ -225,19 +225,28 @@ def noise_equations(
 
 
 def _shortened(terms: tuple[Term, ...], points: Array, variances: Array, root: Array) -> tuple[Term, ...]:
-    """The highest alone, if some multiple of it is within the error of the `variances` (n,) at all the `points`.
+    """The highest alone, or with one other, if that is within the error of the `variances` (n,) at all the `points`.
 
     So a noise whose zero may be the user's reads as s·x or s·x². `root` (n, R) is that of their covariance.
     """
-    highest = terms[-1]
-    monomial = monomials_at(points, np.array([highest.powers]))[:, 0]
-    weights = monomial / np.maximum(variances, _NEGLIGIBLE * variances.mean()) ** 2
-    weights /= weights @ monomial
-    coefficient = float(weights @ variances)
-    is_near = np.abs(coefficient * monomial - variances) <= _SIGNIFICANT * np.linalg.norm(root, axis=1)
-    if highest.wave or np.mean(is_near) < _NEARLY_ALL:
+    if any(term.wave for term in terms):
         return terms
-    return (replace(highest, coefficient=coefficient, standard_error=float(np.linalg.norm(weights @ root))),)
+    *lower, highest = terms
+    weights = 1 / np.maximum(variances, _NEGLIGIBLE * variances.mean())
+    for some in [[highest], *([term, highest] for term in lower if len(lower) > 1)]:
+        monomials = monomials_at(points, np.array([term.powers for term in some]))
+        sizes = _rms(monomials)
+        projection = np.linalg.pinv(monomials / sizes * weights[:, None]) * weights / sizes[:, None]
+        coefficients = projection @ variances
+        is_near = np.abs(monomials @ coefficients - variances) <= _SIGNIFICANT * np.linalg.norm(root, axis=1)
+        if np.mean(is_near) >= _NEARLY_ALL:
+            found = zip(
+                some, coefficients.tolist(), np.linalg.norm(projection @ root, axis=1).tolist(), strict=True
+            )
+            return tuple(
+                replace(term, coefficient=value, standard_error=error) for term, value, error in found
+            )
+    return terms
 
 
 def _where_held(basis: Basis, points: Array, names: tuple[str, ...]) -> str:

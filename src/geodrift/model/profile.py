@@ -119,7 +119,7 @@ class Profile(NamedTuple):
         value = np.sqrt(square)
         if self.remainder.coefficients.any():
             value *= np.exp(evaluate(self.remainder, x))
-        return value, value * q / square
+        return value, value * q / (square + 1e-300)
 
 
 def noise_drive(drive: Array) -> Array:

@@ -52,7 +52,8 @@ def _grid_error(candidate: Candidate) -> Array:
     """(c,) the integrator's bias in the coefficients. It counts only where the data have next to no noise."""
     drift = candidate.model.drift
     step_times_rate = min(candidate.estimate.likelihood.step_times_rate, drift.restoring)
-    return np.asarray(drift.coefficients[*drift.places] * step_times_rate**2 * _MIDPOINT_ERROR)
+    is_fitted = drift.places[0] >= candidate.problem.positions
+    return np.asarray(is_fitted * drift.coefficients[*drift.places] * step_times_rate**2 * _MIDPOINT_ERROR)
 
 
 def _overconfidence(estimate: Climb) -> float:

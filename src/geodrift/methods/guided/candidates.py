@@ -102,6 +102,11 @@ class Candidate:
         return replace(likelihood, paths=paths).extrapolated_value() - self.estimate.log_likelihood.value
 
     @property
+    def fits_its_grid(self) -> bool:
+        """Its noise is about the integrator's error, so that on a finer grid it misses the readings."""
+        return self.shortfall < -len(self.rows)
+
+    @property
     def log_evidence(self) -> float:
         """Of the readings that it fits, in the user's units, times the prior probability of its structure."""
         score = self.posterior.score - self.problem.error_cost

@@ -27,13 +27,13 @@ logger = logging.getLogger(__name__)
 
 
 def noise_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
-    """They end once a varying noise has spent its budget of work: the fault then lies elsewhere."""
+    """They end once a trial is refused, or spends its budget of work: the fault then lies elsewhere."""
     is_vain = bool(candidate.problem.varying) and candidate.is_hopeless
 
     def watched(fit: Callable[[], Candidate | None]) -> Candidate | None:
         nonlocal is_vain
         fitted = fit()
-        is_vain = bool(fitted and fitted.is_hopeless)
+        is_vain = fitted is None or fitted.is_hopeless
         return fitted
 
     for proposal in () if is_vain else _proposals(candidate):
@@ -94,6 +94,8 @@ def _survey(candidate: Candidate) -> Survey:
 
 
 def _fitted(candidate: Candidate, origin: Candidate, survey: Survey, option: Option) -> Candidate | None:
+    if candidate.fits_its_grid and not candidate.problem.is_noise_named:
+        return None
     fitted = _moved_to(origin, survey, option)
     if fitted.problem.varying:
         # Its floor and its grid were those of a first guess, and so were the amplitudes of its remainders.

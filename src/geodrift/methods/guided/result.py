@@ -24,7 +24,7 @@ from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.walls import learned_bounds, no_walls
 from geodrift.optimise.evidence import covariance_root
 
-_ODDS_OF_A_WINDING = 0.5  # against the best: one rival then lies 1.7 standard errors away
+_ODDS_OF_A_WINDING = 0.75  # against the best: one rival then lies 1.5 standard errors away
 
 
 def fitted_model(searched: list[Level]) -> FittedModel:

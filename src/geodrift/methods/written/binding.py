@@ -138,6 +138,8 @@ def _is_close(name: str, other: str, may_be_cut: bool) -> bool:
     short, long = sorted([name.casefold(), other.casefold()], key=len)
     if re.sub(r"[\d']", "", short) == re.sub(r"[\d']", "", long):
         return False
+    if re.findall(r"\d+", short) == re.findall(r"\d+", long):  # a12 is no slip for x12
+        short, long = (re.sub(r"\d", "", word) for word in (short, long))
     if len(short) < _SHORTEST_WORD:
         return re.sub(r"(.)\1", r"\1", long) == short
     return _matched(short, long) >= len(long) - 1 or (may_be_cut and long.startswith(short))

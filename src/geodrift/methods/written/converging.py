@@ -53,9 +53,9 @@ def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
 
 
 def _polynomial_moves(top: Top) -> Iterator[Proposal[Top]]:
-    """The filter alone never chooses these: they mimic too much."""
+    """The filter alone never chooses these, since they mimic so much."""
     for proposal in polynomial_moves(top.gaussian.summit):
-        yield _bridged(top, proposal, -_leeway(top))
+        yield _bridged(top, proposal, 0.0)
 
 
 def _bridged(top: Top, proposal: Proposal[Summit], optimism: float) -> Proposal[Top]:

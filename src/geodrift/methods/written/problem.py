@@ -73,7 +73,16 @@ class Problem:
     @property
     def error_cost(self) -> float:
         """Minus the log prior odds of measurement error; 0 unless the evidence is to decide on it."""
-        return self.tuning.error_cost * bool(self.has_open_error.any() and self.reading_error is None)
+        return (
+            self.tuning.error_cost
+            * self.crowding
+            * bool(self.has_open_error.any() and self.reading_error is None)
+        )
+
+    @property
+    def crowding(self) -> float:
+        """At least 1: so many times as often as among a few variables, one shows something by chance."""
+        return max(len(self.system.variables) / self.tuning.few_variables, 1)
 
     @cached_property
     def is_amount(self) -> Mask:

@@ -201,4 +201,5 @@ def forms_cost(forms: Forms, problem: Problem) -> float:
     if problem.named_power is not None:
         return 0.0
     terms = any(map(any, forms)) + sum(len(form) - 1 for form in forms)
-    return problem.tuning.noise_term_cost * terms + problem.tuning.degree_cost * sum(map(max, forms))
+    cost = problem.tuning.noise_term_cost * terms + problem.tuning.degree_cost * sum(map(max, forms))
+    return cost + float(np.log(problem.crowding)) * sum(map(any, forms))
