@@ -16,6 +16,7 @@ from benchmarks import (
     costs,
     exact,
     findings,
+    learned,
     noisy,
     odebench,
     peers,

@@ -119,6 +119,7 @@ class Tuning:
 
     # ---- Varying noise
     short_interval: float = 1.0  # the driftless σ² under which readings are correlated by over a half
+    dense_interval: float = 0.2  # likewise, by over 0.9
     mimic_rate: float = 0.7  # of a drift that halves a deviation in an interval, and so sets the spread too
     wild_noise_factor: float = 30.0  # the range of a smooth factor on σ² that a real noise seldom needs
     density_paths: int = 30_000  # in all, for the evidence: its Monte Carlo error is then a few nats

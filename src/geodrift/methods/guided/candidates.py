@@ -96,10 +96,15 @@ class Candidate:
 
     @cached_property
     def shortfall(self) -> float:
-        """Of its log-likelihood, from that of infinitely many steps and paths."""
-        likelihood = self.estimate.likelihood
-        paths = self.problem.many_paths
-        return replace(likelihood, paths=paths).extrapolated_value() - self.estimate.log_likelihood.value
+        """Of its log-likelihood from that by which noises are compared: on infinitely many steps and paths."""
+        return self._limit(self.problem.is_dense) - self.estimate.log_likelihood.value
+
+    def _limit(self, on_moments: bool) -> float:
+        problem, likelihood = replace(self.problem, on_moments=on_moments), self.estimate.likelihood
+        if on_moments != self.problem.on_moments:
+            step = problem.tuning.step
+            likelihood = problem.likelihood_of(self.model, self.rows, problem.many_paths, step, problem.threads)
+        return replace(likelihood, paths=problem.many_paths).extrapolated_value()
 
     @property
     def fits_its_grid(self) -> bool:
@@ -110,6 +115,8 @@ class Candidate:
     def log_evidence(self) -> float:
         """Of the readings that it fits, in the user's units, times the prior probability of its structure."""
         score = self.posterior.score - self.problem.error_cost
+        if self.problem.on_moments:  # so that it compares with that of any other fit
+            score += self._limit(on_moments=False) - self.estimate.log_likelihood.value
         return score - self._log_volume(self.problem.scaling.scale)
 
     @cached_property
@@ -194,7 +201,7 @@ class Level(NamedTuple):
 
 
 def scores(candidates: Sequence[Candidate]) -> Array:
-    """Log probabilities, up to a constant. Those whose noises differ are all judged by the true likelihood."""
+    """Log probabilities, up to a constant. Those whose noises differ are all judged by one likelihood."""
     is_rough = any(candidate.problem.varying for candidate in candidates)
     return np.array([own.log_probability + (own.shortfall if is_rough else 0.0) for own in candidates])
 

@@ -58,11 +58,13 @@ def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
         gain = option.score - present + optimism
         return Proposal(structure, gain, partial(_fitted, candidate, origin, survey, option))
 
+    # The quadratic underrates the first step from a constant noise; and, once varying pays, a step sideways
+    # to another shape. A drift in several variables can mimic less of either.
+    margin = problem.tuning.noise_trial_margin / problem.intervals.dimension**2
+    varying_pays = present > survey.at((Form(),) * len(survey.forms)).score
     for place, option in enumerate(survey.options()):
-        # The quadratic underrates the first step from a constant noise, and a step sideways to another shape.
-        is_sideways = bool(problem.varying) and _shapes(option.forms) == _shapes(survey.forms)
-        is_underrated = is_sideways or (is_first and not place)
-        yield proposal(option, problem.tuning.noise_trial_margin * is_underrated)
+        is_sideways = varying_pays and _shapes(option.forms) == _shapes(survey.forms)
+        yield proposal(option, margin * (is_sideways or (is_first and not place)))
     if is_first and problem.intervals.dimension == 1 and not problem.is_noise_named:
         yield proposal(survey.at((Form(survey.catalogue.own_terms[0][:3]),)), _gain_of_bends(candidate))
 
@@ -106,6 +108,8 @@ def _fitted(candidate: Candidate, origin: Candidate, survey: Survey, option: Opt
 
 
 def _moved_to(origin: Candidate, survey: Survey, option: Option) -> Candidate:
+    if origin.problem.is_dense:
+        origin = replace(origin, problem=replace(origin.problem, on_moments=True))
     values = survey.start(option)
     root = origin.model.noise.root
     if is_constant(option.forms):
@@ -119,7 +123,7 @@ def _with_noise(origin: Candidate, noise: Noise) -> Candidate:
     tuning = problem.tuning
     model = replace(origin.model, noise=noise)
     likelihood = replace(origin.estimate.likelihood, model=model, paths=problem.paths)
-    if isinstance(likelihood, MomentLikelihood) and not problem.on_moments:
+    if isinstance(likelihood, MomentLikelihood) != problem.on_moments:
         likelihood = problem.likelihood_of(model, origin.rows, problem.paths, tuning.step, problem.threads)
     estimate = replace(
         origin.estimate,

@@ -24,7 +24,7 @@ from geodrift.model.drift.prior import with_radial_functions
 from geodrift.model.drift.radial import centre_whitening, kernel_of_centres
 from geodrift.model.noise import VARYING_FORMS, Noise
 from geodrift.model.profile import Profile
-from geodrift.model.varying_noise import VaryingNoise
+from geodrift.model.varying_noise import VaryingNoise, grid_rate
 from geodrift.model.walls import no_walls
 
 _AMPLITUDES = (0.1, 0.2, 0.4, 0.8, 1.6)  # of a remainder, in ln σ
@@ -382,6 +382,8 @@ class Catalogue:
     def _grid_rate(self, profile: Profile, variance: Array, points: Array) -> float:
         """Finer than a simulation's, and set by the states near a wall: the drift would bend to mend a flaw there."""
         tuning = self.problem.tuning
+        if self.problem.is_dense:  # the moments have no such flaw
+            return grid_rate(profile, variance, points, 1.0, tuning)
         values = profile.values(points.T) + _QUIETEST
         rates = np.einsum("b,bn,abn->an", variance, values, profile.slopes(points.T) ** 2) / (4 * values**2)
         return min(2 * tuning.noise_step_ratio * float(rates.mean(axis=1).max()), tuning.highest_noise_rate)

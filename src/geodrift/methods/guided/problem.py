@@ -48,7 +48,7 @@ class Problem:
     estimates_error: bool = False  # of the variables in `unknown_errors`
     varying: VaryingNoise | None = None  # the form that the noise has been found to take
     on_moments: bool = False  # they take the place of the `likelihood`
-    moments_suffice: bool = False  # to fit a varying noise
+    moments_suffice: bool = False  # to survey a varying noise
     is_pilot: bool = False  # of a long series: only a part is fitted
     wild: Mask | None = None  # (n, d) readings that the fit has set aside
     found_angles: tuple[int, ...] = ()  # the variables that the fit has taken for angles, unasked
@@ -139,9 +139,21 @@ class Problem:
         """The user has said how it varies."""
         return self.settings.noise in VARYING_FORMS
 
-    @cached_property
+    @property
     def is_short(self) -> bool:
-        """The state changes little in an interval, so the drift hardly shapes a transition.
+        """The state changes little in an interval, so the drift hardly shapes a transition."""
+        return self._step_variance < self.tuning.short_interval
+
+    @property
+    def is_dense(self) -> bool:
+        """So little that a varying noise is fitted to the moments: the bridges would add only their cost, and their
+        faith in a transition's shape.
+        """
+        return self.moments_suffice and self._step_variance < self.tuning.dense_interval
+
+    @cached_property
+    def _step_variance(self) -> float:
+        """Of the readings' steps, in that of the readings.
 
         Ranks count too, since a few spikes would make any step look long.
         """
@@ -150,7 +162,7 @@ class Problem:
         ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in states.T])
         start, end = np.split(ranks / (ranks.std(axis=0) + 1e-9), 2)
         sizes = self.driftless_noise, replace(intervals, start=start, end=end).driftless_noise
-        return bool(np.mean(np.square(sizes), axis=1).min() < self.tuning.short_interval)
+        return float(np.mean(np.square(sizes), axis=1).min())
 
     @cached_property
     def has_near_zero(self) -> Mask:
