@@ -35,7 +35,7 @@ from geodrift.output.storage.atomic import write_text
 
 _PARTS = (
     *("bridges", "peers", "cold", "command", "variables", "stages"),
-    *("noisy", "exact", "false-alarms", "noisy-peers", "varying", "varying-peers", "search"),
+    *("noisy", "exact", "false-alarms", "noisy-peers", "varying", "varying-long", "varying-peers", "search"),
     *("written", "learned", "second-order", "compiling", "odebench", "sparse-odebench", "bands"),
     *("answers", "findings", "warnings"),
     *("threads", "scaling", "profile", "fork-server", "tuning"),
@@ -81,6 +81,7 @@ def main() -> None:
         "false-alarms": noisy.false_alarms,
         "noisy-peers": noisy.peers,
         "varying": varying.accuracy,
+        "varying-long": varying.long,
         "varying-peers": varying.peers,
         "search": search.search,
         "written": written.accuracy,

@@ -25,7 +25,7 @@ def in_parallel(
         return pd.DataFrame(pool.map(fit, *zip(*product(settings, seeds), strict=True)))
 
 
-def default_fit(readings: Array, interval: float) -> tuple[geodrift.Fit, float]:
+def default_fit(readings: Array | list[Array], interval: float) -> tuple[geodrift.Fit, float]:
     """The fit, and its CPU seconds."""
     started = time.process_time()
     fit = geodrift.fit(readings, interval, threads=1)

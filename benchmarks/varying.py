@@ -12,14 +12,14 @@ import pandas as pd
 
 from benchmarks.fits import coverage, default_fit, in_parallel, named, relative_error
 from benchmarks.processes import run_worker
-from benchmarks.series import in_pieces
 from benchmarks.varying_cases import CASES, Case
 from benchmarks.workers.protocol import Record
+from benchmarks.written_cases import Case as WrittenCase
 from geodrift.arrays import Array
-from geodrift.systems import STEP
 
 _SEEDS, _PEER_SEEDS = range(1, 21), range(1, 6)
-_LONG_CASES, _LONG_ROWS = ("oscillator", "predator and prey"), 20_000
+_LONG_CASES = ("CIR", "oscillator", "predator and prey")
+_LONG_ROWS, _LONG_RUNS, _LONG_SEEDS = 20_000, 40, range(1, 5)
 _LABELS = ["case", "interval", "rows"]
 
 _WORKERS = {"guided": "fit_geodrift", "SFI": "fit_sfi_varying"}
@@ -30,8 +30,14 @@ _SFI_LINEAR_UP_TO = 1.0  # the interval: beyond it the linear estimators are far
 def accuracy() -> dict[str, pd.DataFrame]:
     fits = in_parallel(_fit, CASES, _SEEDS, first=CASES)
     means = fits.drop(columns="seed").groupby(_LABELS, sort=False).mean()
-    long = pd.DataFrame(_long_fit(case) for case in CASES if case.name in _LONG_CASES)
-    return {"varying-fits": fits, "varying-accuracy": means.reset_index(), "varying-long": long}
+    return {"varying-fits": fits, "varying-accuracy": means.reset_index()}
+
+
+def long() -> dict[str, pd.DataFrame]:
+    cases = [case for case in CASES if case.name in _LONG_CASES]
+    fits = in_parallel(_long_fit, cases, _LONG_SEEDS, first=())
+    means = fits.drop(columns="seed").groupby(_LABELS, sort=False).mean()
+    return {"varying-long-fits": fits, "varying-long": means.reset_index()}
 
 
 def peers() -> dict[str, pd.DataFrame]:
@@ -56,16 +62,19 @@ def _fit(case: Case, seed: int) -> Record:
     return _scored(case, case.states(seed), seed)
 
 
-def _long_fit(case: Case) -> Record:
-    """Simulated at the study's coarser step. The first of the two fits loads the compiled code."""
-    case = replace(case, rows=_LONG_ROWS)
-    states = in_pieces(case.system, 1.0, round(case.interval / STEP), case.rows)
-    _scored(case, states, seed=1)
-    return _scored(case, states, seed=1)
+def _long_fit(case: Case, seed: int) -> Record:
+    """At this length the bias of Euler's scheme would show, so the runs are simulated by Heun's."""
+    system = case.system
+    rows = _LONG_ROWS // _LONG_RUNS
+    accurate = WrittenCase(
+        "", system.equations, {}, system.noise, system.initial, case.interval, rows, _LONG_RUNS
+    )
+    runs = accurate.states([seed])[0, :, :, :-1]
+    return _scored(replace(case, rows=_LONG_ROWS), np.vstack(runs), seed, _LONG_RUNS)
 
 
-def _scored(case: Case, states: Array, seed: int) -> Record:
-    fit, seconds = default_fit(case.readings(states, seed), case.interval)
+def _scored(case: Case, states: Array, seed: int, runs: int = 1) -> Record:
+    fit, seconds = default_fit(np.split(case.readings(states, seed), runs), case.interval)
     drift, variance = case.system.drift(states), np.diagonal(fit.noise_at(states), axis1=1, axis2=2)
     return {
         "case": case.name,

@@ -9,6 +9,9 @@ The moments follow the steps of `model.splitting`, by central differences (Nørg
     μ ← E[m(z)],      F = Cov(m(z), z) V⁻¹,      V ← F V Fᵀ + h E[D(m(z))],      over z ~ N(μ, V).
 
 The derivatives hold the points of those means where they are. The score keeps a mean of zero, and loses little.
+
+F may be that of a fixed `reference` drift. The readings then inform the drift through their means alone, as in an
+estimating equation (Liang and Zeger 1986), and it has no way to make up for a noise of the wrong form.
 """
 
 from collections.abc import Iterator
@@ -52,6 +55,7 @@ class _Flight(NamedTuple):
 class MomentLikelihood(SeriesLikelihood):
     starts: Gaussians | None = None  # of each interval, given the rows up to there, at the last expansion
     halved: Indices | int = 0  # each interval's step, so often
+    reference: Field | None = None
     takes_errors: ClassVar[bool] = True
     takes_varying_noise: ClassVar[bool] = True
 
@@ -164,6 +168,8 @@ class MomentLikelihood(SeriesLikelihood):
         root = cholesky(spread + product(product(flow, start.covariance), transposed(flow)))
         whitener = lower_inverse(root)
         mean, spreads = _derivatives(flight, self.model, whitener)
+        if self.reference:
+            spreads[..., : len(self.model.drift.parameters)] = 0.0
         own = Predictions(
             np.zeros(count), np.zeros(mean[:, 0].shape), np.zeros((count, dimension)), mean, spreads
         )
@@ -182,7 +188,7 @@ class MomentLikelihood(SeriesLikelihood):
         assert self.starts is not None
         duration = self.intervals.duration[rows]
         drive = self.intervals.inputs.take(rows).over(duration, self._steps[rows].max())
-        return _fly(self.model, part(self.starts, rows), duration, drive)
+        return _fly(self.model, part(self.starts, rows), duration, drive, self.reference)
 
     @cached_property
     def _blocks(self) -> list[Indices]:
@@ -211,7 +217,9 @@ def _points(dimension: int) -> tuple[Array, Array]:
     return _REACH * np.hstack([0 * unit[:, :1], unit, -unit]), weights
 
 
-def _fly(model: Model[Field], start: Gaussians, duration: Array, drive: Array) -> _Flight:
+def _fly(
+    model: Model[Field], start: Gaussians, duration: Array, drive: Array, reference: Field | None
+) -> _Flight:
     dimension, count, steps, step = len(start.mean), len(duration), len(drive), duration / len(drive)
     (pattern, weights), unit = _points(dimension), identity(dimension, count)
     durations = np.r_[0.5, np.ones(steps - 1), 0.5][:, None] * step
@@ -223,9 +231,9 @@ def _fly(model: Model[Field], start: Gaussians, duration: Array, drive: Array) -
 
     middles[dimension:] = drive.swapaxes(0, 1)[:, :, None]
 
-    def drift(x: Array, t: int) -> Array:
+    def drift(x: Array, t: int, field: Field = model.drift) -> Array:
         points = np.concatenate([x, middles[dimension:, t]])
-        return evaluate(model.drift, points.reshape(len(points), -1)).reshape(x.shape)
+        return evaluate(field, points.reshape(len(points), -1)).reshape(x.shape)
 
     def noise(t: int) -> Array:
         covariance = model.noise.covariance[:, :, None] * durations[t]
@@ -243,6 +251,8 @@ def _fly(model: Model[Field], start: Gaussians, duration: Array, drive: Array) -
         middles[:dimension, t] = z + step / 2 * drift(z, t)
         departures[:dimension, t + 1] = moved = z + step * drift(middles[:dimension, t], t)
         mean = (weights @ moved)[:, None]
+        if reference:
+            moved = z + step * drift(z + step / 2 * drift(z, t, reference), t, reference)
         slopes[t] = product((pattern * weights) @ moved, lower_inverse(roots[t]))
         flow = product(slopes[t], flow)
         spread = product(product(slopes[t], spread), transposed(slopes[t])) + noise(t + 1)

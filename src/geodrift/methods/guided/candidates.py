@@ -103,7 +103,9 @@ class Candidate:
         problem, likelihood = replace(self.problem, on_moments=on_moments), self.estimate.likelihood
         if on_moments != self.problem.on_moments:
             step = problem.tuning.step
-            likelihood = problem.likelihood_of(self.model, self.rows, problem.many_paths, step, problem.threads)
+            likelihood = problem.likelihood_of(
+                self.model, self.rows, problem.many_paths, step, problem.threads
+            )
         return replace(likelihood, paths=problem.many_paths).extrapolated_value()
 
     @property

@@ -55,7 +55,8 @@ def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
 
     def proposal(option: Option, optimism: float) -> Proposal[Candidate]:
         structure = structure_of(option.forms), problem.estimates_error
-        gain = option.score - present + optimism
+        # Among many variables some noise is always level by chance, and each trial is dear.
+        gain = option.score - present + optimism - problem.tuning.window * problem.is_wide
         return Proposal(structure, gain, partial(_fitted, candidate, origin, survey, option))
 
     # The quadratic underrates the first step from a constant noise; and, once varying pays, a step sideways
@@ -102,7 +103,10 @@ def _fitted(candidate: Candidate, origin: Candidate, survey: Survey, option: Opt
     if fitted.problem.varying:
         # Its floor and its grid were those of a first guess, and so were the amplitudes of its remainders.
         survey = _survey(fitted)
-        fitted = _moved_to(replace(fitted, problem=candidate.problem), survey, survey.retuned())
+        problem = candidate.problem
+        if problem.is_dense:
+            problem = replace(problem, reference=problem.reference or fitted.model.drift)
+        fitted = _moved_to(replace(fitted, problem=problem), survey, survey.retuned())
     logger.info("%s; with a noise of the form %s", fitted, "; ".join(map(str, option.forms)))
     return None if _takes_over_error(fitted, candidate) else fitted
 
@@ -123,7 +127,7 @@ def _with_noise(origin: Candidate, noise: Noise) -> Candidate:
     tuning = problem.tuning
     model = replace(origin.model, noise=noise)
     likelihood = replace(origin.estimate.likelihood, model=model, paths=problem.paths)
-    if isinstance(likelihood, MomentLikelihood) != problem.on_moments:
+    if isinstance(likelihood, MomentLikelihood) or problem.on_moments:
         likelihood = problem.likelihood_of(model, origin.rows, problem.paths, tuning.step, problem.threads)
     estimate = replace(
         origin.estimate,

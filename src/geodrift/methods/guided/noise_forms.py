@@ -16,6 +16,7 @@ from scipy.linalg import block_diag, null_space
 from scipy.special import binom
 
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.likelihood.series import bridgeable
 from geodrift.methods.guided.problem import Problem
 from geodrift.model.drift.basis import Basis, owners_of
 from geodrift.model.drift.field import Field, features_at, jacobian_at
@@ -326,7 +327,10 @@ class Catalogue:
         means = profile.values(points.T).mean(axis=1)
         profile = profile.times(1 / means)
         variance = np.diag(root) ** 2 * means
-        rate = max(self._grid_rate(profile, variance, points), self.problem.estimated_noise(root).rate)
+        durations = self.problem.intervals.duration
+        usual = max(float(durations[bridgeable(durations, 1.0, drift_rate, tuning)].mean()), 1.0)
+        rate = min(self._grid_rate(profile, variance, points), tuning.highest_noise_rate / usual)
+        rate = max(rate, self.problem.estimated_noise(root).rate)
         step = min(1.0, tuning.step / max(rate, drift_rate))
         profile = profile._replace(floor=self._floor(profile, variance, points, step))
 
@@ -386,7 +390,7 @@ class Catalogue:
             return grid_rate(profile, variance, points, 1.0, tuning)
         values = profile.values(points.T) + _QUIETEST
         rates = np.einsum("b,bn,abn->an", variance, values, profile.slopes(points.T) ** 2) / (4 * values**2)
-        return min(2 * tuning.noise_step_ratio * float(rates.mean(axis=1).max()), tuning.highest_noise_rate)
+        return 2 * tuning.noise_step_ratio * float(rates.mean(axis=1).max())
 
     def _floor(self, profile: Profile, variance: Array, points: Array, step: float) -> Array:
         """(d,) where the noise fades, one step would cross its zero; and readings that pile up there are rounded."""

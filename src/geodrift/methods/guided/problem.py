@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -15,7 +15,7 @@ from geodrift.data.observations import Intervals, Observations
 from geodrift.data.pulses import pulse_sizes, typical_pulses
 from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.moments import MomentLikelihood
-from geodrift.likelihood.series import SeriesLikelihood
+from geodrift.likelihood.series import SeriesLikelihood, longest_gap
 from geodrift.methods.guided.scaling import Scaling
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.model.drift.basis import Basis
@@ -48,6 +48,7 @@ class Problem:
     estimates_error: bool = False  # of the variables in `unknown_errors`
     varying: VaryingNoise | None = None  # the form that the noise has been found to take
     on_moments: bool = False  # they take the place of the `likelihood`
+    reference: Field | None = None  # as in `MomentLikelihood`
     moments_suffice: bool = False  # to survey a varying noise
     is_pilot: bool = False  # of a long series: only a part is fitted
     wild: Mask | None = None  # (n, d) readings that the fit has set aside
@@ -302,10 +303,16 @@ class Problem:
         self, model: Model[Field], rows: Indices, paths: int, step_times_rate: float, threads: int
     ) -> SeriesLikelihood:
         intervals, dimension = self.intervals[rows], self.intervals.dimension
+        if not intervals.inputs:
+            # Rows were chosen under a slower drift. This one has forgotten the start long before such a gap ends.
+            gap = (1 + self.tuning.grid_slack) * longest_gap(1.0, model.drift.restoring, self.tuning)
+            intervals = replace(intervals, duration=np.minimum(intervals.duration, gap))
         firsts = first_readings(intervals, self.observations)
         initial = InitialLaw.around(firsts, np.zeros(dimension), np.ones(dimension))
         model = replace(model, initial=initial)
-        likelihood = MomentLikelihood if self.on_moments else self.likelihood
+        likelihood = (
+            partial(MomentLikelihood, reference=self.reference) if self.on_moments else self.likelihood
+        )
         return likelihood(model, intervals, paths, step_times_rate, self.seed, threads, self.tuning)
 
     def noise_prior(self, form: Noise, least_share: float, intervals: int) -> NoisePrior:
