@@ -33,9 +33,11 @@ def barrier(noise: VaryingNoise, states: Array) -> Quadratic:
         logs = steepness * (heights - held) - np.log1p(_QUIET / held)
         slopes = features @ noise.directions[axis, : features.shape[1]] * steepness[:, None]
         weights = softmax(-_SHARPNESS * logs)
-        mean = weights @ slopes
         value -= float(logsumexp(-_SHARPNESS * logs, b=1 / len(logs))) / _SHARPNESS
-        gradient[own] += mean
+        gradient[own] += weights @ slopes
+        # On the straight part, the curvature is that with which one step reaches its end.
+        slopes *= np.sqrt(held / (2 * held - heights))[:, None]
+        mean = weights @ slopes
         information[own, own] += (1 + _SHARPNESS) * (slopes.T * weights) @ slopes
         information[own, own] -= _SHARPNESS * np.outer(mean, mean)
     return Quadratic(value, noise.parameters, gradient, information)

@@ -40,13 +40,13 @@ Scores = Callable[[Sequence[AnyCandidate]], Array]  # log probabilities, up to o
 
 
 def search(
-    starts: Sequence[AnyCandidate],
+    start: AnyCandidate,
     moves: Sequence[Move[AnyCandidate]],
     scores: Scores[AnyCandidate],
     tuning: Tuning,
 ) -> list[AnyCandidate]:
     """The candidates within a close call of the best, best first. Each has been offered every move, in order."""
-    pool = _Pool({start.structure: start for start in starts}, scores, tuning)
+    pool = _Pool({start.structure: start}, scores, tuning)
     offered: set[tuple[AnyCandidate, Move[AnyCandidate]]] = set()
     while True:
         near = [candidate for candidate, lag in pool.lags.items() if lag < tuning.close_call]

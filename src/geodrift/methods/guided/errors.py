@@ -33,7 +33,7 @@ def error_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     if not problem.estimates_error:
         # The more readings, the smaller the error that is in doubt, and the truer the quadratic.
         gain = -gain / (1.0 if problem.is_long or problem.is_wide else _WALDS_EXCESS)
-    gain += candidate.problem.error_cost - problem.error_cost
+    gain += candidate.problem.error_cost - problem.error_cost - problem.reluctance * problem.estimates_error
     structure = structure_of(forms_of(candidate.model.noise)), problem.estimates_error
     yield Proposal(structure, gain, lambda: _fitted(candidate, problem))
 

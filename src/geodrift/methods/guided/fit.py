@@ -71,16 +71,16 @@ def _from_the_start(problem: Problem) -> list[Level]:
     whole.announce(0.35, "fitting a pilot" if problem.is_pilot else "fitting all intervals")
     starts = fit_all_data(problem, starts)
     whole.announce(0.5, "choosing the model")
-    ranking = _ranked([_searched([start]) for start in starts])
+    ranking = _ranked([_searched(start) for start in starts])
     if problem.is_pilot:
         whole.announce(0.6, "fitting all intervals")
-        ranking = _ranked([_searched(_after_the_pilot(level)) for level in ranking])
+        ranking = _ranked([_searched(_after_the_pilot(level.best)) for level in ranking])
     return ranking
 
 
-def _searched(starts: list[Candidate]) -> Level:
-    tuning = starts[0].problem.tuning
-    near = search(starts, MOVES, scores, tuning)
+def _searched(start: Candidate) -> Level:
+    tuning = start.problem.tuning
+    near = search(start, MOVES, scores, tuning)
     found = dict(zip(near, scores(near).tolist(), strict=True)) if len(near) > 1 else {near[0]: 0.0}
     for candidate in near:
         for other in candidate.other_terms:
@@ -94,12 +94,10 @@ def _searched(starts: list[Candidate]) -> Level:
     return Level(ranked[0], alternatives)
 
 
-def _after_the_pilot(level: Level) -> list[Candidate]:
-    problems = {own: replace(own.problem, is_pilot=False) for own in [level.best, *level.alternatives]}
-    return [
-        on_all_data(replace(candidate, problem=problem, correction=0.0), problem.tuning.step)
-        for candidate, problem in problems.items()
-    ]
+def _after_the_pilot(best: Candidate) -> Candidate:
+    """Its alternatives stay behind. All the rows can tell them apart, and the moves lead to them again."""
+    problem = replace(best.problem, is_pilot=False)
+    return on_all_data(replace(best, problem=problem, correction=0.0), problem.tuning.step)
 
 
 def _ranked(levels: list[Level]) -> list[Level]:

@@ -55,8 +55,7 @@ def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
 
     def proposal(option: Option, optimism: float) -> Proposal[Candidate]:
         structure = structure_of(option.forms), problem.estimates_error
-        # Among many variables some noise is always level by chance, and each trial is dear.
-        gain = option.score - present + optimism - problem.tuning.window * problem.is_wide
+        gain = option.score - present + optimism - problem.reluctance
         return Proposal(structure, gain, partial(_fitted, candidate, origin, survey, option))
 
     # The quadratic underrates the first step from a constant noise; and, once varying pays, a step sideways

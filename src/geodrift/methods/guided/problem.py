@@ -95,6 +95,13 @@ class Problem:
         return not self.is_pilot and len(self.intervals) > 2 * self.tuning.pilot_intervals
 
     @property
+    def reluctance(self) -> float:
+        """In nats, off a move's foretold gain. Among many variables or rows a trial is dear, and its value has a large
+        Monte Carlo error. So only what promises to win is tried.
+        """
+        return self.tuning.window * (self.is_wide or self.is_long)
+
+    @property
     def interval_count(self) -> int:
         """About how many are fitted."""
         return self.tuning.pilot_intervals if self.is_pilot else len(self.intervals)

@@ -46,7 +46,7 @@ def _are_apart(best: Summit, other: Summit) -> bool:
 
 def structured(summit: Summit) -> Summit:
     start = with_named_noise(summit).climbed()
-    return search([start], [power_moves, error_moves], scores, summit.problem.tuning)[0]
+    return search(start, [power_moves, error_moves], scores, summit.problem.tuning)[0]
 
 
 def error_moves(summit: Summit) -> Iterator[Proposal[Summit]]:

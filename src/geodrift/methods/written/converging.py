@@ -33,7 +33,7 @@ def converged(summit: Summit) -> Top:
 def level_with(top: Top) -> dict[Top, float]:
     """The structures that share the probability, best first."""
     tuning = top.gaussian.summit.problem.tuning
-    near = search([top], [_polynomial_moves, _error_moves, _power_moves], _scores, tuning)
+    near = search(top, [_polynomial_moves, _error_moves, _power_moves], _scores, tuning)
     return {
         own: share
         for own, share in zip(near, probabilities(_scores(near), tuning).tolist(), strict=True)
