@@ -35,6 +35,9 @@ def bands_of(converged: Candidate) -> Bands:
     sizes = np.hypot(np.sqrt(np.mean(candidate.model.drift(points) ** 2, axis=0)), prior.least_std)
     # The evidence sets an amplitude by what the data see well. A true drift is often far larger in what they do not.
     loose = replace(prior, group_std=prior.tuning.loose_amplitude * prior.group_std)
+    if candidate.problem.varying and len(prior.kept) == 1:
+        # A bend in the drift and the shape of the noise stand in for each other, so the bands expect a bend.
+        loose = replace(loose, term_costs=np.minimum(prior.term_costs, -prior.tuning.monomial_cost / 2))
     weights = estimate.weights * prior.std / np.where(loose.std > 0, loose.std, 1.0)
     own = [error_root(estimate.profile, loose, weights), dropped_groups_root(estimate.profile, prior, sizes)]
     factor = np.sqrt(_overconfidence(estimate))

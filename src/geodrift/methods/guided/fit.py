@@ -85,7 +85,9 @@ def _searched(start: Candidate) -> Level:
     for candidate in near:
         for other in candidate.other_terms:
             if other.problem is candidate.problem:  # no later move has left it behind
-                found[other] = found[candidate] + other.posterior.score - candidate.posterior.score
+                # Their odds hang more on the widths of their priors than on the data, and count only in part.
+                lag = candidate.posterior.score - other.posterior.score
+                found[other] = found[candidate] - tuning.tempering * lag
     ranked = sorted(found, key=found.__getitem__, reverse=True)
     shares = probabilities(np.array([found[candidate] for candidate in ranked]), tuning).tolist()
     alternatives = {other: share for other, share in zip(ranked[1:], shares[1:], strict=True) if share}

@@ -69,7 +69,9 @@ def _difference(other: Candidate, best: Candidate) -> str:
         parts.append(described(other.model.noise, (*data.names, *data.inputs.names)))
     if other.problem.estimates_error != best.problem.estimates_error:
         parts.append("measurement error" if other.problem.estimates_error else "exact readings")
-    return " with ".join(parts) or "other terms in the drift"
+    if not parts or other.distance_from(best) > best.problem.tuning.other_drift:
+        parts.append("another drift")
+    return " with ".join(parts)
 
 
 def _in_users_units(candidate: Candidate, weighed: Measurement) -> FittedModel:
