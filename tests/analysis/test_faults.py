@@ -149,7 +149,7 @@ def test_a_hopeless_fit_ends_when_its_budget_is_spent():
     x = relaxing(0, 100).round(3)
     hopeless = Observations.from_arrays(np.c_[x, x**2], 1.0)
     early, late = (
-        fit_guided(hopeless, None, GuidedSettings(), 0, 1, tuning=Tuning(budget=budget))
+        fit_guided(hopeless, None, GuidedSettings(noise="diagonal"), 0, 1, tuning=Tuning(budget=budget))
         for budget in (300, np.inf)
     )
     assert early.status == "not converged" and "It was stopped after" in early.warnings[0]

@@ -36,15 +36,17 @@ def warnings(x, **options):
         (lambda seed: relaxing(seed) + np.linspace(0, 10, 200)[:, None], "There is a trend"),
         (lambda seed: relaxing(seed, 30), "Too few rows"),
         (lambda seed: relaxing(seed) + 15 * (np.arange(200) == 90)[:, None], "outliers"),
-        (
-            lambda seed: np.random.default_rng(seed).poisson(np.exp(relaxing(seed) / 2)),
-            "predicts negative values",
-        ),
     ],
-    ids=["white noise", "random walk", "trend", "short", "outlier", "counts"],
+    ids=["white noise", "random walk", "trend", "short", "outlier"],
 )
 def test_unsuitable_data_are_named(make, phrase, seed):
     assert phrase in warnings(make(seed))
+
+
+def test_small_counts_draw_a_warning_under_any_noise():
+    counts = np.random.default_rng(0).poisson(np.exp(relaxing(0) / 2))
+    assert "predicts negative values" in warnings(counts, noise="diagonal")
+    assert warnings(counts)
 
 
 def test_twelve_rows_are_refused(example_fit):

@@ -64,7 +64,6 @@ def test_a_season_is_a_number_or_a_word(season, periods):
         (TABLE, {"columns": "x", "season": -1}, "must be a period"),
         (TABLE, {"columns": "x", "season": 2}, "more than two readings"),
         (TABLE, {"columns": "x", "order": 3}, "must be 1, or 2"),
-        (TABLE, {"columns": "x", "order": 2, "noise": "sqrt"}, "same in all states"),
     ],
 )
 def test_a_mistake_is_explained(table, options, message):

@@ -98,11 +98,14 @@ def test_a_double_well_that_spans_a_turn_is_no_angle(observe):
     assert not geodrift.fit(2 * observe("double-well", 0.7, 30, 200).x, 0.3, threads=1).observations.angles
 
 
-def test_an_amount_has_its_terms_about_zero_and_a_distant_variable_does_not(walk):
-    states = walk(lambda x, t: 0.8 * x * (1 - x / 70), 2.0, [[7.0], [20.0]] * 6, 1.5, 25)
+def test_amounts_have_their_terms_about_zero_and_distant_variables_do_not(walk):
+    def drift(x, t):
+        return [0.8 * x[0] * (1 - x[0] / 70), 0.5 * x[1] * (1 - x[1] / 40)]
+
+    states = walk(drift, 1.0, [[7.0, 12.0], [20.0, 4.0]] * 6, 1.5, 25)
     near, far = (geodrift.fit(runs_of(states + shift), 1.5, threads=1) for shift in (0, 300))
-    assert near.drift([[0.0]]) == pytest.approx(0, abs=1e-9)
-    assert 1e-6 < abs(far.drift([[300.0]])[0, 0]) < 4 * far.drift_std([[300.0]])[0, 0]
+    assert near.drift([0.0, 0.0]) == pytest.approx(0, abs=1e-9)
+    assert 1e-6 < abs(far.drift([300.0, 300.0])[0, 0]) < 4 * far.drift_std([300.0, 300.0])[0, 0]
 
 
 def test_the_bands_span_a_rival_winding_and_the_period_is_that_of_the_winner(observe, tmp_path):

@@ -152,3 +152,27 @@ def test_a_saved_fit_comes_back_exactly_and_reports(well_fit, tmp_path):
 def test_options_that_contradict_the_equations_are_refused(options, message, relaxing):
     with pytest.raises(InputError, match=message):
         geodrift.fit(relaxing, equations="x' = k*(m - x); noise(x) = s*x", **options)
+
+
+def test_a_column_that_reads_a_function_of_the_state_goes_through_the_bridges(walk):
+    x = walk(lambda x, t: x - x**3, 0.7, [[1.0]], 1.0, 500)[:, 0, 0]
+    plain, doubled, scaled = (
+        geodrift.fit(pd.DataFrame({name: factor * x}), 1.0, equations=text, measurement_error=0, threads=1)
+        for name, factor, text in [
+            ("x", 1, "x' = a*x - b*x^3"),
+            ("y", 2, "x' = a*x - b*x^3; y = 2*x"),
+            ("y", 1, "x' = a*(x - x^3); y = c*x; c > 0"),
+        ]
+    )
+    (a, b), errors = plain.parameters.estimate, plain.parameters.standard_error
+    assert (np.abs(doubled.parameters.estimate - [a, b]) < errors).all()
+    assert scaled.parameters.estimate["c"] == pytest.approx(np.sqrt(a / b), abs=0.015)
+    for fit in (doubled, scaled):
+        assert "by bridges" in repr(fit)
+        assert fit.parameters.standard_error["a"] == pytest.approx(errors["a"], rel=0.4)
+
+
+def test_twenty_variables_may_be_written(walk):
+    x = walk(lambda x, t: 0.5 * np.roll(x, 1, axis=0) - x, 0.5, [np.zeros(20)], 0.2, 50)[:, 0]
+    equations = "; ".join(f"x{1 + axis}' = c*x{1 + (axis - 1) % 20} - k*x{1 + axis}" for axis in range(20))
+    assert_near(geodrift.fit(x, 0.2, 0.5, equations=equations, measurement_error=0), c=0.5, k=1)

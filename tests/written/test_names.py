@@ -57,13 +57,27 @@ def test_names_of_one_family_draw_none():
     assert not prepared("x1' = x0 - k1*x1 + k2*x2; x2' = p*x1 - r*x2").reading.doubts
 
 
+def test_an_input_that_the_equations_would_ignore_is_refused():
+    with pytest.raises(InputError, match="'rain' must be used in the equations"):
+        prepared("prey' = -a*prey", inputs=["rain"])
+
+
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("equations", "log", "lines"),
     [
-        ({"inputs": ["rain"]}, "'rain' must be used in the equations"),
-        ({"season": 7}, r"A\*sin\(2\*pi\*t/7"),
+        ("prey' = -a*prey", None, ["dprey/dt = -a*prey + season_prey", "season_prey = unknown(season)"]),
+        (
+            "prey' = -a*prey",
+            "prey",
+            ["dprey/dt = -a*prey + season_prey*prey", "season_prey = unknown(season)"],
+        ),
+        ("prey' = -unknown(season)*prey", None, ["dprey/dt = -f_prey*prey", "f_prey = unknown(season)"]),
     ],
 )
-def test_options_that_the_equations_would_ignore_are_refused(options, message):
-    with pytest.raises(InputError, match=message):
-        prepared("prey' = -a*prey", **options)
+def test_a_season_adds_a_force_unless_the_equations_say_where_it_acts(equations, log, lines):
+    assert prepared(equations, log=log, season=7).system.statements.lines() == lines
+
+
+def test_the_same_number_on_another_letter_is_no_slip():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 1)), columns=["x12"])
+    assert not prepare(table, 1.0, {}, None, None, None, "x12' = -a12*x12").reading.doubts

@@ -15,12 +15,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from geodrift.arrays import Array, Mask
+from geodrift.arrays import Array
 from geodrift.methods.written.problem import Problem
 from geodrift.methods.written.summit import Summit
 from geodrift.methods.written.uncertainty import Information
 from geodrift.model.written.learned import Learned
-from geodrift.model.written.recorder import depends
 from geodrift.optimise.swarm import Swarm
 
 logger = logging.getLogger(__name__)
@@ -66,7 +65,7 @@ def with_waves(straight: Summit, problem: Problem) -> Summit:
         precision[function.waves] = 1 / (size**2 * function.spectra.mean(axis=0))
     sequential = replace(straight.sequential, system=system)
     summit = retuned(Summit(replace(problem, precision=precision), sequential, problem.is_free, best))
-    return retuned(_reboxed(summit)) if _has_hidden_arguments(problem).any() else summit
+    return retuned(_reboxed(summit)) if problem.system.is_hidden_coordinate.any() else summit
 
 
 def retuned(summit: Summit) -> Summit:
@@ -179,7 +178,7 @@ def _read_points(problem: Problem) -> Array:
 def _coordinates(problem: Problem, summit: Summit) -> Array:
     """(n, ·) the functions' arguments over all the data: as they were read, or else as the filter has them."""
     points = _read_points(problem)
-    if _has_hidden_arguments(problem).any():
+    if problem.system.is_hidden_coordinate.any():
         whole = replace(summit.sequential, data=problem.observations)
         hidden = np.flatnonzero(problem.is_hidden)
         points[:, hidden] = whole.states(summit.values)[:, hidden]
@@ -187,17 +186,10 @@ def _coordinates(problem: Problem, summit: Summit) -> Array:
     return problem.system.coordinates_at(points)
 
 
-def _has_hidden_arguments(problem: Problem) -> Mask:
-    """For each of the system's `coordinates`."""
-    system = problem.system
-    hidden = [system.arguments[0][axis] for axis in np.flatnonzero(problem.is_hidden)]
-    return np.array([depends(coordinate, hidden) for coordinate in system.coordinates])
-
-
 def _anchor(problem: Problem, function: Learned) -> Array:
     """(a,) zero, unless the readings stay on one side of that; then their mean."""
     points = problem.system.coordinates_at(_read_points(problem))[:, function.coordinates]
-    is_zero = _has_hidden_arguments(problem)[function.coordinates] | (
+    is_zero = problem.system.is_hidden_coordinate[function.coordinates] | (
         points.min(axis=0) * points.max(axis=0) <= 0
     )
     return np.where(is_zero, 0.0, points.mean(axis=0))

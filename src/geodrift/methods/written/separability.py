@@ -72,7 +72,10 @@ def with_idle_lines(problem: Problem) -> Problem:
 
     kept = list(range(len(system.parameters)))
     idle: list[int] = []
-    for place in range(system.slots.lines.start, system.slots.lines.stop):
+    # Those of hidden variables come last, and so lose their level first: a friction is then zero at rest.
+    for place in (
+        p for own in sorted(system.learned, key=system.has_hidden_argument) for p in np.r_[own.lines].tolist()
+    ):
         (idle if _inseparable(slopes[:, [*kept, place]])[-1] else kept).append(place)
     for function in system.learned:
         scaling = slopes[:, function.weights] @ values[function.weights]

@@ -188,6 +188,14 @@ class System:
     def hidden(self) -> tuple[str, ...]:
         return tuple(compress(self.variables, self.is_hidden))
 
+    def has_hidden_argument(self, function: Learned) -> bool:
+        return any(self.is_hidden_coordinate[function.coordinates])
+
+    @cached_property
+    def is_hidden_coordinate(self) -> Mask:
+        hidden = list(compress(self.arguments[0], self.is_hidden))
+        return np.array([depends(coordinate, hidden) for coordinate in self.coordinates])
+
     def clocks(self, inputs: Inputs) -> list[Node]:
         """The arguments that stand for the time, among those for the `inputs`."""
         pairs = zip(self.arguments[1], inputs.signals, strict=True)
