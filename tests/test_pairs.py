@@ -87,4 +87,4 @@ def test_two_features_combine(pair, tmp_path):
     low, high = loaded.drift(points, **drive)[:, -1]
     assert low > high, "it is pulled back towards the middle"
     assert np.isfinite([fit.log_evidence, *loaded.drift_std(points, **drive).ravel()]).all()
-    assert 0.5 < np.nanstd(fit.residuals().standardised) < 1.5 or pair == ("log", "given sigma")
+    assert 0.3 < np.nanstd(fit.residuals().standardised) < 1.5

@@ -98,7 +98,7 @@ def test_a_missing_cell_that_was_set_to_zero_is_noticed(tmp_path):
 def test_a_newer_format_asks_for_an_upgrade(saved):
     with netCDF4.Dataset(saved, "a") as file:
         file.format_version = 4
-    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
         geodrift.load(saved)
 
 

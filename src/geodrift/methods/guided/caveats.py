@@ -10,8 +10,12 @@ from geodrift.data.screening import wild_warning
 from geodrift.methods.guided.candidates import Candidate, lead
 from geodrift.model.varying_noise import VaryingNoise
 
+_DOUBT = 0.2  # the probability from which another drift is worth a warning; the bands allow for any
 
-def caveats(ranking: list[Candidate], alternatives: list[Candidate], measurement: Measurement) -> Remarks:
+
+def caveats(
+    ranking: list[Candidate], alternatives: dict[Candidate, float], measurement: Measurement
+) -> Remarks:
     best = ranking[0]
     problem = best.problem
     data = problem.observations
@@ -64,10 +68,11 @@ def caveats(ranking: list[Candidate], alternatives: list[Candidate], measurement
     return Remarks(warnings + others, notes)
 
 
-def _is_noise_in_doubt(best: Candidate, alternatives: list[Candidate]) -> bool:
+def _is_noise_in_doubt(best: Candidate, alternatives: dict[Candidate, float]) -> bool:
     """Whether it varies at all, where the drift hangs on that."""
+    tuning = best.problem.tuning
     others = [own for own in alternatives if bool(own.problem.varying) != bool(best.problem.varying)]
-    return any(other.distance_from(best) > best.problem.tuning.other_drift for other in others)
+    return sum(alternatives[own] for own in others if own.distance_from(best) > tuning.other_drift) > _DOUBT
 
 
 def _noise_may_be_drift(candidate: Candidate) -> bool:

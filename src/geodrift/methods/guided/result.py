@@ -39,7 +39,7 @@ def fitted_model(searched: list[Level]) -> FittedModel:
         Alternative(probability, _difference(other, best), _in_users_units(other, measurement).fitted)
         for other, probability in _others(ranking, level).items()
     ]
-    warnings, notes = caveats(ranking, list(level.alternatives), measurement)
+    warnings, notes = caveats(ranking, level.alternatives, measurement)
     evidence = best.log_evidence - np.log1p(-sum(level.alternatives.values()))
     return replace(
         model, alternatives=tuple(alternatives), log_evidence=evidence, warnings=warnings, notes=notes
