@@ -161,9 +161,6 @@ def _with_stiff_drift(candidate: Candidate) -> Candidate:
     prior = replace(estimate.prior, group_std=estimate.prior.group_std * (not problem.settings.polynomial))
     stiff = Posterior.of(estimate.profile, prior)
     estimate = rerouted(ascend_under(stiff, estimate, tuning.rough_tolerance, tuning.term_steps))
-    # Where a reading says little of the next, the moments let the noise and the rate grow together without end.
-    if (np.diag(estimate.likelihood.model.noise.root) > tuning.noise_ratio * problem.driftless_noise).any():
-        return candidate
     whole = problem.likelihood_of(estimate.likelihood.model, candidate.rows, 0, tuning.step, problem.threads)
     estimate = replace(estimate, likelihood=whole)
     return replace(candidate, problem=problem, estimate=estimate, posterior=stiff, is_sparse=True)

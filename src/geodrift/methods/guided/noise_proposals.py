@@ -89,13 +89,13 @@ class Survey:
         return list(distinct.values())
 
     def retuned(self) -> Option:
-        """The present forms, with the best amplitudes."""
+        """The present forms and values, with the best amplitudes."""
 
         def amplitudes(form: Form, axis: int) -> list[Form]:
             options = self.catalogue.remainders(form, axis)
             return [other for other in options if other.kernel == form.kernel] or [form]
 
-        return self._climbed(self.at(self.forms), amplitudes)
+        return self._climbed(self.at(self.forms), amplitudes)._replace(values=self.values)
 
     def at(self, forms: Forms) -> Option:
         if forms not in self._known:

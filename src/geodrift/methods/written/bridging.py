@@ -24,6 +24,8 @@ from geodrift.optimise.protocol import Quadratic
 
 logger = logging.getLogger(__name__)
 
+_NUDGE = 1e-6  # of a value, for a finite difference
+
 
 def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
     data, error = problem.observations, np.sqrt(posterior.values[problem.system.slots.error])
@@ -164,6 +166,23 @@ class _Point:
         values[moving] = _within_bounds(summit, moving, self.expansion.point, step)
         return values
 
+    def curved(self, summit: Summit, step: Array) -> Array:
+        """(p,) after a step that bends with the ridge, as far as the Gaussian filter shares that.
+
+        The bend undoes what the step does to the filter's predictions beyond its first order (geodesic acceleration).
+        """
+        moving, here = self.bridged.fields.moving, self.bridged.posterior.values
+        values = self.moved(summit, step)
+        nudges = np.column_stack([0 * here, np.diag(_NUDGE * (np.abs(here) + 1e-300))[:, moving]])
+        with np.errstate(all="ignore"):
+            miss, variance = summit.sequential(np.column_stack([here[:, None] + nudges, values]))
+            changes = np.vstack([miss / np.sqrt(variance[:, :1]), np.log(variance) / np.sqrt(2)])
+            changes = np.nan_to_num(changes[:, 1:] - changes[:, :1], posinf=0, neginf=0)
+            slopes = changes[:, :-1] / nudges.sum(axis=0)[1:]
+        beyond = changes[:, -1] - slopes @ (values - here)[moving]
+        information = Information(slopes.T @ slopes + self.bridged.log_prior.information)
+        return self.moved(summit, step - information.given(step == 0) @ slopes.T @ beyond)
+
     def stepped(self, summit: Summit, share: float) -> Array:
         """(p,) after a step that no expansion checks, and that is cut short where it could leave a curved ridge."""
         here, step = self.expansion, share * self.step(summit)
@@ -176,12 +195,13 @@ class _Point:
 
 
 def _ascended(summit: Summit, point: _Point) -> _Point | None:
-    """A step that gains too little is shortened, and the next may be longer again.
+    """A step that gains too little is shortened and bent, and the next may be longer again.
 
     With next to no noise in a variable the gradient can be biased, and lead downhill. The highest point then serves,
     if it is near the top, or if the bridges have clearly gained on the way there.
     """
     tuning, share, first, highest = summit.problem.tuning, 1.0, point, point
+    is_curved = False
     while point.is_sound and point.steps < 2 * tuning.most_steps and share >= 1 / 2**tuning.most_rejections:
         here, left = point.expansion, point.left(summit)
         logger.info("the bridges give %.2f, and promise %.3g nats more", here.value, left)
@@ -191,7 +211,7 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
             break
         if left < tuning.term_tolerance:
             return point
-        values = point.moved(summit, share * point.step(summit))
+        values = (point.curved if is_curved else point.moved)(summit, share * point.step(summit))
         trial = _Point(*point.bridged.with_values(values).expanded(), point.steps + 1)
         there = trial.expansion
         gain, expected = there.value - here.value, left * share * (2 - share)
@@ -202,6 +222,7 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
             share = min(2 * share, 1)
         elif not gain > tuning.poor_step * expected:
             share /= 2
+            is_curved = True
     has_gained = highest.expansion.value > first.expansion.value + tuning.close_call
     is_near_top = highest.left(summit) < (tuning.close_call if has_gained else tuning.dense_tolerance)
     return replace(highest, steps=point.steps) if is_near_top else None

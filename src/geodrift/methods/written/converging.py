@@ -9,12 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from geodrift.analysis.written import BRIDGES
 from geodrift.arrays import Array
 from geodrift.methods.written.bridging import Top, by_bridges
 from geodrift.methods.written.choices import error_moves
 from geodrift.methods.written.logarithms import by_logarithms
 from geodrift.methods.written.noise import polynomial_moves, power_moves
-from geodrift.methods.written.precision import on_all_data, on_fine_grid
+from geodrift.methods.written.precision import GaussianFit, on_all_data, on_fine_grid
 from geodrift.methods.written.profiles import with_profiled_errors
 from geodrift.methods.written.summit import Summit, scores
 from geodrift.optimise.moves import Proposal, probabilities, search
@@ -22,10 +23,17 @@ from geodrift.optimise.moves import Proposal, probabilities, search
 
 def converged(summit: Summit) -> Top:
     gaussian = on_all_data(summit)
+    return _by_bridges(gaussian) or _by_filter(gaussian)
+
+
+def _by_bridges(gaussian: GaussianFit) -> Top | None:
     if top := by_logarithms(gaussian):
         return top
-    if top := by_bridges(gaussian):
-        return top._replace(posterior=with_profiled_errors(gaussian, top.posterior))
+    top = by_bridges(gaussian)
+    return top and top._replace(posterior=with_profiled_errors(gaussian, top.posterior))
+
+
+def _by_filter(gaussian: GaussianFit) -> Top:
     gaussian = on_fine_grid(gaussian)
     return Top(gaussian, with_profiled_errors(gaussian, gaussian.posterior), 0, gaussian.summit.score)
 
@@ -42,9 +50,11 @@ def level_with(top: Top) -> dict[Top, float]:
 
 
 def _error_moves(top: Top) -> Iterator[Proposal[Top]]:
+    """Even a faint sign of error is followed up, since the rates hang on it."""
     summit = top.gaussian.summit
+    optimism = _leeway(top) if summit.has_error else summit.problem.tuning.window / 3 - _leeway(top)
     for proposal in error_moves(summit):
-        yield _bridged(top, proposal, _leeway(top) * (1 if summit.has_error else -1))
+        yield _bridged(top, proposal, optimism)
 
 
 def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
@@ -67,7 +77,7 @@ def _fitted(top: Top, proposal: Proposal[Summit], optimism: float) -> Top | None
     summit, other = top.gaussian.summit, proposal.fit()
     if other is None or np.diff(scores([summit, other]))[0] + optimism < -summit.problem.tuning.window / 2:
         return None
-    return converged(other)
+    return _by_bridges(on_all_data(other)) if top.posterior.likelihood == BRIDGES else converged(other)
 
 
 def _leeway(top: Top) -> float:
