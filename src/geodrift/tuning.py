@@ -57,12 +57,8 @@ class Tuning:
     period_log_std: float = 0.04  # how exact a given period is taken to be: enough to part close aliases
     close_call: float = 5.0  # a smaller lead draws a warning: the evidence is hardly known better
     hopeless: float = 15.0  # three close calls behind, a rival or a choice of terms is not pursued
-    window: float = (
-        3.0  # a model this far behind the best has odds of 1 in 20, and is left out of the average
-    )
-    most_candidates: int = (
-        4  # in that average: each costs a convergence, and the rest hold little probability
-    )
+    window: float = 3.0  # further behind the best, a model has odds under 1 in 20 and leaves the average
+    most_candidates: int = 4  # in that average: each costs a convergence, and the rest hold little
     noise_free: float = 2.0  # times the least noise: on exact data the prior's barrier holds σ just over it
 
     # ---- All data
@@ -134,13 +130,10 @@ class Tuning:
     far_zero: float = 30.0  # standard deviations: from further, x and x² change alike over the data
     negative_readings: float = 0.1  # of a positive variable's: their error can take so many below zero
     dominant_error: float = 2.0  # times the noise of an interval: no process noise mimics so large an error
-    noise_rounds: int = 5  # of proposals: the second or third is nearly always the last
     noise_step_ratio: float = 6.0  # its bias is of first order: with steps this much finer, about 1% of σ²
     highest_noise_rate: float = 4.0  # beyond, the noise is as large as the state within one interval
     quietest_share: float = 0.01  # of the points: where they lie, the noise is taken to end
-    noise_floor: float = (
-        1.0  # times the variance at which a step reaches its own zero: less blurs the gradient
-    )
+    noise_floor: float = 1.0  # times the variance at which a step reaches its own zero: less blurs the slope
 
     # ---- Written equations
     guesses: int = 1024  # each costs a fifteenth of a step of one climber

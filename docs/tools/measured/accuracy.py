@@ -16,6 +16,11 @@ def entries() -> Iterator[Entry]:
         read("bench/written-accuracy"),
     )
     yield Table(
+        "Unknown | Rows",
+        "{case} | {rows:,} | {error:.1%} | {worst_error:.1%} | {coverage:.0%} | {warned} | {seconds}",
+        read("bench/learned"),
+    )
+    yield Table(
         "System | Interval, rows | Mean error",
         "{case} | {interval:g}, {rows} | {error} | {most_error} | {coverage:.0%} | {seconds}",
         read("bench/second-order"),
@@ -94,6 +99,12 @@ def _varying_noise() -> Iterator[Entry]:
         "{:.0%} of the fits converge, and {:.0%} find", means.converged.mean(), means.varying_found.mean()
     )
     yield Table("Long series", row, read("bench/varying-long"))
+    yield Table(
+        "Short series",
+        "{case} | {rows:,} | {drift_error} | {coverage:.0%} | {poorly_covered} | {largest_lead:.1f} | "
+        "{largest_move:.2f} | {seconds}",
+        read("bench/search"),
+    )
     errors = ["drift_error", "variance_error"]
     yield Table(
         "Case | Interval's share",

@@ -25,8 +25,8 @@ def caveats(
     if posterior.omission.terms:
         warnings.append(
             f"The equations miss something: a free-form drift finds {posterior.omission.terms}, which gains "
-            f"{posterior.omission.gain:.0f} nats of evidence. The parameters may be biased. Add such a term, "
-            "or fit without equations to see the drift."
+            f"{posterior.omission.gain:.0f} nats of evidence. The parameters may be biased. Add such a term or "
+            "an unknown(…), or fit without equations to see the drift."
         )
     return warnings
 
