@@ -149,6 +149,8 @@ class FittedModel:
         if inputs is not None or t is not None:
             return self.covariance_at(self._driven(points, inputs, t))
         states = self._points(points)
+        if self.noise_profile is None:
+            return self.covariance_at(states)
         data = self.observations
         rows = (len(data.x) * evenly_scattered(_DRIVES)).astype(int)
         drives = np.unique(data.inputs.beside(data.x[:, :0])[rows], axis=0)

@@ -113,7 +113,8 @@ def _inspect(parser: argparse.ArgumentParser) -> None:
 
 def _equations(add: Callable[..., object]) -> None:
     add("--equations", metavar="TEXT", help="your own, as 'dx/dt = a - b*x*y; dy/dt = x - k*y', or a file with one "
-        "on each line; other names are parameters, and a variable with no column is hidden")  # fmt: skip
+        "on each line; other names are parameters, a variable with no column is hidden, "
+        "and unknown(x) is a function to learn")  # fmt: skip
 
 
 def _series(parser: argparse.ArgumentParser) -> None:

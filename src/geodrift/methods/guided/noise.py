@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from geodrift.likelihood.moments import MomentLikelihood
-from geodrift.methods.guided.candidates import Candidate, near_the_top, rerouted, tuned
+from geodrift.methods.guided.candidates import Candidate, near_the_top, rerouted, scores, tuned
 from geodrift.methods.guided.noise_forms import Catalogue, Form, Forms, is_constant, structure_of
 from geodrift.methods.guided.noise_proposals import Option, Survey
 from geodrift.methods.guided.starts import find_starts
@@ -27,13 +27,18 @@ logger = logging.getLogger(__name__)
 
 
 def noise_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
-    """They end once a trial is refused, or spends its budget of work: the fault then lies elsewhere."""
+    """They end once a trial is refused, or spends its budget of work: the fault then lies elsewhere.
+
+    Among several variables the forms are many, so they also end once the most promising has lost.
+    """
     is_vain = bool(candidate.problem.varying) and candidate.is_hopeless
 
     def watched(fit: Callable[[], Candidate | None]) -> Candidate | None:
         nonlocal is_vain
         fitted = fit()
         is_vain = fitted is None or fitted.is_hopeless
+        if fitted and candidate.problem.intervals.dimension > 1:
+            is_vain |= scores([candidate, fitted]).argmax() == 0
         return fitted
 
     for proposal in () if is_vain else _proposals(candidate):
@@ -53,14 +58,17 @@ def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     survey = _survey(origin)
     present = survey.at(survey.forms).score if survey.catalogue.allows(survey.forms) else -np.inf
 
+    # Among several variables, some form is always level by chance.
+    reluctance = max(problem.reluctance, problem.tuning.window * (problem.intervals.dimension > 1))
+
     def proposal(option: Option, optimism: float) -> Proposal[Candidate]:
         structure = structure_of(option.forms), problem.estimates_error
-        gain = option.score - present + optimism - problem.reluctance
+        gain = option.score - present + optimism - reluctance
         return Proposal(structure, gain, partial(_fitted, candidate, origin, survey, option))
 
-    # The quadratic underrates the first step from a constant noise; and, once varying pays, a step sideways
-    # to another shape. A drift in several variables can mimic less of either.
-    margin = problem.tuning.noise_trial_margin / problem.intervals.dimension**2
+    # The quadratic underrates the first step from a constant noise; and, once varying pays, a step sideways to another
+    # shape. Only a drift in one variable mimics either so well.
+    margin = problem.tuning.noise_trial_margin * (problem.intervals.dimension == 1)
     varying_pays = present > survey.at((Form(),) * len(survey.forms)).score
     for place, option in enumerate(survey.options()):
         is_sideways = varying_pays and _shapes(option.forms) == _shapes(survey.forms)
