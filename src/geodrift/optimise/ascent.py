@@ -19,6 +19,8 @@ from geodrift.optimise.prior import Prior
 
 logger = logging.getLogger(__name__)
 
+_MOST_HALVINGS = 6
+
 
 def ascend(
     estimate: Estimate[AnyLikelihood], tolerance: float, most_steps: int, damping: float = 0.0
@@ -44,7 +46,7 @@ def ascend(
             break
 
         step = solve_regularised(information + damping * metric() if damping else information, gradient)
-        step = _bounded(step, prior)
+        step = _within_barriers(_bounded(step, prior), estimate)
         trial = _stepped(estimate, step)
         trial_slope, trial_information = trial.slope_and_curvature
         curvature = step @ (information @ step + step)
@@ -113,6 +115,18 @@ def at_top_of(estimate: Estimate[AnyLikelihood]) -> Estimate[AnyLikelihood]:
 def _bounded(step: Array, prior: Prior) -> Array:
     longest = prior.tuning.largest_nuisance_step
     return np.asarray(step * (longest / np.abs(step[len(prior.active) :]).max(initial=longest)))
+
+
+def _within_barriers(step: Array, estimate: Estimate[AnyLikelihood]) -> Array:
+    """Halved while the nuisance prior falls far below its own quadratic. That is cheap to see, and a trial is not."""
+    prior, tuning = estimate.nuisance_prior, estimate.prior.tuning
+    here = prior.expand(estimate.nuisance)
+    for _ in range(_MOST_HALVINGS):
+        there = estimate.nuisance + step[len(estimate.prior.active) :]
+        if here.at(there) - prior.expand(there).value < tuning.overshoot + abs(here.at(there) - here.value):
+            break
+        step = step / 2
+    return step
 
 
 def _metric(estimate: Estimate[AnyLikelihood]) -> Array:

@@ -29,6 +29,8 @@ from geodrift.optimise.selection import select_terms
 
 logger = logging.getLogger(__name__)
 
+_EXTRAPOLATED_VARIANCE = 6.0  # of the difference between two extrapolated values, in that of one sweep
+
 Climb = Estimate[SeriesLikelihood]
 
 
@@ -96,8 +98,14 @@ class Candidate:
 
     @cached_property
     def shortfall(self) -> float:
-        """Of its log-likelihood from that by which noises are compared: on infinitely many steps and paths."""
-        return self._limit(self.problem.is_dense) - self.estimate.log_likelihood.value
+        """Of its log-likelihood from that by which noises are compared: on infinitely many steps and paths.
+
+        Of several forms, one would gain on a constant noise by Monte Carlo error alone. So each pays that error.
+        """
+        problem, likelihood = self.problem, self.estimate.likelihood
+        unevenness = likelihood.unevenness() if problem.varying else 0.0
+        error = np.sqrt(_EXTRAPOLATED_VARIANCE * unevenness * likelihood.count / problem.many_paths)
+        return float(self._limit(problem.is_dense) - self.estimate.log_likelihood.value - error)
 
     def _limit(self, on_moments: bool) -> float:
         problem, likelihood = replace(self.problem, on_moments=on_moments), self.estimate.likelihood

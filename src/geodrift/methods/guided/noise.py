@@ -22,6 +22,7 @@ from geodrift.optimise.ascent import ascend_under
 from geodrift.optimise.estimate import Budget
 from geodrift.optimise.evidence import Posterior, tune_amplitudes
 from geodrift.optimise.moves import Proposal
+from geodrift.tuning import Tuning
 
 logger = logging.getLogger(__name__)
 
@@ -58,27 +59,34 @@ def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     survey = _survey(origin)
     present = survey.at(survey.forms).score if survey.catalogue.allows(survey.forms) else -np.inf
 
-    # Among several variables, some form is always level by chance.
-    reluctance = max(problem.reluctance, problem.tuning.window * (problem.intervals.dimension > 1))
-
     def proposal(option: Option, optimism: float) -> Proposal[Candidate]:
         structure = structure_of(option.forms), problem.estimates_error
-        gain = option.score - present + optimism - reluctance
+        gain = option.score - present + optimism - problem.reluctance
         return Proposal(structure, gain, partial(_fitted, candidate, origin, survey, option))
 
-    # The quadratic underrates the first step from a constant noise; and, once varying pays, a step sideways to another
-    # shape. Only a drift in one variable mimics either so well.
-    margin = problem.tuning.noise_trial_margin * (problem.intervals.dimension == 1)
     varying_pays = present > survey.at((Form(),) * len(survey.forms)).score
     for place, option in enumerate(survey.options()):
-        is_sideways = varying_pays and _shapes(option.forms) == _shapes(survey.forms)
-        yield proposal(option, margin * (is_sideways or (is_first and not place)))
+        optimism = _optimism(option.forms, survey.forms, varying_pays, is_first and not place, problem.tuning)
+        yield proposal(option, optimism)
     if is_first and problem.intervals.dimension == 1 and not problem.is_noise_named:
         yield proposal(survey.at((Form(survey.catalogue.own_terms[0][:3]),)), _gain_of_bends(candidate))
 
 
-def _shapes(forms: Forms) -> list[tuple[int, bool]]:
-    return [(form.shapes, form.kernel is not None) for form in forms]
+def _optimism(forms: Forms, present: Forms, varying_pays: bool, is_first_step: bool, tuning: Tuning) -> float:
+    """In nats, on a foretold gain.
+
+    A drift in one variable hides the first step from a constant noise. Its terms may also change with a step sideways,
+    to another shape, and no quadratic foretells that. Among several variables some form is always level by chance, so
+    only a step to the user's zero has the benefit of the doubt.
+    """
+    changes = [(new, old) for new, old in zip(forms, present, strict=True) if new.structure != old.structure]
+    if len(forms) > 1:
+        is_pinning = varying_pays and all(new.is_pinned and not old.is_pinned for new, old in changes)
+        return tuning.noise_trial_margin if is_pinning else -tuning.window
+    if not varying_pays:
+        return tuning.noise_trial_margin * is_first_step
+    is_sideways = all((new.shapes, new.kernel) == (old.shapes, old.kernel) for new, old in changes)
+    return 2 * tuning.noise_trial_margin * is_sideways
 
 
 def _gain_of_bends(dense: Candidate) -> float:

@@ -2,8 +2,8 @@
 
 For each variable a form has a polynomial, and perhaps one Gaussian process in the exponent; see `model.profile`. The
 polynomial is a few monomials of degree up to two, or a power of the distance from a zero that is estimated. Both are
-about the data's mean, so no form depends on a variable's origin or sign. Only a form that the user names ends at the
-user's zero.
+about the data's mean, so no form depends on a variable's origin or sign. But a form that the user names ends at the
+user's zero, and so may a power of an amount among several variables.
 """
 
 from dataclasses import dataclass, replace
@@ -39,17 +39,18 @@ _UNIFORM_VARIANCE = 1 / 12  # of a rounding error, in squared gaps
 
 
 class Form(NamedTuple):
-    """Of one variable's noise. The first three make its structure, and the others are fitted."""
+    """Of one variable's noise. The first four make its structure, and the others are fitted."""
 
     terms: tuple[int, ...] = (0,)
     power: int = 0  # p, if the polynomial is c (1 − x / zero)^p; its terms are then 1, x, …, x^p
     kernel: int | None = None  # which Gaussian process, if any
+    is_pinned: bool = False  # a power whose zero is the user's
     amplitude: float = 0.0  # of that process, in ln σ
     zero: float = np.inf
 
     @property
     def structure(self) -> "Form":
-        return Form(self.terms, self.power, self.kernel)
+        return Form(*self[:4])
 
     @property
     def polynomial(self) -> "Form":
@@ -59,10 +60,12 @@ class Form(NamedTuple):
     @property
     def shapes(self) -> int:
         """How many parameters the polynomial has beside its size."""
-        return 1 if self.power else len(self.terms) - 1
+        return int(not self.is_pinned) if self.power else len(self.terms) - 1
 
     def __str__(self) -> str:
-        polynomial = f"power {self.power}" if self.power else f"terms {self.terms}"
+        polynomial = (
+            f"power {self.power}" + " about zero" * self.is_pinned if self.power else f"terms {self.terms}"
+        )
         return polynomial + f" × process {self.kernel}" * (self.kernel is not None)
 
 
@@ -91,7 +94,7 @@ class FormedNoise(VaryingNoise):
         directions = moved.directions.copy()
         forms = list(self.forms)
         for axis, form in enumerate(self.forms):
-            if form.power:
+            if form.power and form.shapes:
                 terms = list(form.terms)
                 constant, linear = coefficients[axis, terms[:2]]
                 coefficients[axis, terms], slopes = power_coefficients(form.power, constant, linear)
@@ -140,7 +143,7 @@ def described(noise: Noise, names: tuple[str, ...]) -> str:
         powers = basis.powers[list(form.terms)]
         arguments = ", ".join(dict.fromkeys(names[axis] for axis in owners[powers.any(axis=0)]))
         degree = ("constant", "linear", "quadratic", "cubic")[powers.sum(axis=1).max()]
-        shape = f"a {('square', 'cube')[form.power - 2]}" if form.power else degree
+        shape = f"a {('square', 'cube')[form.power - 2]}" if form.power > 1 else degree
         shape += f" in {arguments}" * bool(arguments)
         if form.kernel is not None:
             shape = f"{shape} times a smooth factor" if arguments else "smooth"
@@ -265,6 +268,14 @@ class Catalogue:
             Form(self.own_terms[axis][: power + 1], power, zero=zero) for power in _POWERS for zero in zeros
         ]
 
+    def pinned_powers(self, axis: int) -> list[Form]:
+        """As a drift's terms are tried about the zeros of amounts, so are their noises."""
+        problem = self.problem
+        if len(self.axes) == 1 or problem.positions or not problem.is_amount[axis]:
+            return []
+        zero = float(problem.scaling.zero[axis])
+        return [Form(self.own_terms[axis][: p + 1], p, is_pinned=True, zero=zero) for p in (1, *_POWERS)]
+
     def remainders(self, form: Form, axis: int) -> list[Form]:
         """Its polynomial with each remainder, and with none."""
         named = self.problem.settings.noise
@@ -291,7 +302,7 @@ class Catalogue:
             cost += of_shape * form.shapes + tuning.monomial_cost * len(
                 {*form.terms} - {*self.own_terms[self.subject(axis)]}
             )
-            cost += tuning.monomial_cost * (form.kernel is not None)
+            cost += tuning.monomial_cost * ((form.kernel is not None) + form.is_pinned)
             cost += np.log(self.problem.crowding) * (form != Form())
         return float(cost)
 
@@ -365,6 +376,8 @@ class Catalogue:
 
         `slopes` (n, T) is the derivative of ln σ² in the coefficients at each point.
         """
+        if not form.shapes:
+            return np.empty((len(self.to_coefficients), 0))
         terms = list(form.terms)
         free = coefficients[terms[: form.shapes + 1]]
         tangents = power_coefficients(form.power, *free)[1] if form.power else np.eye(len(terms))

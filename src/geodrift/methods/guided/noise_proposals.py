@@ -145,6 +145,7 @@ class Survey:
             ranked = sorted(forms, key=lambda form: self._with(self.forms, axis, form).score)
             best = {form.power: form for form in ranked}
             found[axis] = [form for form in best.values() if form.zero != forms[-1].zero]
+            found[axis] += self.catalogue.pinned_powers(axis)
         return found
 
     def _with(self, forms: Forms, axis: int, form: Form) -> Option:

@@ -32,6 +32,7 @@ from geodrift.tuning import Tuning
 
 logger = logging.getLogger(__name__)
 
+_SHORT_SERIES, _MOST_LENIENCY = 600, 3.5  # intervals; and the factor on the steps that count as dense
 _LEAST_NOISE = 1e-5  # of a variable that never moves in the first intervals
 
 
@@ -154,10 +155,12 @@ class Problem:
 
     @property
     def is_dense(self) -> bool:
-        """So little that a varying noise is fitted to the moments: the bridges would add only their cost, and their
-        faith in a transition's shape.
+        """So little that a varying noise is fitted to the moments. The bridges would add their cost, and their faith in
+        a transition's shape; and the longer the series, the more a flaw in that outweighs what they gain.
         """
-        return self.moments_suffice and self._step_variance < self.tuning.dense_interval
+        tuning = self.tuning
+        length = np.clip(len(self.intervals) / _SHORT_SERIES, 1, _MOST_LENIENCY)
+        return bool(self.moments_suffice and self._step_variance < length * tuning.dense_interval)
 
     @cached_property
     def _step_variance(self) -> float:
@@ -176,6 +179,17 @@ class Problem:
     def has_near_zero(self) -> Mask:
         """(d,) from further, monomials about the user's zero are all but alike."""
         return np.abs(self.scaling.zero) < self.tuning.far_zero
+
+    @cached_property
+    def is_amount(self) -> Mask:
+        """(d,) never negative, and on its own scale."""
+        data = self.observations
+        is_plain = ~np.isin(range(data.dimension), [*data.angles, *data.logs])
+        return (
+            (np.nanquantile(data.x, self.tuning.negative_readings, axis=0) >= 0)
+            & is_plain
+            & self.has_near_zero
+        )
 
     @cached_property
     def starts_at_zero(self) -> Mask:
