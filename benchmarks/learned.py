@@ -10,6 +10,7 @@ import geodrift
 from benchmarks.fits import in_parallel, relative_error
 from benchmarks.workers.protocol import Record
 from benchmarks.written_cases import Case
+from geodrift.arrays import Array
 from geodrift.model.drift.written import WrittenDrift
 
 _SEEDS = range(1, 11)
@@ -37,19 +38,18 @@ _FRICTION = "g = unknown(x'); x'' = -k*x - g"
 UNKNOWNS = (
     Unknown(Case("functional response", *_CYCLE, (1.0, 1.0), 1.5, 500), *_RESPONSE),
     Unknown(Case("functional response, with error", *_CYCLE, (1.0, 1.0), 1.5, 500, error=0.1), *_RESPONSE),
-    Unknown(Case("drag", *_SPRING, (1.0, 0.0), 1.0, 4000), "g = unknown(v); x' = v; v' = -k*x - g", "v", _DRAG),
-    Unknown(Case("drag, hidden", *_SPRING, (1.0, 0.0), 1.0, 4000, hidden=("v",)), _FRICTION, "v", _DRAG),
-    Unknown(Case("drag, hidden, short", *_SPRING, (1.0, 0.0), 1.0, 400, hidden=("v",)), _FRICTION, "v", _DRAG),
-    Unknown(Case("dry friction, hidden", *_SLIDER, (1.0, 0.0), 1.0, 4000, hidden=("v",)), _FRICTION, "v", _DRY),
-    Unknown(Case("double well", {"x": "x - x**3"}, {}, {"x": "0.7"}, (1.0,), 0.5, 2000),
+    Unknown(Case("drag", *_SPRING, (1.0, 0.0), 1.0, 400, runs=10, hidden=("v",)), _FRICTION, "v", _DRAG),
+    Unknown(Case("drag, short", *_SPRING, (1.0, 0.0), 1.0, 400, hidden=("v",)), _FRICTION, "v", _DRAG),
+    Unknown(Case("dry friction", *_SLIDER, (1.0, 0.0), 1.0, 400, runs=10, hidden=("v",)), _FRICTION, "v", _DRY),
+    Unknown(Case("double well", {"x": "x - x**3"}, {}, {"x": "0.7"}, (1.0,), 0.5, 400, runs=5),
             "g = unknown(x); x' = g", "x", "x - x**3"),
-    Unknown(Case("noise", {"x": "-x"}, {}, {"x": "1 + 0.5 * sin(2 * x)"}, (0.0,), 0.3, 1500),
+    Unknown(Case("noise", {"x": "-x"}, {}, {"x": "1 + 0.5 * sin(2 * x)"}, (0.0,), 0.3, 300, runs=5),
             "g = unknown(x); x' = -k*x; noise(x) = g", "x", "1 + 0.5 * sin(2 * x)"),
 )  # fmt: skip
 
 
 def learned() -> dict[str, pd.DataFrame]:
-    fits = in_parallel(_fit, UNKNOWNS, _SEEDS, first=())
+    fits = in_parallel(_fit, [(own, own.case.states(_SEEDS)) for own in UNKNOWNS], _SEEDS, first=())
     summary = fits.groupby("case", sort=False).agg(
         rows=("rows", "first"),
         error=("error", "mean"),
@@ -61,19 +61,20 @@ def learned() -> dict[str, pd.DataFrame]:
     return {"learned-fits": fits, "learned": summary.reset_index()}
 
 
-def _fit(unknown: Unknown, seed: int) -> Record:
+def _fit(simulated: tuple[Unknown, Array], seed: int) -> Record:
     """The function is compared at the true states of the readings."""
+    unknown, states = simulated[0], simulated[1][_SEEDS.index(seed)]
     case = unknown.case
-    states = case.states([seed])[0]
+    runs = {"group": "run"} if case.runs > 1 else {}
     started = time.process_time()
-    fit = geodrift.fit(case.table(states, seed), equations=unknown.told, threads=1)
+    fit = geodrift.fit(case.table(states, seed), equations=unknown.told, threads=1, **runs)
     seconds = time.process_time() - started
     points = np.vstack(states)[:, [list(case.equations).index(unknown.argument)]]
     truth = WrittenDrift({unknown.argument: unknown.truth})(points)[:, 0]
     found = fit.function("g", points)
     return {
         "case": case.name,
-        "rows": case.rows,
+        "rows": case.rows * case.runs,
         "seed": seed,
         "error": relative_error(found.estimate, truth),
         "coverage": float(np.mean(np.abs(found.estimate - truth) < 1.96 * found.standard_error)),

@@ -13,7 +13,7 @@ import numpy as np
 
 from geodrift.likelihood.moments import MomentLikelihood
 from geodrift.methods.guided.candidates import Candidate, near_the_top, rerouted, scores, tuned
-from geodrift.methods.guided.noise_forms import Catalogue, Form, Forms, is_constant, structure_of
+from geodrift.methods.guided.noise_forms import SMOOTH, Catalogue, Form, Forms, is_constant, structure_of
 from geodrift.methods.guided.noise_proposals import Option, Survey
 from geodrift.methods.guided.starts import find_starts
 from geodrift.model.noise import Noise
@@ -68,8 +68,14 @@ def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     for place, option in enumerate(survey.options()):
         optimism = _optimism(option.forms, survey.forms, varying_pays, is_first and not place, problem.tuning)
         yield proposal(option, optimism)
-    if is_first and problem.intervals.dimension == 1 and not problem.is_noise_named:
-        yield proposal(survey.at((Form(survey.catalogue.own_terms[0][:3]),)), _gain_of_bends(candidate))
+    if problem.intervals.dimension > 1 or problem.is_noise_named:
+        return
+    parabola = survey.at((Form(survey.catalogue.own_terms[0][:3]),))
+    if is_first:
+        yield proposal(parabola, _gain_of_bends(candidate))
+    elif varying_pays:  # no quadratic sees from a polynomial to a process, or back
+        other = survey.at((SMOOTH,)) if survey.forms[0].kernel is None else parabola
+        yield proposal(other, present - other.score)
 
 
 def _optimism(forms: Forms, present: Forms, varying_pays: bool, is_first_step: bool, tuning: Tuning) -> float:
@@ -127,7 +133,7 @@ def _fitted(candidate: Candidate, origin: Candidate, survey: Survey, option: Opt
 
 
 def _moved_to(origin: Candidate, survey: Survey, option: Option) -> Candidate:
-    if origin.problem.is_dense:
+    if origin.problem.fits_moments:
         origin = replace(origin, problem=replace(origin.problem, on_moments=True))
     values = survey.start(option)
     root = origin.model.noise.root

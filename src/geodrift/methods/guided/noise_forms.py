@@ -34,6 +34,7 @@ _GAPS = np.array([0.05, 0.15, 0.4, 1.0, 2.5])  # from the data to a zero; beyond
 _SHAPE_STD = 0.4  # of the change in ln σ over a standard deviation of the state, before the data are seen
 _VARYING_COST = 2.0  # even odds that the noise varies, shared among about seven forms
 _QUIETEST = 0.01  # of the mean variance: no grid resolves a noise that has faded further
+_MOMENTS_FLOOR = 0.25  # of the bridges': no path crosses the zero there
 _LEAST_FLOOR = 1e-8
 _UNIFORM_VARIANCE = 1 / 12  # of a rounding error, in squared gaps
 
@@ -70,6 +71,7 @@ class Form(NamedTuple):
 
 
 Forms = tuple[Form, ...]
+SMOOTH = Form(kernel=0, amplitude=_AMPLITUDES[2])
 
 
 def power_coefficients(power: int, constant: float, linear: float) -> tuple[Array, Array]:
@@ -399,7 +401,7 @@ class Catalogue:
     def _grid_rate(self, profile: Profile, variance: Array, points: Array) -> float:
         """Finer than a simulation's, and set by the states near a wall: the drift would bend to mend a flaw there."""
         tuning = self.problem.tuning
-        if self.problem.is_dense:  # the moments have no such flaw
+        if self.problem.fits_moments:  # the moments have no such flaw
             return grid_rate(profile, variance, points, 1.0, tuning)
         values = profile.values(points.T) + _QUIETEST
         rates = np.einsum("b,bn,abn->an", variance, values, profile.slopes(points.T) ** 2) / (4 * values**2)
@@ -411,7 +413,8 @@ class Catalogue:
         lowest = np.argsort(heights, axis=0)[: 1 + int(self.problem.tuning.quietest_share * len(points))]
         slopes = [jacobian_at(profile.polynomial, points[rows])[:, a, a] for a, rows in enumerate(lowest.T)]
         crossing = variance * step * np.mean(np.square(slopes), axis=1)
-        floor = self.problem.tuning.noise_floor * crossing + _UNIFORM_VARIANCE * self._rounding**2 / variance
+        share = self.problem.tuning.noise_floor * (_MOMENTS_FLOOR if self.problem.fits_moments else 1.0)
+        floor = share * crossing + _UNIFORM_VARIANCE * self._rounding**2 / variance
         return np.where(profile.polynomial.coefficients[:, 1:].any(axis=1), floor, 0.0) + _LEAST_FLOOR
 
     @cached_property

@@ -70,8 +70,8 @@ class Survey:
         return cls(catalogue, forms_of(present), values, slope / dispersion, curvature / dispersion, points)
 
     def options(self) -> list[Option]:
-        """Best first: the best polynomials, those that differ from the present ones in one variable, and a constant;
-        then the present polynomials with the best remainders.
+        """Best first: the best polynomials, those that differ from the present ones in one variable, a constant,
+        and the present polynomials with the best remainders.
 
         The quadratic cannot change both at once: a remainder would seem able to undo a polynomial of any sign.
         """
@@ -79,8 +79,8 @@ class Survey:
         found = [self._climbed(plain, self._polynomials), self.at((Form(),) * len(self.forms))]
         for axis in self.catalogue.axes:
             found += self._near(plain.forms, axis, self._polynomials)
-        found.sort(key=lambda option: -option.score)
         found.append(self._climbed(self.at(self.forms), self.catalogue.remainders))
+        found.sort(key=lambda option: -option.score)
 
         distinct: dict[Forms, Option] = {}
         for option in filter(lambda option: self.catalogue.allows(option.forms), found):

@@ -154,13 +154,18 @@ class Problem:
         return self._step_variance < self.tuning.short_interval
 
     @property
-    def is_dense(self) -> bool:
+    def fits_moments(self) -> bool:
         """So little that a varying noise is fitted to the moments. The bridges would add their cost, and their faith in
         a transition's shape; and the longer the series, the more a flaw in that outweighs what they gain.
         """
         tuning = self.tuning
         length = np.clip(len(self.intervals) / _SHORT_SERIES, 1, _MOST_LENIENCY)
         return bool(self.moments_suffice and self._step_variance < length * tuning.dense_interval)
+
+    @property
+    def is_dense(self) -> bool:
+        """So very little that the moments also judge the forms, and only their means inform the drift."""
+        return self.fits_moments and self._step_variance < self.tuning.dense_interval / 2
 
     @cached_property
     def _step_variance(self) -> float:
