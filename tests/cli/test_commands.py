@@ -176,7 +176,7 @@ def test_verbose_shows_the_starts_steps_and_decisions_and_changes_nothing_else(c
         "start 2: a winding",
         r"start 1: step 1 taken: gain \d",
         "start 2: .* dropped, as it (is over .* nats behind|gains too slowly)",
-        "== choosing the terms",
+        "== choosing the model",
         r"start 1: .* σ 0\.3\d* 0\.3\d*, .* 4 monomials, 0 remainders",
         r"Are successive residuals independent\? Passed",
     ]

@@ -103,7 +103,7 @@ class Candidate:
         Of several forms, one would gain on a constant noise by Monte Carlo error alone. So each pays that error.
         """
         problem, likelihood = self.problem, self.estimate.likelihood
-        unevenness = likelihood.unevenness() if problem.varying else 0.0
+        unevenness = max(likelihood.unevenness(), 0.0) if problem.varying else 0.0
         error = np.sqrt(_EXTRAPOLATED_VARIANCE * unevenness * likelihood.count / problem.many_paths)
         return float(self._limit(problem.is_dense) - self.estimate.log_likelihood.value - error)
 
