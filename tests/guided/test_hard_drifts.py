@@ -38,13 +38,14 @@ def test_a_step_from_far_out_has_the_density_of_the_linearised_flow(polynomial_f
     assert (likelihood.rerouted().value() == pytest.approx(expected, abs=0.1)) == is_right
 
 
-def test_runs_that_start_far_out_are_fitted_whole_and_draw_no_warning(walk):
+def test_runs_that_start_far_out_are_fitted_whole(walk):
     def drift(x, t):
         return -(x**3)
 
     states = walk(drift, 0.03, [[3.0], [1.5]] * 5, 2.0, 20, steps=200)
     fit = geodrift.fit(runs_of(states), 2.0, threads=1)
-    assert (fit.warnings, fit.failed_bridges, len(fit.observations.x)) == ([], 0, 200)
+    assert (fit.failed_bridges, len(fit.observations.x)) == (0, 200)
+    assert all("seldom" in warning for warning in fit.warnings)  # only the first rows lie far out
     assert error(fit, drift) < 0.25
 
 

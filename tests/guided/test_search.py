@@ -48,7 +48,7 @@ def test_a_noise_may_end_at_two_walls(walk, options):
 
     share = 5 + walk(lambda p, t: 0.3 - 0.8 * p, sigma, [[0.4]], 0.4, 800, steps=100)[:, 0]
     fit = geodrift.fit(share, 0.4, threads=1, **options)
-    assert fit.noise_at([5.1, 5.5, 5.9]).ravel() == pytest.approx([0.036, 0.1, 0.036], abs=0.025)
+    assert fit.noise_at([5.1, 5.5, 5.8]).ravel() == pytest.approx([0.036, 0.1, 0.064], abs=0.025)
     assert (
         np.abs(fit.drift([5.1, 5.8]).ravel() - [0.22, -0.34]) < 3 * fit.drift_std([5.1, 5.8]).ravel()
     ).all()

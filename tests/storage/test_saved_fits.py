@@ -166,3 +166,18 @@ def test_a_stored_second_order_fit_with_an_input_and_a_season_opens_whole():
     assert (fit.names, fit.observations.inputs.seasons) == (("x", "x'"), (24,))
     found = [ask([1, 0.5], inputs=1, t="2024-02-01 06:00")[0] for ask in (fit.drift, fit.drift_std)]
     np.testing.assert_allclose(found, [[0.5, 0.96482509], [0, 0.12366904]], atol=1e-7)
+
+
+def test_format_3_opens_with_its_level_models():
+    fit = geodrift.load(FORMAT_1.with_name("fit-format-3.nc"))
+    assert [other.probability for other in fit.alternatives] == pytest.approx([0.2717, 0.2, 0.1191], abs=1e-4)
+    assert fit.drift([0.5, 1]).ravel() == pytest.approx([0.25858412, -0.24385265], abs=1e-6)
+    assert fit.drift_std([0.5, 1]).ravel() == pytest.approx([0.06583161, 0.12266238], abs=1e-6)
+    assert fit.noise_at([1]).item() == pytest.approx(0.2539874, abs=1e-6)
+
+
+def test_format_3_opens_with_its_unknown_functions():
+    fit = geodrift.load(FORMAT_1.with_name("fit-format-3-unknown.nc"))
+    assert np.ravel(fit.function("h", [1]))[-2:] == pytest.approx([0.48839835, 0.07759855], abs=1e-6)
+    assert fit.drift([0.5], t=1).item() == pytest.approx(0.92681487, abs=1e-6)
+    assert fit.noise_at([1]).item() == pytest.approx(0.23853295, abs=1e-6)

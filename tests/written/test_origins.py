@@ -31,7 +31,10 @@ def assert_changed(near, far, change):
     slopes = np.array([np.imag(change(*(values + 1e-30j * unit))) / 1e-30 for unit in np.eye(len(values))]).T
     errors = np.linalg.norm(slopes @ near.posterior.root[: len(values)], axis=1)
     assert (np.abs(far.parameters.estimate - change(*values)) < 0.1 * errors).all()
-    np.testing.assert_allclose(far.parameters.standard_error, errors, rtol=0.05)
+    np.testing.assert_allclose(far.posterior.stated.standard_errors[: len(values)], errors, rtol=0.05)
+    assert [other.probability for other in far.alternatives] == pytest.approx(
+        [other.probability for other in near.alternatives], abs=0.02
+    )
     assert len(far.warnings) == len(near.warnings)
 
 

@@ -86,16 +86,16 @@ class Bridged:
 
     @np.errstate(invalid="ignore")
     def _scores_of_readings(self) -> Array:
-        """(K, moving) through what the columns read and their errors, with the transitions held as they are."""
+        """(K, moving) through what the columns read and their errors, on the same random numbers."""
         system, posterior, likelihood = self.problem.system, self.posterior, self.likelihood
         taped = system.arguments[2]
 
         def log_densities(values: Array) -> Array:
             intervals = self._intervals_at(values)
             assert intervals.mapped
-            return (
-                replace(likelihood, intervals=intervals).filtered().log_density + intervals.mapped.log_factor
-            )
+            assert isinstance(likelihood, BridgeLikelihood)
+            found = replace(likelihood, intervals=intervals).primed().swept()[1]
+            return found.log_density + intervals.mapped.log_factor
 
         scores = np.zeros((likelihood.count, len(self.fields.moving)))
         for column, place in enumerate(self.fields.moving):
