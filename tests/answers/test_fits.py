@@ -46,7 +46,7 @@ def test_every_kind_of_saved_fit_answers_and_its_draws_have_the_drifts_error(fil
     data = fit.observations
     points = data.inputs.beside(fit.completed.x)[::5]
     drifts = np.array([draw.drift(points) for draw in posterior_draws(fit, 400)])
-    sizes = (np.linalg.norm(std, axis=0) for std in (drifts.std(axis=0), fit.posterior.std(points)))
+    sizes = (np.linalg.norm(std, axis=0) for std in (drifts.std(axis=0), fit.std_at(points)))
     np.testing.assert_allclose(*sizes, rtol=0.2, atol=1e-9)
     assert repr(fit).startswith(fit.findings()[0])
     forecast = fit.forecast(data.t[-1] + data.usual_step * np.arange(1, 4))

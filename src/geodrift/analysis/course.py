@@ -25,6 +25,7 @@ from geodrift.model.drift.field import Field
 from geodrift.model.laws import InitialLaw
 from geodrift.model.sde import Model
 from geodrift.model.splitting import Splitting, step_count
+from geodrift.model.varying_noise import VaryingNoise
 from geodrift.tuning import TUNING
 
 Result = TypeVar("Result")
@@ -122,10 +123,21 @@ class Course:
         return self.data.bridged_intervals(self.pace.usual_step)[np.isin(self.data.interval_rows, self.rows)]
 
     def log_likelihood(self) -> float:
-        if not self.bridges.is_exact:
-            return float(self.log_densities.sum()) + self.log_factor + self.log_jacobian
-        totals = self._over_bridges(lambda _, paths: paths.log_density.sum(), 1)
-        return float(sum(total for _, total in totals)) + self.log_jacobian
+        if self.bridges.is_exact:
+            parts = self._over_bridges(lambda _, paths: paths.log_density.sum(), 1)
+            total = float(sum(part for _, part in parts))
+        else:
+            total = float(self.log_densities.sum()) + self.log_factor
+        return total + self.shortfall + self.log_jacobian
+
+    @cached_property
+    def shortfall(self) -> float:
+        """Of the log-likelihood on this grid. Only under a varying noise is that of first order in the step."""
+        if not isinstance(self.bridges.model.noise, VaryingNoise):
+            return 0.0
+        with one_blas_thread():
+            coarse = self.bridges.rerouted()
+            return 2 * (coarse.refined().value() - coarse.value())
 
     @property
     def log_densities(self) -> Array:

@@ -13,6 +13,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from geodrift.analysis.course import path_count
 from geodrift.arrays import Array, Indices
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.noise_forms import FormedNoise, forms_of, structure_of
@@ -29,7 +30,8 @@ from geodrift.optimise.selection import select_terms
 
 logger = logging.getLogger(__name__)
 
-_EXTRAPOLATED_VARIANCE = 6.0  # of the difference between two extrapolated values, in that of one sweep
+_EXTRAPOLATED_VARIANCE = 3.0  # of an extrapolated value, in that of one sweep
+_EVIDENCE_ERROR = 1.0  # nats of Monte Carlo error, in the evidence that is reported
 
 Climb = Estimate[SeriesLikelihood]
 
@@ -102,19 +104,23 @@ class Candidate:
 
         Of several forms, one would gain on a constant noise by Monte Carlo error alone. So each pays that error.
         """
-        problem, likelihood = self.problem, self.estimate.likelihood
-        unevenness = max(likelihood.unevenness(), 0.0) if problem.varying else 0.0
-        error = np.sqrt(_EXTRAPOLATED_VARIANCE * unevenness * likelihood.count / problem.many_paths)
-        return float(self._limit(problem.is_dense) - self.estimate.log_likelihood.value - error)
+        paths = self.problem.many_paths
+        error = np.sqrt(2 * self._variance_of_one_path / paths)  # of a difference
+        return float(self._limit(self.problem.is_dense, paths) - self.estimate.log_likelihood.value - error)
 
-    def _limit(self, on_moments: bool) -> float:
-        problem, likelihood = replace(self.problem, on_moments=on_moments), self.estimate.likelihood
+    @cached_property
+    def _variance_of_one_path(self) -> float:
+        """Of the extrapolated log-likelihood, under a varying noise."""
+        likelihood = self.estimate.likelihood
+        unevenness = max(likelihood.unevenness(), 0.0) if self.problem.varying else 0.0
+        return _EXTRAPOLATED_VARIANCE * unevenness * likelihood.count
+
+    def _limit(self, on_moments: bool, paths: int) -> float:
+        problem = replace(self.problem, on_moments=on_moments)
+        likelihood = self.estimate.likelihood
         if on_moments != self.problem.on_moments:
-            step = problem.tuning.step
-            likelihood = problem.likelihood_of(
-                self.model, self.rows, problem.many_paths, step, problem.threads
-            )
-        return replace(likelihood, paths=problem.many_paths).extrapolated_value()
+            likelihood = problem.likelihood_of(self.model, self.rows, paths, problem.tuning.step, problem.threads)
+        return replace(likelihood, paths=paths).extrapolated_value()
 
     @property
     def fits_its_grid(self) -> bool:
@@ -124,9 +130,11 @@ class Candidate:
     @property
     def log_evidence(self) -> float:
         """Of the readings that it fits, in the user's units, times the prior probability of its structure."""
-        score = self.posterior.score - self.problem.error_cost
-        if self.problem.on_moments:  # so that it compares with that of any other fit
-            score += self._limit(on_moments=False) - self.estimate.log_likelihood.value
+        score = self.posterior.score - self.unreached - self.problem.error_cost
+        if self.problem.on_moments or self.problem.varying:  # so that it compares with that of any other fit
+            wanted = 2 * int(self._variance_of_one_path / _EVIDENCE_ERROR**2 / 2)
+            paths = max(min(wanted, path_count(len(self.rows))), self.problem.many_paths)
+            score += self._limit(False, paths) - self.estimate.log_likelihood.value
         return score - self._log_volume(self.problem.scaling.scale)
 
     @cached_property

@@ -11,6 +11,8 @@ from geodrift.optimise.protocol import Quadratic
 
 logger = logging.getLogger(__name__)
 
+_SHARES_OF_A_STEP = (1.0, 0.5, 0.25)
+
 
 def converged(candidate: Candidate) -> Candidate:
     estimate, tuning = candidate.estimate, candidate.problem.tuning
@@ -44,9 +46,21 @@ def _at_the_top(estimate: Climb, tolerance: float) -> Climb:
 
 
 def _extrapolated(top: Climb) -> Climb:
-    """Under a varying noise the grid's error is of first order. A sweep at half the step shows what is left of it."""
+    """Under a varying noise the grid's error is of first order. A sweep at half the step shows what is left of it.
+
+    A few readings at a wall can dominate that sweep's gradient, though their pull ends within a short step. So the step
+    is halved until the extrapolated value bears it out.
+    """
     coarse = top.log_likelihood
-    fine = top.moved(likelihood=top.likelihood.refined()).log_likelihood
-    value = 2 * fine.value - coarse.value
-    limit = Quadratic(value, fine.point, 2 * fine.gradient - coarse.gradient, fine.information)
-    return at_top_of(replace(top, log_likelihood=limit))
+    refined = top.moved(likelihood=top.likelihood.refined())
+    fine = refined.log_likelihood
+    limit = replace(coarse, value=2 * fine.value - coarse.value, information=fine.information)
+    unmoved = replace(top, log_likelihood=limit)
+    for share in _SHARES_OF_A_STEP:
+        gradient = coarse.gradient + 2 * share * (fine.gradient - coarse.gradient)
+        moved = at_top_of(replace(top, log_likelihood=replace(limit, gradient=gradient)))
+        value = 2 * replace(refined.likelihood, model=moved.likelihood.model).value() - moved.likelihood.value()
+        moved = replace(moved, log_likelihood=replace(moved.log_likelihood, value=value))
+        if moved.log_posterior > unmoved.log_posterior - top.likelihood.sampling_error:
+            return moved
+    return unmoved

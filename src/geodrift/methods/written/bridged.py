@@ -95,7 +95,7 @@ class Bridged:
             assert intervals.mapped
             assert isinstance(likelihood, BridgeLikelihood)
             found = replace(likelihood, intervals=intervals).primed().swept()[1]
-            return found.log_density + intervals.mapped.log_factor
+            return np.logaddexp(found.log_density, intervals.mapped.log_outlier) + intervals.mapped.log_factor
 
         scores = np.zeros((likelihood.count, len(self.fields.moving)))
         for column, place in enumerate(self.fields.moving):
