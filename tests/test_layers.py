@@ -107,7 +107,9 @@ def test_only_the_default_of_guided_names_the_bridges():
     users = [
         module
         for module, used in imports().items()
-        if "methods.guided" in module and any("likelihood.bridges" in name for name in used)
+        if "methods.guided" in module
+        and "written" not in module
+        and any("likelihood.bridges" in name for name in used)
     ]
     assert users == ["geodrift.methods.guided.fit"]
 

@@ -28,7 +28,6 @@ from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.functions import FittedFunction
 from geodrift.analysis.history import held_out, read_history
 from geodrift.analysis.residuals import Residuals
-from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
 from geodrift.data.dates import dates_at
 from geodrift.data.readers.rescaling import Columns
@@ -59,18 +58,8 @@ class Fit(FittedModel):
     @property
     def parameters(self) -> pd.DataFrame:
         """By name: `estimate` and `standard_error`. Those of a free-form fit are its terms, as "dx/dt: x^2"."""
-        equations = self.equations()
-        if isinstance(equations, WrittenEquations):
-            rows = [parameter[:3] for parameter in equations.parameters]
-        else:
-            rows = [
-                (f"d{equation.variable}/dt: {term.monomial}", term.coefficient, term.standard_error)
-                for equation in equations.components
-                for term in equation.terms
-            ]
-        return (
-            pd.DataFrame(rows, columns=["name", "estimate", "standard_error"]).set_index("name").astype(float)
-        )
+        table = pd.DataFrame(self.equations().estimates, columns=["name", "estimate", "standard_error"])
+        return table.set_index("name").astype(float)
 
     @property
     def time_unit(self) -> str:

@@ -109,7 +109,6 @@ class Tuning:
     error_cost: float = 2.7  # exact readings gain as much about once in a hundred
     error_cost_with_gaps: float = 1.4  # once in twenty: with missing cells the filter runs anyway
     plain_error: float = 6.0  # foretold in the race, whose rough fit can mimic a few nats of error
-    unclear_error: float = 0.5  # of the variance of a surprise: a wider interval for the error tells nothing
     wild_distance: float = 4.5  # standard deviations: about where an outlier becomes the likelier
     most_wild: float = 0.1  # of the intervals: where more fail, the fault is the model's
 

@@ -26,12 +26,9 @@ def test_held_out_residuals_are_standard(oscillator_fit, observe):
 
 def test_held_out_likelihood_prefers_the_right_noise(oscillator_fit, observe):
     held_out = observe("van-der-pol", 0.5, 200, 300, seed=12)
-    scores = [
-        replace(oscillator_fit, noise_covariance=factor * oscillator_fit.noise_covariance).log_likelihood(
-            held_out
-        )
-        for factor in (0.5, 1, 2)
-    ]
+    own = oscillator_fit.dynamics
+    scaled = [replace(own, noise_covariance=factor * own.noise_covariance) for factor in (0.5, 1, 2)]
+    scores = [replace(oscillator_fit, dynamics=dynamics).log_likelihood(held_out) for dynamics in scaled]
     assert scores[1] > max(scores[0], scores[2]) + 5
 
 

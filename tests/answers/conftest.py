@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from geodrift import Fit
+from geodrift.analysis.dynamics.free_form import FreeFormDynamics
+from geodrift.analysis.measurement import Measurement
 from geodrift.data.observations import Observations
 from geodrift.model.drift.laplace import LaplaceDrift
 
@@ -24,7 +26,10 @@ def known(polynomial_field):
             root = polynomial_field(*doubts).coefficients[:, :, None] * np.eye(root.shape[1])
         x = np.clip(np.random.default_rng(0).normal(0, reach / 2.5, (2000, d)), -reach, reach)
         data = replace(Observations.from_arrays(x, step), angles=members.pop("angles", {}))
-        posterior, noise = LaplaceDrift(field, root, np.empty((d, 0))), sigma**2 * np.eye(d)
-        return Fit("guided", data, posterior, noise, False, 0, "converged", 1, 0, np.nan, [], "", **members)
+        measurement = members.pop("measurement", Measurement.assumed(d))
+        dynamics = FreeFormDynamics(
+            LaplaceDrift(field, root, np.empty((d, 0))), sigma**2 * np.eye(d), measurement, **members
+        )
+        return Fit("guided", data, dynamics, False, 0, "converged", 1, 0, np.nan, [], "")
 
     return build

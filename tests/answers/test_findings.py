@@ -199,7 +199,9 @@ def test_no_drift_is_not_said_beside_a_term_that_is_far_beyond_its_error(known):
     data = Observations.from_arrays(np.random.default_rng(0).normal(size=150).cumsum(), 1.0)
     for doubt, is_said in [(1, False), (5, True)]:
         posterior = replace(model.posterior, covariance_root=doubt * model.posterior.covariance_root)
-        warnings = replace(model, observations=data, posterior=posterior)._diagnosis.warnings
+        warnings = replace(
+            model, observations=data, dynamics=replace(model.dynamics, drift=posterior)
+        )._diagnosis.warnings
         assert any("No drift is detectable" in warning for warning in warnings) == is_said
 
 

@@ -10,8 +10,8 @@ from scipy.stats import ncx2
 
 import geodrift
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
-from geodrift.methods.guided.noise_forms import Catalogue, Form
-from geodrift.methods.guided.problem import Problem
+from geodrift.methods.guided.free_form.noise_forms import Catalogue, Form
+from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.model.noise import Noise
 from geodrift.model.walls import learned_bounds, walls_of
@@ -261,7 +261,7 @@ def test_advice_names_only_what_could_help():
 
 def test_a_smooth_noise_keeps_its_shape_when_readings_are_set_aside(rates):
     data = geodrift.read(rates[:300]).observations
-    problem = Problem(data, None, GuidedSettings(), BridgeLikelihood, TUNING, 0, 1, None)
+    problem = Problem(data, None, GuidedSettings(), TUNING, 0, 1, None, BridgeLikelihood)
     points = problem.observed
     box = problem.basis_for(points, 1.0)
     first = Catalogue.of(problem, box, Noise(np.eye(1)))

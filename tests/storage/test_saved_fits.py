@@ -59,7 +59,12 @@ def test_round_trip_of_the_papers_kind_of_drift(example_fit, tmp_path):
         directions=0.1 * random.normal(size=(5, 3)),
         explained=random.uniform(size=(2, 3)),
     )
-    fit = replace(example_fit, method="geometric", posterior=drift, log_evidence=np.nan)
+    fit = replace(
+        example_fit,
+        method="geometric",
+        dynamics=replace(example_fit.dynamics, drift=drift, joint=None),
+        log_evidence=np.nan,
+    )
     fit.save(tmp_path / "fit.nc")
     assert_same(fit, geodrift.load(tmp_path))
 

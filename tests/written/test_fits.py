@@ -6,7 +6,7 @@ import pytest
 
 import geodrift
 from geodrift import InputError
-from geodrift.methods.written import noise
+from geodrift.methods.guided.written import noise
 
 
 def assert_near(fit, **truth):
@@ -95,7 +95,7 @@ def test_the_bridges_overrule_a_gaussian_filters_wrong_noise_and_error(walk, mon
         assert summit.has_error
         return noise._with_forms(summit, ((2,),)).climbed()
 
-    monkeypatch.setattr("geodrift.methods.written.fit.structured", misjudged)
+    monkeypatch.setattr("geodrift.methods.guided.written.space.structured", misjudged)
     x = walk(lambda x, t: -(x - 2) * (x - 3) * (x - 4), 0.6, [[2.0]], 1.5, 400)[:, 0]
     fit = geodrift.fit(x, 1.5, equations={"x": "-k * (x - 2) * (x - 3) * (x - 4)"}, threads=1)
     assert fit.noise_at([2.0]) == pytest.approx(fit.noise_at([4.0]))

@@ -7,7 +7,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from geodrift import InputError, read
-from geodrift.methods.written.binding import bind
+from geodrift.methods.guided.written.binding import bind
 from geodrift.model.tape import values_at
 from geodrift.model.written.statements import Statements
 

@@ -12,8 +12,8 @@ import geodrift
 from geodrift import InputError
 from geodrift.analysis.formulas import short_formula
 from geodrift.data.observations import Observations
-from geodrift.methods.written.binding import bind
-from geodrift.methods.written.learning import _prior
+from geodrift.methods.guided.written.binding import bind
+from geodrift.methods.guided.written.learning import _prior
 from geodrift.model.written.learned import laid_out
 from geodrift.model.written.statements import Statements
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -122,6 +122,28 @@ class Equations:
         return "\n".join([*lines, *map(str, self.noise)])
 
     __repr__ = __str__
+    template: ClassVar[str] = "terms.html"  # its part of the report
+
+    @property
+    def summary(self) -> str:
+        """Terms that do not carry the drift would be read as a result, so they are left out."""
+        if not any(own.doubt for own in self.components):
+            return str(self)
+        lines = [
+            f"d{own.variable}/dt has no short equation: {own.doubt}." if own.doubt else str(own)
+            for own in self.components
+        ]
+        formulas = [str(noise) for noise in self.noise if not noise.factor]
+        return "\n".join([*lines, *formulas, "The report lists all terms, as does equations() in Python."])
+
+    @property
+    def estimates(self) -> list[tuple[str, float, float]]:
+        """Each term's name, coefficient and standard error."""
+        return [
+            (f"d{equation.variable}/dt: {term.monomial}", term.coefficient, term.standard_error)
+            for equation in self.components
+            for term in equation.terms
+        ]
 
     def to_sympy(self, noise: bool = False) -> dict[Any, Any]:
         """Each variable's symbol with its drift as printed, or with its σ² if the `noise` varies.

@@ -12,25 +12,21 @@ from geodrift._numerics.normals import evenly_scattered
 from geodrift._numerics.parallel import available_threads
 from geodrift.analysis.course import Course, Pace, Paths, States
 from geodrift.analysis.drive import as_points, drive_along, drive_at, finite_points
-from geodrift.analysis.equations import Equations, noise_equations, read_equations
-from geodrift.analysis.fitted_noise import FittedNoise
+from geodrift.analysis.dynamics.base import Dynamics, UncertainDrift
+from geodrift.analysis.equations import Equations
 from geodrift.analysis.functions import FittedFunction
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import Measurement
 from geodrift.analysis.residuals import Residuals, residuals
-from geodrift.analysis.views import Lifted, Positions, View
-from geodrift.analysis.written import WrittenPosterior
+from geodrift.analysis.views import Lifted, View
 from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
 from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Observations
-from geodrift.data.pulses import with_pulses
 from geodrift.data.unwrapping import unwrapped_like
 from geodrift.errors import InputError
 from geodrift.likelihood.filter.trend import filled
-from geodrift.model.drift.field import Field, drift_rate
-from geodrift.model.drift.kernel import KernelDrift
-from geodrift.model.drift.laplace import LaplaceDrift
+from geodrift.model.drift.field import Field
 from geodrift.model.laws import InitialLaw
 from geodrift.model.noise import AUTOMATIC
 from geodrift.model.profile import Profile
@@ -40,17 +36,6 @@ from geodrift.tuning import TUNING
 
 _MOST_SIMULATION_STEPS = 100_000_000
 _DRIVES = 200  # over which a noise is averaged
-_UNSTATED = Measurement.assumed(0)
-
-
-class Fitted(NamedTuple):
-    """The fields of a `FittedModel` in which its candidates differ."""
-
-    posterior: KernelDrift | LaplaceDrift | WrittenPosterior
-    noise_profile: Profile | None
-    noise_covariance: Array
-    measurement: Measurement
-    joint: JointPosterior | None
 
 
 class Alternative(NamedTuple):
@@ -58,7 +43,7 @@ class Alternative(NamedTuple):
 
     probability: float
     difference: str  # from the reported model, in words
-    fitted: Fitted
+    dynamics: Dynamics
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +52,7 @@ class FittedModel:
 
     method: str  # "guided", or one of the paper's
     observations: Observations  # as fitted: a cell that was set aside is NaN, and an angle is unwrapped
-    posterior: KernelDrift | LaplaceDrift | WrittenPosterior
-    noise_covariance: Array  # σσᵀ, (d, d); its mean over the data, if it varies
+    dynamics: Dynamics  # of the likeliest candidate
     noise_estimated: bool
     seed: int  # of the fit's random numbers
     status: str  # "converged" or "not converged"; "fixed iterations" for methods with no stopping rule
@@ -78,16 +62,32 @@ class FittedModel:
     warnings: list[str]  # reasons to think that the answer is wrong
     notes: list[str] = field(default_factory=list, kw_only=True)  # what is merely worth knowing
     threads: int | None = field(default=None, kw_only=True)  # for checks and predictions; None for all cores
-    measurement: Measurement = field(default=_UNSTATED, kw_only=True)  # how the error was settled
-    joint: JointPosterior | None = field(default=None, kw_only=True)  # the posterior; free form only
-    noise_profile: Profile | None = field(default=None, kw_only=True)  # each σ² over its mean, if any varies
     noise_form: str = field(default="diagonal", kw_only=True)  # the option `noise`
-    order: int = field(default=1, kw_only=True)  # 2 if a free-form drift is of positions and velocities
     alternatives: tuple[Alternative, ...] = field(default=(), kw_only=True)  # bands and answers count them
 
-    def __post_init__(self) -> None:
-        if self.measurement is _UNSTATED:
-            object.__setattr__(self, "measurement", Measurement.assumed(self.observations.dimension))
+    @property
+    def posterior(self) -> UncertainDrift:
+        return self.dynamics.drift
+
+    @property
+    def noise_covariance(self) -> Array:
+        """σσᵀ, (d, d); its mean over the data, if it varies."""
+        return self.dynamics.noise_covariance
+
+    @property
+    def noise_profile(self) -> Profile | None:
+        """Each σ² over its mean, if any varies."""
+        return self.dynamics.noise_profile
+
+    @property
+    def joint(self) -> JointPosterior | None:
+        """The posterior; free form only."""
+        return self.dynamics.joint
+
+    @property
+    def measurement(self) -> Measurement:
+        """How the error was settled."""
+        return self.dynamics.measurement
 
     @property
     def measurement_error(self) -> Array:
@@ -100,13 +100,8 @@ class FittedModel:
         return self.view.names(self.observations)
 
     @property
-    def written(self) -> WrittenPosterior | None:
-        """The posterior, if it is that of the user's equations."""
-        return self.posterior if isinstance(self.posterior, WrittenPosterior) else None
-
-    @property
     def view(self) -> View:
-        return self.written or (Positions() if self.order == 2 else View())
+        return self.dynamics.view
 
     def drift(self, points: ArrayLike, inputs: Any = None, t: Any = None) -> Array:
         """The posterior mean of f: (n, d) -> (n, d). A driven system needs its `inputs` (n, k), or the times `t`.
@@ -119,15 +114,11 @@ class FittedModel:
         """The posterior standard deviation of f, as `drift` gives its mean."""
         return self.std_at(self._driven(points, inputs, t))
 
-    @property
-    def fitted(self) -> Fitted:
-        return Fitted._make(getattr(self, name) for name in Fitted._fields)
-
     @cached_property
     def candidates(self) -> list[tuple["FittedModel", float]]:
         """This model and its alternatives, with their probabilities."""
         others: list[tuple[FittedModel, float]] = [
-            (replace(self, alternatives=(), **other.fitted._asdict()), other.probability)
+            (replace(self, alternatives=(), dynamics=other.dynamics), other.probability)
             for other in self.alternatives
         ]
         return [(self, 1 - sum(probability for _, probability in others)), *others]
@@ -161,47 +152,27 @@ class FittedModel:
         """σσᵀ, (n, d + k) -> (n, d, d)."""
         if self.noise_profile is None:
             return np.tile(self.noise_covariance, (len(points), 1, 1))
-        if self.written:
-            return self.written.variances(points)[:, None] * np.eye(len(self.names))
-        return self.noise_profile.values(points.T).T[:, None] * self.noise_covariance
+        return self.dynamics.covariance_at(points)
 
     def equations(self) -> Equations | WrittenEquations:
         """The kept terms of the drift and of a varying noise, or the parameters of written equations, with standard
         errors. Print it, or read its fields.
         """
-        if isinstance(self.posterior, WrittenPosterior):
-            return self._written_equations
-        inputs = self.observations.inputs
-        points = with_pulses(self.observations, inputs.beside(self.completed.x))
-        others = [(other.fitted.posterior.field, other.probability) for other in self.alternatives]
-        equations = read_equations(self.posterior, points, (*self.names, *inputs.names), others)
-        if self.varying_noise is None:
-            return equations
-        noise = noise_equations(self.varying_noise, points, equations.names, self.noise_form == AUTOMATIC)
-        return replace(equations, noise=noise)
+        return self._equations
 
     @cached_property
     def functions(self) -> dict[str, FittedFunction]:
         """Those that written equations leave unknown, by name."""
-        if not self.written or not self.written.system.learned:
-            return {}
-        system = self.written.system
-        seen = system.coordinates_at(self.completed.inputs.beside(self.completed.x))
-        functions = {}
-        for own in system.learned:
-            periods = np.array(own.periods)
-            points = seen[:, own.coordinates]
-            points[:, periods > 0] %= periods[periods > 0]
-            functions[own.name] = FittedFunction(own, self._written_candidates, points)
-        return functions
-
-    @property
-    def _written_candidates(self) -> list[tuple[WrittenPosterior, float]]:
-        return [(model.written, probability) for model, probability in self.candidates if model.written]
+        return self.dynamics.functions(self._weighted, self.completed)
 
     @cached_property
-    def _written_equations(self) -> WrittenEquations:
-        return WrittenEquations.of(self._written_candidates, self.observations, self.functions.values())
+    def _equations(self) -> Equations | WrittenEquations:
+        may_shorten = self.noise_form == AUTOMATIC
+        return self.dynamics.equations(self._weighted, self.observations, self.completed, may_shorten)
+
+    @property
+    def _weighted(self) -> list[tuple[Dynamics, float]]:
+        return [(model.dynamics, probability) for model, probability in self.candidates]
 
     def simulate(
         self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0, inputs: Any = None
@@ -280,16 +251,7 @@ class FittedModel:
             points = intervals.inputs.beside(starts)
             rate = grid_rate(self.noise_profile, np.diag(noise.covariance), points, states.usual_step, TUNING)
             noise = VaryingNoise.fixed(noise.root, self.noise_profile, max(rate, noise.rate))
-        drift = self.posterior.field.pruned()
-        if isinstance(self.posterior, LaplaceDrift) and len(drift.coefficients) > TUNING.few_variables:
-            drift = drift._replace(support=drift.coefficients != 0)  # a sweep would be slow in all of them
-        return Model(drift, noise, observation, InitialLaw.known(starts[0]))
-
-    @cached_property
-    def varying_noise(self) -> FittedNoise | None:
-        if self.noise_profile is None or self.joint is None:
-            return None
-        return FittedNoise.of(self.noise_profile, self.noise_covariance, self.joint)
+        return Model(self.dynamics.field, noise, observation, InitialLaw.known(starts[0]))
 
     @cached_property
     def course(self) -> Course:
@@ -316,14 +278,7 @@ class FittedModel:
 
     @cached_property
     def _pace(self) -> Pace:
-        drift, data = self.posterior.field, self.lifted.states
-        intervals, rate = filled(data.intervals()), drift.restoring
-        if not isinstance(self.posterior, WrittenPosterior):
-            rate = max(
-                rate,
-                drift_rate(drift, intervals.inputs.beside(intervals.start), data.spread),
-                1 / intervals.total_time,
-            )
+        rate = self.dynamics.rate(self.lifted.states)
         threads = self.threads or available_threads()
         return Pace(rate, self.model.noise.rate, self.observations.usual_step, self.seed, threads)
 

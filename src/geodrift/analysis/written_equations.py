@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -102,6 +102,16 @@ class WrittenEquations:
         )
 
     __repr__ = __str__
+    template: ClassVar[str] = "statements.html"  # its part of the report
+
+    @property
+    def summary(self) -> str:
+        return str(self)
+
+    @property
+    def estimates(self) -> list[tuple[str, float, float]]:
+        """Each parameter's name, estimate and standard error."""
+        return [parameter[:3] for parameter in self.parameters]
 
     def to_sympy(self, noise: bool = False, estimates: bool = True) -> dict[Any, Any]:
         """Each variable's symbol with its drift, or with its σ² if its `noise` is among the lines.

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from geodrift._numerics.parallel import Progress, available_threads
 from geodrift.analysis.checks.base import listed
+from geodrift.analysis.dynamics.free_form import FreeFormDynamics
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.measurement import Measurement
 from geodrift.analysis.views import Positions
 from geodrift.arrays import Array
 from geodrift.data.fittable import check_fittable
@@ -29,12 +31,9 @@ from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.methods.paper.bridges import BRIDGES
 from geodrift.methods.paper.optional import require
 from geodrift.methods.paper.settings import EM_METHODS
-from geodrift.methods.written.fit import fit_written
-from geodrift.methods.written.problem import Problem
 from geodrift.model.noise import AUTOMATIC, NOISE_FORMS, VARYING_FORMS
 from geodrift.model.written.forcing import with_forcing
 from geodrift.model.written.system import System
-from geodrift.tuning import TUNING
 
 logger = logging.getLogger(__name__)
 
@@ -95,13 +94,10 @@ def estimate(
         repeats = repeats_at_rest(with_forcing(system, observations)[1] if system else observations)
         notes = [_REST_NOTE.format(listed(observations, repeats.any(axis=0)))] if repeats.any() else []
         observations = observations.without(repeats) if notes else observations
-        if system:
-            options = covariance, error, noise, period
-            model = fit_written(Problem(system, observations, *options, TUNING, seed, threads, progress))
-        elif order == 2:
+        if order == 2 and not system:
             model = _fit_second_order(observations, covariance, settings, seed, threads, progress)
         else:
-            model = fit_guided(observations, covariance, settings, seed, threads, progress)
+            model = fit_guided(observations, covariance, settings, seed, threads, progress, system=system)
         if observations.logs:  # so that it can be compared with that of a fit to the readings as they came
             model = replace(model, log_evidence=model.log_evidence + model.course.log_jacobian)
         return replace(model, notes=[*model.notes, *notes]) if notes else model
@@ -132,8 +128,7 @@ def estimate(
     return FittedModel(
         method,
         observations,
-        drift,
-        covariance,
+        FreeFormDynamics(drift, covariance, Measurement.assumed(observations.dimension)),
         sigma is None,
         seed,
         "fixed iterations",

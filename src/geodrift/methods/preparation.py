@@ -10,7 +10,7 @@ from geodrift.data.readers.sources import read_mentioned
 from geodrift.data.readers.table import ReadOptions
 from geodrift.data.screening import Screening, screen
 from geodrift.errors import InputError
-from geodrift.methods.written.binding import bind
+from geodrift.methods.guided.written.binding import bind
 from geodrift.model.noise import AUTOMATIC
 from geodrift.model.written.forcing import with_forcing
 from geodrift.model.written.statements import Source, Statements

@@ -35,6 +35,18 @@ class Proposal(NamedTuple, Generic[AnyCandidate]):
     fit: Callable[[], AnyCandidate | None]  # None if the fit shows that it is no candidate
 
 
+class Level(NamedTuple, Generic[AnyCandidate]):
+    """What the search reaches from one start."""
+
+    best: AnyCandidate
+    alternatives: dict[AnyCandidate, float]  # those that are level with it, and their probabilities
+
+    @property
+    def log_share(self) -> float:
+        """Of the best in the probability. The evidence of them all is its own, less this."""
+        return float(np.log1p(-sum(self.alternatives.values())))
+
+
 Move = Callable[[AnyCandidate], Iterable[Proposal[AnyCandidate]]]
 Scores = Callable[[Sequence[AnyCandidate]], Array]  # log probabilities, up to one constant
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.quadrature import NODES, Line, extent, strays
 from geodrift.analysis.answers.scene import STRAYING, Scene
 from geodrift.analysis.answers.wording import rounded, share_of_draws
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.arrays import Array, Mask
 
 _BINS, _SIMULATED_DRAWS = 60, 40

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.scene import Scene
 from geodrift.analysis.answers.wording import share_of_draws, with_error
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array, Mask
-from geodrift.model.drift.kernel import KernelDrift
 
 _STARTS, _MOST_STARTS = 12, 72  # for each variable and in all, among the data and as many over the region
 _MOST_NAMED = 6  # variables, in a sentence
@@ -134,7 +133,7 @@ def fading_interval(rates: Array) -> tuple[float, float]:
 
 def _bounds(scene: Scene) -> Array:
     """(2, d) of the search. Away from the data a kernel's drift fades, and is zero all over."""
-    if isinstance(scene.model.posterior, KernelDrift):
+    if scene.model.dynamics.fades:
         return np.array([scene.data.x.min(axis=0), scene.data.x.max(axis=0)])
     return scene.region
 

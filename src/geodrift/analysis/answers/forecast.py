@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.drive import drive_at, drive_through
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array
 from geodrift.data.inputs import Inputs

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.scene import Scene
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.arrays import Array
 from geodrift.model.drift.basis import Basis, monomial_powers
 from geodrift.model.drift.field import features_at

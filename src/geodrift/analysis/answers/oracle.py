@@ -8,7 +8,7 @@ from geodrift._numerics.parallel import one_blas_thread
 from geodrift.analysis.answers.answers import Answers
 from geodrift.analysis.answers.conditions import Conditions
 from geodrift.analysis.answers.cycle import Cycle
-from geodrift.analysis.answers.draws import Draw, posterior_draws
+from geodrift.analysis.answers.draws import posterior_draws
 from geodrift.analysis.answers.forcing import Forcing, forcings
 from geodrift.analysis.answers.objections import against_cycle, against_states
 from geodrift.analysis.answers.scene import Scene
@@ -16,6 +16,7 @@ from geodrift.analysis.answers.verdict import Verdict, judge
 from geodrift.analysis.checks.base import Check
 from geodrift.analysis.checks.of_findings import findings_checks
 from geodrift.analysis.comparison import Comparison
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.analysis.fitted import FittedModel
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.scene import Scene
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.arrays import Array
 from geodrift.model.noise import Noise
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp
 
-from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.quadrature import NODES, Line, extent, strays
 from geodrift.analysis.answers.scene import STRAYING, Scene
 from geodrift.analysis.answers.wording import BOUNDLESS, duration, roughly, share_of_draws
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array, Mask
 from geodrift.errors import InputError

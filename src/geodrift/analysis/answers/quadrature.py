@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 from scipy.special import exprel
 
-from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.scene import STRAYING, Scene
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.arrays import Array, Mask
 
 NODES = 801
@@ -27,7 +27,7 @@ def extent(scene: Scene, start: float | None = None) -> tuple[Array, Array]:
     x = np.append(scene.data.x, [] if start is None else start)
     lasts, ends = np.array([x.min(), x.max()]), scene.region[:, 0]
     is_wall = ends == scene.walls[:, 0]
-    if not scene.model.written:
+    if not scene.model.dynamics.extrapolates:
         ends = np.where(is_wall, ends, lasts + _BEYOND * (ends - lasts))
     return ends, np.where(is_wall, ends, (ends + lasts) / 2)
 

@@ -8,7 +8,8 @@ from numpy.random import Generator
 
 from geodrift._numerics.normals import evenly_scattered
 from geodrift.analysis.answers.conditions import Conditions
-from geodrift.analysis.answers.draws import DRAWS, Draw, best_draw, posterior_draws
+from geodrift.analysis.answers.draws import DRAWS, best_draw, posterior_draws
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.analysis.fitted import FittedModel
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
@@ -127,7 +128,7 @@ class Scene:
         """(2, d + k) the basis's own; one that has none gets a wide one round the data."""
         model, states = self.model.model, self.data.x
         if not np.isfinite(model.drift.basis.low).any():
-            if self.visited is not None and self.model.written:
+            if self.visited is not None and self.model.dynamics.extrapolates:
                 states = np.vstack([states, self.visited])
             model = confined(model, states, self.data.is_angle.tolist())
         return np.array([model.drift.basis.low, model.drift.basis.high])

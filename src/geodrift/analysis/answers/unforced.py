@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from geodrift.analysis.answers.conditions import Conditions
-from geodrift.analysis.answers.draws import Draw
 from geodrift.analysis.answers.scene import Scene
+from geodrift.analysis.dynamics.base import Draw
 from geodrift.arrays import Array
 from geodrift.model.drift.field import features_at
 

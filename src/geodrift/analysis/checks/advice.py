@@ -21,11 +21,7 @@ def for_inertia(model: FittedModel, course: Course, correlations: Array) -> str:
     """`correlations` (m,) are those of successive residuals. A step that is like the last suggests a velocity."""
     if course.lifted.hidden or not (correlations > _INERT).any():
         return ""
-    if model.written:
-        return (
-            " If the system has inertia, write a second-order equation, as x'' = …; or add a hidden variable."
-        )
-    return " If these are positions, and their velocities were not recorded, fit with --order 2 (order=2 in Python)."
+    return f" {model.dynamics.remedies.inertia}"
 
 
 def for_logarithms(model: FittedModel, which: Mask) -> str:
@@ -47,8 +43,6 @@ def _to_let_it_vary(model: FittedModel) -> str:
         return " This method takes the noise to be the same in all states; 'guided' does not."
     if not model.noise_estimated:
         return " Leave out `sigma`, and the noise may depend on the state."
-    if model.written and model.noise_form == AUTOMATIC:
-        return " The noise can be written among the equations, as in noise(x) = s*sqrt(1 - x**2)."
     if model.noise_form != AUTOMATIC:
         return f" Leave out noise={model.noise_form!r}, and the evidence chooses how the noise depends on the state."
-    return ""
+    return f" {model.dynamics.remedies.noise}".rstrip()

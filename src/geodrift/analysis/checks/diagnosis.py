@@ -16,7 +16,6 @@ from geodrift.analysis.measurement import ASSUMED, GIVEN
 from geodrift.analysis.residuals import Residuals, residuals
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
-from geodrift.model.drift.laplace import LaplaceDrift
 
 logger = logging.getLogger(__name__)
 
@@ -60,23 +59,23 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     known = replace(model.observations, x=model.course.shown)
     known = known.take(np.setdiff1d(np.arange(len(known.x)), known.interval_rows[known.is_repeat]))
     checks = [length, of_data.memory(course, residuals)]
-    if known.inputs.columns and not model.written:
+    dynamics = model.dynamics
+    if known.inputs.columns and not dynamics.has_own_variables:  # one of those may carry a lag
         checks.append(of_data.lag(course.data))
     points = course.data.inputs.beside(course.smoothed[0])
     drift, std = model.posterior(points), model.std_at(points)
     # Inputs or written equations may well explain a trend. The increments of a position say little of its forces.
-    if not (known.inputs.columns or model.written):
-        if model.order == 1 and not known.inputs:
+    if not (known.inputs.columns or dynamics.extrapolates):
+        if dynamics.order == 1 and not known.inputs:
             is_known = _is_known(model, drift, std) | plainly_swings(course.data)
             checks.append(of_data.restoring_force(known, is_known))
         checks.append(of_data.trend(known, of_data.is_timeless(course, residuals)))
     last = _residual_checks(model, course, residuals)
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
     # A hidden variable of written equations moves with the parameters, so the drift's error at a point says little.
-    if not (model.written and course.lifted.hidden):
-        spread, posterior = model.lifted.states.spread, model.posterior
-        has_remainder = isinstance(posterior, LaplaceDrift) and bool(posterior.remainder_std.any())
-        checks.append(of_data.precision(drift / spread, std / spread, has_remainder, is_suspect))
+    if not (dynamics.has_own_variables and course.lifted.hidden):
+        spread = model.lifted.states.spread
+        checks.append(of_data.precision(drift / spread, std / spread, dynamics.has_remainder, is_suspect))
     return [*checks, *last]
 
 

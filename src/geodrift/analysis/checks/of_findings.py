@@ -5,11 +5,7 @@ from geodrift.analysis.fitted import FittedModel
 
 
 def findings_checks(model: FittedModel, is_cycle_wrong: bool, are_states_wrong: bool) -> list[Check]:
-    remedy = "If the cycle is imposed from outside, give its period with --season (season= in Python)."
-    if model.written:
-        remedy = "The equations may lack a variable, a delay or a forcing."
-    elif model.order == 1:
-        remedy += " If a variable was not recorded, try --order 2 (order=2)."
+    remedy = model.dynamics.remedies.cycle
     of_cycle = f"The data contradict the model: its simulations do not swing as the readings do. {remedy}"
     of_states = (
         "The data contradict the model: its simulations do not gather where the readings do. "

@@ -55,8 +55,8 @@ def render(oracle: Oracle, diagnosis: Diagnosis, source: str, title: str) -> str
         "residuals": partial(residual_charts, diagnosis),
         "simulations": partial(simulation_charts, model, oracle.comparison.few),
     }
-    if model.varying_noise:
-        figures["noise"] = partial(noise_charts, model, model.varying_noise, diagnosis)
+    if varying := model.dynamics.varying_noise:
+        figures["noise"] = partial(noise_charts, model, varying, diagnosis)
     if model.functions:
         figures["functions"] = lambda: [c for own in model.functions.values() for c in function_charts(own)]
     if model.observations.inputs:
@@ -70,7 +70,6 @@ def render(oracle: Oracle, diagnosis: Diagnosis, source: str, title: str) -> str
         has_orbit=orbit_of(verdict) is not None,
         conditions=str(answers.scene.conditions),
         data=model.observations,
-        is_written=model.written is not None,
         outcome=outcome(model),
         source=[line.split(":", 1) for line in source.splitlines()],
         equations=model.equations(),

@@ -5,10 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from geodrift.analysis.checks.base import listed
-from geodrift.analysis.equations import Equations
 from geodrift.analysis.fitted import FittedModel
 from geodrift.analysis.measurement import ABSENT, ASSUMED, BY_ROW, ESTIMATED, GIVEN
-from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
 
 _FEW = 20  # rows: at one of them a noise that depends on an input differs from its mean
@@ -17,9 +15,7 @@ _DOUBTFUL = 0.25  # the standard error of ln σ at which σ² is two standard er
 
 def outcome(model: FittedModel) -> str:
     failed = f", failed bridges: {model.failed_bridges}" if model.failed_bridges else ""
-    if model.written:
-        return f"your equations, by {model.written.likelihood}; {model.status}{failed}"
-    return f"{model.method}, {model.status} ({model.iterations} iterations{failed})"
+    return model.dynamics.outcome(model.method, model.status, model.iterations, failed)
 
 
 def noise_account(model: FittedModel) -> str:
@@ -79,18 +75,6 @@ def _by_name(names: Iterable[str], values: Array, digits: int = 3) -> str:
     return ", ".join(f"{name} {value:.{digits}g}" for name, value in zip(names, values, strict=True))
 
 
-def equation_lines(equations: Equations | WrittenEquations) -> list[str]:
-    """Terms that do not carry the drift would be read as a result, so they are left out."""
-    if isinstance(equations, WrittenEquations) or not any(own.doubt for own in equations.components):
-        return [str(equations)]
-    lines = [
-        f"d{own.variable}/dt has no short equation: {own.doubt}." if own.doubt else str(own)
-        for own in equations.components
-    ]
-    formulas = [str(noise) for noise in equations.noise if not noise.factor]
-    return [*lines, *formulas, "The report lists all terms, as does equations() in Python."]
-
-
 def summary(
     model: FittedModel, findings: list[str], source: str = "", warnings: list[str] | None = None
 ) -> str:
@@ -108,6 +92,6 @@ def summary(
         *([f"Evidence:     {model.log_evidence:.1f} nats"] if np.isfinite(model.log_evidence) else []),
         *([f"Also likely:  {alternatives_account(model)}"] if model.alternatives else []),
         "",
-        *equation_lines(model.equations()),
+        model.equations().summary,
     ]
     return "\n".join(lines)

@@ -33,17 +33,16 @@ def check_fit_output(path: PathLike, force: bool) -> None:
 def write_fit(path: PathLike, model: FittedModel, source: str, force: bool) -> None:
     """`source` is the account of how the data were read."""
     check_fit_output(path, force)
-    has_own_state = model.order == 2 or model.written is not None
-    own = candidate_to_dataset(model.fitted, has_own_state)
+    own = candidate_to_dataset(model.dynamics)
     dataset = (
         observations_to_dataset(model.observations)
         .assign(own.data_vars)
         .assign(
-            order=model.order,
+            order=model.dynamics.order,
             noise_form=np.array(model.noise_form, dtype=object),
             notes=np.array(json.dumps(model.notes), dtype=object),
             log_evidence=float(model.log_evidence),
-            **alternatives_to_variables(model.alternatives, has_own_state),
+            **alternatives_to_variables(model.alternatives),
         )
     )
     dataset.attrs = own.attrs | {
@@ -62,8 +61,9 @@ def write_fit(path: PathLike, model: FittedModel, source: str, force: bool) -> N
 def read_fit(path: PathLike) -> tuple[FittedModel, str]:
     dataset = upgraded(_intact_dataset(path))
     observations = observations_from_dataset(dataset)
+    order = int(dataset["order"])
     try:
-        candidate = candidate_from_dataset(dataset, observations)
+        dynamics = candidate_from_dataset(dataset, observations, order)
     except KeyError:
         raise InputError(
             f"{path} holds a kind of drift that this release does not know. Upgrade geodrift, or fit again."
@@ -71,6 +71,7 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
     model = FittedModel(
         method=dataset.attrs["method"],
         observations=observations,
+        dynamics=dynamics,
         noise_estimated=bool(dataset.attrs["noise_estimated"]),
         seed=int(dataset.attrs["seed"]),
         status=dataset.attrs["status"],
@@ -79,10 +80,8 @@ def read_fit(path: PathLike) -> tuple[FittedModel, str]:
         log_evidence=float(dataset["log_evidence"]),
         warnings=json.loads(dataset.attrs["warnings"]),
         notes=json.loads(dataset["notes"].item()),
-        order=int(dataset["order"]),
         noise_form=str(dataset["noise_form"].item()),
-        alternatives=alternatives_from_dataset(dataset, observations),
-        **candidate._asdict(),
+        alternatives=alternatives_from_dataset(dataset, observations, order),
     )
     return model, dataset.attrs["source"]
 

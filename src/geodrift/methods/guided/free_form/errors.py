@@ -1,0 +1,106 @@
+"""The move that gives the readings a measurement error, or takes it away."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from geodrift.arrays import Array
+from geodrift.methods.guided.free_form.all_data import on_all_data
+from geodrift.methods.guided.free_form.candidates import Candidate, scores, tuned
+from geodrift.methods.guided.free_form.outlook import with_errors
+from geodrift.methods.guided.free_form.problem import Problem
+from geodrift.methods.guided.free_form.wild import without_wild
+from geodrift.methods.guided.space import Structure
+from geodrift.optimise.ascent import ascend
+from geodrift.optimise.estimate import Budget
+from geodrift.optimise.moves import Level, Proposal
+
+logger = logging.getLogger(__name__)
+
+# So many times too large may the gain of an error be, as its own fit's curvature gives it.
+_WALDS_EXCESS = 3.5
+
+
+def error_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
+    if not candidate.problem.is_error_open:
+        return
+    problem = replace(candidate.problem, estimates_error=not candidate.problem.estimates_error)
+    gain = candidate.error_outlook.gain
+    logger.info("%s: measurement error seems worth %.1f nats", candidate.name, gain)
+    if problem.estimates_error:
+        gain -= problem.error_cost + problem.reluctance
+    else:  # the more readings, the smaller the error that is in doubt, and the truer the quadratic
+        gain = problem.error_cost - gain / (1.0 if problem.is_long or problem.is_wide else _WALDS_EXCESS)
+    yield Proposal(_with_other_readings(candidate), gain, lambda: _fitted(candidate, problem))
+
+
+def error_gain(level: Level[Candidate]) -> float:
+    """In nats, over none: from both fits if they are level, and otherwise as foretold."""
+    for other in level.alternatives:
+        if other.structure == _with_other_readings(level.best):
+            exact, with_error = sorted([level.best, other], key=lambda own: own.structure.has_error)
+            return float(np.diff(scores([exact, with_error]))[0] + with_error.error_cost)
+    return level.best.error_outlook.gain
+
+
+def _with_other_readings(candidate: Candidate) -> Structure:
+    return candidate.structure._replace(has_error=not candidate.structure.has_error)
+
+
+def shows_error(raced: Candidate) -> bool:
+    """Whether error is so plain after the race that fitting the readings as exact would be a waste."""
+    problem = raced.problem
+    if not problem.is_error_open:
+        return False
+    # Replicates, which the race leaves out, may differ by more than the noise can move them.
+    repeats = problem.intervals[problem.is_repeat]
+    variances = np.outer(repeats.duration, np.diag(raced.model.noise.root) ** 2)
+    ratios = (repeats.end - repeats.start) ** 2 / variances
+    ratios = np.ma.masked_invalid(ratios[:, problem.unknown_errors]).compressed()
+    of_repeats = np.minimum(ratios - 1, -2 * np.log(problem.tuning.outlier_rate)).sum() / 2
+    gain = max(raced.error_outlook.gain, of_repeats)
+    logger.info("%s: measurement error would gain about %.1f nats", raced.name, gain)
+    return gain > problem.tuning.plain_error * problem.crowding
+
+
+def _fitted(origin: Candidate, problem: Problem) -> Candidate | None:
+    """With the same terms. If it then leads, it starts again, since those were chosen under the other answer."""
+    tuning = problem.tuning
+    seen = origin.error_outlook
+    estimate = with_errors(origin.estimate, problem, np.sqrt(np.maximum(seen.variance, seen.uncertainty / 2)))
+    estimate = ascend(replace(estimate, budget=Budget()), tuning.term_tolerance, tuning.term_steps)
+    trial = replace(origin, problem=problem, estimate=estimate, posterior=tuned(estimate))
+    lead = trial.log_probability - origin.log_probability
+    logger.info("%s; it leads by %.1f nats", trial, lead)
+    if lead < 0:
+        return trial
+
+    if problem.estimates_error:  # a reading that is wild among exact ones may be ordinary among noisy ones
+        problem = replace(problem, wild=None)
+    refitted = _refitted(origin, problem, np.diag(trial.model.observation.root)[problem.unknown_errors])
+    if problem.estimates_error and _is_sigma_at_fault(origin, refitted):
+        logger.info("%s: a larger σ than the given one would gain more", origin.name)
+        return None
+    return refitted
+
+
+def _is_sigma_at_fault(exact: Candidate, with_error: Candidate) -> bool:
+    """Error would also make up for a given σ that is too small. The checks of the residuals then say so."""
+    problem = with_error.problem
+    if problem.noise_covariance is None:
+        return False
+    free = _refitted(exact, replace(problem, estimates_error=False, noise_covariance=None), np.empty(0))
+    return free.posterior.score > with_error.posterior.score + problem.tuning.error_cost
+
+
+def _refitted(candidate: Candidate, problem: Problem, errors: Array) -> Candidate:
+    """From where the race left it, unless its noise has changed since."""
+    raced = candidate.raced or candidate
+    if candidate.problem.wild is not None:
+        raced = without_wild(raced, replace(candidate.problem, wild=problem.wild))
+    estimate = with_errors(raced.estimate, problem, errors)
+    return on_all_data(
+        replace(raced, problem=problem, estimate=estimate, period=candidate.period), problem.tuning.step
+    )

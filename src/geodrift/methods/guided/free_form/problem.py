@@ -1,0 +1,381 @@
+"""What stays the same throughout a fit: the data in standardised coordinates, the options, and the tuning."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from geodrift.analysis.course import first_readings
+from geodrift.arrays import Array, Indices, Mask
+from geodrift.data.inputs import CLOCK
+from geodrift.data.observations import Intervals
+from geodrift.data.pulses import pulse_sizes, typical_pulses
+from geodrift.likelihood.filter.trend import filled
+from geodrift.likelihood.moments import MomentLikelihood
+from geodrift.likelihood.series import SeriesLikelihood, longest_gap
+from geodrift.methods.guided.free_form.scaling import Scaling
+from geodrift.methods.guided.task import Task
+from geodrift.model.drift.basis import Basis
+from geodrift.model.drift.field import Field
+from geodrift.model.drift.prior import DriftPrior, make_basis
+from geodrift.model.integrated_noise import IntegratedNoise
+from geodrift.model.laws import InitialLaw, ObservationLaw
+from geodrift.model.noise import NOISE_FORMS, VARYING_FORMS, Noise, estimated_noise
+from geodrift.model.noise_prior import NoisePrior, never_zero
+from geodrift.model.sde import Model
+from geodrift.model.varying_noise import VaryingNoise
+from geodrift.optimise.prior import Prior
+
+_SHORT_SERIES, _MOST_LENIENCY = 600, 3.5  # intervals; and the factor on the steps that count as dense
+_LEAST_NOISE = 1e-5  # of a variable that never moves in the first intervals
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Task):
+    likelihood: type[SeriesLikelihood]
+    estimates_error: bool = False  # of the variables in `unknown_errors`
+    varying: VaryingNoise | None = None  # the form that the noise has been found to take
+    on_moments: bool = False  # they take the place of the `likelihood`
+    reference: Field | None = None  # as in `MomentLikelihood`
+    moments_suffice: bool = False  # to survey a varying noise
+    is_pilot: bool = False  # of a long series: only a part is fitted
+    wild: Mask | None = None  # (n, d) readings that the fit has set aside
+    found_angles: tuple[int, ...] = ()  # the variables that the fit has taken for angles, unasked
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return Scaling.of(self.observations)
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        data = self.observations
+        if self.wild is not None:
+            data = replace(data, x=np.where(self.wild, np.nan, data.x))
+        return self.scaling.standardise(data.bridged_intervals(self.scaling.time))
+
+    @property
+    def positions(self) -> int:
+        """In a second-order system, so many variables are followed by their velocities, which are hidden."""
+        return len(self.observations.hidden)
+
+    @cached_property
+    def is_repeat(self) -> Mask:
+        return self.observations.is_repeat
+
+    @cached_property
+    def is_usual(self) -> Mask:
+        """(K,) the intervals that are no gaps. Gaps wait until the drift can say where they went."""
+        return self.intervals.duration <= self.tuning.long_gap_intervals
+
+    @property
+    def is_wide(self) -> bool:
+        """The equations have too many possible terms to weigh them all at once; see `support`."""
+        dimension, inputs = self.intervals.dimension, len(self.intervals.inputs.signals)
+        return (dimension - self.positions) * (dimension + inputs) > self.tuning.most_couplings
+
+    @property
+    def equation_count(self) -> int:
+        return self.intervals.dimension - self.positions
+
+    @property
+    def is_long(self) -> bool:
+        return not self.is_pilot and len(self.intervals) > 2 * self.tuning.pilot_intervals
+
+    @property
+    def reluctance(self) -> float:
+        """In nats, off a move's foretold gain. Among many variables or rows a trial is dear, and its value has a large
+        Monte Carlo error. So only what promises to win is tried.
+        """
+        return self.tuning.window * (self.is_wide or self.is_long)
+
+    @property
+    def interval_count(self) -> int:
+        """About how many are fitted."""
+        return self.tuning.pilot_intervals if self.is_pilot else len(self.intervals)
+
+    @property
+    def paths(self) -> int:
+        """In each interval, during the search. The gradient in a varying noise needs more."""
+        return self.many_paths if self.varying else self.tuning.paths
+
+    @property
+    def many_paths(self) -> int:
+        """As far as time allows."""
+        tuning = self.tuning
+        return 2 * int(
+            np.clip(tuning.density_paths // self.interval_count, tuning.paths, tuning.final_paths) // 2
+        )
+
+    @cached_property
+    def has_open_error(self) -> Mask:
+        return super().has_open_error & self.likelihood.takes_errors
+
+    @property
+    def unknown_errors(self) -> Indices:
+        return np.flatnonzero(self.has_open_error)
+
+    @property
+    def error_cost(self) -> float:
+        has_gaps = not self.intervals.complete.all()
+        return super().error_cost * (
+            self.tuning.error_cost_with_gaps / self.tuning.error_cost if has_gaps else 1.0
+        )
+
+    @property
+    def is_noise_open(self) -> bool:
+        """It may depend on the state."""
+        is_named = self.settings.noise in NOISE_FORMS
+        return self.noise_covariance is None and self.likelihood.takes_varying_noise and not is_named
+
+    @property
+    def is_noise_named(self) -> bool:
+        """The user has said how it varies."""
+        return self.settings.noise in VARYING_FORMS
+
+    @property
+    def is_short(self) -> bool:
+        """The state changes little in an interval, so the drift hardly shapes a transition."""
+        return self._step_variance < self.tuning.short_interval
+
+    @property
+    def fits_moments(self) -> bool:
+        """So little that a varying noise is fitted to the moments. The bridges would add their cost, and their faith in
+        a transition's shape; and the longer the series, the more a flaw in that outweighs what they gain.
+        """
+        tuning = self.tuning
+        length = np.clip(len(self.intervals) / _SHORT_SERIES, 1, _MOST_LENIENCY)
+        return bool(self.moments_suffice and self._step_variance < length * tuning.dense_interval)
+
+    @property
+    def is_dense(self) -> bool:
+        """So very little that the moments also judge the forms, and only their means inform the drift."""
+        return self.fits_moments and self._step_variance < self.tuning.dense_interval / 2
+
+    @cached_property
+    def _step_variance(self) -> float:
+        """Of the readings' steps, in that of the readings.
+
+        Ranks count too, since a few spikes would make any step look long.
+        """
+        intervals = self.start_intervals
+        states = np.concatenate([intervals.start, intervals.end])
+        ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in states.T])
+        start, end = np.split(ranks / (ranks.std(axis=0) + 1e-9), 2)
+        sizes = self.driftless_noise, replace(intervals, start=start, end=end).driftless_noise
+        return float(np.mean(np.square(sizes), axis=1).min())
+
+    @cached_property
+    def has_near_zero(self) -> Mask:
+        """(d,) from further, monomials about the user's zero are all but alike."""
+        return np.abs(self.scaling.zero) < self.tuning.far_zero
+
+    @cached_property
+    def starts_at_zero(self) -> Mask:
+        """(d,) positive but for its noise, and at times near zero. A temperature in kelvins is not."""
+        x, tuning = self.observations.x, self.tuning
+        is_positive = np.nansum(np.minimum(x, 0) ** 2, axis=0) < tuning.stray_share * np.nansum(x**2, axis=0)
+        low, high = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
+        is_plain = ~np.isin(range(x.shape[1]), [*self.observations.angles, *self.observations.logs])
+        return is_positive & (low < tuning.box_margin * (high - low)) & is_plain
+
+    @property
+    def has_error(self) -> bool:
+        return self.estimates_error or bool(self.observations.by_row.any() or self._given_error.any())
+
+    def observation(self, estimated: Array) -> ObservationLaw:
+        """`estimated` is for the `unknown_errors`, and counts only if the problem estimates them."""
+        axes, errors = self.unknown_errors, self._given_error
+        if not self.estimates_error:
+            return ObservationLaw(np.diag(errors))
+        errors[axes] = estimated
+        return ObservationLaw(np.diag(errors), tuple(axes.tolist()))
+
+    @property
+    def _given_error(self) -> Array:
+        return np.array(self.settings.given_error or 0.0) / self.scaling.scale
+
+    @cached_property
+    def race_rows(self) -> Indices:
+        tuning, is_exact = (
+            self.tuning,
+            not (self.has_error or self.positions) and self.intervals.complete.all(),
+        )
+        rows = np.flatnonzero(self.is_usual & ~self.is_repeat if is_exact else self.is_usual)
+        length = tuning.race_run if is_exact else tuning.linked_race_run
+        return self.some_runs(rows, tuning.race_intervals, length)
+
+    @cached_property
+    def start_intervals(self) -> Intervals:
+        """Complete ones, for the first guesses: those of the race, unless more would have to be made up."""
+        intervals, tuning = self.intervals, self.tuning
+        if not intervals.complete[self.race_rows].all():
+            usable = intervals.complete & ~self.is_repeat & self.is_usual
+            if usable.sum() >= tuning.start_intervals:
+                return intervals[np.flatnonzero(usable)[: tuning.race_intervals]]
+        return filled(intervals)[self.race_rows[~self.is_repeat[self.race_rows]]]
+
+    @cached_property
+    def observed(self) -> Array:
+        """(n, d + k) the states, with their inputs."""
+        intervals = filled(self.intervals)
+        at_ends = intervals.inputs.later(intervals.duration)
+        return np.concatenate([intervals.inputs.beside(intervals.start), at_ends.beside(intervals.end)])
+
+    @cached_property
+    def _with_all_levels(self) -> Array:
+        """`observed`, and rows with the values that the inputs take, if only between the readings."""
+        rows = [self.observed]
+        for axis, signal in enumerate(self.intervals.inputs.signals, self.intervals.dimension):
+            levels = np.unique(signal.values)
+            rows.append(np.tile(self.observed[0], (len(levels), 1)))
+            rows[-1][:, axis] = levels
+        return np.concatenate(rows) if len(rows) > 1 else self.observed
+
+    def basis_for(self, points: Array, lengthscale: float) -> Basis:
+        """For paths through `points` (n, d + k)."""
+        polynomial, inputs = self.settings.polynomial, len(self.intervals.inputs.signals)
+        return make_basis(
+            points, self._with_all_levels, lengthscale, polynomial, self.tuning, self.scaling.radii, inputs
+        )
+
+    def dense_prior(
+        self, basis: Basis, term_std: float, remainder_std: Array | float, least_std: float
+    ) -> DriftPrior:
+        inputs, count = len(self.intervals.inputs.signals), self.positions
+        prior = DriftPrior.dense(basis, term_std, remainder_std, least_std, self.tuning, inputs)
+        prior = replace(prior, term_scales=prior.term_scales / self._growth_in_pulses(basis))
+        if not count:
+            return prior
+        is_velocity = basis.powers[:, count : 2 * count].T * (basis.powers.sum(axis=1) == 1)
+        return prior.with_given(self._reach[:, None] * is_velocity)
+
+    def _growth_in_pulses(self, basis: Basis) -> Array:
+        """(T,) by how much a pulse, many standard deviations high, would make each term outgrow a linear one.
+
+        With so wide a prior, a product with the state would explode within the pulse, or stand in for the input.
+        """
+        heights, first = self._pulse_heights, self.intervals.dimension
+        powers = basis.powers[:, first : first + len(heights)]
+        is_alone = powers == basis.powers.sum(axis=1, keepdims=True)
+        return np.asarray(np.prod(heights ** np.maximum(powers - is_alone, 0), axis=1))
+
+    @cached_property
+    def _pulse_heights(self) -> Array:
+        """(k,) in standard deviations of each input, over the root of their number: many can tell the terms apart."""
+        sizes = pulse_sizes(self.intervals)
+        highest = sizes.max(axis=1, initial=0)
+        return np.asarray(np.maximum(highest**2 / (np.linalg.norm(sizes, axis=1) + 1e-300), 1))
+
+    @property
+    def _reach(self) -> Array:
+        """(m,) the rate of each position, for a unit of its velocity."""
+        positions, velocities = np.split(self.scaling.scale, 2)
+        return velocities * self.scaling.time / positions
+
+    def estimated_noise(self, near: Array, form: str | None = None) -> Noise:
+        """With a root as `near` (d, d) as its form allows."""
+        return self._of_state(
+            estimated_noise(form or self.settings.noise, near[self.positions :, self.positions :])
+        )
+
+    def _of_state(self, noise: Noise) -> Noise:
+        return IntegratedNoise.of(noise, self._reach, 1.0, self.tuning) if self.positions else noise
+
+    @cached_property
+    def driftless_noise(self) -> Array:
+        return np.hypot(self.start_intervals.driftless_noise, _LEAST_NOISE)
+
+    @property
+    def given_noise(self) -> Noise | None:
+        """Where it is zero, the least that the bridges can work with."""
+        if self.noise_covariance is None:
+            return None
+        scale, noisy = self.scaling.noise_scale, slice(self.positions, None)
+        covariance = (self.noise_covariance / scale / scale.T)[noisy, noisy]
+        return self._of_state(never_zero(covariance, self.driftless_noise[noisy], self.tuning))
+
+    @property
+    def given_period(self) -> float | None:
+        return self.settings.period and self.settings.period / self.scaling.time
+
+    def likelihood_of(
+        self, model: Model[Field], rows: Indices, paths: int, step_times_rate: float, threads: int
+    ) -> SeriesLikelihood:
+        intervals, dimension = self.intervals[rows], self.intervals.dimension
+        if not intervals.inputs:
+            # Rows were chosen under a slower drift. This one has forgotten the start long before such a gap ends.
+            gap = (1 + self.tuning.grid_slack) * longest_gap(1.0, model.drift.restoring, self.tuning)
+            intervals = replace(intervals, duration=np.minimum(intervals.duration, gap))
+        firsts = first_readings(intervals, self.observations)
+        initial = InitialLaw.around(firsts, np.zeros(dimension), np.ones(dimension))
+        model = replace(model, initial=initial)
+        likelihood = (
+            partial(MomentLikelihood, reference=self.reference) if self.on_moments else self.likelihood
+        )
+        return likelihood(model, intervals, paths, step_times_rate, self.seed, threads, self.tuning)
+
+    def noise_prior(self, form: Noise, least_share: float, intervals: int) -> NoisePrior:
+        least, errors = least_share * self.driftless_noise, len(self.unknown_errors) * self.estimates_error
+        return NoisePrior(form, least, intervals, self.tuning.noise_split, errors, self._exact_states)
+
+    @property
+    def _exact_states(self) -> Array | None:
+        """(n, d + k) some complete readings, among them the outermost; None if any has a given error."""
+        if self.observations.by_row.any() or self._given_error.any():
+            return None
+        read = self.intervals.read
+        starts = read.inputs.beside(read.start)[~read.follows]
+        states = np.concatenate([starts, read.inputs.later(read.duration).beside(read.end)])
+        states = states[np.isfinite(states).all(axis=1)]
+        if not len(states):
+            return None
+        some = np.arange(0, len(states), 1 + len(states) // self.tuning.path_points)
+        return states[np.union1d(some, [states.argmin(axis=0), states.argmax(axis=0)])]
+
+    def priors_like(self, dense: Prior, noise_ends: dict[int, tuple[float, float]]) -> list[Prior]:
+        """Where a noise ends, the drift may be simplest. So it may about the zeros of amounts that multiply each other.
+
+        `noise_ends` holds, by variable, that place and its standard error. Among many variables the user's zero is
+        always tried, since a search that moves all their pivots is easily led astray.
+        """
+        if len(dense.kept) == 1:
+            # A full cubic, or a bare cube about some point, could otherwise mimic any noise at little cost.
+            is_linear = cast(DriftPrior, dense).powers.sum(axis=1) == 1
+            costs = np.where(is_linear, -self.tuning.monomial_cost, dense.term_costs)
+            dense = replace(dense, may_be_dense=False, term_costs=costs)
+        if self.intervals.inputs.columns:
+            # Few drifts need every product with an input; and under feedback they are too alike to cost evidence.
+            dense = replace(dense, may_be_dense=False)
+        if not (isinstance(dense, DriftPrior) and dense.kept.size):
+            return [dense]
+        priors: list[Prior] = [dense]
+        if noise_ends := {axis: end for axis, end in noise_ends.items() if end[1] < 1}:
+            priors.append(dense.near(noise_ends))
+        axes = self.has_near_zero if self.varying or self.is_wide else self.starts_at_zero
+        if axes.any() and len(dense.anchor) > 1:
+            priors.append(dense.anchored(axes, self.scaling.zero))
+        # So is that of an input which is at times off.
+        is_off = [
+            signal.course != CLOCK and not signal.values.min() for signal in self.observations.inputs.signals
+        ]
+        if any(is_off):
+            zeros = np.append(self.scaling.zero, -self.scaling.input_origin / self.scaling.input_scale)
+            priors.append(
+                dense.anchored(np.append(self.has_near_zero & ~self.observations.is_angle, is_off), zeros)
+            )
+        return priors
+
+    @property
+    def log_density_of_wild(self) -> float:
+        """Of the readings that were set aside, as outliers."""
+        log_density = np.log(self.tuning.outlier_rate / (self.tuning.outlier_std * np.sqrt(2 * np.pi)))
+        return 0.0 if self.wild is None else float(self.wild.sum() * log_density)
+
+    def some_runs(self, rows: Indices, count: int, length: int) -> Indices:
+        """At most `count` of the intervals `rows`: a pulse of each input with its response, and runs of `length`."""
+        run = np.arange(len(rows)) // length
+        ranks = np.random.default_rng(0).permutation(run[-1] + 1)[run]
+        for pulse in typical_pulses(self.intervals[rows]):
+            ranks[max(pulse - self.tuning.race_run, 0) : pulse + self.tuning.linked_race_run] = -1
+        return np.sort(rows[np.argsort(ranks, kind="stable")[:count]])

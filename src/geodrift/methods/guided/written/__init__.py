@@ -1,0 +1,1 @@
+"""Drifts that the user has written: a few bounded parameters, in which the likelihood may have many peaks."""

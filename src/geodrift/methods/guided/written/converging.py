@@ -1,0 +1,99 @@
+"""From a summit of the Gaussian filter to the top of the exact likelihood, and the search over structures there.
+
+Where transitions are skewed or have two peaks, the filter mimics that with a wrong noise or with measurement error, and
+the rates come out low. What the bridges gain over the filter, the leeway, tells how far its judgement can be off.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from geodrift.analysis.written import BRIDGES
+from geodrift.arrays import Array
+from geodrift.methods.guided.written.bridging import Top, by_bridges
+from geodrift.methods.guided.written.choices import error_moves
+from geodrift.methods.guided.written.logarithms import by_logarithms
+from geodrift.methods.guided.written.noise import polynomial_moves, power_moves
+from geodrift.methods.guided.written.precision import GaussianFit, on_all_data, on_fine_grid
+from geodrift.methods.guided.written.profiles import with_profiled_errors
+from geodrift.methods.guided.written.summit import Summit, filter_scores
+from geodrift.optimise.moves import Proposal
+
+
+def converged(summit: Summit) -> Top:
+    gaussian = on_all_data(summit)
+    return _by_bridges(gaussian) or _by_filter(gaussian)
+
+
+def _by_bridges(gaussian: GaussianFit) -> Top | None:
+    if top := by_logarithms(gaussian):
+        return top
+    top = by_bridges(gaussian)
+    return top and top._replace(posterior=with_profiled_errors(gaussian, top.posterior))
+
+
+def _by_filter(gaussian: GaussianFit) -> Top:
+    gaussian = on_fine_grid(gaussian)
+    return Top(gaussian, with_profiled_errors(gaussian, gaussian.posterior), 0, gaussian.summit.score)
+
+
+def _error_moves(top: Top) -> Iterator[Proposal[Top]]:
+    """Even a faint sign of error is followed up, since the rates hang on it."""
+    summit = top.gaussian.summit
+    optimism = _leeway(top) if summit.has_error else summit.problem.tuning.window / 3 - _leeway(top)
+    for proposal in error_moves(summit):
+        yield _bridged(top, proposal, optimism)
+
+
+def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
+    for place, proposal in enumerate(power_moves(top.gaussian.summit)):
+        yield _bridged(top, proposal, _leeway(top) * (not place))
+
+
+def _polynomial_moves(top: Top) -> Iterator[Proposal[Top]]:
+    """The filter alone never chooses these, since they mimic so much."""
+    for proposal in polynomial_moves(top.gaussian.summit):
+        yield _bridged(top, proposal, 0.0)
+
+
+MOVES = (_polynomial_moves, _error_moves, _power_moves)
+
+
+def _bridged(top: Top, proposal: Proposal[Summit], optimism: float) -> Proposal[Top]:
+    return Proposal(proposal.structure, proposal.gain + optimism, partial(_fitted, top, proposal, optimism))
+
+
+def _fitted(top: Top, proposal: Proposal[Summit], optimism: float) -> Top | None:
+    """The filter's fit is cheap, and may show that the bridges' would be in vain."""
+    summit, other = top.gaussian.summit, proposal.fit()
+    if (
+        other is None
+        or np.diff(filter_scores([summit, other]))[0] + optimism < -summit.problem.tuning.window / 2
+    ):
+        return None
+    return _by_bridges(on_all_data(other)) if top.posterior.likelihood == BRIDGES else converged(other)
+
+
+def _leeway(top: Top) -> float:
+    gain = top.value - top.gaussian.summit.score
+    return gain if gain > top.gaussian.summit.problem.tuning.close_call else 0.0
+
+
+def scores(tops: Sequence[Top]) -> Array:
+    """The filter's if it can be trusted, since they have no Monte Carlo error.
+
+    Across two peaks that is several nats, so an error must gain over exact readings on both of the last grids.
+    """
+    summits = [top.gaussian.summit for top in tops]
+    if not any(map(_leeway, tops)):
+        return filter_scores(summits)
+    rises = {
+        summit.forms: top.rise for top, summit in zip(tops, summits, strict=True) if not summit.has_error
+    }
+    return np.array(
+        [
+            top.value - summit.structure_cost - max(top.rise - rises.get(summit.forms, top.rise), 0)
+            for top, summit in zip(tops, summits, strict=True)
+        ]
+    )

@@ -1,0 +1,104 @@
+"""Step 1: plausible values. Each guess solves the dimensional analysis with errors of its own."""
+
+import numpy as np
+
+from geodrift.arrays import Array
+from geodrift.data.inputs import CLOCK
+from geodrift.data.observations import Observations
+from geodrift.methods.guided.written.balance import Balance, rms
+from geodrift.methods.guided.written.problem import Problem
+from geodrift.model.written.system import POWERS
+from geodrift.optimise.swarm import Swarm
+
+_OVERSAMPLING, _PEAKS = 4, 3  # of the periodogram that proposes the frequency of a forcing
+
+
+def guesses(problem: Problem, data: Observations, count: int, random: np.random.Generator) -> Swarm:
+    system, slots, tuning = problem.system, problem.system.slots, problem.tuning
+    balance, powers = Balance(problem, data), _powers(problem, count, random)
+    sizes = _sizes(problem, data, balance, powers, random)
+    values = sizes.copy()
+    of_own = random.uniform(-1, 2, count).clip(0, 1) * tuning.negative_guesses
+    for kind, share in [(slots.own, of_own), (slots.first_mean, tuning.negative_guesses)]:
+        values[kind] *= np.where(random.random(values[kind].shape) < share, -1, 1)
+    for place, column in balance.thresholds.items():
+        is_kept = random.random(count) < tuning.negative_guesses
+        values[place] = np.where(is_kept, values[place], random.choice(column, count))
+        sizes[place] = column.std() or sizes[place]
+    values[slots.correlation] = 0.0
+    values = _within(problem.bounds, values, sizes, random)
+    values[slots.powers] = np.eye(POWERS)[powers].swapaxes(1, 2).reshape(-1, count)
+    for name, start in system.statements.starts.items():
+        values[system.parameters.index(name), ::2] = start
+    return Swarm.of(values, sizes)
+
+
+def _sizes(
+    problem: Problem, data: Observations, balance: Balance, powers: Array, random: np.random.Generator
+) -> Array:
+    """(p, S) the magnitude of each value."""
+    system, slots, tuning, count = problem.system, problem.system.slots, problem.tuning, powers.shape[1]
+    rates, frequencies = _rates(problem, data, count, random), random.choice(_frequencies(data), count)
+    own, states = balance.solved(rates, frequencies, random.uniform(0, tuning.guess_scatter, count), random)
+
+    def shares(rows: int, most: float) -> Array:
+        return np.exp(random.uniform(-np.log(most), 0, (rows, count)))
+
+    sizes, spread, spreads = np.ones((system.size, count)), problem.observations.spread, states / 2
+    spreads[~problem.is_hidden] = spread[[column for column in system.columns if column is not None], None]
+    sizes[slots.own], sizes[slots.first_mean], sizes[slots.first_variance] = own, states, spreads**2
+    of_noise = shares(1, tuning.guess_noise_range) * shares(len(states), tuning.noise_ratio)
+    of_error = shares(1, tuning.guess_noise_range) / tuning.guess_noise_range
+    sizes[slots.variance] = spreads**2 * rates * of_noise / states**powers
+    sizes[slots.error] = np.outer(spread**2, rates * data.usual_step * of_error)
+    return sizes
+
+
+@np.errstate(invalid="ignore")
+def _within(bounds: Array, values: Array, sizes: Array, random: np.random.Generator) -> Array:
+    """A value outside moves to anywhere between narrow bounds, or else by its size past the nearer one."""
+    low, high = bounds[:, :, None]
+    between = low + (high - low) * random.random(values.shape)
+    inside = np.where(high - low < 2 * sizes, between, np.where(values < low, low + sizes, high - sizes))
+    return np.where((values < low) | (values > high), inside, values)
+
+
+def _rates(problem: Problem, data: Observations, count: int, random: np.random.Generator) -> Array:
+    """(count,) from the least that the steps allow to one that turns nearly half way round in an interval."""
+    if problem.settings.period:
+        return np.full(count, 2 * np.pi / problem.settings.period)
+    change = relative_step(data)
+    least = min(problem.tuning.slowest_guess * change**2, 1 / np.sqrt(len(data.x)))
+    most = problem.tuning.fastest_guess * min(2 * change, 1)
+    return np.exp(random.uniform(np.log(least), np.log(most), count)) / data.usual_step
+
+
+def relative_step(data: Observations) -> float:
+    """From one reading to the next, in standard deviations, of the column that moves most."""
+    steps = [data.take(np.isfinite(column)).intervals() for column in data.x.T]
+    sizes = [
+        rms((own.end - own.start)[:, axis]) / data.spread[axis] for axis, own in enumerate(steps) if len(own)
+    ]
+    return float(np.clip(np.nan_to_num(max(sizes)), 1 / len(data.x), 2))
+
+
+def _frequencies(data: Observations) -> Array:
+    """The highest peaks of the periodogram of what each reading adds to the one before."""
+    if not any(signal.course == CLOCK for signal in data.inputs.signals):
+        return np.ones(1)
+    count = _OVERSAMPLING * len(data.x) // 2
+    grid, power = np.arange(1, count + 1) * np.pi / count / data.usual_step, np.zeros(count)
+    for axis, seen in enumerate(np.isfinite(data.x).T):
+        own = data.take(seen)
+        x, rows = (own.x[:, axis] - own.centre[axis]) / own.spread[axis], own.interval_rows
+        news = np.nan_to_num(x[rows + 1] - np.mean(x[rows + 1] * x[rows]) * x[rows])
+        power += np.abs(np.exp(1j * np.outer(grid, own.t[rows])) @ news) ** 2 / (news @ news + 1e-300)
+    is_peak = np.diff(np.sign(np.diff(np.pad(power, 1)))) < 0
+    return grid[np.argsort(-power * is_peak)[:_PEAKS]]
+
+
+def _powers(problem: Problem, count: int, random: np.random.Generator) -> Array:
+    """(d, count) of each variable in its σ²."""
+    if problem.named_power is not None:
+        return np.outer(problem.has_open_noise * problem.named_power, np.ones(count, dtype=int))
+    return np.outer(problem.has_open_noise & problem.is_amount, random.integers(POWERS, size=count))
