@@ -36,7 +36,7 @@ def assert_same(one, other):
         lambda fit: fit.measurement.interval,
         lambda fit: fit.observations.errors,
         lambda fit: fit.observations.blanks,
-        lambda fit: fit.joint.root,
+        lambda fit: fit.joint and fit.joint.root,
     ):
         np.testing.assert_array_equal(ask(one), ask(other))
     assert (repr(one), one.names, one.seed) == (repr(other), other.names, other.seed)

@@ -11,6 +11,7 @@ from geodrift.methods.guided.free_form.all_data import on_all_data
 from geodrift.methods.guided.free_form.candidates import Candidate, scores, tuned
 from geodrift.methods.guided.free_form.outlook import with_errors
 from geodrift.methods.guided.free_form.problem import Problem
+from geodrift.methods.guided.free_form.terms import choose_terms
 from geodrift.methods.guided.free_form.wild import without_wild
 from geodrift.methods.guided.space import Structure
 from geodrift.optimise.ascent import ascend
@@ -83,7 +84,7 @@ def _fitted(origin: Candidate, problem: Problem) -> Candidate | None:
     if problem.estimates_error and _is_sigma_at_fault(origin, refitted):
         logger.info("%s: a larger σ than the given one would gain more", origin.name)
         return None
-    return refitted
+    return max(trial, choose_terms([refitted])[0], key=lambda own: own.log_probability)
 
 
 def _is_sigma_at_fault(exact: Candidate, with_error: Candidate) -> bool:

@@ -34,7 +34,19 @@ from geodrift.tuning import Tuning
 logger = logging.getLogger(__name__)
 
 
+def early_noise_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
+    """Before the terms are chosen, which hang on the noise. The bridges survey a constant one only after that."""
+    if candidate.needs_terms and (candidate.problem.varying or candidate.problem.moments_suffice):
+        yield from _until_vain(candidate)
+
+
 def noise_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
+    """They come after those of the error, which a varying noise would otherwise mimic, and hide."""
+    if not candidate.needs_terms:
+        yield from _until_vain(candidate)
+
+
+def _until_vain(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     """They end once a trial is refused, or spends its budget of work: the fault then lies elsewhere.
 
     Among several variables the forms are many, so they also end once the most promising has lost.
@@ -60,8 +72,6 @@ def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     if not problem.is_noise_open or (candidate.is_noise_free and not problem.is_noise_named):
         return
     is_first = candidate.needs_terms and not problem.varying
-    if is_first and not problem.moments_suffice:  # the bridges survey it once it has few terms
-        return
     origin = _with_stiff_drift(candidate) if is_first else candidate
     survey = _survey(origin)
     present = survey.at(survey.forms).score if survey.catalogue.allows(survey.forms) else -np.inf
@@ -140,8 +150,8 @@ def _fitted(candidate: Candidate, origin: Candidate, survey: Survey, option: Opt
 
 
 def _moved_to(origin: Candidate, survey: Survey, option: Option) -> Candidate:
-    if origin.problem.fits_moments:
-        origin = replace(origin, problem=replace(origin.problem, on_moments=True))
+    on_moments = (origin.problem.on_moments or origin.problem.fits_moments) and not is_constant(option.forms)
+    origin = replace(origin, problem=replace(origin.problem, on_moments=on_moments))
     values = survey.start(option)
     root = origin.model.noise.root
     if is_constant(option.forms):

@@ -9,7 +9,7 @@ from geodrift.arrays import Array
 from geodrift.methods.guided.free_form.all_data import fit_all_data, on_all_data
 from geodrift.methods.guided.free_form.candidates import Candidate, scores, survivors
 from geodrift.methods.guided.free_form.errors import error_moves, shows_error
-from geodrift.methods.guided.free_form.noise import moments_suffice, noise_moves
+from geodrift.methods.guided.free_form.noise import early_noise_moves, moments_suffice, noise_moves
 from geodrift.methods.guided.free_form.periodic import promising_angles, with_angles
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.free_form.race import race
@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class FreeFormSpace(Space[Candidate]):
     problem: Problem
-    moves = (noise_moves, term_moves, wild_moves, error_moves)
+    moves = (early_noise_moves, term_moves, wild_moves, error_moves, noise_moves)
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
