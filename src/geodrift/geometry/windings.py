@@ -15,6 +15,10 @@ from geodrift.tuning import Tuning
 
 _FEWEST_INTERVALS = 8  # to place a ring
 _TRIALS, _TRIALS_NEAR_A_PERIOD = 681, 201  # frequencies
+_PERIOD_TOLERANCE = 0.25  # in the logarithm: how wrong a rough period may be
+_MOST_WINDINGS = 3  # each costs a race; uneven times can show many peaks
+_LEAST_COHERENCE = 0.6  # of the best winding's: lower peaks are its side lobes
+_COHERENCE_SIGNIFICANCE = 3.0  # standard errors; without it, data that do not rotate get windings
 
 
 @dataclass(frozen=True)
@@ -46,20 +50,17 @@ def _frequencies(advance: Array, duration: Array, period: float | None, tuning: 
     if period is None:
         trials = np.linspace(-tuning.most_turns, tuning.most_turns, _TRIALS) / np.median(duration)
     else:
-        speeds = (
-            np.exp(np.linspace(-tuning.period_tolerance, tuning.period_tolerance, _TRIALS_NEAR_A_PERIOD))
-            / period
-        )
+        speeds = np.exp(np.linspace(-_PERIOD_TOLERANCE, _PERIOD_TOLERANCE, _TRIALS_NEAR_A_PERIOD)) / period
         trials = np.concatenate([-speeds[::-1], speeds])
     coherence = np.cos(2 * np.pi * (advance - trials[:, None] * duration)).mean(axis=1)
     # By chance alone the coherence has a standard deviation of 1/√(2K).
-    beyond_chance = tuning.coherence_significance / np.sqrt(2 * len(advance))
+    beyond_chance = _COHERENCE_SIGNIFICANCE / np.sqrt(2 * len(advance))
     # SciPy's `find_peaks` would take longer to import than a usual fit's starts and race take to run.
     peaks = 1 + np.flatnonzero((coherence[1:-1] > coherence[:-2]) & (coherence[1:-1] >= coherence[2:]))
-    peaks = peaks[coherence[peaks] >= max(tuning.least_coherence * coherence.max(), beyond_chance)]
+    peaks = peaks[coherence[peaks] >= max(_LEAST_COHERENCE * coherence.max(), beyond_chance)]
     if period is not None:
         peaks = peaks[np.abs(trials[peaks]) > speeds[0]]  # where the two directions meet is no peak
         if not len(peaks):
             return np.array([1, -1]) / period
     order = np.lexsort((np.abs(trials[peaks]), -coherence[peaks].round(2)))
-    return trials[peaks[order[: tuning.most_windings]]]
+    return trials[peaks[order[:_MOST_WINDINGS]]]

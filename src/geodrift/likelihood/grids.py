@@ -11,6 +11,9 @@ from geodrift.arrays import Array, Indices
 from geodrift.model.drift.field import Field, jacobian_at
 from geodrift.tuning import Tuning
 
+_RATE_SPREAD = 2.5  # times the usual rate: where the drift is faster, an interval's step is halved
+_MOST_HALVED_STEPS = 256  # in an interval: a few such then cost about as much as all the others
+
 TILE = 32  # intervals: a kernel takes so many at once, or a divisor of that
 _BATCH_NUMBERS, _BATCH_TILES = 2**12, (10, 32)
 _WIDE_BATCHES = 8  # at least, for the threads to share
@@ -40,10 +43,10 @@ def halvings(drift: Field, points: Array, usual_rate: float, tuning: Tuning) -> 
         jacobians = jacobian_at(drift, points.reshape(-1, points.shape[2]))
         squares = np.abs(jacobians * jacobians.swapaxes(1, 2)).sum(axis=(1, 2)) / len(drift.coefficients)
         fastest = np.sqrt(np.nan_to_num(squares, posinf=0).reshape(len(points), -1).max(axis=1))
-        wanted = np.ceil(np.log2(fastest / (tuning.rate_spread * usual_rate)))
+        wanted = np.ceil(np.log2(fastest / (_RATE_SPREAD * usual_rate)))
     return np.clip(wanted, 0, tuning.most_halvings).astype(np.int64)
 
 
-def refined(steps: Indices | int, halved: Indices | int, tuning: Tuning) -> Indices:
+def refined(steps: Indices | int, halved: Indices | int) -> Indices:
     """So many `steps`, each `halved` so often; but no interval is to hold up all the others."""
-    return np.maximum(steps, np.minimum(steps * 2**halved, tuning.most_halved_steps))
+    return np.maximum(steps, np.minimum(steps * 2**halved, _MOST_HALVED_STEPS))

@@ -38,6 +38,7 @@ from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.protocol import Quadratic
 
 _REACH = np.sqrt(3)  # of the points, in standard deviations: it gives each axis a Gaussian's kurtosis
+_MOMENT_SLACK = 1.0  # near the top, about the gain by which the moments' value and score disagree
 
 
 class _Flight(NamedTuple):
@@ -98,7 +99,7 @@ class MomentLikelihood(SeriesLikelihood):
 
     @property
     def sampling_error(self) -> float:
-        return self.tuning.moment_slack
+        return _MOMENT_SLACK
 
     @property
     def cost(self) -> float:
@@ -198,7 +199,7 @@ class MomentLikelihood(SeriesLikelihood):
     @cached_property
     def _steps(self) -> Indices:
         usual = np.ceil(self.intervals.duration * self._usual_rate / self.step_times_rate).astype(np.int64)
-        return refined(usual, self.halved, self.tuning)
+        return refined(usual, self.halved)
 
     @property
     def _usual_rate(self) -> float:

@@ -25,6 +25,8 @@ from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.protocol import Quadratic
 from geodrift.tuning import Tuning
 
+_LONG_GAP_TIME_SCALES = 20.0  # beyond this, a bridge no longer knows how often it went round
+
 NEVER_AN_OUTLIER = 1e5  # nats off an outlier's density: only a bridge that has blown up is then left out
 
 
@@ -200,7 +202,7 @@ def bounded_rate(drift: Field, points: Array, intervals: Intervals, tuning: Tuni
 
 def longest_gap(usual_duration: float, rate: float, tuning: Tuning) -> float:
     """A gap is too long to bridge if it is unusual and the drift acts over it so often that its course is lost."""
-    return max(tuning.long_gap_intervals * usual_duration, tuning.long_gap_time_scales / max(rate, 1e-300))
+    return max(tuning.long_gap_intervals * usual_duration, _LONG_GAP_TIME_SCALES / max(rate, 1e-300))
 
 
 def bridgeable(durations: Array, usual_duration: float, rate: float, tuning: Tuning) -> Mask:

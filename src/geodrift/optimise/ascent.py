@@ -20,6 +20,12 @@ from geodrift.optimise.prior import Prior
 logger = logging.getLogger(__name__)
 
 _MOST_HALVINGS = 6
+_OVERSHOOT = 3.0  # a jump to new terms that falls this short has left the quadratic's reach
+_LARGEST_NUISANCE_STEP = 0.7  # a factor of 2 in σ: further, its quadratic fails
+_STALLED_REJECTIONS = 3  # an ascent that ends with so many is not worth other lengthscales
+_DAMPING_FALL = 5.0  # near the top, Gauss-Newton steps are wanted soon
+_DAMPING_RISE = 4.0  # not the same factor, or the damping could cycle
+_GREAT_GAIN = 0.1  # per interval: no waste even far from the top, as while σ shrinks
 
 
 def ascend(
@@ -40,7 +46,7 @@ def ascend(
             return replace(estimate, converged=True, stalled=False)
         if left < milestone / 2:
             rejections, milestone = 0, left
-        elif gain < tuning.great_gain * count:
+        elif gain < _GREAT_GAIN * count:
             budget.left -= estimate.likelihood.cost
         if taken == most_steps or rejections == tuning.most_rejections or budget.is_spent:
             break
@@ -67,10 +73,10 @@ def ascend(
         else:
             estimate, rejections = replace(estimate, iterations=trial.iterations), rejections + 1
         if gain > tuning.good_step * expected:
-            damping /= tuning.damping_fall
+            damping /= _DAMPING_FALL
         elif not gain > tuning.poor_step * expected:
-            damping = max(tuning.damping_rise * damping, curvature / (step @ metric() @ step))
-    stalled = rejections >= tuning.stalled_rejections
+            damping = max(_DAMPING_RISE * damping, curvature / (step @ metric() @ step))
+    stalled = rejections >= _STALLED_REJECTIONS
     reason = "its budget of work is spent" if budget.is_spent else "stalled" if stalled else "out of steps"
     logger.debug("%s: stopped %.3g nats below the top: %s", estimate.name, left, reason)
     return replace(estimate, converged=False, stalled=stalled)
@@ -89,7 +95,7 @@ def ascend_under(
 
     point = posterior.prior.coefficients(posterior.mean)
     trial = moved_to(posterior, _nuisance_under(posterior, point, estimate))
-    if trial.with_nuisance_prior.value < estimate.profile.at(point) - prior.tuning.overshoot:
+    if trial.with_nuisance_prior.value < estimate.profile.at(point) - _OVERSHOOT:
         # The jump to the predicted mode overshot. Start instead from the nearest point that the new prior allows.
         nearest = Posterior.of(replace(estimate.profile, gradient=np.zeros(len(point))), posterior.prior)
         trial = max(trial, moved_to(nearest), key=lambda option: option.log_posterior)
@@ -113,17 +119,17 @@ def at_top_of(estimate: Estimate[AnyLikelihood]) -> Estimate[AnyLikelihood]:
 
 
 def _bounded(step: Array, prior: Prior) -> Array:
-    longest = prior.tuning.largest_nuisance_step
-    return np.asarray(step * (longest / np.abs(step[len(prior.active) :]).max(initial=longest)))
+    largest = np.abs(step[len(prior.active) :]).max(initial=_LARGEST_NUISANCE_STEP)
+    return np.asarray(step * (_LARGEST_NUISANCE_STEP / largest))
 
 
 def _within_barriers(step: Array, estimate: Estimate[AnyLikelihood]) -> Array:
     """Halved while the nuisance prior falls far below its own quadratic. That is cheap to see, and a trial is not."""
-    prior, tuning = estimate.nuisance_prior, estimate.prior.tuning
+    prior = estimate.nuisance_prior
     here = prior.expand(estimate.nuisance)
     for _ in range(_MOST_HALVINGS):
         there = estimate.nuisance + step[len(estimate.prior.active) :]
-        if here.at(there) - prior.expand(there).value < tuning.overshoot + abs(here.at(there) - here.value):
+        if here.at(there) - prior.expand(there).value < _OVERSHOOT + abs(here.at(there) - here.value):
             break
         step = step / 2
     return step
@@ -143,8 +149,8 @@ def _nuisance_under(posterior: Posterior, point: Array, estimate: Estimate[AnyLi
     information = expansion.information[size:, size:]
     bonus = posterior.determined.sum() * _shares(information, estimate.nuisance_prior.log_scales)
     step = solve_regularised(information, expansion.gradient_at(np.append(point, nuisance))[size:] + bonus)
-    longest = posterior.prior.tuning.largest_nuisance_step
-    return np.asarray(nuisance + step * longest / np.abs(step).max(initial=longest))
+    largest = np.abs(step).max(initial=_LARGEST_NUISANCE_STEP)
+    return np.asarray(nuisance + step * _LARGEST_NUISANCE_STEP / largest)
 
 
 def _stepped(estimate: Estimate[AnyLikelihood], step: Array) -> Estimate[AnyLikelihood]:

@@ -16,6 +16,10 @@ from geodrift.arrays import Array, Indices
 from geodrift.optimise.prior import Prior
 from geodrift.optimise.protocol import Quadratic
 
+_PIVOT_ROUNDS = 2  # the second linearisation moves the pivot very little
+_AMPLITUDE_TOLERANCE = 0.1  # small beside the cost of a remainder
+_AMPLITUDE_ROUNDS = 12  # an amplitude that is on its way to zero never settles
+
 
 @dataclass(frozen=True)
 class Posterior:
@@ -94,13 +98,13 @@ def solve_regularised(information: Array, gradient: Array) -> Array:
 
 def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
     """MacKay's fixed point for the terms' standard deviation and each group's: std² ← std² ‖ξ‖² / Σ determined."""
-    projection, tuning = _Projection(quadratic, prior), prior.tuning
+    projection = _Projection(quadratic, prior)
     posterior = projection.posterior(prior)
     active = prior.group_std > 0
     parts = [prior.term_columns[prior.kept], *(prior.group_columns(a, g) for a, g in np.argwhere(active))]
     alone = (active.sum(axis=1) == 1) & ~prior.kept.any(axis=1)
     least_group_std = prior.least_std * np.where(alone, 1.0, 1e-6)[:, None]  # zero would drop the group
-    for _ in range(tuning.amplitude_rounds):
+    for _ in range(_AMPLITUDE_ROUNDS):
         squares, determined = posterior.mean**2, posterior.determined
         ratios = np.sqrt([squares[part].sum() / max(determined[part].sum(), 1e-9) for part in parts])
         group_std = prior.group_std.copy()
@@ -111,7 +115,7 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
             group_std=np.where(active, np.maximum(group_std, least_group_std), 0.0),
         )
         before, posterior = posterior, projection.posterior(prior)
-        if abs(posterior.log_evidence - before.log_evidence) < tuning.amplitude_tolerance:
+        if abs(posterior.log_evidence - before.log_evidence) < _AMPLITUDE_TOLERANCE:
             break
     return posterior
 
@@ -119,6 +123,6 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
 def relinearise(quadratic: Quadratic, prior: Prior) -> Posterior:
     """The posterior, with the prior's directions taken at its own mode."""
     posterior = Posterior.of(quadratic, prior)
-    for _ in range(prior.tuning.pivot_rounds):
+    for _ in range(_PIVOT_ROUNDS):
         posterior = Posterior.of(quadratic, posterior.prior.relinearised(posterior.mean))
     return posterior

@@ -16,6 +16,7 @@ from geodrift.arrays import Array
 from geodrift.tuning import Tuning
 
 _MOST_FITS = 2  # of one structure: from where it was first proposed, and from a better place
+_MOST_CANDIDATES = 4  # in the average: each costs a convergence, and the rest hold little
 
 
 class Structured(Hashable, Protocol):
@@ -71,7 +72,7 @@ def search(
 
 def probabilities(scores: Array, tuning: Tuning) -> Array:
     """Zero for all but the first few in Occam's window. The `scores` are in falling order."""
-    is_kept = (scores > scores[0] - tuning.window) & (np.arange(len(scores)) < tuning.most_candidates)
+    is_kept = (scores > scores[0] - tuning.window) & (np.arange(len(scores)) < _MOST_CANDIDATES)
     return np.asarray(softmax(np.where(is_kept, scores, -np.inf)))
 
 

@@ -11,6 +11,9 @@ from geodrift.optimise.prior import Prior
 from geodrift.optimise.protocol import Quadratic
 from geodrift.optimise.subsets import Regression, second_moment
 
+_VISITS_TO_CHOOSE = 8  # subsets, after the greedy choice: enough to undo a wrong drop or two
+_VISITS_TO_AVERAGE = 80  # subsets, for the error bars: those that hold most of the probability
+
 
 def select_terms(quadratic: Quadratic, dense: Prior) -> Posterior:
     """The terms and groups worth keeping, out of all of them."""
@@ -38,7 +41,7 @@ def reselect_terms(quadratic: Quadratic, present: Posterior) -> Posterior:
 def error_root(quadratic: Quadratic, prior: Prior, weights: Array) -> Array:
     """(c, R) root of the mean square error of the coefficients at ξ = `weights`, whichever terms are right."""
     problem = _TermProblem.of(quadratic, prior)
-    visits, kept = 1 if prior.is_dense else prior.tuning.visits_to_average, prior.kept[prior.open_terms]
+    visits, kept = 1 if prior.is_dense else _VISITS_TO_AVERAGE, prior.kept[prior.open_terms]
     subsets = problem.regression.search(kept, visits)
     centre = weights[problem.terms] * kept
     variances, axes = np.linalg.eigh(second_moment(subsets, centre))
@@ -92,7 +95,7 @@ def _prune_terms(quadratic: Quadratic, posterior: Posterior) -> Posterior:
     """Choose anew among all terms, with the directions, amplitudes and groups of `posterior`."""
     prior = posterior.prior.relinearised(posterior.mean)
     regression = _TermProblem.of(quadratic, prior).regression
-    best = regression.search(regression.drop_greedily(), prior.tuning.visits_to_choose)[0]
+    best = regression.search(regression.drop_greedily(), _VISITS_TO_CHOOSE)[0]
     kept = prior.keeping(best.kept).kept
     # An output with nothing at all would be zero with certainty. Its plain terms give it error bars.
     kept[~kept.any(axis=1) & ~prior.group_std.any(axis=1)] = prior.plain_terms

@@ -14,6 +14,9 @@ from geodrift.arrays import Array, Indices, Mask
 from geodrift.optimise.alternatives import group_gains
 from geodrift.optimise.prior import Prior
 
+_FEWEST_NEW_TERMS = 3  # for each equation: seen paths would make a weak term look weaker than it is
+_FEWEST_NEW_GROUPS = 1  # the error bars need one
+
 
 def shortlist(
     prior: Prior, held: Mask, gram: Array, moments: Array, variances: Array, is_generous: bool
@@ -31,7 +34,7 @@ def shortlist(
             left.take(column)
         for count in range(min(tuning.most_new_terms, np.count_nonzero(~held[output, :terms]))):
             gains = np.where(chosen[output, :terms], -np.inf, left.gains[:terms] - prior.term_costs)
-            if gains.max() < 0 and count >= tuning.fewest_new_terms * is_generous:
+            if gains.max() < 0 and count >= _FEWEST_NEW_TERMS * is_generous:
                 break
             chosen[output, left.take(int(np.argmax(gains)))] = True
         for count in range(tuning.most_new_groups):
@@ -40,9 +43,7 @@ def shortlist(
             options = [
                 group_gains(left.curvature(own), left.gradient[own], tuning)[0].max() for own in groups
             ]
-            if not groups or (
-                max(options) < prior.group_cost and count >= tuning.fewest_new_groups * is_generous
-            ):
+            if not groups or (max(options) < prior.group_cost and count >= _FEWEST_NEW_GROUPS * is_generous):
                 break
             chosen[output, [left.take(column) for column in groups[int(np.argmax(options))]]] = True
     return chosen

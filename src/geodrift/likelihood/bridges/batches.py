@@ -28,6 +28,7 @@ from geodrift.tuning import Tuning
 
 _KEPT_BATCHES, _KEPT_NUMBERS = 40, 2**17  # of random numbers: 40 MB at most
 _DURATION_BINS = 16  # for each factor of e
+_STALE_MOVE = 0.1  # times the bridge's width: the square of a move that calls for a new guide
 
 
 class Linearised(NamedTuple):
@@ -134,13 +135,13 @@ class Batch:
         )
         return Linearised(slopes, bearings.shifted[:, :, None] + offsets, noises, assumed, bearings)
 
-    def moved(self, model: Model[Field], linear: Linearised, tuning: Tuning) -> tuple["Batch", Move]:
+    def moved(self, model: Model[Field], linear: Linearised) -> tuple["Batch", Move]:
         """One move of the approximation towards the bridges of `linear`."""
         guide, present = (
             build_guide(*linear[:2], self._noises(linear), self.ends),
             (self.tips, self.mean, self.spread),
         )
-        made = move(present, guide, linear.intercepts, self.ends, model.drift.basis.scale, tuning)
+        made = move(present, guide, linear.intercepts, self.ends, model.drift.basis.scale)
         return replace(self, tips=made.tips, mean=made.mean, spread=made.spread), made
 
     def settled(self, model: Model[Field], most_rounds: int, tuning: Tuning) -> tuple["Batch", Linearised]:
@@ -149,9 +150,9 @@ class Batch:
         The last linearisation serves the paths too. Its error goes as the square of the move that followed it.
         """
         linear = self.linearised(model)
-        batch, made = self.moved(model, linear, tuning)
+        batch, made = self.moved(model, linear)
         length = np.maximum(made.length, made.widening)
-        is_long = (length > tuning.short_move) | (length**2 > tuning.stale_move * made.width)
+        is_long = (length > tuning.short_move) | (length**2 > _STALE_MOVE * made.width)
         if most_rounds > 1 and is_long.any():
             rest, own = batch[is_long].settled(model, most_rounds - 1, tuning)
             stacks = batch.tips, batch.mean, batch.spread, linear

@@ -19,18 +19,17 @@ from geodrift.likelihood.bridges.linking import Linked
 from geodrift.likelihood.filter.sensitivity import Corrections, Predictions, Transitions
 from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
-from geodrift.tuning import Tuning
+
+_LARGEST_CORRECTION = 0.5  # of a link, in standard deviations: more, and the gradient misleads
 
 
-def transitions(
-    batch: Batch, sample: Sample, model: Model[Field], linked: Linked, tuning: Tuning
-) -> Transitions:
+def transitions(batch: Batch, sample: Sample, model: Model[Field], linked: Linked) -> Transitions:
     found, guide = derivatives(sample, model, batch, is_linked=True), sample.guide
     whitener, (first, last) = whitener_of(guide), found.forces
     tilt = first - product(transposed(guide.flow), last)
     shift = guide.residual - product(transposed(guide.prediction_root), last)
     size = np.sqrt((shift**2 + tilt * product(batch.ends.start_covariance, tilt)).sum(axis=(0, 1)))
-    share = tuning.largest_correction / np.maximum(size, tuning.largest_correction)
+    share = _LARGEST_CORRECTION / np.maximum(size, _LARGEST_CORRECTION)
     tilt, shift = share * tilt, share * shift
     residual, flow = guide.residual - shift, product(whitener, guide.flow)
     pull = np.ascontiguousarray(residual.T)  # (B, 1, d)

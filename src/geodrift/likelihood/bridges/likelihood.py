@@ -21,6 +21,10 @@ from geodrift.optimise.protocol import Quadratic
 
 _FOR_POINTS = 32  # batches: the path points of more would only be thrown away
 _MOST_SLOPES = 2**21  # along all the paths of a batch
+_SAMPLING_ERROR = 0.3  # times √(intervals / paths): about the Monte Carlo error of a gain
+_MISFIT_COST = 4.0  # while bridges fail the model is likely wrong, and gets this much less patience
+_GUESS_ERROR = 0.2  # of a hidden variable's spread: so far may its first bridges leave a guess
+_ROUTE_PASSES = 2  # more, where cells are missing: each carries a choice of branch one interval on
 
 
 @dataclass(frozen=True)
@@ -73,12 +77,12 @@ class BridgeLikelihood(SeriesLikelihood):
 
     @property
     def sampling_error(self) -> float:
-        return self.tuning.sampling_error * float(np.sqrt(self.count / self.paths))
+        return _SAMPLING_ERROR * float(np.sqrt(self.count / self.paths))
 
     @property
     def cost(self) -> float:
         updates = sum(batch.mean.size * self.paths for batch in self.batches)
-        return updates * (self.tuning.misfit_cost if len(self.failed) else 1)
+        return updates * (_MISFIT_COST if len(self.failed) else 1)
 
     def path_points(self) -> Array:
         batches = self.batches[:: 1 + len(self.batches) // _FOR_POINTS]
@@ -113,7 +117,7 @@ class BridgeLikelihood(SeriesLikelihood):
         if not self.is_exact:
             batches = self._linked(batches, self.tuning.route_rounds).batches
         # A missing cell can leave a choice between two branches, which only the intervals next to it decide.
-        for _ in range(0 if self.intervals.complete.all() else self.tuning.route_passes):
+        for _ in range(0 if self.intervals.complete.all() else _ROUTE_PASSES):
             batches = list(ordered_map(reroute, batches, self.threads))
             batches = self._linked(batches, self.tuning.route_rounds).batches
         return replace(self, batches=batches, is_primed=False)
@@ -168,11 +172,9 @@ class BridgeLikelihood(SeriesLikelihood):
         chain = self.chain
         _, seen, covariance = chain.readings
         doubt, hidden = self.scale.copy(), list(self.intervals.hidden)
-        doubt[hidden] *= self.tuning.guess_error
+        doubt[hidden] *= _GUESS_ERROR
         if self.intervals.mapped:
-            covariance = (
-                np.zeros(covariance.shape) + np.diag(self.tuning.guess_error * self.scale)[:, :, None] ** 2
-            )
+            covariance = np.zeros(covariance.shape) + np.diag(_GUESS_ERROR * self.scale)[:, :, None] ** 2
         else:
             covariance = covariance * np.where(np.diagonal(seen).T, 1.0, doubt[:, None] ** 2)
 
@@ -211,7 +213,7 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def _steps(self, batch: Batch, step_times_rate: float) -> int:
         usual = step_count(batch.duration, step_times_rate / self._usual_rate)
-        return int(refined(usual, batch.halvings, self.tuning))
+        return int(refined(usual, batch.halvings))
 
     def _on_grid(self, batch: Batch, step_times_rate: float) -> Batch:
         steps = self._steps(batch, step_times_rate)

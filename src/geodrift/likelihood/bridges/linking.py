@@ -57,7 +57,7 @@ def link(
         return linear, Links(flow, shift, spread, np.zeros(shift.shape))
 
     def move(place: int) -> tuple[Batch, tuple[Linearised, Links], bool]:
-        batch, made = batches[place].moved(model, maps[place][0], tuning)
+        batch, made = batches[place].moved(model, maps[place][0])
         return batch, linearise(batch), bool(made.length.max() > tuning.short_move)
 
     maps, moving = list(ordered_map(linearise, batches, threads)), list(range(len(batches)))

@@ -11,7 +11,9 @@ from geodrift._numerics.traced.numbers import Number, loop, where
 from geodrift._numerics.traced.tensors import Stored, Tensor, elementwise, held, zeros
 from geodrift.arrays import Array
 from geodrift.likelihood.bridges.guide import Ends, Guide
-from geodrift.tuning import Tuning
+
+_LONGEST_MOVE = 0.5  # of a guide's mean in one round: about as far as its linearisation holds
+_SPREAD_RELAXATION = 0.7  # undamped, a guide's spread oscillates where the drift is unstable
 
 
 class Move(NamedTuple):
@@ -31,11 +33,10 @@ def move(
     intercepts: Array,
     ends: Ends,
     scale: Array,
-    tuning: Tuning,
 ) -> Move:
     """From the `present` tips, mean and spread."""
     out = Move(*(np.empty(stack.shape) for stack in present), *np.empty((3, intercepts.shape[-1])))
-    limits = float(tuning.longest_move), float(tuning.spread_relaxation)
+    limits = _LONGEST_MOVE, _SPREAD_RELAXATION
     return _move(present, guide, intercepts, ends, out=out, per_scale=1 / scale, limits=limits)
 
 

@@ -156,7 +156,7 @@ def _blocks(linked: Linked, task: Task) -> Iterator[Transitions]:
         batch = linked.batches[place]
         sample = batch.sample(task.model, task.paths, task.seed, linked.linear[place])
         with np.errstate(all="ignore"):
-            return transitions(batch, sample, task.model, linked, task.tuning)
+            return transitions(batch, sample, task.model, linked)
 
     for _, places in groupby(range(len(linked.batches)), key=lambda place: block_of(linked.batches[place])):
         yield Transitions.in_order(list(ordered_map(work, list(places), task.threads)))

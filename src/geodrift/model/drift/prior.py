@@ -25,6 +25,11 @@ from geodrift.optimise.prior import Prior
 from geodrift.tuning import Tuning
 
 _DEGREE = 3
+_ANY_REMAINDER_COST = 3.0  # without it, polynomial drifts keep remainders that only fit the noise
+_GROUP_COST = 0.5  # each further remainder is little less likely, once there is one
+_SHRINK_PER_DEGREE = 0.65  # about the inverse of how the powers of a standard normal variable grow
+_PIVOT_STD = 0.5  # a centre of symmetry lies well inside the data
+_LENGTHSCALE_LOG_STD = 0.4  # half or twice the usual one is still within two standard deviations
 _LEAST_PIVOT_STD = 1e-6  # zero would drop its direction
 _FEW_ANGLES = 2  # with more, the waves of the highest degree would outnumber all other terms several times
 
@@ -61,15 +66,15 @@ def make_basis(
         observed.max(axis=0) + margin,
         radii,
     )
-    return with_radial_functions(monomials, points, lengthscale, tuning)
+    return with_radial_functions(monomials, points, lengthscale)
 
 
-def with_radial_functions(basis: Basis, points: Array, lengthscale: float, tuning: Tuning) -> Basis:
+def with_radial_functions(basis: Basis, points: Array, lengthscale: float) -> Basis:
     """In place of its own, those for paths through `points` (n, d)."""
     dimension = points.shape[1]
     unboxed = basis._replace(low=np.full(dimension, -np.inf), high=np.full(dimension, np.inf))
     lifted = unboxed.coordinates(points)
-    centres, sharpness = radial_layout(lifted, owners_of(dimension, basis.radii), lengthscale, tuning)
+    centres, sharpness = radial_layout(lifted, owners_of(dimension, basis.radii), lengthscale)
     return basis._replace(centres=centres, sharpness=sharpness)
 
 
@@ -95,7 +100,7 @@ class DriftPrior(Prior):
         dimension, degrees, kernels = len(basis.origin), basis.powers.sum(axis=1), kernel_of_centres(basis)
         outputs = dimension - inputs
         size = outputs * (len(degrees) + len(kernels))
-        unusual = np.log(lengthscale_of(basis) / tuning.usual_lengthscale) / tuning.lengthscale_log_std
+        unusual = np.log(lengthscale_of(basis) / tuning.usual_lengthscale) / _LENGTHSCALE_LOG_STD
         waves, radii = Waves.of(basis), basis.radii if len(basis.radii) else np.zeros(dimension)
         # An angle that keeps to a short arc sees only the slope of a wave, which is its height over the radius.
         heights = np.max((waves.harmonics != 0) * radii, axis=1, initial=1)
@@ -108,14 +113,14 @@ class DriftPrior(Prior):
             anchor=np.zeros(dimension),
             fixed=np.empty((0, len(degrees))),
             directions=block_diag(waves.monomials, centre_whitening(basis)),
-            term_scales=tuning.shrink_per_degree**degrees * heights,
+            term_scales=_SHRINK_PER_DEGREE**degrees * heights,
             term_costs=np.where(degrees == 1, 0.0, tuning.monomial_cost) + crowding * np.minimum(degrees, 2),
             plain_terms=degrees <= 1,
             groups=kernels,
-            any_group_cost=tuning.any_remainder_cost + float(unusual) ** 2 / 2,
-            group_cost=tuning.group_cost + 2 * crowding,
+            any_group_cost=_ANY_REMAINDER_COST + float(unusual) ** 2 / 2,
+            group_cost=_GROUP_COST + 2 * crowding,
             shared=np.zeros((size, dimension)),
-            shared_std=np.full(dimension, tuning.pivot_std),
+            shared_std=np.full(dimension, _PIVOT_STD),
             offset=np.zeros(size),
             support=np.ones((outputs, size // outputs), dtype=bool),
             kept=np.ones((outputs, len(degrees)), dtype=bool),

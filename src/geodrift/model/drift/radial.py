@@ -9,12 +9,13 @@ from scipy.linalg import cholesky, solve_triangular
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.model.drift.basis import Basis
-from geodrift.tuning import Tuning
 
 _JITTER = 1e-6
+_UNREPRESENTED_VARIANCE = 0.01  # centres are added until they carry all of a remainder but this
+_MOST_RADIAL_COEFFICIENTS = 200  # of one remainder in all components: the cost grows as their cube
 
 
-def radial_layout(points: Array, owners: Indices, lengthscale: float, tuning: Tuning) -> tuple[Array, Array]:
+def radial_layout(points: Array, owners: Indices, lengthscale: float) -> tuple[Array, Array]:
     """Centres and sharpness, both (M, d + A), for paths through `points`, whose coordinates have these `owners`.
 
     `lengthscale` is that of one variable. Distances in the whole state grow as √d, and so does its lengthscale.
@@ -23,7 +24,7 @@ def radial_layout(points: Array, owners: Indices, lengthscale: float, tuning: Tu
     kernels = [np.full(dimension, 1 / dimension), *np.eye(dimension)] if dimension > 1 else [np.ones(1)]
     centres, sharpness = [], []
     for kernel in np.array(kernels)[:, owners]:
-        chosen = _choose_centres(points * np.sqrt(kernel) / lengthscale, dimension, tuning)
+        chosen = _choose_centres(points * np.sqrt(kernel) / lengthscale, dimension)
         centres.append(points[chosen])
         sharpness.append(np.tile(kernel / lengthscale**2, (len(chosen), 1)))
     return np.concatenate(centres), np.concatenate(sharpness)
@@ -59,9 +60,9 @@ def centre_whitening(basis: Basis) -> Array:
     return solve_triangular(cholesky(gram + _JITTER * unit), unit)
 
 
-def _choose_centres(points: Array, dimension: int, tuning: Tuning) -> list[int]:
+def _choose_centres(points: Array, dimension: int) -> list[int]:
     """Pivoted Cholesky: add the point that the centres so far represent worst, until all are represented well."""
-    factor = np.zeros((tuning.most_radial_coefficients // dimension, len(points)))
+    factor = np.zeros((_MOST_RADIAL_COEFFICIENTS // dimension, len(points)))
     unrepresented = np.ones(len(points))
     chosen = [int(np.argmin((points**2).sum(axis=1)))]
     for row in factor:
@@ -69,7 +70,7 @@ def _choose_centres(points: Array, dimension: int, tuning: Tuning) -> list[int]:
         kernel = np.exp(-0.5 * ((points - points[pivot]) ** 2).sum(axis=1))
         row[:] = (kernel - factor[:, pivot] @ factor) / np.sqrt(unrepresented[pivot])
         unrepresented -= row**2
-        if unrepresented.max() < tuning.unrepresented_variance or len(chosen) == len(factor):
+        if unrepresented.max() < _UNREPRESENTED_VARIANCE or len(chosen) == len(factor):
             break
         chosen.append(int(np.argmax(unrepresented.round(7))))  # far points tie at 1, up to rounding
     return chosen

@@ -20,6 +20,9 @@ from geodrift.optimise.evidence import covariance_root
 from geodrift.optimise.selection import error_root
 
 _MIDPOINT_ERROR = 1 / 6  # of a rate, over (rate · step)²
+_LOOSE_AMPLITUDE = 3.0  # times a kept remainder's: with less, bands miss steep, polynomial walls
+_MOST_OVERCONFIDENCE = 2.0  # in a variance: a larger mismatch is a few wild scores, or no noise
+_SPARE_ROUGHNESS = 2.0  # over a kept remainder's: about two standard deviations of its prior
 
 
 class Bands(NamedTuple):
@@ -34,7 +37,7 @@ def bands_of(converged: Candidate) -> Bands:
     estimate, prior = candidate.estimate, candidate.estimate.prior
     sizes = np.hypot(np.sqrt(np.mean(candidate.model.drift(points) ** 2, axis=0)), prior.least_std)
     # The evidence sets an amplitude by what the data see well. A true drift is often far larger in what they do not.
-    loose = replace(prior, group_std=prior.tuning.loose_amplitude * prior.group_std)
+    loose = replace(prior, group_std=_LOOSE_AMPLITUDE * prior.group_std)
     if candidate.problem.varying and len(prior.kept) == 1:
         # A bend in the drift and the shape of the noise stand in for each other, so the bands expect a bend.
         loose = replace(loose, term_costs=np.minimum(prior.term_costs, -prior.tuning.monomial_cost / 2))
@@ -73,7 +76,7 @@ def _overconfidence(estimate: Climb) -> float:
     said, seen = (
         np.vdot(root, prior.whitened(gradient, part)[1] @ root) for part in (curvature, scores.T @ scores)
     )
-    return float(min(max(said, seen) / (min(said, seen) + 1e-300), prior.tuning.most_overconfidence))
+    return float(min(max(said, seen) / (min(said, seen) + 1e-300), _MOST_OVERCONFIDENCE))
 
 
 def _with_spare_remainders(best: Candidate, points: Array) -> Candidate:
@@ -83,8 +86,8 @@ def _with_spare_remainders(best: Candidate, points: Array) -> Candidate:
         best.problem.tuning,
         best.model.drift,
     )
-    rougher = len(basis.centres) and lengthscale_of(basis) / tuning.spare_roughness
-    spare = with_radial_functions(basis, points, rougher or tuning.usual_lengthscale, tuning)
+    rougher = len(basis.centres) and lengthscale_of(basis) / _SPARE_ROUGHNESS
+    spare = with_radial_functions(basis, points, rougher or tuning.usual_lengthscale)
     basis = basis._replace(
         centres=np.vstack([basis.centres, spare.centres]),
         sharpness=np.vstack([basis.sharpness, spare.sharpness]),

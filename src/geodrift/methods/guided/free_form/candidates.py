@@ -33,6 +33,9 @@ logger = logging.getLogger(__name__)
 
 _EXTRAPOLATED_VARIANCE = 3.0  # of an extrapolated value, in that of one sweep
 _EVIDENCE_ERROR = 1.0  # nats of Monte Carlo error, in the evidence that is reported
+_PERIOD_LOG_STD = 0.04  # how exact a given period is taken to be: enough to part close aliases
+_DENSE_TOLERANCE_EACH = 1e-3  # nats for each interval, within which the quadratic can propose terms
+_TOLERANCE_EACH = 0.125  # or for each parameter that the data determine: half a standard error
 
 Climb = Estimate[SeriesLikelihood]
 
@@ -199,7 +202,7 @@ class Candidate:
         """Of its winding."""
         given, tuning = self.problem.given_period, self.problem.tuning
         if given and self.period:
-            return -0.5 * float(np.log(self.period / given) / tuning.period_log_std) ** 2
+            return -0.5 * float(np.log(self.period / given) / _PERIOD_LOG_STD) ** 2
         return -tuning.nats_per_speed * float(np.linalg.norm(self.velocities, axis=1).mean())
 
     @property
@@ -232,13 +235,13 @@ def tuned(estimate: Climb) -> Posterior:
 
 def rough_tolerance(posterior: Posterior, least: float) -> float:
     """A choice of terms moves each parameter by a standard error or so. The fit before it need be no nearer."""
-    return max(least, posterior.prior.tuning.tolerance_each * float(posterior.determined.sum()))
+    return max(least, _TOLERANCE_EACH * float(posterior.determined.sum()))
 
 
 def near_the_top(estimate: Climb, most_steps: int) -> Climb:
     """With the best amplitudes, and near enough for the quadratic to propose terms."""
     posterior, tuning = tuned(estimate), estimate.prior.tuning
-    least = max(tuning.dense_tolerance, tuning.dense_tolerance_each * estimate.likelihood.count)
+    least = max(tuning.dense_tolerance, _DENSE_TOLERANCE_EACH * estimate.likelihood.count)
     return ascend_under(posterior, estimate, rough_tolerance(posterior, least), most_steps)
 
 

@@ -11,6 +11,8 @@ from geodrift.methods.guided.free_form.candidates import Candidate, lead
 from geodrift.model.varying_noise import VaryingNoise
 
 _DOUBT = 0.2  # the probability from which another drift is worth a warning; the bands allow for any
+_MIMIC_RATE = 0.7  # of a drift that halves a deviation in an interval, and so sets the spread too
+_WILD_NOISE_FACTOR = 30.0  # the range of a smooth factor on σ² that a real noise seldom needs
 
 
 def caveats(
@@ -81,8 +83,8 @@ def _noise_may_be_drift(candidate: Candidate) -> bool:
     if not isinstance(noise, VaryingNoise) or problem.is_noise_named:
         return False
     exponents = noise.profile.remainder(problem.observed)
-    is_wild = np.ptp(exponents, axis=0).max() > np.log(problem.tuning.wild_noise_factor)
-    return bool(is_wild and candidate.model.drift.restoring > problem.tuning.mimic_rate)
+    is_wild = np.ptp(exponents, axis=0).max() > np.log(_WILD_NOISE_FACTOR)
+    return bool(is_wild and candidate.model.drift.restoring > _MIMIC_RATE)
 
 
 def _why_stopped(candidate: Candidate) -> str:

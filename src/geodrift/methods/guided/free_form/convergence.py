@@ -11,12 +11,13 @@ from geodrift.optimise.evidence import Posterior, relinearise
 logger = logging.getLogger(__name__)
 
 _SHARES_OF_A_STEP = (1.0, 0.5, 0.25)
+_UNEVEN_WEIGHTS = 0.1  # a larger variance doubles them: Monte Carlo error then shows in the drift
 
 
 def converged(candidate: Candidate) -> Candidate:
     estimate, tuning = candidate.estimate, candidate.problem.tuning
     if not candidate.is_hopeless:
-        is_uneven = estimate.likelihood.unevenness() > tuning.uneven_weights
+        is_uneven = estimate.likelihood.unevenness() > _UNEVEN_WEIGHTS
         is_uneven |= bool(candidate.problem.varying)
         likelihood = replace(estimate.likelihood, paths=tuning.final_paths * (2 if is_uneven else 1))
         # What a converged estimate spent on rejected trials says nothing against it.

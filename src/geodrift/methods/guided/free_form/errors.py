@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 
 # So many times too large may the gain of an error be, as its own fit's curvature gives it.
 _WALDS_EXCESS = 3.5
+_PLAIN_ERROR = 6.0  # foretold in the race, whose rough fit can mimic a few nats of error
 
 
 def error_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
@@ -63,7 +64,7 @@ def shows_error(raced: Candidate) -> bool:
     of_repeats = np.minimum(ratios - 1, -2 * np.log(problem.tuning.outlier_rate)).sum() / 2
     gain = max(raced.error_outlook.gain, of_repeats)
     logger.info("%s: measurement error would gain about %.1f nats", raced.name, gain)
-    return gain > problem.tuning.plain_error * problem.crowding
+    return gain > _PLAIN_ERROR * problem.crowding
 
 
 def _fitted(origin: Candidate, problem: Problem) -> Candidate | None:

@@ -20,6 +20,8 @@ from geodrift.optimise.search import search_terms
 
 logger = logging.getLogger(__name__)
 
+_LEAP = 3.0  # times the step that a tenth exceed: five standard deviations of a Gaussian one
+
 
 def chosen_without_leaps(dense: Candidate, choose: Callable[[Candidate], Candidate]) -> list[Candidate]:
     """The terms that `choose` then takes, fitted to all intervals again. None if there are no leaps."""
@@ -48,4 +50,4 @@ def chosen_without_leaps(dense: Candidate, choose: Callable[[Candidate], Candida
 def _is_leap(candidate: Candidate) -> Mask:
     intervals, tuning = filled(candidate.estimate.likelihood.intervals), candidate.problem.tuning
     lengths = np.linalg.norm(intervals.end - intervals.start, axis=1)
-    return np.asarray(lengths > tuning.leap * np.quantile(lengths, 1 - tuning.most_wild))
+    return np.asarray(lengths > _LEAP * np.quantile(lengths, 1 - tuning.most_wild))

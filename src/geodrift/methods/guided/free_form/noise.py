@@ -33,6 +33,9 @@ from geodrift.tuning import Tuning
 
 logger = logging.getLogger(__name__)
 
+_SHORT_TURN = 5.0  # intervals in a cycle: with more, the moments do as well as the bridges
+_DOMINANT_ERROR = 2.0  # times the noise of an interval: no process noise mimics so large an error
+
 
 def early_noise_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     """Before the terms are chosen, which hang on the noise. The bridges survey a constant one only after that."""
@@ -125,7 +128,7 @@ def moments_suffice(raced: list[Candidate]) -> bool:
     """Otherwise the state goes far round in an interval. Only the bridges follow that, and no drift mimics a noise."""
     best, *others = raced
     is_one_way = not any(candidate.period for candidate in others)
-    is_slow = best.problem.is_short or (best.period or 0) > best.problem.tuning.short_turn
+    is_slow = best.problem.is_short or (best.period or 0) > _SHORT_TURN
     return best.problem.intervals.dimension == 1 or (is_slow and is_one_way and not best.problem.positions)
 
 
@@ -183,7 +186,7 @@ def _with_noise(origin: Candidate, noise: Noise) -> Candidate:
 def _takes_over_error(fitted: Candidate, before: Candidate) -> bool:
     """An error that grows with the value gains from a varying noise too, which would then spoil the drift."""
     error, earlier = (np.diag(candidate.model.observation.root) for candidate in (fitted, before))
-    is_dominant = earlier > before.problem.tuning.dominant_error * np.diag(before.model.noise.root)
+    is_dominant = earlier > _DOMINANT_ERROR * np.diag(before.model.noise.root)
     return bool((is_dominant & (error < earlier / 2)).any()) and not before.problem.is_noise_named
 
 

@@ -37,6 +37,7 @@ _QUIETEST = 0.01  # of the mean variance: no grid resolves a noise that has fade
 _MOMENTS_FLOOR = 0.25  # of the bridges': no path crosses the zero there
 _LEAST_FLOOR = 1e-8
 _UNIFORM_VARIANCE = 1 / 12  # of a rounding error, in squared gaps
+_NOISE_LENGTHSCALE = 1.0  # of a remainder: squared residuals show less detail than the drift's
 
 
 class Form(NamedTuple):
@@ -186,9 +187,7 @@ class Catalogue:
             return cls(problem, monomials, present.radial._replace(low=box.low, high=box.high))
         tuning = problem.tuning
         points = problem.observed[:: 1 + len(problem.observed) // tuning.path_points]
-        radial = with_radial_functions(
-            box._replace(powers=powers[:0]), points, tuning.noise_lengthscale, tuning
-        )
+        radial = with_radial_functions(box._replace(powers=powers[:0]), points, _NOISE_LENGTHSCALE)
         return cls(problem, monomials, radial)
 
     @property

@@ -20,6 +20,8 @@ from geodrift.optimise.selection import select_terms
 
 logger = logging.getLogger(__name__)
 
+_LEAST_TURNS = 0.4  # for a variable to be tried as an angle: over less, a sine is a cubic
+
 Angles = dict[int, Angle]
 
 
@@ -44,7 +46,7 @@ def _candidates(candidate: Candidate) -> list[tuple[int, float]]:
     problem, tuning, data = candidate.problem, candidate.problem.tuning, candidate.problem.observations
     if not (problem.settings.finds_angles and problem.settings.polynomial) or candidate.is_noise_free:
         return []
-    least = tuning.least_turns if candidate.posterior.prior.group_std.any() else 1.0
+    least = _LEAST_TURNS if candidate.posterior.prior.group_std.any() else 1.0
     spans, steps = (
         np.nanmax(data.x, axis=0) - np.nanmin(data.x, axis=0),
         problem.driftless_noise * data.spread,

@@ -29,6 +29,15 @@ from geodrift.optimise.prior import Prior
 
 _SHORT_SERIES, _MOST_LENIENCY = 600, 3.5  # intervals; and the factor on the steps that count as dense
 _LEAST_NOISE = 1e-5  # of a variable that never moves in the first intervals
+_START_INTERVALS = 40  # with all their cells: fewer are worse than missing cells filled in
+_RACE_RUN = 4  # intervals in a row: error shows between neighbours, but a ring needs scatter
+_MOST_COUPLINGS = 24  # equations times their arguments: with more, terms come from a shortlist
+_COST_WITH_GAPS = 0.5  # of the usual one for an error: with missing cells the filter runs anyway
+_SHORT_INTERVAL = 1.0  # the driftless σ² under which readings are correlated by over a half
+_DENSE_INTERVAL = 0.2  # likewise, by over 0.9
+_DENSITY_PATHS = 30_000  # in all, for the evidence: its Monte Carlo error is then a few nats
+_STRAY_SHARE = 0.1  # of an amount's sum of squares: so much may noise take across zero
+_NOISE_SPLIT = 0.25  # the scale of the Cauchy prior that ties the log σ together
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +81,7 @@ class Problem(Task):
     def is_wide(self) -> bool:
         """The equations have too many possible terms to weigh them all at once; see `support`."""
         dimension, inputs = self.intervals.dimension, len(self.intervals.inputs.signals)
-        return (dimension - self.positions) * (dimension + inputs) > self.tuning.most_couplings
+        return (dimension - self.positions) * (dimension + inputs) > _MOST_COUPLINGS
 
     @property
     def equation_count(self) -> int:
@@ -103,9 +112,7 @@ class Problem(Task):
     def many_paths(self) -> int:
         """As far as time allows."""
         tuning = self.tuning
-        return 2 * int(
-            np.clip(tuning.density_paths // self.interval_count, tuning.paths, tuning.final_paths) // 2
-        )
+        return 2 * int(np.clip(_DENSITY_PATHS // self.interval_count, tuning.paths, tuning.final_paths) // 2)
 
     @cached_property
     def has_open_error(self) -> Mask:
@@ -117,10 +124,7 @@ class Problem(Task):
 
     @property
     def error_cost(self) -> float:
-        has_gaps = not self.intervals.complete.all()
-        return super().error_cost * (
-            self.tuning.error_cost_with_gaps / self.tuning.error_cost if has_gaps else 1.0
-        )
+        return super().error_cost * (1.0 if self.intervals.complete.all() else _COST_WITH_GAPS)
 
     @property
     def is_noise_open(self) -> bool:
@@ -136,21 +140,20 @@ class Problem(Task):
     @property
     def is_short(self) -> bool:
         """The state changes little in an interval, so the drift hardly shapes a transition."""
-        return self._step_variance < self.tuning.short_interval
+        return self._step_variance < _SHORT_INTERVAL
 
     @property
     def fits_moments(self) -> bool:
         """So little that a varying noise is fitted to the moments. The bridges would add their cost, and their faith in
         a transition's shape; and the longer the series, the more a flaw in that outweighs what they gain.
         """
-        tuning = self.tuning
         length = np.clip(len(self.intervals) / _SHORT_SERIES, 1, _MOST_LENIENCY)
-        return bool(self.moments_suffice and self._step_variance < length * tuning.dense_interval)
+        return bool(self.moments_suffice and self._step_variance < length * _DENSE_INTERVAL)
 
     @property
     def is_dense(self) -> bool:
         """So very little that the moments also judge the forms, and only their means inform the drift."""
-        return self.fits_moments and self._step_variance < self.tuning.dense_interval / 2
+        return self.fits_moments and self._step_variance < _DENSE_INTERVAL / 2
 
     @cached_property
     def _step_variance(self) -> float:
@@ -174,7 +177,7 @@ class Problem(Task):
     def starts_at_zero(self) -> Mask:
         """(d,) positive but for its noise, and at times near zero. A temperature in kelvins is not."""
         x, tuning = self.observations.x, self.tuning
-        is_positive = np.nansum(np.minimum(x, 0) ** 2, axis=0) < tuning.stray_share * np.nansum(x**2, axis=0)
+        is_positive = np.nansum(np.minimum(x, 0) ** 2, axis=0) < _STRAY_SHARE * np.nansum(x**2, axis=0)
         low, high = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
         is_plain = ~np.isin(range(x.shape[1]), [*self.observations.angles, *self.observations.logs])
         return is_positive & (low < tuning.box_margin * (high - low)) & is_plain
@@ -202,7 +205,7 @@ class Problem(Task):
             not (self.has_error or self.positions) and self.intervals.complete.all(),
         )
         rows = np.flatnonzero(self.is_usual & ~self.is_repeat if is_exact else self.is_usual)
-        length = tuning.race_run if is_exact else tuning.linked_race_run
+        length = _RACE_RUN if is_exact else tuning.linked_race_run
         return self.some_runs(rows, tuning.race_intervals, length)
 
     @cached_property
@@ -211,7 +214,7 @@ class Problem(Task):
         intervals, tuning = self.intervals, self.tuning
         if not intervals.complete[self.race_rows].all():
             usable = intervals.complete & ~self.is_repeat & self.is_usual
-            if usable.sum() >= tuning.start_intervals:
+            if usable.sum() >= _START_INTERVALS:
                 return intervals[np.flatnonzero(usable)[: tuning.race_intervals]]
         return filled(intervals)[self.race_rows[~self.is_repeat[self.race_rows]]]
 
@@ -317,7 +320,7 @@ class Problem(Task):
 
     def noise_prior(self, form: Noise, least_share: float, intervals: int) -> NoisePrior:
         least, errors = least_share * self.driftless_noise, len(self.unknown_errors) * self.estimates_error
-        return NoisePrior(form, least, intervals, self.tuning.noise_split, errors, self._exact_states)
+        return NoisePrior(form, least, intervals, _NOISE_SPLIT, errors, self._exact_states)
 
     @property
     def _exact_states(self) -> Array | None:
@@ -377,5 +380,5 @@ class Problem(Task):
         run = np.arange(len(rows)) // length
         ranks = np.random.default_rng(0).permutation(run[-1] + 1)[run]
         for pulse in typical_pulses(self.intervals[rows]):
-            ranks[max(pulse - self.tuning.race_run, 0) : pulse + self.tuning.linked_race_run] = -1
+            ranks[max(pulse - _RACE_RUN, 0) : pulse + self.tuning.linked_race_run] = -1
         return np.sort(rows[np.argsort(ranks, kind="stable")[:count]])

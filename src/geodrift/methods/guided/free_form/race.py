@@ -23,12 +23,16 @@ from geodrift.optimise.selection import select_terms
 
 logger = logging.getLogger(__name__)
 
+_RACE_STEPS = 4  # in the first lap, and one more in each later one; paths are rerouted between laps
+_RACE_LAPS = 3  # by then most starts have come to rest
+_LAST_MARGIN = 22.0  # a little over `hopeless`, since the race sees a part of the data, roughly
+
 
 def race(problem: Problem, candidates: list[Candidate]) -> list[Candidate]:
     tuning = problem.tuning
-    margins = np.geomspace(tuning.first_margin, tuning.last_margin, tuning.race_laps)
+    margins = np.geomspace(tuning.first_margin, _LAST_MARGIN, _RACE_LAPS)
     for lap, margin in enumerate(margins):
-        advance = partial(_advanced, steps=tuning.race_steps + lap)
+        advance = partial(_advanced, steps=_RACE_STEPS + lap)
         before, candidates = candidates, list(ordered_map(advance, candidates, problem.threads))
         if lap:
             candidates = _gaining_enough(candidates, before)
@@ -44,7 +48,7 @@ def race(problem: Problem, candidates: list[Candidate]) -> list[Candidate]:
 
 def _gaining_enough(candidates: list[Candidate], before: list[Candidate]) -> list[Candidate]:
     """Each lap gains less than the last. So a start that one more such lap would leave out of the race is out now."""
-    least = max(candidate.score for candidate in candidates) - candidates[0].problem.tuning.last_margin
+    least = max(candidate.score for candidate in candidates) - _LAST_MARGIN
     kept = []
     for candidate, earlier in zip(candidates, before, strict=True):
         if candidate.is_noise_free or candidate.score + abs(candidate.score - earlier.score) > least:

@@ -22,6 +22,8 @@ from geodrift.optimise.moves import Level
 
 logger = logging.getLogger(__name__)
 
+_ANGLE_COST = 5.0  # two waves can fit a double well as two monomials do, and must not win by chance
+
 
 @dataclass(frozen=True)
 class FreeFormSpace(Space[Candidate]):
@@ -87,7 +89,7 @@ class FreeFormSpace(Space[Candidate]):
         """Fewer intervals, as gaps count, are no lead."""
         gain = own.lead_over(earlier)
         logger.info("%s: fitted both ways, an angle gains %.1f nats", own.name, gain)
-        return gain > self.problem.tuning.angle_cost and len(own.rows) == len(earlier.rows)
+        return gain > _ANGLE_COST and len(own.rows) == len(earlier.rows)
 
     def concluded(self, ranking: list[Level[Candidate]]) -> Conclusion:
         return concluded(ranking)

@@ -24,6 +24,18 @@ from geodrift.optimise.estimate import Estimate
 
 logger = logging.getLogger(__name__)
 
+_METRIC_BANDWIDTH = 0.1  # times √d: in the plane, near the paper's own in these units
+_GRAPH_NODES = 40  # of the graph that first routes a geodesic: about one to a bandwidth round a ring
+_GEODESIC_ITERATIONS = 6  # a start has only to go the right way round
+_SAME_WAY = 0.6  # a winding this near the geodesics (RMS) would only repeat their fit
+_FIRST_REMAINDER_ALONE = 0.7  # of the drift's size, where there is no polynomial to carry the rest
+_CENTRE_STRIDE = 3  # one guessed point in so many may be a centre: its neighbours add little
+_FIRST_NOISE = 0.1  # of the increments' variance: guessed paths deserve little trust
+_LEAST_FIRST_NOISE = 0.02  # of that variance: smooth guesses fit too well, and leave no room
+_MOST_SMOOTHED = 0.8  # readings that scatter more about their trend are too sparse to have one
+_LEAST_FIRST_ERROR = 0.1  # of the first σ: from less, an error's logarithm has no slope to climb
+_RACE_LEAST_NOISE = 0.02  # of the driftless σ: about the error of the race's step
+
 
 class _Start(NamedTuple):
     kind: str
@@ -40,7 +52,7 @@ def find_starts(problem: Problem) -> list[Candidate]:
     starts, error = guess(problem, problem.start_intervals), np.zeros(problem.intervals.dimension)
     if problem.has_error:
         smooth, error, _ = find_trend(problem.intervals[problem.race_rows])
-        if error.min() < problem.tuning.most_smoothed:
+        if error.min() < _MOST_SMOOTHED:
             lines = np.linspace(smooth.start, smooth.end, problem.tuning.start_nodes, axis=1)
             starts.insert(0, _Start("the smoothed readings", lines, None, smooth, is_smoothed=True))
     for number, (kind, _, period, *_) in enumerate(starts, 1):
@@ -81,10 +93,10 @@ def _guess_paths(problem: Problem, intervals: Intervals) -> list[_Start]:
     kind, curves = "straight lines", np.linspace(intervals.start, intervals.end, tuning.start_nodes, axis=1)
     if problem.settings.start == "geodesic" and intervals.dimension > 1:
         metric = GeodesicSettings(
-            bandwidth=tuning.metric_bandwidth * np.sqrt(intervals.dimension),
+            bandwidth=_METRIC_BANDWIDTH * np.sqrt(intervals.dimension),
             nodes=tuning.start_nodes,
-            iterations=tuning.geodesic_iterations,
-            graph_nodes=tuning.graph_nodes,
+            iterations=_GEODESIC_ITERATIONS,
+            graph_nodes=_GRAPH_NODES,
         )
         kind, curves = "geodesics", geodesics(intervals.start, intervals, metric)
     windings = find_windings(intervals, period, tuning) if problem.settings.windings or period else []
@@ -96,7 +108,7 @@ def _guess_paths(problem: Problem, intervals: Intervals) -> list[_Start]:
         return starts
     for i, start in enumerate(starts):
         distances = np.linalg.norm(start.curves - curves, axis=2).max(axis=1)
-        if np.sqrt(np.mean(distances**2)) < tuning.same_way:
+        if np.sqrt(np.mean(distances**2)) < _SAME_WAY:
             return [_Start(kind, curves, start.period, intervals), *starts[:i], *starts[i + 1 :]]
     return [_Start(kind, curves, None, intervals), *starts]
 
@@ -112,13 +124,13 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
     points = np.vstack(np.concatenate([(curves[:, 1:] + curves[:, :-1]) / 2, drive], axis=2))
     steps = np.repeat(intervals.duration / segments, segments)
     moves = np.diff(curves, axis=1).reshape(-1, dimension)
-    basis = problem.basis_for(points[:: tuning.centre_stride], tuning.first_lengthscale)
+    basis = problem.basis_for(points[::_CENTRE_STRIDE], tuning.first_lengthscale)
     speed = float(np.sqrt((moves**2).sum() / (steps**2).sum() / dimension)) + 1e-6
-    remainder = tuning.first_remainder if polynomial else tuning.first_remainder_alone
+    remainder = tuning.first_remainder if polynomial else _FIRST_REMAINDER_ALONE
     prior = problem.dense_prior(basis, speed, speed * remainder, 0.0)
 
     variance = problem.driftless_noise**2
-    doubt, velocities = tuning.first_noise * variance.mean(), moves / steps[:, None]
+    doubt, velocities = _FIRST_NOISE * variance.mean(), moves / steps[:, None]
     if problem.is_wide:
         seen = Sightings(points, velocities, steps, np.full(dimension, doubt))
         prior = shortlisted(prior, basis, [seen])
@@ -126,14 +138,14 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
     drift = field_on(basis, prior.support, prior.coefficients(weights), 0.0)
     drift = drift._replace(restoring=bounded_rate(drift, points, intervals, tuning))
     unexplained = (moves - steps[:, None] * drift(points)).reshape(-1, segments, dimension).sum(axis=1)
-    variance = (unexplained**2).sum(axis=0) / intervals.total_time + tuning.least_first_noise * variance
+    variance = (unexplained**2).sum(axis=0) / intervals.total_time + _LEAST_FIRST_NOISE * variance
 
     # The noise is free at first even if it is given: a wide noise forgives a poor drift, and narrows as that improves.
     noise = problem.estimated_noise(np.diag(np.sqrt(variance)), "diagonal")
     # Sparse readings have no trend to speak of. Their error is then a part of what the first drift leaves.
     error = np.clip(
         error,
-        tuning.least_first_error * np.sqrt(variance),
+        _LEAST_FIRST_ERROR * np.sqrt(variance),
         np.inf if start.is_smoothed else np.sqrt(variance) / 2,
     )
     observation = problem.observation(error[problem.unknown_errors])
@@ -141,7 +153,7 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
     likelihood = problem.likelihood_of(model, problem.race_rows, tuning.race_paths, tuning.race_step, threads)
     is_same = np.array_equal(np.asarray(intervals.rows), np.asarray(likelihood.intervals.rows))
     likelihood = likelihood.along(curves) if is_same else likelihood.rerouted()
-    noise_prior = problem.noise_prior(noise, tuning.race_least_noise, likelihood.count)
+    noise_prior = problem.noise_prior(noise, _RACE_LEAST_NOISE, likelihood.count)
     nuisance = np.append(noise.parameters, observation.parameters)
     estimate = Estimate.first(name, likelihood, prior, noise_prior, weights, nuisance)
     return Candidate(

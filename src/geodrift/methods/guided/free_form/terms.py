@@ -23,6 +23,10 @@ from geodrift.optimise.selection import select_terms
 
 logger = logging.getLogger(__name__)
 
+_LENGTHSCALE_RATIO = 1.4  # about one standard deviation of its prior
+_SHORTLISTS = 5  # the first or second is nearly always the last
+_SHORTLIST_GAIN = 3.0  # a smaller one hardly changes the paths, and so the next shortlist
+
 
 def term_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     if candidate.needs_terms:
@@ -58,10 +62,9 @@ def _best_choice(dense: Candidate, sparse: Candidate) -> Candidate:
 
 def _grown(dense: Candidate, sparse: Candidate, before: Candidate) -> tuple[Candidate, Candidate]:
     """Draw up a new shortlist round the chosen terms, for as long as that leads to better ones."""
-    tuning = dense.problem.tuning
     gain = sparse.posterior.score - before.posterior.score if before.is_sparse else np.inf
-    for _ in range(tuning.shortlists):
-        if not gain > tuning.shortlist_gain or sparse.estimate.budget.is_spent:
+    for _ in range(_SHORTLISTS):
+        if not gain > _SHORTLIST_GAIN or sparse.estimate.budget.is_spent:
             break
         reopened = _with_every_term(sparse)
         trial = _searched(reopened)
@@ -106,9 +109,9 @@ def _is_worth_rescaling(candidate: Candidate) -> bool:
 
 def _with_best_lengthscale(dense: Candidate) -> Candidate:
     """Climb a ladder of lengthscales, in whichever direction the evidence rises."""
-    tuning, best = dense.problem.tuning, dense
+    best = dense
     points = dense.estimate.likelihood.path_points()
-    for ratio in (tuning.lengthscale_ratio, 1 / tuning.lengthscale_ratio):
+    for ratio in (_LENGTHSCALE_RATIO, 1 / _LENGTHSCALE_RATIO):
         while _is_worth_rescaling(best):
             lengthscale = best.lengthscale * ratio
             trial = _with_lengthscale(best, lengthscale, points)

@@ -25,6 +25,11 @@ from geodrift.optimise.protocol import Quadratic
 logger = logging.getLogger(__name__)
 
 _NUDGE = 1e-6  # of a value, for a finite difference
+_EXTRAPOLATED_GAIN = 2.0  # by halving the bridges' step: up to this, the rest is foretold
+_STRAIGHT_STEP = 0.05  # of a value: so short a step cannot leave a curved ridge
+_PATHS_PER_UNEVENNESS = 1e4  # Monte Carlo error is then under a tenth of a standard error
+_MOST_PATHS = 768  # weights that want more have so long a tail that more would hardly help
+_MOST_SLOPES = 2.5e8  # along all the paths of one sweep: about ten seconds
 
 
 def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
@@ -85,7 +90,7 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
         longest_step = pace.step_times_rate / max(pace.model.drift.restoring, pace.model.noise.rate)
         logger.info("a step of %.3g moves the values by %.2f nats", longest_step, finer.left(summit))
         if (
-            finer.left(summit) < is_smooth * tuning.extrapolated_gain + len(moving) * tuning.grid_gain
+            finer.left(summit) < is_smooth * _EXTRAPOLATED_GAIN + len(moving) * tuning.grid_gain
             or longest_step * tuning.most_fine_steps < problem.step
         ):
             values = finer.stepped(summit, 1 + is_smooth / 3)
@@ -113,9 +118,7 @@ def polished(top: Top) -> Top:
     bridges = bridged.likelihood
     assert isinstance(bridges, BridgeLikelihood)
     slopes = 2 * sum(batch.spread.size for batch in bridges.batches)  # of one path, on the finer grid
-    paths = min(
-        bridged.unevenness * tuning.paths_per_unevenness, tuning.most_slopes / slopes, tuning.most_paths
-    )
+    paths = min(bridged.unevenness * _PATHS_PER_UNEVENNESS, _MOST_SLOPES / slopes, _MOST_PATHS)
     if paths < 2 * bridges.paths:
         return top
     finer = replace(bridges, step_times_rate=bridges.step_times_rate / 2).rerouted().primed()
@@ -188,7 +191,7 @@ class _Point:
         here, step = self.expansion, share * self.step(summit)
         with np.errstate(divide="ignore"):
             alone = 1 / np.sqrt(np.diag(here.information))
-        safe = summit.problem.tuning.straight_step * np.abs(here.point) + 2 * alone
+        safe = _STRAIGHT_STEP * np.abs(here.point) + 2 * alone
         slots, moving = summit.problem.system.slots, self.bridged.fields.moving
         safe[np.isin(moving, np.r_[slots.lines, slots.waves])] = np.inf  # a function is linear in its weights
         return self.moved(summit, step / np.max(np.abs(step) / safe, initial=1))

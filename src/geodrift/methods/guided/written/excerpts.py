@@ -9,6 +9,10 @@ from geodrift.data.observations import Observations
 from geodrift.data.pulses import typical_pulses
 from geodrift.methods.guided.written.problem import Problem
 
+_SEARCH_BLOCK = 10  # rows: the first of each block is spent on finding the state
+_SEARCH_RUNS = 6  # at least, if there are so many: they may differ in their doses
+_THINNED_CHANGE = 0.05  # of the variance: the search skips readings that add less to a step
+
 
 def excerpt(problem: Problem, intervals: int) -> Observations:
     """About so many. A larger one holds a smaller, but for the thinning."""
@@ -21,13 +25,13 @@ def excerpt(problem: Problem, intervals: int) -> Observations:
     # A hidden state must be followed from the start of its run, and a forcing's frequency is learnt step by step.
     if problem.is_hidden.any() or data.inputs.names != data.inputs.columns:
         runs = np.unique(data.trajectory)
-        count = np.clip(intervals * len(runs) // len(data.x), min(tuning.search_runs, len(runs)), len(runs))
+        count = np.clip(intervals * len(runs) // len(data.x), min(_SEARCH_RUNS, len(runs)), len(runs))
         is_chosen = np.isin(data.trajectory, runs[np.linspace(0, len(runs) - 1, count).round().astype(int)])
         is_chosen &= place <= np.sort(place[is_chosen])[: intervals + 1][-1]
     else:
-        is_chosen = _far_apart(data, place % tuning.search_block == 0, intervals // tuning.search_block)
+        is_chosen = _far_apart(data, place % _SEARCH_BLOCK == 0, intervals // _SEARCH_BLOCK)
     for row in data.interval_rows[typical_pulses(data.intervals())]:
-        is_chosen[max(row - tuning.search_block, 0) : row + tuning.linked_race_run] = True
+        is_chosen[max(row - _SEARCH_BLOCK, 0) : row + tuning.linked_race_run] = True
     part = _runs_of(data, np.flatnonzero(is_chosen))
     is_fair = np.isfinite(part.x).mean(axis=0) >= np.isfinite(problem.observations.x).mean(axis=0) / 2
     if is_fair.all() and len(part.interval_rows) > intervals / 3:
@@ -44,7 +48,7 @@ def _places(data: Observations) -> Indices:
 def _stride(problem: Problem, intervals: int) -> int:
     """Readings that hardly move are thinned."""
     data, stride = problem.observations, 1
-    most = np.minimum(_change(data, 1) + problem.tuning.thinned_change, 1 / 2)
+    most = np.minimum(_change(data, 1) + _THINNED_CHANGE, 1 / 2)
     while len(data.x) >= 2 * stride * intervals and (_change(data, 2 * stride) < most).all():
         stride *= 2
     return stride

@@ -11,18 +11,23 @@ from geodrift.model.written.system import POWERS
 from geodrift.optimise.swarm import Swarm
 
 _OVERSAMPLING, _PEAKS = 4, 3  # of the periodogram that proposes the frequency of a forcing
+_GUESS_SCATTER = 1.5  # at most, in the logarithm: terms that differ by more hardly show in the data
+_NEGATIVE_GUESSES = 0.3  # at most, of the parameters: people write their signs out
+_SLOWEST_GUESS = 0.2  # times the squared relative step: slower than a drift that holds noise
+_FASTEST_GUESS = 2.5  # radians in an interval: nearly half a turn
 
 
 def guesses(problem: Problem, data: Observations, count: int, random: np.random.Generator) -> Swarm:
-    system, slots, tuning = problem.system, problem.system.slots, problem.tuning
+    system = problem.system
+    slots = system.slots
     balance, powers = Balance(problem, data), _powers(problem, count, random)
     sizes = _sizes(problem, data, balance, powers, random)
     values = sizes.copy()
-    of_own = random.uniform(-1, 2, count).clip(0, 1) * tuning.negative_guesses
-    for kind, share in [(slots.own, of_own), (slots.first_mean, tuning.negative_guesses)]:
+    of_own = random.uniform(-1, 2, count).clip(0, 1) * _NEGATIVE_GUESSES
+    for kind, share in [(slots.own, of_own), (slots.first_mean, _NEGATIVE_GUESSES)]:
         values[kind] *= np.where(random.random(values[kind].shape) < share, -1, 1)
     for place, column in balance.thresholds.items():
-        is_kept = random.random(count) < tuning.negative_guesses
+        is_kept = random.random(count) < _NEGATIVE_GUESSES
         values[place] = np.where(is_kept, values[place], random.choice(column, count))
         sizes[place] = column.std() or sizes[place]
     values[slots.correlation] = 0.0
@@ -39,7 +44,7 @@ def _sizes(
     """(p, S) the magnitude of each value."""
     system, slots, tuning, count = problem.system, problem.system.slots, problem.tuning, powers.shape[1]
     rates, frequencies = _rates(problem, data, count, random), random.choice(_frequencies(data), count)
-    own, states = balance.solved(rates, frequencies, random.uniform(0, tuning.guess_scatter, count), random)
+    own, states = balance.solved(rates, frequencies, random.uniform(0, _GUESS_SCATTER, count), random)
 
     def shares(rows: int, most: float) -> Array:
         return np.exp(random.uniform(-np.log(most), 0, (rows, count)))
@@ -68,8 +73,8 @@ def _rates(problem: Problem, data: Observations, count: int, random: np.random.G
     if problem.settings.period:
         return np.full(count, 2 * np.pi / problem.settings.period)
     change = relative_step(data)
-    least = min(problem.tuning.slowest_guess * change**2, 1 / np.sqrt(len(data.x)))
-    most = problem.tuning.fastest_guess * min(2 * change, 1)
+    least = min(_SLOWEST_GUESS * change**2, 1 / np.sqrt(len(data.x)))
+    most = _FASTEST_GUESS * min(2 * change, 1)
     return np.exp(random.uniform(np.log(least), np.log(most), count)) / data.usual_step
 
 

@@ -23,18 +23,23 @@ from geodrift.optimise.swarm import Objective, Swarm
 logger = logging.getLogger(__name__)
 
 _FEW_VARIABLES = 6
+_GUESSES = 1024  # each costs a fifteenth of a step of one climber
+_CLIMBERS = 48  # with fewer, an oscillator with a hidden variable is missed now and then
+_SEARCHES = 3  # at most: one that three searches miss needs a start
+_SAME_VALUES = 0.05  # relative distance, within which two climbers have met
+_SEARCH_STEPS = 10  # in an interval that moves the state far: stable to 4 times the fastest guess
 
 
 def first_steps(problem: Problem, data: Observations) -> int:
     """In a usual interval: enough for the fastest guess, and more where the noise is integrated."""
-    steps = np.ceil(problem.tuning.search_steps * min(relative_step(data), 1))
+    steps = np.ceil(_SEARCH_STEPS * min(relative_step(data), 1))
     return int(max(steps, problem.tuning.smooth_steps // 2 + 1))
 
 
 def search(problem: Problem) -> Swarm:
     """The best few. The search is repeated until two of them agree on the best."""
     tuning, random, found = problem.tuning, np.random.default_rng(problem.seed), []
-    for _ in range(tuning.searches):
+    for _ in range(_SEARCHES):
         leaders, objective = _searched(problem, random)
         found.append(leaders)
         bests = np.sort([swarm.scores[0] - sign_costs(problem, swarm)[0] for swarm in found])
@@ -50,8 +55,8 @@ def _searched(problem: Problem, random: np.random.Generator) -> tuple[Swarm, Obj
     objective = problem.objective(sequential, problem.is_free)
     # A climber's step costs as the cube of the number of variables. Many are seldom hidden, and so need few climbers.
     share = min(_FEW_VARIABLES / len(problem.system.variables), 1) ** 2
-    climbers = max(int(share * tuning.climbers), 2 * tuning.finalists)
-    swarm = guesses(problem, data, int(share * tuning.guesses), random)
+    climbers = max(int(share * _CLIMBERS), 2 * tuning.finalists)
+    swarm = guesses(problem, data, int(share * _GUESSES), random)
     groups = [_screened(problem, objective, swarm).best(climbers)]
     if not problem.is_hidden.any():
         matched = _matched_to_increments(problem, sequential, swarm.take(slice(climbers)))
@@ -94,9 +99,7 @@ def distinct(problem: Problem, objective: Objective, swarm: Swarm) -> Swarm:
     if not len(worse):
         return swarm
     sizes = np.abs(swarm.values[problem.system.slots.own])
-    have_met = (np.abs(sizes[:, worse] - sizes[:, better]) <= tuning.same_values * sizes[:, better]).all(
-        axis=0
-    )
+    have_met = (np.abs(sizes[:, worse] - sizes[:, better]) <= _SAME_VALUES * sizes[:, better]).all(axis=0)
     midway = objective.scores((swarm.values[:, worse] + swarm.values[:, better]) / 2)
     are_joined = midway > np.minimum(swarm.scores[worse], swarm.scores[better]) - tuning.term_tolerance
     return swarm.take(~np.isin(np.arange(len(swarm.scores)), worse[have_met | are_joined]))

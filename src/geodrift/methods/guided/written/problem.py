@@ -19,6 +19,7 @@ from geodrift.model.written.system import POWERS, System
 from geodrift.optimise.swarm import Objective
 
 _MOST_CORRELATION = 1 - 1e-3
+_STEEPEST_POWER = 20.0  # unless bounded otherwise: beyond, a Hill function has no slope left
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ class Problem(Task):
         is_exponent = any(
             b is system.arguments[2][place] and depends(a, system.arguments[0]) for a, b in powers
         )
-        most = self.tuning.steepest_power if is_exponent else np.inf
+        most = _STEEPEST_POWER if is_exponent else np.inf
         stated = np.abs([x for x in (low, high, system.statements.starts.get(name, 0.0)) if np.isfinite(x)])
         return (low, high) if stated.max() >= most else (max(low, -most), min(high, most))
 

@@ -16,6 +16,10 @@ from geodrift.methods.guided.written.precision import GaussianFit
 
 logger = logging.getLogger(__name__)
 
+_PROFILE_ROUNDS = 4  # each at most doubles an error bar; one that needs more is plainly wide
+_PROFILE_SLACK = 0.15  # a profile this near its quadratic changes the coverage by under 3%
+_FILTER_LOSS = 1.5  # the filter's error bar over the bridges': it then misses half the information
+
 
 def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> WrittenPosterior:
     """Widened along each parameter's own ridge, until its interval holds the longer side of its profile.
@@ -27,11 +31,11 @@ def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> 
     problem, root, of_filter = gaussian.summit.problem, posterior.root, gaussian.posterior.root
     own, filters = (np.linalg.norm(part[problem.system.slots.own], axis=1) for part in (root, of_filter))
     is_entangled = gaussian.information.inflation[: len(own)] > problem.tuning.entangled
-    is_overrated = (is_entangled & (filters > problem.tuning.filter_loss**2 * own)).any()
+    is_overrated = (is_entangled & (filters > _FILTER_LOSS**2 * own)).any()
     has_ridge = problem.is_hidden.sum() > problem.system.mapped_columns or (
         is_overrated and problem.observations.inputs.columns
     )
-    if not has_ridge and (filters > problem.tuning.filter_loss * own).any():
+    if not has_ridge and (filters > _FILTER_LOSS * own).any():
         return posterior
     wanted = np.maximum(own, filters) if has_ridge else own
     wanted = wanted * _stretches(gaussian) * ~posterior.is_inseparable[: len(own)]
@@ -55,7 +59,7 @@ def _stretches(gaussian: GaussianFit) -> Array:
     ridges[objective.free] = covariance[:, places] / errors * np.resize([Z_95, -Z_95], len(places))
     reach, is_open = np.ones(len(places)), np.ones(len(places), dtype=bool)
     swarm.values[:] += ridges
-    for _ in range(tuning.profile_rounds):
+    for _ in range(_PROFILE_ROUNDS):
         probes = swarm.take(is_open)
         probes.values[:] = np.clip(probes.values, objective.low[:, None], objective.high[:, None])
         held = places[is_open], np.arange(is_open.sum())
@@ -65,9 +69,9 @@ def _stretches(gaussian: GaussianFit) -> Array:
         growth = np.where(is_stopped, 1, np.clip(Z_95 / (distance + 1e-9), 1 / 2, 2))
         swarm.values[:, is_open] = summit.best.values + growth * (probes.values - summit.best.values)
         reach[is_open] *= growth
-        is_open[is_open] = growth > 1 + tuning.profile_slack
+        is_open[is_open] = growth > 1 + _PROFILE_SLACK
         if not is_open.any():
             break
-    np.maximum.at(stretches, places, np.where(reach > 1 + tuning.profile_slack, reach, 1))
+    np.maximum.at(stretches, places, np.where(reach > 1 + _PROFILE_SLACK, reach, 1))
     logger.info("the profiles widen the error bars by %s", stretches.round(2))
     return stretches

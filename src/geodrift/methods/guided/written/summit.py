@@ -18,6 +18,9 @@ from geodrift.model.written.recorder import Value
 from geodrift.model.written.system import POWERS
 from geodrift.optimise.swarm import Objective, Swarm
 
+_NOISE_TERM_COST = 3.5  # Schwarz's price at a thousand rows: the common forms then come out pure
+_DEGREE_COST = 0.5  # of two forms that the data cannot tell apart, the lower degree stays
+
 Forms = tuple[tuple[int, ...], ...]  # for each variable, the powers of it that its σ² has
 
 
@@ -202,5 +205,5 @@ def forms_cost(forms: Forms, problem: Problem) -> float:
     if problem.named_power is not None:
         return 0.0
     terms = any(map(any, forms)) + sum(len(form) - 1 for form in forms)
-    cost = problem.tuning.noise_term_cost * terms + problem.tuning.degree_cost * sum(map(max, forms))
+    cost = _NOISE_TERM_COST * terms + _DEGREE_COST * sum(map(max, forms))
     return cost + float(np.log(problem.crowding)) * sum(map(any, forms))

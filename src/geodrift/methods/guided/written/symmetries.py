@@ -9,12 +9,13 @@ from geodrift.methods.guided.written.problem import Problem
 from geodrift.optimise.swarm import Objective, Swarm
 
 _MOST_TRIALS = 512
+_SIGN_COST = 1.5  # the log odds of that, on average
 
 
 def sign_costs(problem: Problem, swarm: Swarm) -> Array:
     """(S,) people write their signs out, so of two fits that are alike the one with positive values is meant."""
     is_negative = np.delete(swarm.values[problem.system.slots.own], list(problem.system.phases), axis=0) < 0
-    return np.asarray(problem.tuning.sign_cost * is_negative.sum(axis=0))
+    return np.asarray(_SIGN_COST * is_negative.sum(axis=0))
 
 
 def plainest(problem: Problem, objective: Objective, best: Swarm) -> Swarm:
