@@ -85,7 +85,10 @@ def _fitted(origin: Candidate, problem: Problem) -> Candidate | None:
     if problem.estimates_error and _is_sigma_at_fault(origin, refitted):
         logger.info("%s: a larger σ than the given one would gain more", origin.name)
         return None
-    return max(trial, choose_terms([refitted])[0], key=lambda own: own.log_probability)
+    chosen = choose_terms([refitted])[0]
+    if trial.problem.wild is not problem.wild or chosen.log_probability > trial.log_probability:
+        return chosen
+    return replace(trial, dense_score=chosen.dense_score)
 
 
 def _is_sigma_at_fault(exact: Candidate, with_error: Candidate) -> bool:

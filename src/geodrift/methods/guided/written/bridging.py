@@ -29,6 +29,7 @@ _EXTRAPOLATED_GAIN = 2.0  # by halving the bridges' step: up to this, the rest i
 _STRAIGHT_STEP = 0.05  # of a value: so short a step cannot leave a curved ridge
 _PATHS_PER_UNEVENNESS = 1e4  # Monte Carlo error is then under a tenth of a standard error
 _MOST_PATHS = 768  # weights that want more have so long a tail that more would hardly help
+_MOST_PATHS_APART = 96  # between exact readings, whose errors do not pass from one interval to the next
 _MOST_SLOPES = 2.5e8  # along all the paths of one sweep: about ten seconds
 
 
@@ -105,12 +106,12 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
 
 
 def polished(top: Top) -> Top:
-    """Between uncertain ends, uneven weights bias and scatter the top by a good part of a standard error.
+    """Between uncertain ends or under a varying noise, uneven weights move the top by much of a standard error.
 
     So one more step is taken with many paths, on a grid too fine to need extrapolating. Values rise with the number of
     paths, so this comes after all comparisons.
     """
-    if not top.bridged or top.bridged.likelihood.is_exact:
+    if not top.bridged or (top.bridged.likelihood.is_exact and top.posterior.profile is None):
         return top
     summit = top.gaussian.summit
     tuning = summit.problem.tuning
@@ -118,14 +119,18 @@ def polished(top: Top) -> Top:
     bridges = bridged.likelihood
     assert isinstance(bridges, BridgeLikelihood)
     slopes = 2 * sum(batch.spread.size for batch in bridges.batches)  # of one path, on the finer grid
-    paths = min(bridged.unevenness * _PATHS_PER_UNEVENNESS, _MOST_SLOPES / slopes, _MOST_PATHS)
+    most = _MOST_PATHS_APART if bridges.is_exact else _MOST_PATHS
+    paths = min(bridged.unevenness * _PATHS_PER_UNEVENNESS, _MOST_SLOPES / slopes, most)
     if paths < 2 * bridges.paths:
         return top
     finer = replace(bridges, step_times_rate=bridges.step_times_rate / 2).rerouted().primed()
     crowded = finer.with_paths(bridges.paths * int(paths / bridges.paths))
     point = _Point(*replace(bridged, likelihood=crowded).expanded(), top.iterations + 1)
     logger.info("%d paths move the values by %.2f nats", crowded.paths, point.left(summit))
-    if not (point.is_sound and point.left(summit) < tuning.close_call):
+    if not (
+        point.is_sound
+        and point.left(summit) < tuning.close_call + len(point.expansion.point) * tuning.grid_gain
+    ):
         return top
     root = _root(top.gaussian, bridged.fields.moving, point.expansion)
     posterior = replace(top.posterior, values=point.stepped(summit, 1), root=root)
