@@ -10,7 +10,8 @@ from scipy.stats import ncx2
 
 import geodrift
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
-from geodrift.methods.guided.free_form.noise_forms import Catalogue, Form
+from geodrift.methods.guided.free_form.catalogue import Catalogue
+from geodrift.methods.guided.free_form.noise_forms import Form
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.model.noise import Noise

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from geodrift.analysis.dynamics.base import Draw, Dynamics, Remedies, gaussian_moves, size_factor
-from geodrift.analysis.equations import Equations, noise_equations, read_equations
+from geodrift.analysis.equations import Equations
 from geodrift.analysis.joint import JointPosterior
+from geodrift.analysis.terms import noise_equations, read_equations
 from geodrift.analysis.views import Positions, View
 from geodrift.arrays import Array
 from geodrift.data.observations import Observations

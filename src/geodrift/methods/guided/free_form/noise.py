@@ -13,14 +13,8 @@ import numpy as np
 
 from geodrift.likelihood.moments import MomentLikelihood
 from geodrift.methods.guided.free_form.candidates import Candidate, near_the_top, rerouted, scores, tuned
-from geodrift.methods.guided.free_form.noise_forms import (
-    SMOOTH,
-    Catalogue,
-    Form,
-    Forms,
-    is_constant,
-    structure_of,
-)
+from geodrift.methods.guided.free_form.catalogue import SMOOTH, Catalogue
+from geodrift.methods.guided.free_form.noise_forms import Form, Forms, is_constant, structure_of
 from geodrift.methods.guided.free_form.noise_proposals import Option, Survey
 from geodrift.methods.guided.free_form.starts import find_starts
 from geodrift.model.noise import Noise

@@ -14,14 +14,8 @@ from scipy.linalg import block_diag, cho_solve, cholesky
 
 from geodrift.arrays import Array
 from geodrift.likelihood.series import SeriesLikelihood
-from geodrift.methods.guided.free_form.noise_forms import (
-    Catalogue,
-    Form,
-    Forms,
-    forms_of,
-    is_constant,
-    structure_of,
-)
+from geodrift.methods.guided.free_form.catalogue import Catalogue
+from geodrift.methods.guided.free_form.noise_forms import Form, Forms, forms_of, is_constant, structure_of
 from geodrift.model.drift.field import features_at
 from geodrift.optimise.estimate import Estimate
 from geodrift.optimise.evidence import solve_regularised
