@@ -1,12 +1,16 @@
 """The default finds the likeliest model, wherever its noise ends, and averages over those that are level."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.stats import ncx2
 
 import geodrift
 from geodrift.analysis.answers.draws import posterior_draws
 from geodrift.model.barrier import barrier
 from geodrift.model.varying_noise import VaryingNoise
+from geodrift.systems import SYSTEMS
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +32,35 @@ def test_shifting_and_negating_change_only_the_units(fit, logistic):
 @pytest.mark.parametrize("option", [{"noise": "sqrt"}, {"noise": "proportional"}, {"noise": "diagonal"}])
 def test_no_option_beats_the_default_by_a_close_call(fit, logistic, option):
     assert geodrift.fit(logistic, 0.5, threads=1, **option).log_evidence < fit.log_evidence + 5
+
+
+@pytest.fixture(scope="module")
+def near_a_wall():
+    """dx = (0.6 − x) dt + √(0.8 x) dW, drawn from its own transitions; and their log density."""
+    random, decay = np.random.default_rng(0), np.exp(-0.4)
+    scale = 0.8 * (1 - decay) / 4
+    x = [0.6]
+    for _ in range(600):
+        x.append(scale * random.noncentral_chisquare(3, x[-1] * decay / scale))
+    x = np.array(x)
+    return x, ncx2.logpdf(x[1:], 3, x[:-1] * decay / scale, scale=scale).sum()
+
+
+@pytest.mark.parametrize("error", [None, "estimate"])
+def test_near_a_wall_the_likelihood_is_the_exact_one_and_the_evidence_is_less(near_a_wall, error):
+    x, at_the_truth = near_a_wall
+    fit = geodrift.fit(x, 0.4, measurement_error=error, threads=1)
+    assert fit.log_likelihood() == pytest.approx(at_the_truth + 2, abs=7)
+    assert at_the_truth - 25 < fit.log_evidence < at_the_truth
+
+
+def test_a_noise_that_proves_constant_is_fitted_as_if_it_had_been_named():
+    """Taken as exact, these readings show a varying noise. Their error then explains that."""
+    states = replace(SYSTEMS["double-well"], initial=(1.0,)).simulate(0.7, 499.75, 20, 0.002)[::125]
+    x = states + 0.3 * states.std() * np.random.default_rng([20, 1]).normal(size=states.shape)
+    found, named = (geodrift.fit(x, 0.25, noise=noise, threads=1) for noise in ("auto", "diagonal"))
+    assert found.noise_profile is None
+    assert (np.abs(found.drift([-1.3, 1.3]) - named.drift([-1.3, 1.3])) < named.drift_std([-1.3, 1.3])).all()
 
 
 def test_level_models_enter_the_bands_the_draws_and_the_saved_fit(fit, logistic, tmp_path):
