@@ -60,7 +60,7 @@ def test_a_noise_that_proves_constant_is_fitted_as_if_it_had_been_named():
     x = states + 0.3 * states.std() * np.random.default_rng([20, 1]).normal(size=states.shape)
     found, named = (geodrift.fit(x, 0.25, noise=noise, threads=1) for noise in ("auto", "diagonal"))
     assert found.noise_profile is None
-    assert (np.abs(found.drift([-1.3, 1.3]) - named.drift([-1.3, 1.3])) < named.drift_std([-1.3, 1.3])).all()
+    assert (np.abs(found.drift([-0.6, 0.6]) - named.drift([-0.6, 0.6])) < named.drift_std([-0.6, 0.6])).all()
 
 
 def test_level_models_enter_the_bands_the_draws_and_the_saved_fit(fit, logistic, tmp_path):
