@@ -81,9 +81,9 @@ def noise_equations(
 
 
 def _shortened(terms: tuple[Term, ...], points: Array, variances: Array, root: Array) -> tuple[Term, ...]:
-    """The highest alone, or with one other, if that is within the error of the `variances` (n,) at all the `points`.
+    """The highest alone, or with one other, if that is within the error of the `variances` (n,) at the `points`.
 
-    So a noise whose zero may be the user's reads as s·x or s·x². `root` (n, R) is that of their covariance.
+    It must be positive wherever they are. So a noise whose zero may be the user's reads as s·x or s·x². `root` (n, R) is that of their covariance.
     """
     if any(term.wave for term in terms):
         return terms
@@ -95,7 +95,7 @@ def _shortened(terms: tuple[Term, ...], points: Array, variances: Array, root: A
         projection = np.linalg.pinv(monomials / sizes * weights[:, None]) * weights / sizes[:, None]
         coefficients = projection @ variances
         is_near = np.abs(monomials @ coefficients - variances) <= _SIGNIFICANT * np.linalg.norm(root, axis=1)
-        if np.mean(is_near) >= _NEARLY_ALL:
+        if np.mean(is_near) >= _NEARLY_ALL and (monomials @ coefficients)[variances > 0].min() > 0:
             found = zip(
                 some, coefficients.tolist(), np.linalg.norm(projection @ root, axis=1).tolist(), strict=True
             )

@@ -40,7 +40,9 @@ def bands_of(converged: Candidate) -> Bands:
     loose = replace(prior, group_std=_LOOSE_AMPLITUDE * prior.group_std)
     if candidate.problem.varying and len(prior.kept) == 1:
         # A bend in the drift and the shape of the noise stand in for each other, so the bands expect a bend.
-        loose = replace(loose, term_costs=np.minimum(prior.term_costs, -prior.tuning.monomial_cost / 2))
+        # One that was kept still pays its price, or they would not doubt it.
+        expected = np.minimum(prior.term_costs, -prior.tuning.monomial_cost / 2)
+        loose = replace(loose, term_costs=np.where(prior.kept[0], prior.term_costs, expected))
     weights = estimate.weights * prior.std / np.where(loose.std > 0, loose.std, 1.0)
     own = [error_root(estimate.profile, loose, weights), dropped_groups_root(estimate.profile, prior, sizes)]
     factor = np.sqrt(_overconfidence(estimate))
