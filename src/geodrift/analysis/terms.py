@@ -83,7 +83,8 @@ def noise_equations(
 def _shortened(terms: tuple[Term, ...], points: Array, variances: Array, root: Array) -> tuple[Term, ...]:
     """The highest alone, or with one other, if that is within the error of the `variances` (n,) at the `points`.
 
-    It must be positive wherever they are. So a noise whose zero may be the user's reads as s·x or s·x². `root` (n, R) is that of their covariance.
+    It must be positive wherever they are. So a noise whose zero may be the user's reads as s·x or s·x².
+    `root` (n, R) is that of their covariance.
     """
     if any(term.wave for term in terms):
         return terms
