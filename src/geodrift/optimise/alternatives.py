@@ -51,7 +51,8 @@ def group_gains(curvature: Array, slope: Array, tuning: Tuning) -> tuple[Array, 
     """At each amplitude up to 1; and the curvature's axes, with the means and variances of v along them."""
     variances = np.geomspace(tuning.faintest_remainder, 1, _AMPLITUDES)[:, None] ** 2
     rates, axes = np.linalg.eigh(curvature)
-    spreads, pulls = variances / (1 + variances * np.maximum(rates, 0)), slope @ axes
+    spreads = variances / (1 + variances * np.maximum(rates, 0))
+    pulls = slope @ axes
     return (spreads * pulls**2 + np.log(spreads / variances)).sum(axis=1) / 2, (
         axes,
         spreads * pulls,

@@ -32,11 +32,16 @@ def ascend(
     estimate: Estimate[AnyLikelihood], tolerance: float, most_steps: int, damping: float = 0.0
 ) -> Estimate[AnyLikelihood]:
     """Step until a full step would gain under `tolerance` nats, or the steps lead nowhere."""
-    prior, budget, tuning = estimate.prior, estimate.budget, estimate.prior.tuning
-    count, sampling_error = estimate.likelihood.count, estimate.likelihood.sampling_error
+    prior = estimate.prior
+    budget = estimate.budget
+    tuning = estimate.prior.tuning
+    count = estimate.likelihood.count
+    sampling_error = estimate.likelihood.sampling_error
     metric = cache(partial(_metric, estimate))  # most ascents need no damping
     slope, information = estimate.slope_and_curvature
-    rejections, milestone, gain = 0, np.inf, np.inf
+    rejections = 0
+    milestone = np.inf
+    gain = np.inf
     fallen = 0.0  # by how much the value is below its highest so far
     for taken in range(most_steps + 1):
         bonus = _restricted_likelihood_gradient(information, estimate.nuisance_prior.log_scales)
@@ -45,7 +50,8 @@ def ascend(
         if left < tolerance:
             return replace(estimate, converged=True, stalled=False)
         if left < milestone / 2:
-            rejections, milestone = 0, left
+            rejections = 0
+            milestone = left
         elif gain < _GREAT_GAIN * count:
             budget.left -= estimate.likelihood.cost
         if taken == most_steps or rejections == tuning.most_rejections or budget.is_spent:
@@ -68,10 +74,13 @@ def ascend(
         )
 
         if gain > 0:
-            estimate, slope, information = trial, trial_slope, trial_information
+            estimate = trial
+            slope = trial_slope
+            information = trial_information
             fallen = max(fallen - rise, 0.0)
         else:
-            estimate, rejections = replace(estimate, iterations=trial.iterations), rejections + 1
+            estimate = replace(estimate, iterations=trial.iterations)
+            rejections = rejections + 1
         if gain > tuning.good_step * expected:
             damping /= _DAMPING_FALL
         elif not gain > tuning.poor_step * expected:
@@ -143,7 +152,9 @@ def _metric(estimate: Estimate[AnyLikelihood]) -> Array:
 
 def _nuisance_under(posterior: Posterior, point: Array, estimate: Estimate[AnyLikelihood]) -> Array:
     """Where the expansion puts them, once the coefficients are at the `point`."""
-    expansion, nuisance, size = estimate.with_nuisance_prior, estimate.nuisance, len(point)
+    expansion = estimate.with_nuisance_prior
+    nuisance = estimate.nuisance
+    size = len(point)
     if not len(nuisance):
         return nuisance
     information = expansion.information[size:, size:]
@@ -154,7 +165,8 @@ def _nuisance_under(posterior: Posterior, point: Array, estimate: Estimate[AnyLi
 
 
 def _stepped(estimate: Estimate[AnyLikelihood], step: Array) -> Estimate[AnyLikelihood]:
-    weights, active = estimate.weights.copy(), estimate.prior.active
+    weights = estimate.weights.copy()
+    active = estimate.prior.active
     weights[active] += step[: len(active)]
     return estimate.moved(estimate.nuisance + step[len(active) :], weights=weights)
 

@@ -49,7 +49,8 @@ class Posterior:
     def gain_by_dropping(self, columns: Indices) -> float:
         """In log evidence: the posterior density of these active entries at zero, over their prior density."""
         root = self.root[np.searchsorted(self.prior.active, columns)]
-        mean, covariance = self.mean[columns], root @ root.T
+        mean = self.mean[columns]
+        covariance = root @ root.T
         return -float(np.linalg.slogdet(covariance)[1] + mean @ np.linalg.solve(covariance, mean)) / 2
 
 
@@ -105,7 +106,8 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
     alone = (active.sum(axis=1) == 1) & ~prior.kept.any(axis=1)
     least_group_std = prior.least_std * np.where(alone, 1.0, 1e-6)[:, None]  # zero would drop the group
     for _ in range(_AMPLITUDE_ROUNDS):
-        squares, determined = posterior.mean**2, posterior.determined
+        squares = posterior.mean**2
+        determined = posterior.determined
         ratios = np.sqrt([squares[part].sum() / max(determined[part].sum(), 1e-9) for part in parts])
         group_std = prior.group_std.copy()
         group_std[active] *= ratios[1:]
@@ -114,7 +116,8 @@ def tune_amplitudes(quadratic: Quadratic, prior: Prior) -> Posterior:
             term_std=max(float(prior.term_std * ratios[0]), prior.least_std),
             group_std=np.where(active, np.maximum(group_std, least_group_std), 0.0),
         )
-        before, posterior = posterior, projection.posterior(prior)
+        before = posterior
+        posterior = projection.posterior(prior)
         if abs(posterior.log_evidence - before.log_evidence) < _AMPLITUDE_TOLERANCE:
             break
     return posterior

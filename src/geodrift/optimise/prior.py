@@ -118,10 +118,8 @@ class Prior:
 
     @cached_property
     def _blocks(self) -> list[tuple[slice, Array]]:
-        active, ends = (
-            self.std[: len(self.offset)].reshape(self.shape) > 0,
-            np.cumsum(self.support.sum(axis=1)),
-        )
+        active = self.std[: len(self.offset)].reshape(self.shape) > 0
+        ends = np.cumsum(self.support.sum(axis=1))
         blocks = [
             (slice(end - own.sum(), end), self.directions[own][:, on])
             for end, own, on in zip(ends, self.support, active, strict=True)

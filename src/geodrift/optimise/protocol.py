@@ -38,14 +38,16 @@ class Quadratic:
     def plus(self, other: "Quadratic") -> "Quadratic":
         """`other` depends on the last parameters alone, and is expanded about the same point."""
         last = slice(len(self.point) - len(other.point), None)
-        gradient, information = self.gradient.copy(), self.information.copy()
+        gradient = self.gradient.copy()
+        information = self.information.copy()
         gradient[last] += other.gradient
         information[last, last] += other.information
         return Quadratic(self.value + other.value, self.point, gradient, information)
 
     def profiled(self, size: int) -> "Quadratic":
         """In the first `size` parameters, with the others at their best for each value of those."""
-        gradient, information = self.gradient, self.information
+        gradient = self.gradient
+        information = self.information
         others = information[size:, size:] + np.eye(len(gradient) - size)
         coupling = np.linalg.solve(others, information[size:, :size]).T
         jitter = 1e-12 * np.diag(np.diag(information)[:size])  # for the rounding error in the difference

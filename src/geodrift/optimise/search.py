@@ -42,10 +42,12 @@ def search_terms(
                 if present.prior.is_dense:
                     estimate.budget.left = unspent
                 break
-            estimate, present = trial, found
+            estimate = trial
+            present = found
     return estimate, present
 
 
 def _described(posterior: Posterior) -> str:
-    terms, groups = posterior.prior.kept.sum(), (posterior.prior.group_std > 0).sum()
+    terms = posterior.prior.kept.sum()
+    groups = (posterior.prior.group_std > 0).sum()
     return f"{terms} terms and {groups} groups, score {posterior.score:.1f}"

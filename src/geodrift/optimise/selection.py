@@ -41,7 +41,8 @@ def reselect_terms(quadratic: Quadratic, present: Posterior) -> Posterior:
 def error_root(quadratic: Quadratic, prior: Prior, weights: Array) -> Array:
     """(c, R) root of the mean square error of the coefficients at ξ = `weights`, whichever terms are right."""
     problem = _TermProblem.of(quadratic, prior)
-    visits, kept = 1 if prior.is_dense else _VISITS_TO_AVERAGE, prior.kept[prior.open_terms]
+    visits = 1 if prior.is_dense else _VISITS_TO_AVERAGE
+    kept = prior.kept[prior.open_terms]
     subsets = problem.regression.search(kept, visits)
     centre = weights[problem.terms] * kept
     variances, axes = np.linalg.eigh(second_moment(subsets, centre))
@@ -51,7 +52,8 @@ def error_root(quadratic: Quadratic, prior: Prior, weights: Array) -> Array:
     # The others' mean at that centre is their own weights, unless those were found under another prior.
     others = solve_triangular(problem.factor, problem.pull - problem.coupling @ centre)
     root = np.column_stack([root, np.append(0 * centre, others - weights[problem.others])])
-    full, columns = _with_every_term(prior), np.append(problem.terms, problem.others)
+    full = _with_every_term(prior)
+    columns = np.append(problem.terms, problem.others)
     design = full.along(np.eye(len(full.origin))) * full.std[full.active]
     return design @ root[np.argsort(columns)]
 
@@ -74,7 +76,8 @@ class _TermProblem:
         others = np.setdiff1d(prior.active, terms)
         gradient, information = prior.whitened(quadratic.gradient_at(prior.origin), quadratic.information)
         order = np.searchsorted(prior.active, np.append(terms, others))
-        gradient, precision = gradient[order], regularised(information[np.ix_(order, order)])
+        gradient = gradient[order]
+        precision = regularised(information[np.ix_(order, order)])
         count = len(terms)
         factor = cholesky(precision[count:, count:])
         coupling = solve_triangular(factor, precision[count:, :count], trans="T")

@@ -25,7 +25,9 @@ def shortlist(
 
     Output a has the gradient moments[a] / variances[a] in its coefficients, and the curvature gram / variances[a].
     """
-    terms, tuning, chosen = len(prior.term_scales), prior.tuning, held.copy()
+    terms = len(prior.term_scales)
+    tuning = prior.tuning
+    chosen = held.copy()
     design = prior.directions * prior.term_std * np.append(prior.term_scales, np.ones(len(prior.groups)))
     gram = design.T @ gram @ design
     for output in range(prior.given, len(held)):

@@ -34,8 +34,10 @@ class Regression:
     def drop_greedily(self) -> Mask:
         """Start from all terms. Dropping one is conditioning on ξ_j = 0, at the Savage-Dickey density ratio."""
         covariance = np.linalg.inv(self.precision)
-        mean, kept = covariance @ self.gradient, np.ones(len(self.costs), dtype=bool)
-        variance, factor = np.maximum(np.diag(covariance), 1e-300), np.empty(covariance.shape)
+        mean = covariance @ self.gradient
+        kept = np.ones(len(self.costs), dtype=bool)
+        variance = np.maximum(np.diag(covariance), 1e-300)
+        factor = np.empty(covariance.shape)
         for count in range(len(kept)):
             gains = np.where(kept, _gain_by_dropping(kept * mean, variance, self.costs), -np.inf)
             term = int(np.argmax(gains))
@@ -44,7 +46,8 @@ class Regression:
             kept[term] = False
             root = np.sqrt(variance[term])
             factor[count] = row = (covariance[term] - factor[:count, term] @ factor[:count]) / root
-            mean, variance = mean - row * mean[term] / root, np.maximum(variance - row**2, 1e-300)
+            mean = mean - row * mean[term] / root
+            variance = np.maximum(variance - row**2, 1e-300)
         return kept
 
     def search(self, start: Mask, visits: int) -> list[Subset]:

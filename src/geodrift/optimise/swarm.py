@@ -73,8 +73,11 @@ class Objective:
     @np.errstate(all="ignore")
     def expand(self, values: Array, units: Array, is_central: bool = False) -> Expansion:
         """A difference is taken towards the inside of the bounds."""
-        free, count = self.free, values.shape[1]
-        own, low, high = values[free], self.low[free, None], self.high[free, None]
+        free = self.free
+        count = values.shape[1]
+        own = values[free]
+        low = self.low[free, None]
+        high = self.high[free, None]
         nudge = (_CENTRAL_NUDGE if is_central else _NUDGE) * (np.abs(own) + units)
         ends = [np.where(own + nudge > high, own - nudge, own + nudge)]
         ends += [np.where((own - nudge < low) | (ends[0] < own), own, own - nudge)] * is_central
@@ -87,9 +90,12 @@ class Objective:
             change = x[..., 1 : 1 + len(free)] - (x[..., 1 + len(free) :] if is_central else x[..., :1])
             return change / (ends[0] - (ends[1] if is_central else own)).T
 
-        std, log_density = np.sqrt(variance[..., :1]), _log_densities(miss[..., 0], variance[..., 0])
+        std = np.sqrt(variance[..., :1])
+        log_density = _log_densities(miss[..., 0], variance[..., 0])
         inliers = np.nan_to_num(expit(log_density - self.log_outlier[:, None]))[..., None]
-        of_mean, of_spread, residual = slopes(miss) / std, slopes(variance) / std**2, miss[..., :1] / std
+        of_mean = slopes(miss) / std
+        of_spread = slopes(variance) / std**2
+        residual = miss[..., :1] / std
         gradients = inliers * (of_spread * (residual**2 - 1) / 2 - residual * of_mean)
         rows = np.concatenate([np.sqrt(inliers) * of_mean, np.sqrt(inliers / 2) * of_spread])
         gradients, rows = (np.nan_to_num(x, posinf=0, neginf=0).swapaxes(0, 1) for x in (gradients, rows))
@@ -105,11 +111,13 @@ class Objective:
 
     def climb(self, start: Swarm, tolerance: float, most_steps: int, held: Indices | None = None) -> Swarm:
         """Until a full step would gain under `tolerance` nats. Each set may keep one of its values `held` (S,)."""
-        swarm, count = start.take(slice(None)), len(start.scores)
+        swarm = start.take(slice(None))
+        count = len(start.scores)
         swarm.is_converged[:] = not len(self.free)
         if not len(self.free):
             return swarm._replace(scores=self.scores(swarm.values))
-        units, damping = swarm.sizes[self.free], np.ones(count)
+        units = swarm.sizes[self.free]
+        damping = np.ones(count)
         may_move = (
             np.ones((count, len(self.free)), dtype=bool) if held is None else self.free != held[:, None]
         )
@@ -125,7 +133,9 @@ class Objective:
         self, swarm: Swarm, which: Indices, may_move: Mask, units: Array, damping: Array, tolerance: float
     ) -> None:
         """In place. Within a standard error of zero a value moves in a straight line."""
-        free, low, high = self.free, self.low[self.free], self.high[self.free]
+        free = self.free
+        low = self.low[self.free]
+        high = self.high[self.free]
         swarm.scores[which], _, information, gradient = self.expand(swarm.values[:, which], units[:, which])
         own = swarm.values[np.ix_(free, which)].T
         unit = np.minimum(np.einsum("sff->sf", information) ** -0.5, swarm.sizes[np.ix_(free, which)].T)
@@ -134,7 +144,8 @@ class Objective:
         stretch = np.hypot(own, unit) * (may_move[which] & ~is_blocked)
         information = np.nan_to_num(information * stretch[:, None] * stretch[:, :, None], posinf=0, neginf=0)
         curvatures, axes = np.linalg.eigh(information)
-        curvatures, slopes = np.abs(curvatures), np.einsum("sfe,sf->se", axes, gradient * stretch)
+        curvatures = np.abs(curvatures)
+        slopes = np.einsum("sfe,sf->se", axes, gradient * stretch)
         swarm.is_converged[which] = (slopes**2 / (curvatures + 1)).sum(axis=1) / 2 < tolerance
 
         dampings = np.maximum(_DAMPINGS[:, None] * damping[which], _LEAST_DAMPING)

@@ -49,7 +49,8 @@ def _fitted(space: Space[AnyCandidate]) -> FittedModel:
             found = other.explored(other.starts())
             if not other.prefers(found[0].best, ranking[0].best):
                 break
-            space, ranking = other, found
+            space = other
+            ranking = found
         space.problem.announce(0.85, "converging")
         model = _model(space.problem, space.concluded(ranking))
         space.problem.announce(1.0, "done")

@@ -32,7 +32,8 @@ def fit_all_data(problem: Problem, candidates: list[Candidate]) -> list[Candidat
 
 
 def rows_to_fit(raced: Candidate) -> Indices:
-    problem, tuning = raced.problem, raced.problem.tuning
+    problem = raced.problem
+    tuning = raced.problem.tuning
     rows = np.flatnonzero(bridgeable(problem.intervals.duration, 1.0, raced.model.drift.restoring, tuning))
     return (
         problem.some_runs(rows, tuning.pilot_intervals, tuning.race_intervals) if problem.is_pilot else rows
@@ -40,7 +41,9 @@ def rows_to_fit(raced: Candidate) -> Indices:
 
 
 def on_all_data(raced: Candidate, step_times_rate: float, budget: Budget | None = None) -> Candidate:
-    problem, tuning, rows = raced.problem, raced.problem.tuning, rows_to_fit(raced)
+    problem = raced.problem
+    tuning = raced.problem.tuning
+    rows = rows_to_fit(raced)
     budget = budget or Budget(tuning.budget * len(rows))
     first, *narrower = _noises(raced)
     likelihood = _on_fine_grid(raced, rows, first, step_times_rate)
@@ -61,8 +64,10 @@ def on_all_data(raced: Candidate, step_times_rate: float, budget: Budget | None 
 
 def _on_fine_grid(raced: Candidate, rows: Indices, noise: Noise, step_times_rate: float) -> SeriesLikelihood:
     """The race's hidden paths serve if it saw every interval and none is now too long. Else all are found anew."""
-    problem, model = raced.problem, replace(raced.model, noise=noise)
-    paths, threads = problem.paths, problem.threads
+    problem = raced.problem
+    model = replace(raced.model, noise=noise)
+    paths = problem.paths
+    threads = problem.threads
     if min(len(raced.rows), len(rows)) < len(problem.intervals):
         return problem.likelihood_of(model, rows, paths, step_times_rate, threads).rerouted()
     present = raced.estimate.likelihood
@@ -72,12 +77,14 @@ def _on_fine_grid(raced: Candidate, rows: Indices, noise: Noise, step_times_rate
 
 def _noises(raced: Candidate) -> list[Noise]:
     """Narrowing the noise at once, far below the present misfit, would turn every observation into an outlier."""
-    present, given = raced.model.noise.root, raced.problem.given_noise
+    present = raced.model.noise.root
+    given = raced.problem.given_noise
     if isinstance(raced.model.noise, VaryingNoise):
         return [raced.model.noise]
     if given is None:
         return [raced.problem.varying or raced.problem.estimated_noise(present)]
-    excess, ratio = np.min(np.diag(present) / np.diag(given.root)), raced.problem.tuning.noise_ratio
+    excess = np.min(np.diag(present) / np.diag(given.root))
+    ratio = raced.problem.tuning.noise_ratio
     stages = max(int(np.log(excess) / np.log(ratio)), 0)
     return [Noise(given.root * ratio**stage, rate=given.rate) for stage in range(stages, -1, -1)]
 

@@ -34,7 +34,8 @@ class Bands(NamedTuple):
 def bands_of(converged: Candidate) -> Bands:
     points = converged.estimate.likelihood.path_points()
     candidate = _with_spare_remainders(converged, points)
-    estimate, prior = candidate.estimate, candidate.estimate.prior
+    estimate = candidate.estimate
+    prior = candidate.estimate.prior
     sizes = np.hypot(np.sqrt(np.mean(candidate.model.drift(points) ** 2, axis=0)), prior.least_std)
     # The evidence sets an amplitude by what the data see well. A true drift is often far larger in what they do not.
     loose = replace(prior, group_std=_LOOSE_AMPLITUDE * prior.group_std)
@@ -70,11 +71,13 @@ def _overconfidence(estimate: Climb) -> float:
     They scatter less where a transition has two peaks, which the curvature counts twice. They scatter more where the
     model is wrong, and the sandwich formula then widens the errors by as much.
     """
-    scores, prior = estimate.likelihood.scores(), estimate.prior
+    scores = estimate.likelihood.scores()
+    prior = estimate.prior
     if scores is None:
         return 1.0
     root = covariance_root(estimate.slope_and_curvature[1])[:, : len(prior.active)]  # given the noise
-    gradient, curvature = estimate.log_likelihood.gradient, estimate.log_likelihood.information
+    gradient = estimate.log_likelihood.gradient
+    curvature = estimate.log_likelihood.information
     said, seen = (
         np.vdot(root, prior.whitened(gradient, part)[1] @ root) for part in (curvature, scores.T @ scores)
     )
@@ -83,11 +86,9 @@ def _overconfidence(estimate: Climb) -> float:
 
 def _with_spare_remainders(best: Candidate, points: Array) -> Candidate:
     """A remainder that is too smooth leaves the bands too narrow, and one that is too rough does not."""
-    estimate, tuning, (basis, coefficients, restoring, _) = (
-        best.estimate,
-        best.problem.tuning,
-        best.model.drift,
-    )
+    estimate = best.estimate
+    tuning = best.problem.tuning
+    basis, coefficients, restoring, _ = best.model.drift
     rougher = len(basis.centres) and lengthscale_of(basis) / _SPARE_ROUGHNESS
     spare = with_radial_functions(basis, points, rougher or tuning.usual_lengthscale)
     basis = basis._replace(

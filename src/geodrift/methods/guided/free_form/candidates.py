@@ -200,7 +200,8 @@ class Candidate:
     @property
     def log_prior(self) -> float:
         """Of its winding."""
-        given, tuning = self.problem.given_period, self.problem.tuning
+        given = self.problem.given_period
+        tuning = self.problem.tuning
         if given and self.period:
             return -0.5 * float(np.log(self.period / given) / _PERIOD_LOG_STD) ** 2
         return -tuning.nats_per_speed * float(np.linalg.norm(self.velocities, axis=1).mean())
@@ -210,7 +211,8 @@ class Candidate:
         return self.evidence + self.log_prior
 
     def __str__(self) -> str:
-        prior, failed = self.posterior.prior, len(self.estimate.likelihood.failed)
+        prior = self.posterior.prior
+        failed = len(self.estimate.likelihood.failed)
         sigma = np.linalg.norm(self.model.noise.root * self.problem.scaling.noise_scale, axis=1)
         errors = np.diag(self.model.observation.root) * self.problem.scaling.scale
         error = f"error {' '.join(f'{value:.3g}' for value in errors)}, " if errors.any() else ""
@@ -240,7 +242,8 @@ def rough_tolerance(posterior: Posterior, least: float) -> float:
 
 def near_the_top(estimate: Climb, most_steps: int) -> Climb:
     """With the best amplitudes, and near enough for the quadratic to propose terms."""
-    posterior, tuning = tuned(estimate), estimate.prior.tuning
+    posterior = tuned(estimate)
+    tuning = estimate.prior.tuning
     least = max(tuning.dense_tolerance, _DENSE_TOLERANCE_EACH * estimate.likelihood.count)
     return ascend_under(posterior, estimate, rough_tolerance(posterior, least), most_steps)
 

@@ -236,7 +236,9 @@ class Catalogue:
 
         monomials = features_at(self.monomials, points)
         slopes = monomials / np.hypot(profile.polynomial(points), profile.floor).T[:, :, None]
-        blocks, weights, precision = [], [], []
+        blocks = []
+        weights = []
+        precision = []
         for axis, form in enumerate(forms):
             shape = self._shape_directions(form, slopes[axis], profile.coefficients[axis])
             process = self.spans(form)[1]

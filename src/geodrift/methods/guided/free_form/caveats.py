@@ -21,7 +21,8 @@ def caveats(
     best = ranking[0]
     problem = best.problem
     data = problem.observations
-    estimate, failed = best.estimate, best.rows[best.estimate.likelihood.failed]
+    estimate = best.estimate
+    failed = best.rows[best.estimate.likelihood.failed]
     warnings = []
     if not estimate.converged:
         warnings.append(
@@ -79,7 +80,8 @@ def _is_noise_in_doubt(best: Candidate, alternatives: dict[Candidate, float]) ->
 
 def _noise_may_be_drift(candidate: Candidate) -> bool:
     """A force that acts within an interval, in a narrow region, passes for a noise that soars or fades there."""
-    noise, problem = candidate.model.noise, candidate.problem
+    noise = candidate.model.noise
+    problem = candidate.problem
     if not isinstance(noise, VaryingNoise) or problem.is_noise_named:
         return False
     exponents = noise.profile.remainder(problem.observed)

@@ -15,7 +15,8 @@ _UNEVEN_WEIGHTS = 0.1  # a larger variance doubles them: Monte Carlo error then 
 
 
 def converged(candidate: Candidate) -> Candidate:
-    estimate, tuning = candidate.estimate, candidate.problem.tuning
+    estimate = candidate.estimate
+    tuning = candidate.problem.tuning
     if not candidate.is_hopeless:
         is_uneven = estimate.likelihood.unevenness() > _UNEVEN_WEIGHTS
         is_uneven |= bool(candidate.problem.varying)
@@ -34,7 +35,8 @@ def converged(candidate: Candidate) -> Candidate:
 
 def _at_the_top(estimate: Climb, tolerance: float) -> Climb:
     """Under strong noise the grid's error biases the gradient, which can then lead on past the top."""
-    tuning, likelihood = estimate.prior.tuning, estimate.likelihood
+    tuning = estimate.prior.tuning
+    likelihood = estimate.likelihood
     start = relinearise(estimate.profile, estimate.prior)
     top = ascend_under(start, estimate, tolerance, tuning.most_steps)
     if top.converged or top.budget.is_spent or likelihood.step_times_rate <= tuning.finer_step:

@@ -25,7 +25,9 @@ _LEAP = 3.0  # times the step that a tenth exceed: five standard deviations of a
 
 def chosen_without_leaps(dense: Candidate, choose: Callable[[Candidate], Candidate]) -> list[Candidate]:
     """The terms that `choose` then takes, fitted to all intervals again. None if there are no leaps."""
-    problem, tuning, likelihood = dense.problem, dense.problem.tuning, dense.estimate.likelihood
+    problem = dense.problem
+    tuning = dense.problem.tuning
+    likelihood = dense.estimate.likelihood
     # A long series has had its pilot, and a varying noise makes leaps of its own.
     if problem.is_long or problem.varying or dense.estimate.budget.is_spent:
         return []
@@ -48,6 +50,7 @@ def chosen_without_leaps(dense: Candidate, choose: Callable[[Candidate], Candida
 
 
 def _is_leap(candidate: Candidate) -> Mask:
-    intervals, tuning = filled(candidate.estimate.likelihood.intervals), candidate.problem.tuning
+    intervals = filled(candidate.estimate.likelihood.intervals)
+    tuning = candidate.problem.tuning
     lengths = np.linalg.norm(intervals.end - intervals.start, axis=1)
     return np.asarray(lengths > _LEAP * np.quantile(lengths, 1 - tuning.most_wild))

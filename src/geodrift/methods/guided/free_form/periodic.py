@@ -43,14 +43,14 @@ def with_angles(problem: Problem, angles: Angles) -> Problem:
 
 def _candidates(candidate: Candidate) -> list[tuple[int, float]]:
     """Variables and their turns. Within one turn a polynomial that needs no remainder leaves little to gain."""
-    problem, tuning, data = candidate.problem, candidate.problem.tuning, candidate.problem.observations
+    problem = candidate.problem
+    tuning = candidate.problem.tuning
+    data = candidate.problem.observations
     if not (problem.settings.finds_angles and problem.settings.polynomial) or candidate.is_noise_free:
         return []
     least = _LEAST_TURNS if candidate.posterior.prior.group_std.any() else 1.0
-    spans, steps = (
-        np.nanmax(data.x, axis=0) - np.nanmin(data.x, axis=0),
-        problem.driftless_noise * data.spread,
-    )
+    spans = np.nanmax(data.x, axis=0) - np.nanmin(data.x, axis=0)
+    steps = problem.driftless_noise * data.spread
     return [
         (axis, turn)
         for axis in np.setdiff1d(range(data.dimension), [*data.angles, *data.logs, *data.hidden]).tolist()
@@ -60,15 +60,19 @@ def _candidates(candidate: Candidate) -> list[tuple[int, float]]:
 
 
 def _foretold_gain(candidate: Candidate, angles: Angles) -> float:
-    problem, tuning, scaling = candidate.problem, candidate.problem.tuning, candidate.problem.scaling
-    points, axes = candidate.estimate.likelihood.path_points(), list(angles)
+    problem = candidate.problem
+    tuning = candidate.problem.tuning
+    scaling = candidate.problem.scaling
+    points = candidate.estimate.likelihood.path_points()
+    axes = list(angles)
     radii, origin = np.zeros((2, points.shape[1]))
     radii[: len(scaling.radii)] = scaling.radii
     radii[axes] = [angles[axis].radian / scaling.scale[axis] for axis in axes]
     origin[axes] = scaling.zero[axes]
     inputs = len(problem.intervals.inputs.signals)
     basis = make_basis(points[:1], problem.observed, tuning.first_lengthscale, True, tuning, radii, inputs)
-    basis, drift = basis._replace(origin=origin), candidate.model.drift(points)
+    basis = basis._replace(origin=origin)
+    drift = candidate.model.drift(points)
     prior = problem.dense_prior(
         basis, float(np.sqrt(np.mean(drift**2))), 0.0, candidate.posterior.prior.least_std
     )

@@ -80,7 +80,8 @@ class Problem(Task):
     @property
     def is_wide(self) -> bool:
         """The equations have too many possible terms to weigh them all at once; see `support`."""
-        dimension, inputs = self.intervals.dimension, len(self.intervals.inputs.signals)
+        dimension = self.intervals.dimension
+        inputs = len(self.intervals.inputs.signals)
         return (dimension - self.positions) * (dimension + inputs) > _MOST_COUPLINGS
 
     @property
@@ -176,9 +177,11 @@ class Problem(Task):
     @cached_property
     def starts_at_zero(self) -> Mask:
         """(d,) positive but for its noise, and at times near zero. A temperature in kelvins is not."""
-        x, tuning = self.observations.x, self.tuning
+        x = self.observations.x
+        tuning = self.tuning
         is_positive = np.nansum(np.minimum(x, 0) ** 2, axis=0) < _STRAY_SHARE * np.nansum(x**2, axis=0)
-        low, high = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
+        low = np.nanmin(x, axis=0)
+        high = np.nanmax(x, axis=0)
         is_plain = ~np.isin(range(x.shape[1]), [*self.observations.angles, *self.observations.logs])
         return is_positive & (low < tuning.box_margin * (high - low)) & is_plain
 
@@ -188,7 +191,8 @@ class Problem(Task):
 
     def observation(self, estimated: Array) -> ObservationLaw:
         """`estimated` is for the `unknown_errors`, and counts only if the problem estimates them."""
-        axes, errors = self.unknown_errors, self._given_error
+        axes = self.unknown_errors
+        errors = self._given_error
         if not self.estimates_error:
             return ObservationLaw(np.diag(errors))
         errors[axes] = estimated
@@ -200,10 +204,8 @@ class Problem(Task):
 
     @cached_property
     def race_rows(self) -> Indices:
-        tuning, is_exact = (
-            self.tuning,
-            not (self.has_error or self.positions) and self.intervals.complete.all(),
-        )
+        tuning = self.tuning
+        is_exact = not (self.has_error or self.positions) and self.intervals.complete.all()
         rows = np.flatnonzero(self.is_usual & ~self.is_repeat if is_exact else self.is_usual)
         length = _RACE_RUN if is_exact else tuning.linked_race_run
         return self.some_runs(rows, tuning.race_intervals, length)
@@ -211,7 +213,8 @@ class Problem(Task):
     @cached_property
     def start_intervals(self) -> Intervals:
         """Complete ones, for the first guesses: those of the race, unless more would have to be made up."""
-        intervals, tuning = self.intervals, self.tuning
+        intervals = self.intervals
+        tuning = self.tuning
         if not intervals.complete[self.race_rows].all():
             usable = intervals.complete & ~self.is_repeat & self.is_usual
             if usable.sum() >= _START_INTERVALS:
@@ -237,7 +240,8 @@ class Problem(Task):
 
     def basis_for(self, points: Array, lengthscale: float) -> Basis:
         """For paths through `points` (n, d + k)."""
-        polynomial, inputs = self.settings.polynomial, len(self.intervals.inputs.signals)
+        polynomial = self.settings.polynomial
+        inputs = len(self.intervals.inputs.signals)
         return make_basis(
             points, self._with_all_levels, lengthscale, polynomial, self.tuning, self.scaling.radii, inputs
         )
@@ -245,7 +249,8 @@ class Problem(Task):
     def dense_prior(
         self, basis: Basis, term_std: float, remainder_std: Array | float, least_std: float
     ) -> DriftPrior:
-        inputs, count = len(self.intervals.inputs.signals), self.positions
+        inputs = len(self.intervals.inputs.signals)
+        count = self.positions
         prior = DriftPrior.dense(basis, term_std, remainder_std, least_std, self.tuning, inputs)
         prior = replace(prior, term_scales=prior.term_scales / self._growth_in_pulses(basis))
         if not count:
@@ -258,7 +263,8 @@ class Problem(Task):
 
         With so wide a prior, a product with the state would explode within the pulse, or stand in for the input.
         """
-        heights, first = self._pulse_heights, self.intervals.dimension
+        heights = self._pulse_heights
+        first = self.intervals.dimension
         powers = basis.powers[:, first : first + len(heights)]
         is_alone = powers == basis.powers.sum(axis=1, keepdims=True)
         return np.asarray(np.prod(heights ** np.maximum(powers - is_alone, 0), axis=1))
@@ -294,7 +300,8 @@ class Problem(Task):
         """Where it is zero, the least that the bridges can work with."""
         if self.noise_covariance is None:
             return None
-        scale, noisy = self.scaling.noise_scale, slice(self.positions, None)
+        scale = self.scaling.noise_scale
+        noisy = slice(self.positions, None)
         covariance = (self.noise_covariance / scale / scale.T)[noisy, noisy]
         return self._of_state(never_zero(covariance, self.driftless_noise[noisy], self.tuning))
 
@@ -305,7 +312,8 @@ class Problem(Task):
     def likelihood_of(
         self, model: Model[Field], rows: Indices, paths: int, step_times_rate: float, threads: int
     ) -> SeriesLikelihood:
-        intervals, dimension = self.intervals[rows], self.intervals.dimension
+        intervals = self.intervals[rows]
+        dimension = self.intervals.dimension
         if not intervals.inputs:
             # Rows were chosen under a slower drift. This one has forgotten the start long before such a gap ends.
             gap = (1 + self.tuning.grid_slack) * longest_gap(1.0, model.drift.restoring, self.tuning)
@@ -319,7 +327,8 @@ class Problem(Task):
         return likelihood(model, intervals, paths, step_times_rate, self.seed, threads, self.tuning)
 
     def noise_prior(self, form: Noise, least_share: float, intervals: int) -> NoisePrior:
-        least, errors = least_share * self.driftless_noise, len(self.unknown_errors) * self.estimates_error
+        least = least_share * self.driftless_noise
+        errors = len(self.unknown_errors) * self.estimates_error
         return NoisePrior(form, least, intervals, _NOISE_SPLIT, errors, self._exact_states)
 
     @property

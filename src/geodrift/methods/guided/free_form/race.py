@@ -33,7 +33,8 @@ def race(problem: Problem, candidates: list[Candidate]) -> list[Candidate]:
     margins = np.geomspace(tuning.first_margin, _LAST_MARGIN, _RACE_LAPS)
     for lap, margin in enumerate(margins):
         advance = partial(_advanced, steps=_RACE_STEPS + lap)
-        before, candidates = candidates, list(ordered_map(advance, candidates, problem.threads))
+        before = candidates
+        candidates = list(ordered_map(advance, candidates, problem.threads))
         if lap:
             candidates = _gaining_enough(candidates, before)
         else:

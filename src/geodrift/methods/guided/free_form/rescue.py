@@ -19,7 +19,8 @@ def rescued(candidate: Candidate, least_score: float) -> Candidate:
 
     A start that would miss the `least_score` even without its failures gets no more steps than the others.
     """
-    estimate, tuning = candidate.estimate, candidate.problem.tuning
+    estimate = candidate.estimate
+    tuning = candidate.problem.tuning
     failed = len(estimate.likelihood.failed)
     is_in_reach = candidate.score + failed * tuning.hopeless > least_score
     if not (is_in_reach and 0 < failed <= tuning.most_wild * estimate.likelihood.count):

@@ -171,8 +171,11 @@ def _error_estimate(best: Candidate, level: Level[Candidate]) -> ErrorEstimate |
 
 def _joint(bands: Bands, noise: Noise, drift: LaplaceDrift) -> JointPosterior:
     """Given the coefficients, whose root (c, R) allows for a wrong choice of terms, the rest is Gaussian."""
-    candidate, drift_root = bands.candidate, bands.root
-    model, scaling, size = candidate.model, candidate.problem.scaling, len(drift_root)
+    candidate = bands.candidate
+    drift_root = bands.root
+    model = candidate.model
+    scaling = candidate.problem.scaling
+    size = len(drift_root)
     # The barrier under σ is no belief: its curvature would make a σ that rests on it look well known.
     prior = replace(candidate.estimate.nuisance_prior, intervals=0)  # type: ignore[type-var]
     information = replace(candidate.estimate, nuisance_prior=prior).with_nuisance_prior.information
@@ -199,10 +202,8 @@ def _joint(bands: Bands, noise: Noise, drift: LaplaceDrift) -> JointPosterior:
         "measurement_error": (np.c_[axes, 0 * axes], log_errors, of_errors),
     }
     if isinstance(noise, VaryingNoise):
-        values, moves = (
-            noise.profile.coefficients,
-            np.vstack(noise.directions @ of_noise[len(sigma) - noise.positions :]),
-        )
+        values = noise.profile.coefficients
+        moves = np.vstack(noise.directions @ of_noise[len(sigma) - noise.positions :])
         parts["noise_profile"] = (list(np.ndindex(values.shape)), values.ravel(), moves)
     return JointPosterior(
         tuple(name for name, (index, *_) in parts.items() for _ in index),

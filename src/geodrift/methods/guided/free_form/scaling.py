@@ -33,7 +33,8 @@ class Scaling:
 
     @classmethod
     def of(cls, observations: Observations) -> Self:
-        origin, scale = np.nanmean(observations.x, axis=0), observations.spread
+        origin = np.nanmean(observations.x, axis=0)
+        scale = observations.spread
         inputs, origin[list(observations.hidden)] = observations.inputs, 0.0
         periods = np.array([signal.period for signal in inputs.signals])
         radii = np.append(np.zeros(len(scale)), periods > 0)
@@ -71,10 +72,8 @@ class Scaling:
         basis = self._restored(basis)
         speed = self.scale / self.time
         field = Field(basis, np.ascontiguousarray(coefficients * speed[:, None]), restoring / self.time)
-        root, remainder_std = (
-            drift.covariance_root * speed[:, None, None],
-            drift.remainder_std * speed[:, None],
-        )
+        root = drift.covariance_root * speed[:, None, None]
+        remainder_std = drift.remainder_std * speed[:, None]
         return LaplaceDrift(field, root, remainder_std)
 
     def restore_profile(self, profile: Profile) -> Profile:

@@ -49,7 +49,8 @@ def find_starts(problem: Problem) -> list[Candidate]:
     guess = _guess_angular_paths if problem.observations.angles else _guess_paths
     if problem.positions:  # with their velocities, they show the way
         guess = _straight_paths
-    starts, error = guess(problem, problem.start_intervals), np.zeros(problem.intervals.dimension)
+    starts = guess(problem, problem.start_intervals)
+    error = np.zeros(problem.intervals.dimension)
     if problem.has_error:
         smooth, error, _ = find_trend(problem.intervals[problem.race_rows])
         if error.min() < _MOST_SMOOTHED:
@@ -74,7 +75,8 @@ def _straight_paths(problem: Problem, intervals: Intervals) -> list[_Start]:
 
 def _guess_angular_paths(problem: Problem, intervals: Intervals) -> list[_Start]:
     """An angle that goes round shows its winding itself. One that keeps to an arc is like any other variable."""
-    data, scaling = problem.observations, problem.scaling
+    data = problem.observations
+    scaling = problem.scaling
     if np.isclose(scaling.radii[: data.dimension], 1).any():
         return _straight_paths(problem, intervals)
     shift = np.zeros(intervals.start.shape)
@@ -89,8 +91,10 @@ def _guess_angular_paths(problem: Problem, intervals: Intervals) -> list[_Start]
 
 def _guess_paths(problem: Problem, intervals: Intervals) -> list[_Start]:
     """The geodesics (or straight lines) first, then every winding that differs from them."""
-    tuning, period = problem.tuning, problem.given_period
-    kind, curves = "straight lines", np.linspace(intervals.start, intervals.end, tuning.start_nodes, axis=1)
+    tuning = problem.tuning
+    period = problem.given_period
+    kind = "straight lines"
+    curves = np.linspace(intervals.start, intervals.end, tuning.start_nodes, axis=1)
     if problem.settings.start == "geodesic" and intervals.dimension > 1:
         metric = GeodesicSettings(
             bandwidth=_METRIC_BANDWIDTH * np.sqrt(intervals.dimension),
@@ -98,7 +102,8 @@ def _guess_paths(problem: Problem, intervals: Intervals) -> list[_Start]:
             iterations=_GEODESIC_ITERATIONS,
             graph_nodes=_GRAPH_NODES,
         )
-        kind, curves = "geodesics", geodesics(intervals.start, intervals, metric)
+        kind = "geodesics"
+        curves = geodesics(intervals.start, intervals, metric)
     windings = find_windings(intervals, period, tuning) if problem.settings.windings or period else []
     starts = [
         _Start("a winding", winding.curves, 1 / max(abs(winding.frequency), 1e-9), intervals)
@@ -118,8 +123,12 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
 
     `error` (d,) is the readings' scatter about their trend.
     """
-    intervals, tuning, polynomial = start.intervals, problem.tuning, problem.settings.polynomial
-    curves, dimension, segments = start.curves, intervals.dimension, tuning.start_nodes - 1
+    intervals = start.intervals
+    tuning = problem.tuning
+    polynomial = problem.settings.polynomial
+    curves = start.curves
+    dimension = intervals.dimension
+    segments = tuning.start_nodes - 1
     drive = intervals.inputs.over(intervals.duration, segments).transpose(2, 0, 1)
     points = np.vstack(np.concatenate([(curves[:, 1:] + curves[:, :-1]) / 2, drive], axis=2))
     steps = np.repeat(intervals.duration / segments, segments)
@@ -130,7 +139,8 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
     prior = problem.dense_prior(basis, speed, speed * remainder, 0.0)
 
     variance = problem.driftless_noise**2
-    doubt, velocities = _FIRST_NOISE * variance.mean(), moves / steps[:, None]
+    doubt = _FIRST_NOISE * variance.mean()
+    velocities = moves / steps[:, None]
     if problem.is_wide:
         seen = Sightings(points, velocities, steps, np.full(dimension, doubt))
         prior = shortlisted(prior, basis, [seen])

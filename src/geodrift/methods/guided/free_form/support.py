@@ -28,13 +28,12 @@ def shortlisted(
 
     Beside what is `held` (d, P) from a fit, the list is generous: it has every linear term, and some weak candidates.
     """
-    gram, moments, variances = (
-        np.zeros((basis.size, basis.size)),
-        np.zeros(prior.shape),
-        np.ones(len(prior.kept)),
-    )
+    gram = np.zeros((basis.size, basis.size))
+    moments = np.zeros(prior.shape)
+    variances = np.ones(len(prior.kept))
     for sightings in seen:
-        roots, variances = np.sqrt(sightings.durations), sightings.variances
+        roots = np.sqrt(sightings.durations)
+        variances = sightings.variances
         values = features_at(basis, sightings.points) * roots[:, None]
         gram += values.T @ values
         moments += sightings.drifts.T * roots @ values
@@ -46,7 +45,9 @@ def shortlisted(
 
 
 def on_hidden_paths(candidate: Candidate) -> Iterable[Sightings]:
-    found, problem, tuning = candidate.estimate.likelihood, candidate.problem, candidate.problem.tuning
+    found = candidate.estimate.likelihood
+    problem = candidate.problem
+    tuning = candidate.problem.tuning
     if problem.on_moments:  # they have no paths
         options = tuning.race_paths, tuning.step, found.seed, found.threads, tuning
         found = problem.likelihood(found.model, found.intervals, *options).rerouted()
@@ -62,7 +63,8 @@ def in_other_basis(terms: Mask, groups: Mask, candidate: Candidate, basis: Basis
 
 def narrowed(candidate: Candidate) -> Candidate:
     """With no parameters but those that its terms and groups need."""
-    estimate, prior = candidate.estimate, cast(DriftPrior, candidate.estimate.prior)
+    estimate = candidate.estimate
+    prior = cast(DriftPrior, candidate.estimate.prior)
     support = prior.closure(np.hstack([prior.kept, prior.group_std[:, prior.groups] > 0]))
     model = replace(candidate.model, drift=candidate.model.drift._replace(support=support))
     estimate = replace(

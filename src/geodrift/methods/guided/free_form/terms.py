@@ -34,7 +34,8 @@ def term_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
 
 
 def choose_terms(candidates: list[Candidate]) -> list[Candidate]:
-    tuning, firsts = candidates[0].problem.tuning, [_first_choice(candidate) for candidate in candidates]
+    tuning = candidates[0].problem.tuning
+    firsts = [_first_choice(candidate) for candidate in candidates]
     least = max(sparse.score for _, sparse in firsts) - tuning.hopeless
     chosen = [
         _on_finer_grid_if_stuck(_best_choice(*pair)) if pair[1].score > least else pair[1] for pair in firsts
@@ -71,7 +72,8 @@ def _grown(dense: Candidate, sparse: Candidate, before: Candidate) -> tuple[Cand
         gain = trial.posterior.score - sparse.posterior.score
         logger.info("%s: a new shortlist gains %.1f nats", dense.name, gain)
         if gain > 0:
-            dense, sparse = reopened, trial
+            dense = reopened
+            sparse = trial
     return dense, sparse
 
 
@@ -90,7 +92,8 @@ def _on_finer_grid_if_stuck(candidate: Candidate) -> Candidate:
 
 
 def _searched(dense: Candidate) -> Candidate:
-    problem, estimate = dense.problem, dense.estimate
+    problem = dense.problem
+    estimate = dense.estimate
     choices = [select_terms(estimate.profile, prior) for prior in dense.priors]
     least = max(choice.score for choice in choices) - problem.tuning.close_call * (not problem.is_long)
     found = [search_terms(estimate, choice) for choice in choices if choice.score >= least]
@@ -126,11 +129,9 @@ def _with_best_lengthscale(dense: Candidate) -> Candidate:
 
 
 def _with_lengthscale(dense: Candidate, lengthscale: float, points: Array) -> Candidate:
-    tuning, old, basis = (
-        dense.problem.tuning,
-        dense.posterior.prior,
-        dense.problem.basis_for(points, lengthscale),
-    )
+    tuning = dense.problem.tuning
+    old = dense.posterior.prior
+    basis = dense.problem.basis_for(points, lengthscale)
     group_std = old.group_std @ same_processes(dense.model.drift.basis, basis)
     prior = dense.problem.dense_prior(basis, old.term_std, group_std, old.least_std)
     if dense.problem.is_wide:
@@ -142,7 +143,9 @@ def _with_lengthscale(dense: Candidate, lengthscale: float, points: Array) -> Ca
 
 def _with_every_term(sparse: Candidate) -> Candidate:
     """Those that were dropped get another chance. The drift is near the top already, so one expansion will do."""
-    problem, old, points = sparse.problem, sparse.posterior.prior, sparse.estimate.likelihood.path_points()
+    problem = sparse.problem
+    old = sparse.posterior.prior
+    points = sparse.estimate.likelihood.path_points()
     basis = problem.basis_for(points, sparse.lengthscale)
     prior = problem.dense_prior(
         basis, old.term_std, problem.tuning.first_remainder * old.term_std, old.least_std
@@ -158,7 +161,8 @@ def _with_every_term(sparse: Candidate) -> Candidate:
 
 def carried_over(candidate: Candidate, basis: Basis, prior: Prior, points: Array) -> dict[str, Any]:
     """For `Estimate.moved`: the same drift in another basis, by regression at `points` (n, d + k)."""
-    likelihood, drift = candidate.estimate.likelihood, candidate.model.drift
+    likelihood = candidate.estimate.likelihood
+    drift = candidate.model.drift
     precision = (
         likelihood.intervals.total_time / len(points) / prior.least_std
     )  # as if the paths had been seen

@@ -63,8 +63,10 @@ def _ends_of_failed_steps(candidate: Candidate) -> Mask:
 
 def _wild_cells(candidate: Candidate) -> Mask:
     """(n, d) of the rows at both ends of a failed step, the cells that lie far from the path between the others."""
-    problem, tuning = candidate.problem, candidate.problem.tuning
-    data, scaling = problem.observations, problem.scaling
+    problem = candidate.problem
+    tuning = candidate.problem.tuning
+    data = problem.observations
+    scaling = problem.scaling
     suspect = _ends_of_failed_steps(candidate)
     candidate = _near_failures(candidate)
     starts = data.interval_rows[candidate.rows]
@@ -73,7 +75,8 @@ def _wild_cells(candidate: Candidate) -> Mask:
     stretch = np.cumsum(~suspect)  # the same for a row that is kept and the suspects after it
     suspect &= ~np.isin(stretch, stretch[starts[trial.failed]])
 
-    filtered, rows = trial.filtered(), np.union1d(starts, starts + 1)
+    filtered = trial.filtered()
+    rows = np.union1d(starts, starts + 1)
     states = filtered.smoothed()
     variance = np.diagonal(states.covariance) + np.diag(trial.model.observation.covariance)
     if data.errors is not None:

@@ -66,7 +66,8 @@ class Balance:
 
         Each argument, and each row of a result, is (S,).
         """
-        rows, weights = np.array(self._rows), np.array(self._weights)[:, None]
+        rows = np.array(self._rows)
+        weights = np.array(self._weights)[:, None]
         errors = weights * scatter * random.standard_normal((len(rows), len(scatter))) * (weights < _FIRM)
         knowns = np.stack([np.ones(len(rates)), np.log(rates), np.log(frequencies)])
         solution = np.linalg.lstsq(rows[:, :_ONE], errors - rows[:, _ONE:] @ knowns, rcond=None)[0]
@@ -84,7 +85,9 @@ class Balance:
         self._weights.append(weight)
 
     def _of_operation(self, node: Node) -> Array:
-        a, b, form = node.operands[0], node.operands[-1], self._form
+        a = node.operands[0]
+        b = node.operands[-1]
+        form = self._form
         match node.operation:
             case "add" | "sub" | "max" | "min":
                 return self._of_like_terms(node.operation, a, b)
@@ -129,7 +132,8 @@ class Balance:
         return self._form(a)
 
     def _equate_readings(self) -> None:
-        data, states = self._problem.observations, self._system.arguments[0]
+        data = self._problem.observations
+        states = self._system.arguments[0]
         for place, (reading, column) in enumerate(zip(self._system.readings, data.x.T, strict=True)):
             if isinstance(reading, Node) and reading.operation == "log":  # what is read, not its logarithm
                 self._equate(self._form(reading.operands[0]), np.nanmean(column) * self._units[_ONE], 2)
@@ -138,7 +142,9 @@ class Balance:
                 self._equate(self._form(reading), self._known(size), _FIRM if reading in states else 2)
 
     def _equate_rates(self) -> None:
-        system, rate, ratio = self._system, self._units[_RATE], self._known(self._problem.tuning.noise_ratio)
+        system = self._system
+        rate = self._units[_RATE]
+        ratio = self._known(self._problem.tuning.noise_ratio)
         members = zip(system.arguments[0], system.drifts, system.variances, system.columns, strict=True)
         for x, drift, variance, column in members:
             spread = (

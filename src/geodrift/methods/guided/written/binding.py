@@ -68,7 +68,8 @@ def bind(
         raise InputError(
             f"Nothing uses the unknown function {name!r}, so it cannot be learnt. Use it, or leave it out."
         )
-    system, unused = System.of(statements, data), (*unread, *others)
+    system = System.of(statements, data)
+    unused = (*unread, *others)
     return Bound(system, data, unused, _slips(system, data, unused))
 
 
@@ -78,7 +79,8 @@ def _with_names(statements: Statements, data: Observations, others: tuple[str, .
         return data
     variables = tuple(statements.drifts)
     if not data.is_bare or data.dimension > len(variables):
-        first, columns = variables[0], (*data.columns, *others)
+        first = variables[0]
+        columns = (*data.columns, *others)
         spelt = max(map(shortest_symbol, columns), key=lambda name: _matched(first, name) / len(name or " "))
         raise InputError(
             f"No column has an equation. The variables are {', '.join(variables)}, and the columns are "
@@ -108,7 +110,8 @@ def _check_inputs(statements: Statements, data: Observations, unread: list[str])
 
 def _slips(system: System, data: Observations, unused: tuple[str, ...]) -> list[str]:
     statements = system.statements
-    columns, warnings = (*data.columns, *data.inputs.columns, *unused), []
+    columns = (*data.columns, *data.inputs.columns, *unused)
+    warnings = []
     suspects = [(name, "parameter", "column", columns) for name in system.parameters]
     suspects += [(name, "parameter", "variable", system.hidden) for name in system.parameters]
     suspects += [(name, "hidden variable", "column", unused) for name in system.hidden]

@@ -33,7 +33,8 @@ class Bridged:
 
     def with_values(self, values: Array) -> Self:
         """The box and the first state's law stay."""
-        old, new = self.likelihood.model, self.fields.model(values, self.posterior.frame)
+        old = self.likelihood.model
+        new = self.fields.model(values, self.posterior.frame)
         basis = new.drift.basis._replace(low=old.drift.basis.low, high=old.drift.basis.high)
         model = replace(new, drift=new.drift._replace(basis=basis), initial=old.initial)
         likelihood = replace(self.likelihood, model=model, intervals=self._intervals_at(values))
@@ -59,7 +60,8 @@ class Bridged:
         moved = replace(self, likelihood=likelihood)
         slopes = self.slopes
         value = float(np.logaddexp(found.log_density, likelihood.log_outlier).sum())
-        information, scores = slopes.T @ found.information @ slopes, found.scores @ slopes
+        information = slopes.T @ found.information @ slopes
+        scores = found.scores @ slopes
         if np.isfinite(information).all():
             information = Information(information).at_most_that_of(scores, 1 / self._overcount)
             if mapped := likelihood.intervals.mapped:
@@ -76,7 +78,8 @@ class Bridged:
 
     def _intervals_at(self, values: Array) -> Intervals:
         """What a column says of the state depends on the values, if it reads a function of that."""
-        intervals, data = self.likelihood.intervals, self.problem.observations
+        intervals = self.likelihood.intervals
+        data = self.problem.observations
         if not intervals.mapped or intervals.rows is None:
             return intervals
         mapped = self.posterior.at(values).lift(data, np.sqrt(values[self.problem.system.slots.error])).mapped
@@ -87,7 +90,9 @@ class Bridged:
     @np.errstate(invalid="ignore")
     def _scores_of_readings(self) -> Array:
         """(K, moving) through what the columns read and their errors, on the same random numbers."""
-        system, posterior, likelihood = self.problem.system, self.posterior, self.likelihood
+        system = self.problem.system
+        posterior = self.posterior
+        likelihood = self.likelihood
         taped = system.arguments[2]
 
         def log_densities(values: Array) -> Array:

@@ -34,7 +34,8 @@ _MOST_SLOPES = 2.5e8  # along all the paths of one sweep: about ten seconds
 
 
 def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
-    data, error = problem.observations, np.sqrt(posterior.values[problem.system.slots.error])
+    data = problem.observations
+    error = np.sqrt(posterior.values[problem.system.slots.error])
     lifted = posterior.lift(data, error)
     model = Fields(problem.system, np.arange(0)).model(posterior.values, posterior.frame)
     pace = Pace(posterior.frame.rate, posterior.frame.fine_rate, problem.step, problem.seed, problem.threads)
@@ -43,8 +44,12 @@ def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
 
 def moving_values(gaussian: GaussianFit) -> Mask:
     """(p,) the free values, but for the first state, one of each inseparable set, and a variance that may be zero."""
-    summit, posterior, problem = gaussian.summit, gaussian.posterior, gaussian.summit.problem
-    slots, frame, is_moving = problem.system.slots, posterior.frame, _is_of_the_model(gaussian)
+    summit = gaussian.summit
+    posterior = gaussian.posterior
+    problem = gaussian.summit.problem
+    slots = problem.system.slots
+    frame = posterior.frame
+    is_moving = _is_of_the_model(gaussian)
     is_moving[summit.is_free] &= ~gaussian.information.redundant(is_moving[summit.is_free])
     is_doubtful = summit.values <= np.linalg.norm(posterior.root, axis=1) * ~posterior.is_inseparable
     is_moving[slots.variance] &= ~is_doubtful[slots.variance] & (
@@ -73,8 +78,10 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
     The grid is halved until that moves the top little. Its error goes as its square, so a third of that move is left.
     But a pulse is misplaced by up to half a step, with an error that no coarser grid foretells.
     """
-    summit, moving = gaussian.summit, np.flatnonzero(moving_values(gaussian))
-    problem, tuning = summit.problem, summit.problem.tuning
+    summit = gaussian.summit
+    moving = np.flatnonzero(moving_values(gaussian))
+    problem = summit.problem
+    tuning = summit.problem.tuning
     if not len(moving):
         return None
     bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=tuning.final_paths)
@@ -170,7 +177,8 @@ class _Point:
         return float(self.expansion.gradient @ self.step(summit)) / 2
 
     def moved(self, summit: Summit, step: Array) -> Array:
-        values, moving = self.bridged.posterior.values.copy(), self.bridged.fields.moving
+        values = self.bridged.posterior.values.copy()
+        moving = self.bridged.fields.moving
         values[moving] = _within_bounds(summit, moving, self.expansion.point, step)
         return values
 
@@ -179,7 +187,8 @@ class _Point:
 
         The bend undoes what the step does to the filter's predictions beyond its first order (geodesic acceleration).
         """
-        moving, here = self.bridged.fields.moving, self.bridged.posterior.values
+        moving = self.bridged.fields.moving
+        here = self.bridged.posterior.values
         values = self.moved(summit, step)
         nudges = np.column_stack([0 * here, np.diag(_NUDGE * (np.abs(here) + 1e-300))[:, moving]])
         with np.errstate(all="ignore"):
@@ -193,11 +202,13 @@ class _Point:
 
     def stepped(self, summit: Summit, share: float) -> Array:
         """(p,) after a step that no expansion checks, and that is cut short where it could leave a curved ridge."""
-        here, step = self.expansion, share * self.step(summit)
+        here = self.expansion
+        step = share * self.step(summit)
         with np.errstate(divide="ignore"):
             alone = 1 / np.sqrt(np.diag(here.information))
         safe = _STRAIGHT_STEP * np.abs(here.point) + 2 * alone
-        slots, moving = summit.problem.system.slots, self.bridged.fields.moving
+        slots = summit.problem.system.slots
+        moving = self.bridged.fields.moving
         safe[np.isin(moving, np.r_[slots.lines, slots.waves])] = np.inf  # a function is linear in its weights
         return self.moved(summit, step / np.max(np.abs(step) / safe, initial=1))
 
@@ -208,10 +219,14 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
     With next to no noise in a variable the gradient can be biased, and lead downhill. The highest point then serves,
     if it is near the top, or if the bridges have clearly gained on the way there.
     """
-    tuning, share, first, highest = summit.problem.tuning, 1.0, point, point
+    tuning = summit.problem.tuning
+    share = 1.0
+    first = point
+    highest = point
     is_curved = False
     while point.is_sound and point.steps < 2 * tuning.most_steps and share >= 1 / 2**tuning.most_rejections:
-        here, left = point.expansion, point.left(summit)
+        here = point.expansion
+        left = point.left(summit)
         logger.info("the bridges give %.2f, and promise %.3g nats more", here.value, left)
         highest = max(highest, point, key=lambda option: option.expansion.value)
         blur = point.bridged.likelihood.sampling_error
@@ -222,7 +237,8 @@ def _ascended(summit: Summit, point: _Point) -> _Point | None:
         values = (point.curved if is_curved else point.moved)(summit, share * point.step(summit))
         trial = _Point(*point.bridged.with_values(values).expanded(), point.steps + 1)
         there = trial.expansion
-        gain, expected = there.value - here.value, left * share * (2 - share)
+        gain = there.value - here.value
+        expected = left * share * (2 - share)
         if abs(gain) < blur:  # the gradients at both ends measure it better
             gain = float((there.point - here.point) @ (here.gradient + there.gradient)) / 2
         point = trial if gain > 0 else replace(point, steps=trial.steps)
@@ -245,19 +261,20 @@ def _is_of_the_model(gaussian: GaussianFit) -> Mask:
 
 def _within_bounds(summit: Summit, moving: Indices, point: Array, step: Array) -> Array:
     """A variance falls by at most a half, since the bridges take its logarithm."""
-    slots, low, high = (
-        summit.problem.system.slots,
-        summit.objective.low[moving],
-        summit.objective.high[moving],
-    )
+    slots = summit.problem.system.slots
+    low = summit.objective.low[moving]
+    high = summit.objective.high[moving]
     is_variance = np.isin(moving, np.r_[slots.variance, slots.error])
     return np.asarray(np.clip(point + step, np.where(is_variance, point / 2, low), high))
 
 
 def _root(gaussian: GaussianFit, moving: Indices, top: Quadratic) -> Array:
     """What the values that were held add to the uncertainty, the Gaussian filter knows."""
-    information, is_free, is_own = gaussian.information, gaussian.summit.is_free, _is_of_the_model(gaussian)
-    is_held, covariance = is_own & ~np.isin(range(len(is_own)), moving), np.zeros((len(is_own), len(is_own)))
+    information = gaussian.information
+    is_free = gaussian.summit.is_free
+    is_own = _is_of_the_model(gaussian)
+    is_held = is_own & ~np.isin(range(len(is_own)), moving)
+    covariance = np.zeros((len(is_own), len(is_own)))
     is_redundant = information.redundant(is_own[is_free]) & is_own[is_free]
     added = information.given(is_redundant) - information.given(is_held[is_free])
     covariance[np.ix_(is_free, is_free)] = added

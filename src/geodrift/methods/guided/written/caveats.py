@@ -32,7 +32,8 @@ def caveats(
 
 
 def _undetermined(gaussian: GaussianFit, posterior: WrittenPosterior) -> Iterator[str]:
-    own, tuning = posterior.system.slots.own, gaussian.summit.problem.tuning
+    own = posterior.system.slots.own
+    tuning = gaussian.summit.problem.tuning
     is_lost = _stated(gaussian, posterior).is_inseparable[own]
     is_vague = posterior.standard_errors[own] > np.abs(posterior.values[own]) / 2
     is_entangled = ~is_lost & is_vague & (gaussian.information.inflation[own] > tuning.entangled)
@@ -63,7 +64,8 @@ def _at_bounds(gaussian: GaussianFit, posterior: WrittenPosterior) -> Iterator[s
 
 def _ambiguous(gaussian: GaussianFit, posterior: WrittenPosterior, rival: WrittenPosterior) -> Iterator[str]:
     own = posterior.system.slots.own
-    values, others = posterior.values[own], rival.values[own]
+    values = posterior.values[own]
+    others = rival.values[own]
     differs = np.abs(np.abs(others) - np.abs(values)) > Z_95 * posterior.standard_errors[own]
     if names := _names(posterior, differs):
         values, others = (_stated(gaussian, option).values[own] for option in (posterior, rival))

@@ -23,7 +23,8 @@ logger = logging.getLogger(__name__)
 
 def likeliest(problem: Problem, sequential: SequentialFilter, finalists: Swarm) -> list[Summit]:
     """The best, then the other peaks that are about as high, with the fewest negative values first."""
-    tuning, objective = problem.tuning, problem.objective(sequential, problem.is_free)
+    tuning = problem.tuning
+    objective = problem.objective(sequential, problem.is_free)
     swarm = objective.climb(finalists, tuning.term_tolerance, tuning.search_lap)
     swarm = distinct(problem, objective, swarm.take(swarm.scores >= swarm.scores.max() - tuning.first_margin))
     swarm = distinct(problem, objective, objective.climb(swarm, tuning.tolerance, tuning.most_steps))
@@ -66,8 +67,11 @@ def error_moves(summit: Summit) -> Iterator[Proposal[Summit]]:
 
 def _with_other_readings(summit: Summit) -> Summit:
     """Exact ones if it has an error, and otherwise with the error that is foretold."""
-    problem, tuning, slots = summit.problem, summit.problem.tuning, summit.problem.system.slots
-    is_free, start = summit.is_free.copy(), summit.best.take([0])
+    problem = summit.problem
+    tuning = summit.problem.tuning
+    slots = summit.problem.system.slots
+    is_free = summit.is_free.copy()
+    start = summit.best.take([0])
     is_free[slots.error] = problem.has_open_error & (not summit.has_error)
     if start.values[slots.error].any():  # the noise must take over, and cannot grow from nothing as fast
         is_open = is_free[slots.variance, None]

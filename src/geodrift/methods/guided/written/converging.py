@@ -66,7 +66,8 @@ def _bridged(top: Top, proposal: Proposal[Summit], optimism: float) -> Proposal[
 
 def _fitted(top: Top, proposal: Proposal[Summit], optimism: float) -> Top | None:
     """The filter's fit is cheap, and may show that the bridges' would be in vain."""
-    summit, other = top.gaussian.summit, proposal.fit()
+    summit = top.gaussian.summit
+    other = proposal.fit()
     if (
         other is None
         or np.diff(filter_scores([summit, other]))[0] + optimism < -summit.problem.tuning.window / 2

@@ -16,12 +16,14 @@ _THINNED_CHANGE = 0.05  # of the variance: the search skips readings that add le
 
 def excerpt(problem: Problem, intervals: int) -> Observations:
     """About so many. A larger one holds a smaller, but for the thinning."""
-    data, tuning = problem.observations, problem.tuning
+    data = problem.observations
+    tuning = problem.tuning
     if len(data.x) <= (1 + tuning.grid_slack) * intervals:
         return data
     place = _places(data)
     stride = _stride(problem, intervals)
-    data, place = data.take(place % stride == 0), place[place % stride == 0] // stride
+    data = data.take(place % stride == 0)
+    place = place[place % stride == 0] // stride
     # A hidden state must be followed from the start of its run, and a forcing's frequency is learnt step by step.
     if problem.is_hidden.any() or data.inputs.names != data.inputs.columns:
         runs = np.unique(data.trajectory)
@@ -47,7 +49,8 @@ def _places(data: Observations) -> Indices:
 
 def _stride(problem: Problem, intervals: int) -> int:
     """Readings that hardly move are thinned."""
-    data, stride = problem.observations, 1
+    data = problem.observations
+    stride = 1
     most = np.minimum(_change(data, 1) + _THINNED_CHANGE, 1 / 2)
     while len(data.x) >= 2 * stride * intervals and (_change(data, 2 * stride) < most).all():
         stride *= 2
@@ -64,7 +67,8 @@ def _far_apart(data: Observations, opens: Array, count: int) -> Mask:
     """(n,) each further block of rows starts as far as it can from the others, so a rare state is among them."""
     points = np.ma.masked_invalid(data.inputs.beside(data.folded.x)[opens])
     points = ((points - points.mean(axis=0)) / points.std(axis=0)).filled(0)
-    chosen, distances = [0], np.full(len(points), np.inf)
+    chosen = [0]
+    distances = np.full(len(points), np.inf)
     for _ in range(count - 1):
         distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
         distances[chosen[-1]] = -np.inf

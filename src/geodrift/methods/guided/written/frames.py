@@ -17,12 +17,16 @@ def bounded_rate(summit: Summit) -> float:
 
 
 def frame_of(summit: Summit, longest_step: float) -> Frame:
-    problem, system, tuning = summit.problem, summit.problem.system, summit.problem.tuning
+    problem = summit.problem
+    system = summit.problem.system
+    tuning = summit.problem.tuning
     fewest_steps = tuning.smooth_steps if problem.is_hidden.any() or any(system.varies(summit.values)) else 1
-    rate, (origin, scale) = bounded_rate(summit), _origin_and_scale(summit)
+    rate = bounded_rate(summit)
+    origin, scale = _origin_and_scale(summit)
     forcing_rate = min(summit.forcing_rate, tuning.highest_rate / problem.step)
     fine_rate = max(rate, forcing_rate, tuning.step / min(longest_step, problem.step / fewest_steps))
-    fields, (low, high) = Fields(system, np.arange(0)), no_walls(len(scale))
+    fields = Fields(system, np.arange(0))
+    low, high = no_walls(len(scale))
     frame = Frame(origin, scale, scale, scale, low, high, rate, fine_rate)
     level = np.maximum(fields.variance(summit.values, frame)(summit.points), 0).mean(axis=0)
     least = _least_variance(summit, level, scale) + _fading(summit, frame, fields)
@@ -31,8 +35,10 @@ def frame_of(summit: Summit, longest_step: float) -> Frame:
 
 def _origin_and_scale(summit: Summit) -> tuple[Array, Array]:
     """(d,) those of its column; or of the filter's states, which may hardly move."""
-    data, tuning = summit.problem.observations, summit.problem.tuning
-    origin, scale = summit.states.mean(axis=0), summit.states.std(axis=0)
+    data = summit.problem.observations
+    tuning = summit.problem.tuning
+    origin = summit.states.mean(axis=0)
+    scale = summit.states.std(axis=0)
     is_still = scale < tuning.least_noise * np.abs(origin)
     scale = np.where(is_still, tuning.least_noise_ratio * np.abs(origin), scale)
     scale[scale == 0] = 1.0
@@ -43,7 +49,8 @@ def _origin_and_scale(summit: Summit) -> tuple[Array, Array]:
 
 
 def _with_walls(summit: Summit, frame: Frame, fields: Fields) -> Frame:
-    states, noise = summit.states, fields.noise(summit.values, frame)
+    states = summit.states
+    noise = fields.noise(summit.values, frame)
     if not isinstance(noise, VaryingNoise):
         return frame
     margin = np.ptp(states, axis=0) + frame.scale
@@ -55,7 +62,8 @@ def _with_walls(summit: Summit, frame: Frame, fields: Fields) -> Frame:
 
 def _least_variance(summit: Summit, level: Array, scale: Array) -> Array:
     """(d,) a trifle of the noise that reaches each variable through the others, or else of its steps."""
-    tuning, step = summit.problem.tuning, summit.problem.step
+    tuning = summit.problem.tuning
+    step = summit.problem.step
     couplings = (
         np.mean(summit.jacobians**2, axis=0) * (1 - np.eye(len(level))) / max(1 / step, summit.rate) ** 2
     )
@@ -72,7 +80,9 @@ def _least_variance(summit: Summit, level: Array, scale: Array) -> Array:
 
 def _fading(summit: Summit, frame: Frame, fields: Fields) -> Array:
     """(d,) where the noise fades, one step of it would cross its own zero."""
-    tuning, states, variance = summit.problem.tuning, summit.points, fields.variance(summit.values, frame)
+    tuning = summit.problem.tuning
+    states = summit.points
+    variance = fields.variance(summit.values, frame)
     lowest = np.argsort(variance(states), axis=0)[: 1 + int(tuning.quietest_share * len(states))]
     slopes = [jacobian_at(variance, states[rows])[:, a, a] for a, rows in enumerate(lowest.T)]
     return np.asarray(tuning.noise_floor * tuning.step / frame.fine_rate * np.mean(np.square(slopes), axis=1))

@@ -20,7 +20,8 @@ _FASTEST_GUESS = 2.5  # radians in an interval: nearly half a turn
 def guesses(problem: Problem, data: Observations, count: int, random: np.random.Generator) -> Swarm:
     system = problem.system
     slots = system.slots
-    balance, powers = Balance(problem, data), _powers(problem, count, random)
+    balance = Balance(problem, data)
+    powers = _powers(problem, count, random)
     sizes = _sizes(problem, data, balance, powers, random)
     values = sizes.copy()
     of_own = random.uniform(-1, 2, count).clip(0, 1) * _NEGATIVE_GUESSES
@@ -42,14 +43,20 @@ def _sizes(
     problem: Problem, data: Observations, balance: Balance, powers: Array, random: np.random.Generator
 ) -> Array:
     """(p, S) the magnitude of each value."""
-    system, slots, tuning, count = problem.system, problem.system.slots, problem.tuning, powers.shape[1]
-    rates, frequencies = _rates(problem, data, count, random), random.choice(_frequencies(data), count)
+    system = problem.system
+    slots = problem.system.slots
+    tuning = problem.tuning
+    count = powers.shape[1]
+    rates = _rates(problem, data, count, random)
+    frequencies = random.choice(_frequencies(data), count)
     own, states = balance.solved(rates, frequencies, random.uniform(0, _GUESS_SCATTER, count), random)
 
     def shares(rows: int, most: float) -> Array:
         return np.exp(random.uniform(-np.log(most), 0, (rows, count)))
 
-    sizes, spread, spreads = np.ones((system.size, count)), problem.observations.spread, states / 2
+    sizes = np.ones((system.size, count))
+    spread = problem.observations.spread
+    spreads = states / 2
     spreads[~problem.is_hidden] = spread[[column for column in system.columns if column is not None], None]
     sizes[slots.own], sizes[slots.first_mean], sizes[slots.first_variance] = own, states, spreads**2
     of_noise = shares(1, tuning.guess_noise_range) * shares(len(states), tuning.noise_ratio)
@@ -92,10 +99,12 @@ def _frequencies(data: Observations) -> Array:
     if not any(signal.course == CLOCK for signal in data.inputs.signals):
         return np.ones(1)
     count = _OVERSAMPLING * len(data.x) // 2
-    grid, power = np.arange(1, count + 1) * np.pi / count / data.usual_step, np.zeros(count)
+    grid = np.arange(1, count + 1) * np.pi / count / data.usual_step
+    power = np.zeros(count)
     for axis, seen in enumerate(np.isfinite(data.x).T):
         own = data.take(seen)
-        x, rows = (own.x[:, axis] - own.centre[axis]) / own.spread[axis], own.interval_rows
+        x = (own.x[:, axis] - own.centre[axis]) / own.spread[axis]
+        rows = own.interval_rows
         news = np.nan_to_num(x[rows + 1] - np.mean(x[rows + 1] * x[rows]) * x[rows])
         power += np.abs(np.exp(1j * np.outer(grid, own.t[rows])) @ news) ** 2 / (news @ news + 1e-300)
     is_peak = np.diff(np.sign(np.diff(np.pad(power, 1)))) < 0

@@ -98,10 +98,13 @@ def notes_on_idle_lines(problem: Problem, values: Array) -> Iterator[str]:
 
 def _under_new_prior(summit: Summit) -> Summit:
     """After Newton's step, or the best part of it: the climb's own steps suit so many like weights poorly."""
-    problem, objective, values = summit.problem, summit.objective, summit.values
+    problem = summit.problem
+    objective = summit.objective
+    values = summit.values
     free = objective.free
     found = replace(objective, precision=None).expand(summit.best.values, summit.units)
-    slope, information = found.slopes[0], found.information[0]
+    slope = found.slopes[0]
+    information = found.information[0]
     is_bound = ((values == objective.low) | (values == objective.high))[free]
     assert problem.precision is not None
     precision = problem.precision.copy()
@@ -154,7 +157,8 @@ def _reboxed(summit: Summit) -> Summit:
     best: Swarm = summit.best.take([0])
     points = _coordinates(problem, summit)
     for function in problem.system.learned:
-        own, values = points[:, function.coordinates], best.values[:, 0]
+        own = points[:, function.coordinates]
+        values = best.values[:, 0]
         wanted = function.design(values[function.basis], own) @ values[function.weights]
         values[function.basis] = function.basis_for(own, _anchor(problem, function))
         design = function.design(values[function.basis], own)

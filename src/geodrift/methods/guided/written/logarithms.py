@@ -23,24 +23,30 @@ from geodrift.model.written.system import POWERS, System
 
 def by_logarithms(gaussian: GaussianFit) -> Top | None:
     """As `by_bridges`, on the variables' own scale, and with the profiles. None if there is no such variable."""
-    summit, is_logged = gaussian.summit, _is_proportional(gaussian)
+    summit = gaussian.summit
+    is_logged = _is_proportional(gaussian)
     if not is_logged.any() or not (twin := _twin(summit, is_logged)):
         return None
     if not (top := by_bridges(on_all_data(twin))):
         return None
-    found, slots = with_profiled_errors(top.gaussian, top.posterior), summit.problem.system.slots
-    values, of_scale = found.values.copy(), np.r_[slots.powers, slots.first_mean, slots.first_variance]
+    found = with_profiled_errors(top.gaussian, top.posterior)
+    slots = summit.problem.system.slots
+    values = found.values.copy()
+    of_scale = np.r_[slots.powers, slots.first_mean, slots.first_variance]
     values[of_scale] = gaussian.posterior.values[of_scale]
     frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), np.inf)
     posterior = replace(found, system=summit.problem.system, values=values, frame=frame)
-    data, before = twin.problem.observations, summit.problem.observations
+    data = twin.problem.observations
+    before = summit.problem.observations
     jacobian = -np.nansum(data.intervals().end[:, list(data.logs.keys() - before.logs.keys())])
     return Top(gaussian, posterior, top.iterations, top.value + jacobian, top.rise)
 
 
 def _is_proportional(gaussian: GaussianFit) -> Mask:
     """(d,) and read exactly, since an error of one size is not one in the logarithm."""
-    summit, problem, data = gaussian.summit, gaussian.summit.problem, gaussian.summit.problem.observations
+    summit = gaussian.summit
+    problem = gaussian.summit.problem
+    data = gaussian.summit.problem.observations
     is_plain = (np.nanmin(data.x, axis=0) > 0) & ~data.by_row & ~data.is_angle
     is_plain &= (summit.values[problem.system.slots.error] == 0) & ~np.isin(
         range(data.dimension), [*data.logs]
@@ -57,9 +63,12 @@ def _is_proportional(gaussian: GaussianFit) -> Mask:
 
 def _twin(summit: Summit, is_logged: Mask) -> Summit | None:
     """At the same values. None if the equations have another use for the logarithm's name."""
-    system, data, slots = summit.problem.system, summit.problem.observations, summit.problem.system.slots
+    system = summit.problem.system
+    data = summit.problem.observations
+    slots = summit.problem.system.slots
     columns = np.array(system.columns)[is_logged].tolist()
-    logs, x = data.logs | {column: Logarithm(data.names[column], 0.0) for column in columns}, data.x.copy()
+    logs = data.logs | {column: Logarithm(data.names[column], 0.0) for column in columns}
+    x = data.x.copy()
     x[:, columns] = np.log(x[:, columns])
     names = tuple(logs[column].name if column in logs else name for column, name in enumerate(data.names))
     data = replace(data, x=x, names=names, logs=logs)
@@ -72,7 +81,8 @@ def _twin(summit: Summit, is_logged: Mask) -> Summit | None:
     problem = replace(summit.problem, system=logged, observations=data)
     if problem.system.columns != system.columns:
         return None
-    best, is_free = summit.best.take([0]), summit.is_free.copy()
+    best = summit.best.take([0])
+    is_free = summit.is_free.copy()
     is_free[slots.error][columns] = False
     places = np.r_[slots.powers, slots.first_mean, slots.first_variance]
     places = places[np.r_[is_logged.repeat(POWERS), is_logged, is_logged]]

@@ -38,7 +38,9 @@ def first_steps(problem: Problem, data: Observations) -> int:
 
 def search(problem: Problem) -> Swarm:
     """The best few. The search is repeated until two of them agree on the best."""
-    tuning, random, found = problem.tuning, np.random.default_rng(problem.seed), []
+    tuning = problem.tuning
+    random = np.random.default_rng(problem.seed)
+    found = []
     for _ in range(_SEARCHES):
         leaders, objective = _searched(problem, random)
         found.append(leaders)
@@ -50,7 +52,8 @@ def search(problem: Problem) -> Swarm:
 
 def _searched(problem: Problem, random: np.random.Generator) -> tuple[Swarm, Objective]:
     """The leaders of one search, and the likelihood of its last lap."""
-    tuning, data = problem.tuning, excerpt(problem, problem.tuning.search_intervals)
+    tuning = problem.tuning
+    data = excerpt(problem, problem.tuning.search_intervals)
     sequential = problem.filter_of(data, first_steps(problem, data))
     objective = problem.objective(sequential, problem.is_free)
     # A climber's step costs as the cube of the number of variables. Many are seldom hidden, and so need few climbers.
@@ -72,7 +75,9 @@ def _searched(problem: Problem, random: np.random.Generator) -> tuple[Swarm, Obj
         data = excerpt(problem, intervals)
         objective = problem.objective(problem.filter_of(data, first_steps(problem, data)), problem.is_free)
         swarm = objective.climb(swarm, tuning.term_tolerance, tuning.search_lap)
-        swarm, climbers, intervals = distinct(problem, objective, swarm), climbers // 2, 2 * intervals
+        swarm = distinct(problem, objective, swarm)
+        climbers = climbers // 2
+        intervals = 2 * intervals
         logger.info(
             "on %d rows, the best climbers score %s", len(data.x), swarm.scores[: tuning.finalists].round(1)
         )
@@ -108,12 +113,15 @@ def distinct(problem: Problem, objective: Objective, swarm: Swarm) -> Swarm:
 @np.errstate(all="ignore")
 def _screened(problem: Problem, objective: Objective, swarm: Swarm) -> Swarm:
     """Scored, with the free variances scaled to the size of the misses."""
-    slots, (miss, variance) = problem.system.slots, objective.predict(swarm.values)
+    slots = problem.system.slots
+    miss, variance = objective.predict(swarm.values)
     squares = np.nan_to_num(miss**2 / variance, nan=np.inf)
     most = problem.tuning.longest_tail * np.median(squares, axis=0)
     factor = np.nan_to_num(np.minimum(squares, most).mean(axis=0), nan=1, posinf=1) + 1e-12
     places = np.r_[slots.variance, slots.error]
-    places, values, sizes = places[problem.is_free[places]], swarm.values.copy(), swarm.sizes.copy()
+    places = places[problem.is_free[places]]
+    values = swarm.values.copy()
+    sizes = swarm.sizes.copy()
     factor = factor if problem.has_open_noise.any() else 1.0
     values[places] *= factor
     sizes[places] *= factor
@@ -122,15 +130,19 @@ def _screened(problem: Problem, objective: Objective, swarm: Swarm) -> Swarm:
 
 def _matched_to_increments(problem: Problem, sequential: SequentialFilter, swarm: Swarm) -> Swarm:
     """Least squares on the trapezoid rule. It is biased at long intervals, but cheap, and seldom far off."""
-    system, tuning, data = problem.system, problem.tuning, sequential.data
+    system = problem.system
+    tuning = problem.tuning
+    data = sequential.data
     intervals = filled(data.placed(system.columns, system.variables).intervals())
     intervals = intervals[~data.is_repeat & (intervals.duration <= sequential.longest_gap)]
-    inputs, duration = intervals.inputs.over(intervals.duration, 1)[0], intervals.duration[:, None]
+    inputs = intervals.inputs.over(intervals.duration, 1)[0]
+    duration = intervals.duration[:, None]
     points = np.hstack([np.vstack([x.T, inputs]) for x in (intervals.start, intervals.end)])
     floor = (tuning.least_noise * intervals.driftless_noise[:, None, None]) ** 2 + 1e-300
 
     def predict(values: Array) -> tuple[Array, Array]:
-        taken, count = values[system.slots.taped], values.shape[1]
+        taken = values[system.slots.taped]
+        count = values.shape[1]
         arguments = np.vstack([np.repeat(points, count, axis=1), np.tile(taken, points.shape[1])])
         drifts = run(sequential.tapes[0], arguments).reshape(intervals.dimension, 2, -1, count)
         miss = (intervals.end - intervals.start).T[:, :, None] - duration * drifts.mean(axis=1)

@@ -74,7 +74,8 @@ def _proposals(
     summit: Summit, options: Sequence[Sequence[tuple[int, ...]]], optimism: float
 ) -> Iterator[Proposal[Summit]]:
     """Best first: each variable with another of its `options`, and all with their best or with the same one."""
-    problem, present = summit.problem, summit.forms
+    problem = summit.problem
+    present = summit.forms
     is_open = problem.has_open_noise & (problem.named_power is None)
     is_open &= [bool({*own} - {form}) for own, form in zip(options, present, strict=True)]
     if not is_open.any():
@@ -122,7 +123,8 @@ class _Survey:
         is_free[places] = True
         opened = replace(summit, is_free=is_free, best=start)
         found = opened.objective.expand(start.values, opened.units)
-        information, slope = found.information[0], found.slopes[0]
+        information = found.information[0]
+        slope = found.slopes[0]
         own = np.isin(opened.objective.free, places)
         is_bound = (opened.values == opened.objective.low)[is_free]
         response = information[own] @ Information(information).given(own | is_bound)
@@ -139,7 +141,8 @@ class _Survey:
 
 def _fitted(summit: Summit, forms: Forms) -> Summit:
     """To the top only if a few steps bring it near the `summit`."""
-    tuning, start = summit.problem.tuning, _with_forms(summit, forms)
+    tuning = summit.problem.tuning
+    start = _with_forms(summit, forms)
     trial = replace(start, best=start.objective.climb(start.best, tuning.term_tolerance, tuning.trial_steps))
     trial = trial.climbed(tuning.term_tolerance) if trial.score > summit.score - tuning.close_call else trial
     logger.info("noises with the powers %s gain %.1f nats", forms, trial.score - summit.score)
@@ -149,7 +152,8 @@ def _fitted(summit: Summit, forms: Forms) -> Summit:
 def _with_forms(summit: Summit, forms: Forms) -> Summit:
     """Each noise that changes starts as its first power, with the same mean variance."""
     slots = summit.problem.system.slots
-    is_free, start = summit.is_free.copy(), summit.best.take([0])
+    is_free = summit.is_free.copy()
+    start = summit.best.take([0])
     for axis, form in enumerate(forms):
         if form == summit.forms[axis]:
             continue

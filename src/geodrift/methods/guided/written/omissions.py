@@ -37,14 +37,17 @@ _ROUNDING = 1e-9  # of a coefficient's information, in the difference that is le
 
 def find_omission(gaussian: GaussianFit, posterior: WrittenPosterior, course: Course) -> Omission:
     problem = gaussian.summit.problem
-    tuning, frame, dimension = problem.tuning, posterior.frame, len(posterior.frame.scale)
+    tuning = problem.tuning
+    frame = posterior.frame
+    dimension = len(posterior.frame.scale)
     if dimension > _MOST_VARIABLES:
         return Omission()
     fields = Fields(problem.system, np.flatnonzero(moving_values(gaussian)))
     bridged = Bridged(problem, fields, posterior, _likelihood(problem, posterior, course)).with_values(
         posterior.values
     )
-    points, written = bridged.likelihood.path_points(), bridged.likelihood.model.drift
+    points = bridged.likelihood.path_points()
+    written = bridged.likelihood.model.drift
     points = points[np.isfinite(points).all(axis=1)]
     standard, basis = _free_form(problem, course, points, written.basis)
     size = len(basis.powers) + len(basis.centres)
@@ -55,12 +58,14 @@ def find_omission(gaussian: GaussianFit, posterior: WrittenPosterior, course: Co
     likelihood, found = replace(bridged.likelihood, model=model).expand(model.parameters)
 
     # The written field's own constant falls on the last free-form feature, and has no part in either.
-    places, own = np.arange(drift.coefficients.size).reshape(dimension, -1), bridged.slopes
+    places = np.arange(drift.coefficients.size).reshape(dimension, -1)
+    own = bridged.slopes
     slopes = np.zeros((len(model.parameters), own.shape[1]))
     slopes[np.r_[places[:, size - 1 :][*written.places], places.size : len(slopes)]] = own
     # A variable with next to no noise would make any rounding error look certain.
     is_noisy = frame.level > tuning.noise_free * frame.least
-    speeds, new = np.repeat(frame.scale / problem.step * is_noisy, size), places[:, :size].ravel()
+    speeds = np.repeat(frame.scale / problem.step * is_noisy, size)
+    new = places[:, :size].ravel()
     information = found.information[np.ix_(new, new)] * np.outer(speeds, speeds)
     if not np.isfinite(found.information).all() or not is_noisy.any():
         return Omission()
@@ -75,7 +80,8 @@ def find_omission(gaussian: GaussianFit, posterior: WrittenPosterior, course: Co
 
     noise = float(np.mean((frame.level / frame.scale**2)[is_noisy])) * problem.step
     least = float(np.sqrt(noise / likelihood.count))  # about the least term that the data could show
-    std, inputs = np.sqrt(noise), points.shape[1] - dimension
+    std = np.sqrt(noise)
+    inputs = points.shape[1] - dimension
     prior = DriftPrior.dense(standard, std, std * tuning.first_remainder, least, tuning, inputs)
     choice = select_terms(quadratic, replace(prior, may_be_dense=False))
     logger.info("a free-form drift would gain %.1f nats", choice.score)
@@ -87,7 +93,8 @@ def find_omission(gaussian: GaussianFit, posterior: WrittenPosterior, course: Co
 
 def _likelihood(problem: Problem, posterior: WrittenPosterior, course: Course) -> SeriesLikelihood:
     """That of the fit, or the moments in place of the Gaussian filter; on the first intervals of a long series."""
-    bridges, tuning = course.bridges, problem.tuning
+    bridges = course.bridges
+    tuning = problem.tuning
     intervals = bridges.intervals[: 2 * tuning.pilot_intervals]
     if posterior.likelihood == BRIDGES:
         return replace(bridges.of(intervals), paths=tuning.paths).rerouted()
@@ -97,13 +104,16 @@ def _likelihood(problem: Problem, posterior: WrittenPosterior, course: Course) -
 
 def _free_form(problem: Problem, course: Course, points: Array, written: Basis) -> tuple[Basis, Basis]:
     """Its features on standardised coordinates; and in the user's, followed by the written ones."""
-    data, origin, scale = course.lifted, points.mean(axis=0), points.std(axis=0)
+    data = course.lifted
+    origin = points.mean(axis=0)
+    scale = points.std(axis=0)
     scale = np.where(scale > 1e-12 * np.abs(origin), scale, np.inf)
     radii = np.zeros(len(scale))
     for axis, angle in data.angles.items():
         origin[axis], scale[axis] = 0.0, data.spread[axis]
         radii[axis] = angle.radian / scale[axis]
-    tuning, standard = problem.tuning, (points - origin) / scale
+    tuning = problem.tuning
+    standard = (points - origin) / scale
     basis = make_basis(
         standard, standard, tuning.usual_lengthscale, True, tuning, radii, len(data.inputs.signals)
     )
@@ -115,7 +125,9 @@ def _free_form(problem: Problem, course: Course, points: Array, written: Basis) 
 
 def _described(choice: Posterior, basis: Basis, names: tuple[str, ...]) -> str:
     """By equation, the names on which the clearest terms depend."""
-    prior, owners, parts = choice.prior, np.append(np.arange(len(names)), np.flatnonzero(basis.radii)), {}
+    prior = choice.prior
+    owners = np.append(np.arange(len(names)), np.flatnonzero(basis.radii))
+    parts = {}
     for output, name in enumerate(names[: len(prior.kept)]):
         columns = prior.term_columns[output]
         losses = [

@@ -106,7 +106,8 @@ def _through_readings(system: System, offsets: Array) -> Array:
 
 def _moves(problem: Problem) -> list[Array]:
     """Offsets (d + k + m,), each of one input, or of one column and the variable that it reads."""
-    system, data = problem.system, problem.observations
+    system = problem.system
+    data = problem.observations
     states, inputs, _ = system.arguments
     origins: dict[Value, float] = {}
     for u, signal in zip(inputs, data.inputs.signals, strict=True):
@@ -129,7 +130,8 @@ def _removable(problem: Problem, offsets: Array) -> Array:
 
     The variables keep their zero while it may shape a noise.
     """
-    system, data = problem.system, problem.observations
+    system = problem.system
+    data = problem.observations
     of_states, of_inputs, of_columns = split(system, offsets)
     is_named = bool(problem.named_power) or problem.settings.noise == "quadratic"
     is_far = (np.abs(of_columns) > problem.tuning.far_zero * data.spread) & (not is_named)

@@ -26,7 +26,8 @@ class GaussianFit:
 
 
 def on_all_data(summit: Summit) -> GaussianFit:
-    problem, tuning = summit.problem, summit.problem.tuning
+    problem = summit.problem
+    tuning = summit.problem.tuning
     rate = bounded_rate(summit)
     steps = max(np.ceil(rate * problem.step / tuning.race_step), first_steps(problem, problem.observations))
     sequential = problem.filter_of(problem.observations, int(steps), longest_gap(problem.step, rate, tuning))
@@ -35,7 +36,9 @@ def on_all_data(summit: Summit) -> GaussianFit:
 
 def on_fine_grid(gaussian: GaussianFit) -> GaussianFit:
     """The step is halved until its error is small beside the error bars."""
-    summit, tuning, gain = gaussian.summit, gaussian.summit.problem.tuning, np.inf
+    summit = gaussian.summit
+    tuning = gaussian.summit.problem.tuning
+    gain = np.inf
     while (
         gain >= tuning.grid_gain
         and summit.sequential.longest_step * tuning.most_fine_steps >= 2 * summit.problem.step
@@ -50,12 +53,15 @@ def on_fine_grid(gaussian: GaussianFit) -> GaussianFit:
 
 def _with_error_bars(summit: Summit, longest_step: float = np.inf) -> GaussianFit:
     problem = summit.problem
-    free, objective = np.flatnonzero(summit.is_free), summit.objective
+    free = np.flatnonzero(summit.is_free)
+    objective = summit.objective
     _, gradients, matrices, _ = objective.expand(summit.best.values, summit.units, is_central=True)
-    information, cells = Information(matrices[0]), summit.sequential.counted.sum(axis=1)
+    information = Information(matrices[0])
+    cells = summit.sequential.counted.sum(axis=1)
     scores = np.add.reduceat(gradients[0], (np.cumsum(cells) - cells)[cells > 0])
     scatter = np.eye(problem.system.size)[:, free]
-    root, is_inseparable = scatter @ information.robust_root(scores), scatter @ information.is_inseparable > 0
+    root = scatter @ information.robust_root(scores)
+    is_inseparable = scatter @ information.is_inseparable > 0
     frame = frame_of(summit, longest_step)
     values = summit.values.copy()
     values[problem.system.slots.first_mean] = _first_state(
@@ -71,7 +77,8 @@ def _first_state(summit: Summit, precisions: Array, frame: Frame) -> Array:
 
     One that is forgotten at once may have been given any value. `precisions` (p,) are of each value, given the others.
     """
-    places, states = summit.problem.system.slots.first_mean, summit.states
+    places = summit.problem.system.slots.first_mean
+    states = summit.states
     fitted = summit.values[places]
     near = np.clip(fitted, states.min(axis=0) - frame.scale, states.max(axis=0) + frame.scale)
     is_far = np.abs(fitted - near) * np.sqrt(precisions[places]) > summit.problem.tuning.wild_distance

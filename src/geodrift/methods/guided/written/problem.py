@@ -75,8 +75,11 @@ class Problem(Task):
     @cached_property
     def bounds(self) -> Array:
         """(2, p). Those of a value that is known are equal."""
-        system, slots, data = self.system, self.system.slots, self.observations
-        bounds, dimension = np.zeros((2, system.size)), len(system.variables)
+        system = self.system
+        slots = self.system.slots
+        data = self.observations
+        bounds = np.zeros((2, system.size))
+        dimension = len(system.variables)
         own = [self._own_bounds(place) for place in range(len(system.parameters))]
         bounds[:, slots.own] = np.reshape(own, (-1, 2)).T
         for function in system.learned:
@@ -105,7 +108,8 @@ class Problem(Task):
         return bounds
 
     def _own_bounds(self, place: int) -> tuple[float, float]:
-        system, name = self.system, self.system.parameters[place]
+        system = self.system
+        name = self.system.parameters[place]
         low, high = system.statements.bounds.get(name, (-np.inf, np.inf))
         powers = [
             node.operands for node in ancestry([*system.drifts, *system.readings]) if node.operation == "pow"
@@ -129,7 +133,8 @@ class Problem(Task):
 
     def objective(self, sequential: SequentialFilter, is_free: Mask) -> Objective:
         """The true transitions have longer tails than a Gaussian, so an outlier must lie further out."""
-        spread, tuning = self.observations.spread, self.tuning
+        spread = self.observations.spread
+        tuning = self.tuning
         one_cell_each = np.where(np.eye(len(spread)), 0.0, np.nan)
         log_outlier = log_outlier_of(one_cell_each, spread, tuning) + np.log(tuning.outlier_rate)
         low, high = np.where(self.is_free, self.bounds, [[-np.inf], [np.inf]])

@@ -28,7 +28,9 @@ def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> 
     parameters, along a ridge so narrow that the bridges' Monte Carlo error passes for information. So can an input
     that nearly follows the state.
     """
-    problem, root, of_filter = gaussian.summit.problem, posterior.root, gaussian.posterior.root
+    problem = gaussian.summit.problem
+    root = posterior.root
+    of_filter = gaussian.posterior.root
     own, filters = (np.linalg.norm(part[problem.system.slots.own], axis=1) for part in (root, of_filter))
     is_entangled = gaussian.information.inflation[: len(own)] > problem.tuning.entangled
     is_overrated = (is_entangled & (filters > _FILTER_LOSS**2 * own)).any()
@@ -48,16 +50,22 @@ def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> 
 
 def _stretches(gaussian: GaussianFit) -> Array:
     """(parameters,) at least 1."""
-    summit, tuning, information = gaussian.summit, gaussian.summit.problem.tuning, gaussian.information
-    count, objective = len(summit.problem.system.parameters), summit.objective
-    stretches, covariance = np.ones(count), information.root @ information.root.T
+    summit = gaussian.summit
+    tuning = gaussian.summit.problem.tuning
+    information = gaussian.information
+    count = len(summit.problem.system.parameters)
+    objective = summit.objective
+    stretches = np.ones(count)
+    covariance = information.root @ information.root.T
     places = np.flatnonzero(~information.is_inseparable[:count]).repeat(2)
     if not len(places) or len(summit.sequential.data.x) > tuning.pilot_intervals:  # then the quadratic holds
         return stretches
-    errors, swarm = np.sqrt(np.diag(covariance))[places], summit.best.take([0] * len(places))
+    errors = np.sqrt(np.diag(covariance))[places]
+    swarm = summit.best.take([0] * len(places))
     ridges = np.zeros(swarm.values.shape)
     ridges[objective.free] = covariance[:, places] / errors * np.resize([Z_95, -Z_95], len(places))
-    reach, is_open = np.ones(len(places)), np.ones(len(places), dtype=bool)
+    reach = np.ones(len(places))
+    is_open = np.ones(len(places), dtype=bool)
     swarm.values[:] += ridges
     for _ in range(_PROFILE_ROUNDS):
         probes = swarm.take(is_open)

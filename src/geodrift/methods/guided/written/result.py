@@ -78,7 +78,8 @@ def _cost_of_waves(problem: Problem, posterior: WrittenPosterior) -> float:
 
 def _log_likelihood(gaussian: GaussianFit, course: Course) -> float:
     """By the bridges, as that of a free-form fit is, whatever gave the values."""
-    bridges, paths = course.bridges, gaussian.summit.problem.tuning.paths
+    bridges = course.bridges
+    paths = gaussian.summit.problem.tuning.paths
     if not isinstance(bridges.model.noise, VaryingNoise):
         return float(np.logaddexp(course.log_densities, bridges.log_outlier).sum()) + course.log_factor
     coarse = replace(bridges, paths=paths, step_times_rate=2 * bridges.step_times_rate)
@@ -90,14 +91,16 @@ def _occam_factor(posterior: WrittenPosterior) -> float:
 
     The free form's prior takes its own width from the data in the same way. As there, a noise's size costs nothing.
     """
-    system, statements = posterior.system, posterior.system.statements
+    system = posterior.system
+    statements = posterior.system.statements
     of_noise = set(system.parameters) - set(replace(statements, noises={}).used)
     sizes = {
         next((name for name in noise.names if name in of_noise), "") for noise in statements.noises.values()
     }
     own = [place for place, name in enumerate(system.parameters) if name not in sizes]
     own += [place for place in np.r_[system.slots.lines] if posterior.values[place]]
-    values, root = posterior.values[own], posterior.root[own]
+    values = posterior.values[own]
+    root = posterior.root[own]
     if system.learned:  # the waves have paid for their own share
         root = root @ null_space(posterior.root[system.slots.waves], 1e-12)
     widths = np.hypot(values, np.linalg.norm(root, axis=1)) + 1e-300

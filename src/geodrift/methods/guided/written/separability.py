@@ -29,7 +29,9 @@ def check_separable(problem: Problem) -> None:
 
 def _lost_by(problem: Problem, dependence: Dependence) -> Mask:
     """(parameters,) at all of a few plausible values. A hidden variable may be anywhere."""
-    system, data, tuning = problem.system, problem.observations, problem.tuning
+    system = problem.system
+    data = problem.observations
+    tuning = problem.tuning
     random = np.random.default_rng(0)
     points = dependence.points[:: 1 + len(dependence.points) // tuning.path_points]
     freed = points.copy()

@@ -144,21 +144,24 @@ class Summit:
 
     def surprise(self) -> Array:
         """(m,) the usual variance of a reading about its prediction."""
-        variances, counted = self.sequential(self.best.values)[1][:, 0], self.sequential.counted
+        variances = self.sequential(self.best.values)[1][:, 0]
+        counted = self.sequential.counted
         columns = np.nonzero(counted)[1]
         return np.array([np.nanmedian(variances[columns == column]) for column in range(counted.shape[1])])
 
     @cached_property
     def error_outlook(self) -> tuple[Array, Array]:
         """(m,) the variance that one scoring step would give each column's error, and its standard error."""
-        errors, is_free = self.problem.system.slots.error, self.is_free.copy()
+        errors = self.problem.system.slots.error
+        is_free = self.is_free.copy()
         is_free[errors] = self.problem.has_open_error
         sizes = self.best.sizes.copy()
         sizes[errors, 0] = self.surprise()
         _, _, matrices, slopes = self.problem.objective(self.sequential, is_free).expand(
             self.best.values, sizes[is_free], True
         )
-        information, scatter = Information(matrices[0]), np.eye(len(is_free))[errors][:, is_free]
+        information = Information(matrices[0])
+        scatter = np.eye(len(is_free))[errors][:, is_free]
         root = scatter @ information.root
         std = np.where(scatter @ information.is_inseparable > 0, np.inf, np.linalg.norm(root, axis=1))
         return np.maximum(self.values[errors] + root @ (slopes[0] @ information.root), 0), std
@@ -181,7 +184,8 @@ class Summit:
 
         Outliers have no pull, so a climb on which there are none comes first.
         """
-        tuning, moved = self.problem.tuning, replace(self, sequential=sequential)
+        tuning = self.problem.tuning
+        moved = replace(self, sequential=sequential)
         if moved.outlier_share <= self.outlier_share + tuning.most_wild:
             return moved
         strict = replace(moved.objective, log_outlier=moved.objective.log_outlier - NEVER_AN_OUTLIER)

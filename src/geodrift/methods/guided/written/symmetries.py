@@ -20,7 +20,8 @@ def sign_costs(problem: Problem, swarm: Swarm) -> Array:
 
 def plainest(problem: Problem, objective: Objective, best: Swarm) -> Swarm:
     """Of those that score alike, the one with the fewest negative values, and each phase within half a turn of zero."""
-    system, values = problem.system, best.values[:, 0]
+    system = problem.system
+    values = best.values[:, 0]
     signed = [place for place in range(len(system.parameters)) if values[place] < 0]
     signed += (system.slots.first_mean.start + np.flatnonzero(problem.is_hidden)).tolist()
     options = {place: [values[place], -values[place]] for place in signed}
@@ -31,7 +32,9 @@ def plainest(problem: Problem, objective: Objective, best: Swarm) -> Swarm:
     changes = np.array(list(islice(product(*options.values()), _MOST_TRIALS)))
     trials = best.take([0] * (len(changes) + 1))
     trials.values[list(options), :-1] = changes.T
-    scores, low, high = objective.scores(trials.values), objective.low[:, None], objective.high[:, None]
+    scores = objective.scores(trials.values)
+    low = objective.low[:, None]
+    high = objective.high[:, None]
     is_alike = (scores > scores[-1] - problem.tuning.tolerance) & (
         (low <= trials.values) & (trials.values <= high)
     ).all(axis=0)
