@@ -9,7 +9,7 @@ from geodrift.analysis.measurement import ABSENT, BY_ROW, ESTIMATED, GIVEN, Z_95
 from geodrift.arrays import Array
 from geodrift.methods.guided.task import Task
 
-_UNCLEAR = 0.5  # of the variance of a surprise: a wider interval for the error's tells nothing
+_UNCLEAR = 0.5  # of a surprise's variance: a wider interval for the error's variance tells nothing
 
 
 class ErrorEstimate(NamedTuple):

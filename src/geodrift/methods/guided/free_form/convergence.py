@@ -11,7 +11,7 @@ from geodrift.optimise.evidence import Posterior, relinearise
 logger = logging.getLogger(__name__)
 
 _SHARES_OF_A_STEP = (1.0, 0.5, 0.25)
-_UNEVEN_WEIGHTS = 0.1  # a larger variance doubles them: Monte Carlo error then shows in the drift
+_UNEVEN_WEIGHTS = 0.1  # a larger variance of the weights doubles the paths: it would show in the drift
 
 
 def converged(candidate: Candidate) -> Candidate:

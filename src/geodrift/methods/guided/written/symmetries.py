@@ -9,7 +9,7 @@ from geodrift.methods.guided.written.problem import Problem
 from geodrift.optimise.swarm import Objective, Swarm
 
 _MOST_TRIALS = 512
-_SIGN_COST = 1.5  # the log odds of that, on average
+_SIGN_COST = 1.5  # the log odds against a negative parameter: people write their signs out
 
 
 def sign_costs(problem: Problem, swarm: Swarm) -> Array:
