@@ -88,6 +88,11 @@ class Candidate:
         is_open = len(noise.parameters) and not self.problem.has_error
         return bool(is_open and (np.diag(noise.root) < self.problem.tuning.noise_free * least).all())
 
+    @property
+    def takes_over_error(self) -> bool:
+        """An error that grows with the value gains from a varying noise too, which then spoils the drift."""
+        return bool((np.diag(self.model.observation.root) < self.problem.least_error).any())
+
     @cached_property
     def error_outlook(self) -> Outlook:
         return Outlook.of(self.problem, self.estimate, self.rows)
@@ -155,7 +160,7 @@ class Candidate:
         simple it lets the drift be.
         """
         problem = self.problem
-        if problem.is_noise_named and not problem.varying:
+        if (problem.is_noise_named and not problem.varying) or self.takes_over_error:
             return -np.inf
         score = self.posterior.score
         if self.needs_terms and self.posterior.prior.is_dense:

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from geodrift.arrays import Array
 from geodrift.likelihood.moments import MomentLikelihood
 from geodrift.methods.guided.free_form.candidates import Candidate, near_the_top, rerouted, scores, tuned
 from geodrift.methods.guided.free_form.catalogue import SMOOTH, Catalogue
@@ -29,6 +30,7 @@ logger = logging.getLogger(__name__)
 
 _SHORT_TURN = 5.0  # intervals in a cycle: with more, the moments do as well as the bridges
 _DOMINANT_ERROR = 2.0  # times the noise of an interval: no process noise mimics so large an error
+_KEPT_ERROR = 0.9
 
 
 def early_noise_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
@@ -143,7 +145,9 @@ def _fitted(candidate: Candidate, origin: Candidate, survey: Survey, option: Opt
             problem = replace(problem, reference=problem.reference or fitted.model.drift)
         fitted = _moved_to(replace(fitted, problem=problem), survey, survey.retuned())
     logger.info("%s; with a noise of the form %s", fitted, "; ".join(map(str, option.forms)))
-    return None if _takes_over_error(fitted, candidate) else fitted
+    least_error = _least_error(candidate) if fitted.problem.varying else 0.0
+    fitted = replace(fitted, problem=replace(fitted.problem, least_error=least_error))
+    return None if fitted.takes_over_error else fitted
 
 
 def _moved_to(origin: Candidate, survey: Survey, option: Option) -> Candidate:
@@ -177,11 +181,13 @@ def _with_noise(origin: Candidate, noise: Noise) -> Candidate:
     )
 
 
-def _takes_over_error(fitted: Candidate, before: Candidate) -> bool:
-    """An error that grows with the value gains from a varying noise too, which would then spoil the drift."""
-    error, earlier = (np.diag(candidate.model.observation.root) for candidate in (fitted, before))
-    is_dominant = earlier > _DOMINANT_ERROR * np.diag(before.model.noise.root)
-    return bool((is_dominant & (error < earlier / 2)).any()) and not before.problem.is_noise_named
+def _least_error(origin: Candidate) -> Array | float:
+    """An error that dominates is known well under any noise. So a varying one must leave nearly all of it."""
+    if origin.problem.varying or origin.problem.is_noise_named:
+        return origin.problem.least_error
+    error = np.diag(origin.model.observation.root)
+    is_dominant = error > _DOMINANT_ERROR * np.diag(origin.model.noise.root)
+    return np.asarray(_KEPT_ERROR * error * is_dominant)
 
 
 def _with_stiff_drift(candidate: Candidate) -> Candidate:

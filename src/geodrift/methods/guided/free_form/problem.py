@@ -45,6 +45,7 @@ class Problem(Task):
     likelihood: type[SeriesLikelihood]
     estimates_error: bool = False  # of the variables in `unknown_errors`
     varying: VaryingNoise | None = None  # the form that the noise has been found to take
+    least_error: Array | float = 0.0  # (d,) that this form must leave to the readings
     on_moments: bool = False  # they take the place of the `likelihood`
     reference: Field | None = None  # as in `MomentLikelihood`
     moments_suffice: bool = False  # to survey a varying noise

@@ -97,5 +97,5 @@ class FreeFormSpace(Space[Candidate]):
 
 def _after_the_pilot(best: Candidate) -> Candidate:
     """Its alternatives stay behind. All the rows can tell them apart, and the moves lead to them again."""
-    problem = replace(best.problem, is_pilot=False)
+    problem = replace(best.problem, is_pilot=False, least_error=0.0)
     return on_all_data(replace(best, problem=problem, correction=0.0), problem.tuning.step)
