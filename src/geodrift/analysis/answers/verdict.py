@@ -51,8 +51,10 @@ def judge(answers: Answers, comparison: Comparison, objections: list[str]) -> Ve
     behaviour = _behaviour(answers, regimes)
     is_transient = bool(passing)
     if not felt and behaviour is not Behaviour.CYCLES:
-        # A fit to a random walk follows it from its start by chance.
-        has_course = behaviour is not Behaviour.WANDERS and comparison.runs_its_course
+        # A fit to a random walk follows it from its start by chance. And a forcing that repeats can set the course,
+        # though the states are so tied to it that its own share of the drift is in doubt.
+        may_be_forced = any(forcing.period for forcing in scene.conditions.forcings)
+        has_course = behaviour is not Behaviour.WANDERS and not may_be_forced and comparison.runs_its_course
         is_transient = has_course or comes_to_rest(scene.model.observations)
     if behaviour is Behaviour.IS_RESTLESS and not (is_transient or answers.settles()):
         behaviour = Behaviour.LEAVES
