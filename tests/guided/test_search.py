@@ -63,6 +63,15 @@ def test_a_noise_that_proves_constant_is_fitted_as_if_it_had_been_named():
     assert (np.abs(found.drift([-0.6, 0.6]) - named.drift([-0.6, 0.6])) < named.drift_std([-0.6, 0.6])).all()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_error_that_grows_with_the_value_is_not_taken_for_a_varying_noise(seed):
+    t = np.linspace(0, 10, 200)
+    x = 90 / (1 + 17 * np.exp(-0.35 * t))
+    fit = geodrift.fit(x * (1 + 0.05 * np.random.default_rng(seed).normal(size=200)), t, threads=1)
+    assert np.sqrt(0.05 * fit.noise_at([45.0])[0, 0, 0]) < fit.measurement_error[0] / 2
+    assert fit.drift([30.0])[0, 0] == pytest.approx(0.35 * 30 * (1 - 30 / 90), rel=0.15)
+
+
 def test_level_models_enter_the_bands_the_draws_and_the_saved_fit(fit, logistic, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded, points = geodrift.load(tmp_path / "fit.nc"), np.quantile(logistic, [0.1, 0.5, 0.9])[:, None]
