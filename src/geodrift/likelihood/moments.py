@@ -99,7 +99,8 @@ class MomentLikelihood(SeriesLikelihood):
 
     @property
     def sampling_error(self) -> float:
-        return _MOMENT_SLACK
+        """Under a `reference` the score is not the value's gradient, and each interval adds to their difference."""
+        return _MOMENT_SLACK * (float(np.sqrt(self.count)) if self.reference else 1.0)
 
     @property
     def cost(self) -> float:
