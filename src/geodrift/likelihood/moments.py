@@ -39,6 +39,7 @@ from geodrift.optimise.protocol import Quadratic
 
 _REACH = np.sqrt(3)  # of the points, in standard deviations: it gives each axis a Gaussian's kurtosis
 _MOMENT_SLACK = 1.0  # near the top, about the gain by which the moments' value and score disagree
+_SLACK_EACH = 1e-3  # likewise for each interval, under a reference drift
 
 
 class _Flight(NamedTuple):
@@ -100,7 +101,7 @@ class MomentLikelihood(SeriesLikelihood):
     @property
     def sampling_error(self) -> float:
         """Under a `reference` the score is not the value's gradient, and each interval adds to their difference."""
-        return _MOMENT_SLACK * (float(np.sqrt(self.count)) if self.reference else 1.0)
+        return max(_MOMENT_SLACK, _SLACK_EACH * self.count * (self.reference is not None))
 
     @property
     def cost(self) -> float:
