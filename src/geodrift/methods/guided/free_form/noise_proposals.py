@@ -21,6 +21,7 @@ from geodrift.optimise.estimate import Estimate
 from geodrift.optimise.evidence import solve_regularised
 
 _JITTER = 1e-9
+_ROUNDING = 1e-13
 _LEAST_SHARE = 0.2  # of the present variance, at the start of a trial: less fails its bridges
 _MOST_NEGATIVE = 0.02  # of the points, at which a proposed variance may be under zero
 
@@ -123,7 +124,9 @@ class Survey:
         offered = span[self.catalogue.offered.ravel()]
         precision = offered.T @ self.information @ offered
         slope = self.slope @ offered
-        extra = _JITTER * (1 + np.abs(np.diag(precision)))
+        # Where the noise all but ends, a form's precision is what is left of far larger terms, with their rounding.
+        uncancelled = (np.sqrt(np.abs(np.diag(self.information))) @ np.abs(offered)) ** 2
+        extra = _JITTER * (1 + np.abs(np.diag(precision))) + _ROUNDING * uncancelled
         extra[first:] += std**-2.0
         factor = cholesky(precision + np.diag(extra), check_finite=False)
         top = cho_solve((factor, False), slope, check_finite=False)
