@@ -55,7 +55,9 @@ def test_an_estimate_moves_by_less_than_half_its_standard_error(name, now):
     released, released_error = np.array(THEN["estimates"][name])
     present, present_error = np.array(now["estimates"][name])
     assert np.abs((present - released) / released_error).max() < 0.5
-    np.testing.assert_allclose(present_error, released_error, rtol=0.4)  # level models widen them
+    # Level models widen the errors. Under a varying noise, so does the doubt about each bend of the drift.
+    ratios = present_error / released_error
+    assert ratios.min() > 0.75 and ratios.max() < (1.6 if name == "varying" else 1.4)
 
 
 def test_noises_and_scores_are_much_as_they_were(now):

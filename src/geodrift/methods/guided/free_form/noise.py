@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 _SHORT_TURN = 5.0  # intervals in a cycle: with more, the moments do as well as the bridges
 _DOMINANT_ERROR = 2.0  # times the noise of an interval: no process noise mimics so large an error
-_KEPT_ERROR = 0.9
+_KEPT_ERROR = 0.9  # of such an error: about two of its standard errors, on 200 rows
 
 
 def early_noise_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:

@@ -1,4 +1,4 @@
-"""The forms that a varying noise can take, and the noise that each stands for.
+"""The forms that a varying noise can take. `catalogue` chooses among them.
 
 For each variable a form has a polynomial, and perhaps one Gaussian process in the exponent; see `model.profile`. The
 polynomial is a few monomials of degree up to two, or a power of the distance from a zero that is estimated. Both are
