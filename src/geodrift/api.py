@@ -36,7 +36,7 @@ from geodrift.data.readers.table import ReadOptions
 from geodrift.data.symbols import symbols_of
 from geodrift.errors import InputError
 from geodrift.methods.estimate import estimate
-from geodrift.methods.preparation import Prepared, prepare
+from geodrift.methods.preparation import Prepared, Readings, Taken, prepare
 from geodrift.model.written.statements import Source
 from geodrift.output.plots.drift import drift_chart
 from geodrift.output.plots.functions import function_charts
@@ -226,6 +226,8 @@ def fit(
     equations: Source | None = None,
     order: int = 1,
     measurement_error: ArrayLike | None = None,
+    readings: Readings = None,
+    averaged: Columns = None,
     log: Columns = None,
     angle: Columns = None,
     period: float | None = None,
@@ -254,8 +256,13 @@ def fit(
         order: 2 if the columns are positions, and their velocities were not recorded.
         measurement_error: Its standard deviation, as a number or a (d,) vector; 0 for none, or "estimate". If None,
             a column such as `x_err` gives it row by row, and for the other variables the evidence decides.
+        readings: Their law, as one name or as {column: name}: "exact", "normal", "proportional", "student_t",
+            "poisson" or "negative_binomial". If None, the evidence decides. See docs/readings.md.
+        averaged: The columns that are means over the interval before their time, or True for all. If None, the
+            evidence decides; False forbids that.
         log: The columns to fit as natural logarithms, or True for all. Results, `sigma` and `measurement_error`
-            are then on that scale. A column with zeros is first raised by half its least positive value.
+            are then on that scale. Of counts it is the mean's logarithm; any other column with zeros is first raised by
+            half its least positive value.
         angle: The columns that are periodic, or True for all. Radians and degrees are recognised, wrapped or not;
             "heading=degrees" states the unit, and "hour=24" a full turn. If None, the evidence decides whether
             the drift is periodic in a variable; False forbids that.
@@ -268,20 +275,21 @@ def fit(
         progress: Called on your thread, with the fraction done and the name of the stage.
         options: How to read `x`, such as columns=, group= and time_unit=. `inputs` names the columns that
             drive the system, and `season` the period of a forcing, as a number or as "day", "week" or "year".
+            `limits`, such as {"x": (2.6, None)}, censors the readings at or past them.
 
     Raises:
         InputError: The data or a setting cannot be used. The message names the cause and the fix.
     """
-    prepared = (
-        x if isinstance(x, Prepared) else prepare(x, t, options, log, angle, period, equations, order, noise)
-    )
+    taken = Taken.of(readings, averaged, measurement_error, method)
+    settings = log, angle, period, equations, order, noise, taken
+    prepared = x if isinstance(x, Prepared) else prepare(x, t, options, *settings)
     reading = prepared.reading
     screening = prepared.screened()
 
     def fit_and_check(report: Progress) -> Fit:
         estimator = partial(
             estimate,
-            reading.observations.without(screening.unusable),
+            screening.applied(reading.observations),
             seed=seed,
             measurement_error=measurement_error,
             period=period,
@@ -290,6 +298,8 @@ def fit(
             finds_angles=angle is None,
             order=order,
             system=prepared.system,
+            readings=prepared.readings,
+            averaged=prepared.averaged,
             threads=threads,
         )
         model = estimator(sigma, method, progress=report)
@@ -302,7 +312,7 @@ def fit(
         )
         # In place, since a copy would diagnose again.
         result.warnings.extend([*of_sigma.warnings, *result._diagnosis.warnings, *reading.doubts])
-        result.notes.extend(of_sigma.notes + reading.losses)
+        result.notes.extend(screening.notes + of_sigma.notes + reading.losses)
         return result
 
     return interruptible(fit_and_check, progress)

@@ -60,6 +60,7 @@ class Tuning:
 
     # ---- Measurement error
     error_cost: float = 2.7  # exact readings gain as much about once in a hundred
+    law_cost: float = 3.0  # Gaussian readings gain as much by another law under once in a hundred
     wild_distance: float = 4.5  # standard deviations: about where an outlier becomes the likelier
     most_wild: float = 0.1  # of the intervals: where more fail, the fault is the model's
 

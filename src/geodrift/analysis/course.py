@@ -6,11 +6,13 @@ from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
+from scipy.special import erfcx
 
 from geodrift._numerics.parallel import one_blas_thread, ordered_map
 from geodrift._numerics.stacks import part
+from geodrift.analysis.readers import Reader
 from geodrift.analysis.views import Lifted, View
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Intervals, Observations
 from geodrift.errors import InputError
 from geodrift.likelihood.bridges.batches import Batch
@@ -19,18 +21,24 @@ from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.bridges.paths import WeightedPaths, sample_paths
 from geodrift.likelihood.filter.chain import Filtered
 from geodrift.likelihood.filter.kalman import Gaussians
+from geodrift.likelihood.filter.sites import Sites
 from geodrift.likelihood.filter.trend import filled
+from geodrift.likelihood.particles import PARTICLES, Estimated, particle_log_likelihood
 from geodrift.likelihood.series import bridgeable
 from geodrift.model.drift.field import Field
 from geodrift.model.laws import InitialLaw
+from geodrift.model.reading_law import are_plain
 from geodrift.model.sde import Model
 from geodrift.model.splitting import Splitting, step_count
+from geodrift.model.tape import values_at
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.tuning import TUNING
 
 Result = TypeVar("Result")
 
 _PATHS_IN_ALL, _FEWEST_PATHS, _MOST_PATHS = 200_000, 16, 256
+_MOST_PARTICLES = 1024
+_FAR_FROM_ZERO = 6.0  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -84,18 +92,19 @@ def first_readings(intervals: Intervals, data: Observations) -> Array:
 @dataclass(frozen=True)
 class Course:
     data: Observations
-    error: Array  # (m,) of the columns that bring none of their own
-    view: View
+    reader: Reader
     lifted: Observations  # the same rows, in terms of the state
     rows: Indices  # (K,) at which the intervals start that are short enough to bridge
     bridges: BridgeLikelihood
     pace: Pace
 
     @classmethod
-    def of(
-        cls, model: Model[Field], view: View, data: Observations, error: Array, lifted: Lifted, pace: Pace
-    ) -> Self:
-        intervals = replace(lifted.states.bridged_intervals(pace.usual_step), mapped=lifted.mapped)
+    def of(cls, model: Model[Field], reader: Reader, data: Observations, lifted: Lifted, pace: Pace) -> Self:
+        view, observation = reader.view, lifted.observation
+        intervals = lifted.states.bridged_intervals(pace.usual_step)
+        if reader.needs_sites(data):
+            intervals = replace(intervals, columns=data.bridged_intervals(pace.usual_step))
+            observation = reader.instrument(data.inputs)
         kept = bridgeable(intervals.duration, pace.usual_step, pace.rate, TUNING)
         if not kept.any():
             raise InputError(
@@ -110,12 +119,20 @@ class Course:
         drift, inputs = view.stepped(drift, intervals.inputs, pace.usual_step)
         intervals = replace(intervals, inputs=inputs)
         model, step = (
-            Model(drift, model.noise, lifted.observation, initial),
+            Model(drift, model.noise, observation, initial),
             TUNING.step * drift.restoring / pace.rate,
         )
         paths = min(path_count(len(intervals)), 2 * TUNING.final_paths)
         bridges = BridgeLikelihood(model, intervals, paths, step, pace.seed, pace.threads, TUNING)
-        return cls(data, error, view, lifted.states, data.interval_rows[kept], bridges, pace)
+        return cls(data, reader, lifted.states, data.interval_rows[kept], bridges, pace)
+
+    @property
+    def view(self) -> View:
+        return self.reader.view
+
+    @property
+    def error(self) -> Array:
+        return self.reader.error
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -126,9 +143,26 @@ class Course:
         if self.bridges.is_exact:
             parts = self._over_bridges(lambda _, paths: paths.log_density.sum(), 1)
             total = float(sum(part for _, part in parts))
+        elif self.sites and self.sites.is_matched.any():
+            total = self.by_particles(_MOST_PARTICLES).value
         else:
-            total = float(self.log_densities.sum()) + self.log_factor
+            total = float(self.log_densities.sum())
         return total + self.shortfall + self.log_jacobian
+
+    def by_particles(self, count: int = PARTICLES) -> Estimated:
+        """The sum of the `log_densities`, by a filter that takes no state to be Gaussian."""
+        with one_blas_thread():
+            return particle_log_likelihood(self.swept, self.pace.seed, count)
+
+    @property
+    def swept(self) -> BridgeLikelihood:
+        """The `bridges`, once they have found their routes."""
+        return self._swept[0]
+
+    @property
+    def sites(self) -> Sites | None:
+        """For the rows at both ends of the intervals, if the readings need any."""
+        return self.swept.chain.sites if self.bridges.has_sites else None
 
     @cached_property
     def shortfall(self) -> float:
@@ -150,12 +184,6 @@ class Course:
         return self._swept[0].failed
 
     @property
-    def log_factor(self) -> float:
-        """Turns the bridges' log density into one of the columns, where those are functions of the state."""
-        mapped = self.bridges.intervals.mapped
-        return float(mapped.log_factor.sum()) if mapped else 0.0
-
-    @property
     def log_jacobian(self) -> float:
         """Turns a log density of logarithms y into one of the readings x as they came: Σ ln dy/dx = −Σ y."""
         return -float(np.nansum(self.intervals.end[:, list(self.data.logs)]))
@@ -168,7 +196,11 @@ class Course:
             mean[rows], std[rows] = moments
         kept = slice(None) if wanted is None else wanted
         t, starts = self.data.t, self.rows[kept]
-        return Paths(starts, np.linspace(t[starts], t[starts + 1], nodes, axis=1), mean[kept], std[kept])
+        return Paths(
+            starts,
+            np.linspace(t[starts], t[starts + 1], nodes, axis=1),
+            *self._positive(mean[kept], std[kept]),
+        )
 
     def states(self) -> States:
         data = self.lifted
@@ -198,6 +230,7 @@ class Course:
             )
 
         list(self._over_bridges(fill, TUNING.start_nodes, interval[is_bridged]))
+        mean, std = self._positive(mean, std)
         return States(t[order], trajectory[order], data.as_given(mean[order]), std[order])
 
     @cached_property
@@ -216,7 +249,8 @@ class Course:
         mean = self.filtered[self.rows[-1] + 1]
         if self.bridges.is_exact:
             return mean, np.zeros((len(mean), len(mean)))
-        return mean, self._filter.updates.covariance[..., -1]
+        own = slice(self.bridges.totals, None)
+        return mean, self._filter.updates.covariance[own, own, -1]
 
     @cached_property
     def shown(self) -> Array:
@@ -234,7 +268,9 @@ class Course:
     @cached_property
     def _swept(self) -> tuple[BridgeLikelihood, Array]:
         with one_blas_thread():
-            bridges, found = self.bridges.rerouted().swept()
+            bridges = self.bridges.rerouted()
+            # Sites are matched to the links as the paths have corrected them.
+            bridges, found = (bridges.primed() if bridges.has_sites else bridges).swept()
         # A reading at which the chain was cut has no density of its own: it counts as the outlier that it is.
         return bridges, np.where(np.isfinite(found.log_density), found.log_density, bridges.log_outlier)
 
@@ -244,16 +280,47 @@ class Course:
 
     def _at_rows(self, laws: Callable[[Filtered], Gaussians]) -> tuple[Array, Array]:
         data, seen = self.lifted, np.isfinite(self.lifted.x)
-        error = [0.0 if column is None else self.error[column] for column in self.view.columns(self.data)]
+        columns = self.view.columns(self.data)
+        error = [0.0 if column is None else self.error[column] for column in columns]
         errors = np.hypot(error, 0 if data.errors is None else data.errors)
         mean = np.where(seen, data.x, data.centre)
         seen[:, data.hidden] = False
         std = np.where(seen, errors, data.spread)
         if not self.bridges.is_exact:
             found, rows = laws(self._filter), np.union1d(self.rows, self.rows + 1)
-            is_known = std[rows] == 0  # to the last digit
-            mean[rows] = np.where(is_known, mean[rows], found.mean[:, 0].T)
-            std[rows] = np.where(is_known, 0.0, np.sqrt(np.abs(np.diagonal(found.covariance))))
+            is_plain = [
+                column is None or are_plain(self.reader.laws[column : column + 1]) for column in columns
+            ]
+            is_known = (std[rows] == 0) & is_plain & ~data.is_censored[rows]  # to the last digit
+            own = slice(self.bridges.totals, None)
+            mean[rows] = np.where(is_known, mean[rows], found.mean[own, 0].T)
+            std[rows] = np.where(is_known, 0.0, np.sqrt(np.abs(np.diagonal(found.covariance)))[:, own])
+        return mean, std
+
+    @cached_property
+    def is_positive(self) -> Mask:
+        """(d,) the amounts behind readings whose law knows no negative value."""
+        if not (sites := self.sites):
+            return np.zeros(self.lifted.dimension, dtype=bool)
+        columns = [column for column in range(self.data.dimension) if sites.instrument.is_positive(column)]
+        own = slice(self.bridges.totals, None)
+        is_shown = sites.linear.slopes[columns].any(axis=(0, 2))
+        if self.bridges.totals:  # what a total is of lies behind it too
+            rates = values_at(sites.instrument.gauge.integrands.tape, sites.points[own].T)
+            is_shown[own] |= rates[:, np.flatnonzero(is_shown[: self.bridges.totals]), 1:].any(axis=(0, 1))
+        mean, std = self.smoothed
+        is_above = np.quantile(mean + std, TUNING.negative_readings, axis=0) > 0
+        return np.asarray(is_shown[own] & is_above & ~np.isin(range(len(is_above)), [*self.lifted.logs]))
+
+    def _positive(self, mean: Array, std: Array) -> tuple[Array, Array]:
+        """Both (..., d). The Gaussian that stands for a positive state is cut off at zero."""
+        if not (is_near := self.is_positive & (mean < _FAR_FROM_ZERO * std) & (std > 0)).any():
+            return mean, std
+        mean, std = mean.copy(), std.copy()
+        distance = mean[is_near] / std[is_near]
+        hazard = np.sqrt(2 / np.pi) / erfcx(-distance / np.sqrt(2))
+        mean[is_near] += std[is_near] * hazard
+        std[is_near] *= np.sqrt(np.maximum(1 - hazard * (hazard + distance), 0))
         return mean, std
 
     def _over_bridges(
@@ -265,7 +332,9 @@ class Course:
         def work(batch: Batch) -> tuple[Indices, Result]:
             steps = step_count(batch.duration, self.pace.solver.longest_step, fewest_steps)
             steps = max(steps, batch.steps * bool(batch.halvings))
-            paths = sample_paths(self.bridges.model, batch, steps, path_count(len(self.rows)), self.pace.seed)
+            paths = sample_paths(self.bridges.whole, batch, steps, path_count(len(self.rows)), self.pace.seed)
+            own = slice(self.bridges.totals, None)
+            paths = replace(paths, states=paths.states[..., own], end_variance=paths.end_variance[..., own])
             return batch.rows, summarise(batch.rows, paths)
 
         batches = self.batches

@@ -17,21 +17,23 @@ from geodrift.analysis.equations import Equations
 from geodrift.analysis.functions import FittedFunction
 from geodrift.analysis.joint import JointPosterior
 from geodrift.analysis.measurement import Measurement
+from geodrift.analysis.readers import Reader, Schedule
 from geodrift.analysis.residuals import Residuals, residuals
 from geodrift.analysis.views import Lifted, View
 from geodrift.analysis.written_equations import WrittenEquations
 from geodrift.arrays import Array
-from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Observations
 from geodrift.data.unwrapping import unwrapped_like
 from geodrift.errors import InputError
 from geodrift.likelihood.filter.trend import filled
 from geodrift.model.drift.field import Field
 from geodrift.model.laws import InitialLaw
-from geodrift.model.noise import AUTOMATIC
+from geodrift.model.noise import AUTOMATIC, Noise
 from geodrift.model.profile import Profile
+from geodrift.model.reading_law import NORMAL, WRITTEN, Law, are_plain, averaged_columns, check_law
 from geodrift.model.sde import Model
-from geodrift.model.varying_noise import VaryingNoise, grid_rate
+from geodrift.model.varying_noise import VaryingNoise, grid_rate, with_walls
+from geodrift.model.walls import no_walls
 from geodrift.tuning import TUNING
 
 _MOST_SIMULATION_STEPS = 100_000_000
@@ -91,8 +93,29 @@ class FittedModel:
 
     @property
     def measurement_error(self) -> Array:
-        """(d,) the standard deviation of a reading about the state; zero where there is none."""
-        return self.measurement.error
+        """(d,) the standard deviation of a reading about the state; zero where there is none.
+
+        Under a law that is not normal, it is the root mean square of a Gaussian's that tells as much.
+        """
+        if all(law.kind == NORMAL for law in self.measurement.laws):
+            return self.measurement.error
+        assert self.course.sites
+        is_normal = [law.kind == NORMAL for law in self.measurement.laws]
+        sizes = np.sqrt(np.mean(self.course.sites.nominal, axis=1, where=self.course.sites.is_read))
+        return np.where(is_normal, self.measurement.error, sizes)
+
+    @property
+    def readings(self) -> dict[str, str]:
+        """The law of each column's readings, such as "exact" or "poisson"."""
+        names = self.measurement.law_names
+        written = self.dynamics.written_laws or names
+        pairs = zip(self.observations.columns, names, written, strict=True)
+        return {column: family if name == WRITTEN else name for column, name, family in pairs}
+
+    @property
+    def averaged(self) -> tuple[str, ...]:
+        """The columns that were given or found to be means over the interval."""
+        return tuple(self.observations.columns[column] for column in averaged_columns(self.measurement.laws))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -175,13 +198,20 @@ class FittedModel:
         return [(model.dynamics, probability) for model, probability in self.candidates]
 
     def simulate(
-        self, t: ArrayLike | None = None, x0: ArrayLike | None = None, seed: int = 0, inputs: Any = None
+        self,
+        t: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
+        seed: int = 0,
+        inputs: Any = None,
+        *,
+        readings: bool = False,
     ) -> Array:
         """One path of the fitted process at the increasing times `t`, as (len(t), d): states, without any error.
 
         It starts from `x0` at t[0], under `inputs` (len(t), k). The defaults are the first trajectory's times, first
         state and inputs. The integration step follows from the drift, however far apart the times are. Under a varying
-        noise, a variable that is positive or bounded stays so.
+        noise, a variable that is positive or bounded stays so, as does one that is counted or read in proportion.
+        With `readings`, it is what the columns would show instead, (len(t), m), under their laws and limits.
         """
         first = self.observations.trajectory == self.observations.trajectory[0]
         times = np.unique(self.observations.t[first]) if t is None else np.asarray(t, dtype=float)
@@ -195,25 +225,43 @@ class FittedModel:
                 f"Simulating {np.ptp(times):g} time units would take over {_MOST_SIMULATION_STEPS:,} steps. "
                 "Ask for a shorter span, in the fit's time unit."
             )
-        if self.noise_profile is not None and x0 is not None:
+        if x0 is not None:
             self._check_within_walls(start[0])
         drive = drive_along(self.observations, times, inputs)
-        states = self.runs(self.model.drift, start, np.diff(times), drive, seed)[0]
+        windows = np.tile(np.diff(times, prepend=np.nan), (self.observations.dimension, 1))
+        (states,), (read,) = self.runs(self.model.drift, start, Schedule(times, drive, windows), seed)
         if not np.isfinite(states).all():
             raise InputError(
                 f"The equations explode before the time {times[np.isfinite(states).all(axis=1).argmin()]:g}. "
                 "Start nearer to the data, or simulate a shorter span."
             )
-        return self.lifted.states.as_given(states)
+        return self.observations.as_given(read) if readings else self.lifted.states.as_given(states)
 
-    def runs(self, drift: Field, starts: Array, durations: Array, inputs: Inputs, seed: int) -> Array:
-        """(N, K + 1, d) from `starts` (N, d), under this fit's noise without the trifle that stands in for none."""
+    def runs(self, drift: Field, starts: Array, schedule: Schedule, seed: int) -> tuple[Array, Array]:
+        """As `Reader.run`, under this fit's noise without the trifle that stands in for none."""
         noise = self.model.noise
-        starts = starts if self.noise_profile is None else np.clip(starts, *self.noise_profile.walls)
         noise = replace(noise, root=noise.root * (np.diag(self.noise_covariance) > 0)[:, None])
-        drift, inputs = self.view.stepped(drift, inputs, self._pace.usual_step)
-        solver = replace(self._pace.solver, inputs=inputs)
-        return solver.paths(drift, noise, starts, durations, np.random.default_rng(seed))
+        step, random = self._pace.solver.longest_step, np.random.default_rng(seed)
+        return self.reader.run(
+            drift, self.walled(noise), np.clip(starts, *self.walls), schedule, step, random
+        )
+
+    @cached_property
+    def walls(self) -> Array:
+        """(2, d) which a simulation keeps to."""
+        walls = no_walls(len(self.names)) if self.noise_profile is None else self.noise_profile.walls.copy()
+        if not are_plain(self.measurement.laws):
+            walls[0] = np.where(self.course.is_positive, np.maximum(walls[0], 0), walls[0])
+        return walls
+
+    def walled(self, noise: Noise) -> Noise:
+        return (
+            with_walls(noise, self.walls, self.model.drift.basis) if np.isfinite(self.walls).any() else noise
+        )
+
+    @cached_property
+    def reader(self) -> Reader:
+        return Reader(self.view, self.measurement.laws, self.measurement.error, self.observations)
 
     def states(self) -> States:
         """The denoised series: the state at every row given all the readings, with its standard deviation."""
@@ -238,12 +286,12 @@ class FittedModel:
     @cached_property
     def lifted(self) -> Lifted:
         """The observations in terms of the state."""
-        return self.view.lift(*self.measurement.errors_for(self.observations))
+        return self.view.lift(*self.measurement.errors_for(self.observations), self.measurement.laws)
 
     @cached_property
     def model(self) -> Model[Field]:
         """The posterior mean of the drift, with the noise and the error, from the first observation."""
-        states, observation, _ = self.lifted
+        states, observation = self.lifted
         noise = self.view.noise(self.noise_covariance, states)
         intervals = filled(states.intervals())
         starts = intervals.start
@@ -255,9 +303,8 @@ class FittedModel:
 
     @cached_property
     def course(self) -> Course:
-        return Course.of(
-            self.model, self.view, *self.measurement.errors_for(self.observations), self.lifted, self._pace
-        )
+        data, error = self.measurement.errors_for(self.observations)
+        return Course.of(self.model, replace(self.reader, error=error), data, self.lifted, self._pace)
 
     def course_of(self, observations: Observations | None) -> Course:
         if observations is None or observations is self.observations:
@@ -265,16 +312,27 @@ class FittedModel:
         if not len(observations.interval_rows):
             raise InputError("The data must have at least two rows.")
         data, error = self.measurement.errors_for(self.comparable(observations))
-        return Course.of(self.model, self.view, data, error, self.view.lift(data, error), self._pace)
+        lifted = self.view.lift(data, error, self.measurement.laws)
+        return Course.of(self.model, replace(self.reader, error=error), data, lifted, self._pace)
 
     @cached_property
     def completed(self) -> Observations:
-        """The states at the observations: the readings, and the smoothed state in each cell that has none."""
+        """The states at the observations: the readings, and the smoothed state in each cell that has none.
+
+        A count, a mean or a limit is no state either.
+        """
         states = self.lifted.states
         is_unread = np.isnan(states.x) | np.isin(range(states.dimension), states.hidden)
+        laws = [
+            Law() if column is None else self.measurement.laws[column]
+            for column in self.view.columns(self.observations)
+        ]
+        is_unread |= states.is_censored | [not are_plain((law,)) for law in laws]
         if not is_unread.any():
             return states
-        return replace(states, x=np.where(is_unread, self.course.smoothed[0], states.x), hidden=())
+        return replace(
+            states, x=np.where(is_unread, self.course.smoothed[0], states.x), hidden=(), sides=None
+        )
 
     @cached_property
     def _pace(self) -> Pace:
@@ -283,8 +341,7 @@ class FittedModel:
         return Pace(rate, self.model.noise.rate, self.observations.usual_step, self.seed, threads)
 
     def _check_within_walls(self, start: Array) -> None:
-        assert self.noise_profile is not None
-        for name, value, low, high in zip(self.names, start, *self.noise_profile.walls, strict=True):
+        for name, value, low, high in zip(self.names, start, *self.walls, strict=True):
             if not low <= value <= high:
                 raise InputError(
                     f"In this model {name!r} stays between {low:.4g} and {high:.4g}. Start it there."
@@ -306,7 +363,9 @@ class FittedModel:
             raise InputError(f"The data must have the fit's inputs: {', '.join(wanted.columns) or 'none'}.")
         if (data.inputs.names, data.inputs.seasons) != (wanted.names, wanted.seasons):
             data = replace(data, inputs=data.inputs.like(data.trajectory, data.t, wanted))
-        return unwrapped_like(self.observations, data)
+        for column, name in enumerate(self.readings.values()):
+            check_law(data, column, name)
+        return unwrapped_like(self.observations, data.censored_at(self.observations.limits))
 
     def _driven(self, points: ArrayLike, inputs: Any, t: Any) -> Array:
         states = self._points(points)

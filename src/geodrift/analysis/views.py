@@ -7,13 +7,15 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.data.inputs import Inputs
-from geodrift.data.observations import Mapped, Observations
+from geodrift.data.observations import Observations
 from geodrift.likelihood.filter.trend import filled, find_trend
 from geodrift.model.drift.field import Field
+from geodrift.model.gauges import DirectGauge, Gauge
 from geodrift.model.integrated_noise import IntegratedNoise
 from geodrift.model.laws import ObservationLaw
 from geodrift.model.noise import Noise
 from geodrift.model.noise_prior import never_zero
+from geodrift.model.reading_law import Laws
 from geodrift.model.sde import Model
 from geodrift.tuning import TUNING
 
@@ -22,12 +24,24 @@ class Lifted(NamedTuple):
     """A series in terms of the state."""
 
     states: Observations  # with a guess at each hidden variable
-    observation: ObservationLaw
-    mapped: Mapped | None = None  # for every interval
+    observation: ObservationLaw  # as if each variable's column were a Gaussian reading of it
 
 
 class View:
     """Every variable is read."""
+
+    @property
+    def is_direct(self) -> bool:
+        """Each column reads a variable of its own."""
+        return True
+
+    def gauge(self, data: Observations, laws: Laws, inputs: Inputs) -> Gauge:
+        """Of the fitted `data`, for points with these `inputs`."""
+        is_averaged, growth = (
+            np.array([law.is_averaged for law in laws]),
+            np.isin(range(len(laws)), [*data.logs]),
+        )
+        return DirectGauge(len(self.names(data)), len(inputs.signals), is_averaged, data.centre, 1.0 * growth)
 
     def names(self, data: Observations) -> tuple[str, ...]:
         """(d,)."""
@@ -37,7 +51,7 @@ class View:
         """(d,) the column that reads each variable, if one does."""
         return [*range(data.dimension)]
 
-    def lift(self, data: Observations, error: Array) -> Lifted:
+    def lift(self, data: Observations, error: Array, laws: Laws) -> Lifted:
         """`error` (m,) is that of the columns which bring none of their own."""
         return Lifted(data, ObservationLaw(np.diag(error)))
 
@@ -71,7 +85,7 @@ class Positions(View):
     def columns(self, data: Observations) -> list[int | None]:
         return [*range(data.dimension), *[None] * data.dimension]
 
-    def lift(self, data: Observations, error: Array) -> Lifted:
+    def lift(self, data: Observations, error: Array, laws: Laws) -> Lifted:
         """The guess is the slope of a smoothing spline."""
         states = data.placed(self.columns(data), self.names(data))
         step, rows = data.usual_step, data.interval_rows

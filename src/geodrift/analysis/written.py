@@ -9,17 +9,18 @@ import numpy as np
 from geodrift.analysis.views import Lifted, View
 from geodrift.arrays import Array, Mask
 from geodrift.data.inputs import Inputs
-from geodrift.data.observations import Mapped, Observations
+from geodrift.data.observations import Observations
 from geodrift.likelihood.sequential import SequentialFilter
-from geodrift.likelihood.series import log_outlier_of, longest_gap
+from geodrift.likelihood.series import longest_gap
 from geodrift.model.drift.field import Field, features_at
 from geodrift.model.noise import Noise
 from geodrift.model.profile import Profile
+from geodrift.model.reading_law import Laws, averaged_columns
 from geodrift.model.sde import Model
-from geodrift.model.tape import Tape, values_at
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.model.written.fields import Fields, Frame, confined
 from geodrift.model.written.forcing import forced, with_forcing
+from geodrift.model.written.gauge import WrittenGauge, accumulated
 from geodrift.model.written.origins import Shift
 from geodrift.model.written.system import System
 from geodrift.tuning import TUNING
@@ -27,8 +28,6 @@ from geodrift.tuning import TUNING
 # By which the parameters were fitted. A saved fit holds these words.
 BRIDGES, GAUSSIAN = "bridges", "a Gaussian filter"
 
-_VAGUE = 1e4  # times a state's variance: that of a reading which tells nothing
-_LEAST_ERROR = 1e-5  # of a column's spread, so that a covariance with such a reading can be inverted
 _CHUNK = 4096
 
 
@@ -125,26 +124,29 @@ class WrittenPosterior(View):
     def columns(self, data: Observations) -> list[int | None]:
         return self.system.columns
 
-    def lift(self, data: Observations, error: Array) -> Lifted:
+    @property
+    def is_direct(self) -> bool:
+        return not self.system.is_mapped
+
+    def gauge(self, data: Observations, laws: Laws, inputs: Inputs) -> WrittenGauge:
+        system = forced(self.system, inputs, data.usual_step).system
+        own = accumulated(system, averaged_columns(laws), tuple(data.logs))
+        return WrittenGauge(own, self.values[system.slots.taped], np.arange(0))
+
+    def lift(self, data: Observations, error: Array, laws: Laws, origins: Array | None = None) -> Lifted:
         """The guess is the sequential filter's. A run may start anywhere among the fitted states."""
         system, frame, values = self.system, self.frame, self.values.copy()
         values[system.slots.error], values[system.slots.first_variance] = error**2, frame.scale**2
         states = data.placed(system.columns, self.names(data))
-        if states.hidden or system.is_mapped:
-            gap = longest_gap(data.usual_step, frame.rate, TUNING)
-            sequential = SequentialFilter(*with_forcing(system, data), TUNING.step / frame.fine_rate, gap, 1)
-            guess = sequential.states(values)
-            guess = np.where(np.isfinite(guess), guess, frame.origin)
-            states.x[:, states.hidden] = guess[:, states.hidden]
-        mapped = self._mapped(data, error, guess) if system.is_mapped else None
-        return Lifted(states, self._fields.observation(values), mapped)
+        if states.hidden:
+            pace = TUNING.step / frame.fine_rate, longest_gap(data.usual_step, frame.rate, TUNING), 1
+            origins = np.zeros(data.dimension) if origins is None else origins
+            guess = SequentialFilter(*with_forcing(system, data), laws, *pace, origins).states(values)
+            states.x[:, states.hidden] = np.where(np.isfinite(guess), guess, frame.origin)[:, states.hidden]
+        return Lifted(states, self._fields.observation(values))
 
     def show(self, states: Array, inputs: Array) -> Array:
-        return self.show_at(self.values, states, inputs)
-
-    def show_at(self, values: Array, states: Array, inputs: Array) -> Array:
-        """As `show`, at other values θ."""
-        return values_at(self._readings(values), np.hstack([states, inputs]))[:, :, 0]
+        return self.system.evaluated([self.system.readings], np.hstack([states, inputs]), self.values)[:, 0]
 
     def model_at(self, values: Array) -> Model[Field]:
         return self._fields.model(values, self.frame)
@@ -170,41 +172,6 @@ class WrittenPosterior(View):
     @cached_property
     def _fields(self) -> Fields:
         return Fields(self.system, np.arange(0))
-
-    @cached_property
-    def _reading_tape(self) -> Tape:
-        return self.system.recorder.tape(
-            self.system.recorder.arguments, self.system.with_gradients(self.system.readings)
-        )
-
-    def _readings(self, values: Array) -> Tape:
-        tape = self._reading_tape
-        return tape._replace(numbers=np.append(values[self.system.slots.taped], tape.numbers))
-
-    def _mapped(self, data: Observations, error: Array, guess: Array) -> Mapped:
-        """Each row's readings, linearised at the `guess`, update a vague law round it."""
-        seen, vague = np.isfinite(data.x), _VAGUE * self.frame.scale**2
-        shown, slopes = np.split(
-            values_at(self._readings(self.values), data.inputs.beside(guess)) * seen[:, :, None], [1], axis=2
-        )
-        variance = (
-            error**2 + (_LEAST_ERROR * data.spread) ** 2 + (0 if data.errors is None else data.errors**2)
-        )
-        variance, miss = np.where(seen, variance, 1 / (2 * np.pi)), np.nan_to_num(data.x)[:, :, None] - shown
-        spread = slopes * vague @ slopes.swapaxes(1, 2) + variance[:, None] * np.eye(data.dimension)
-        gain = np.linalg.solve(spread, slopes * vague).swapaxes(1, 2)
-        kept = np.eye(len(vague)) - gain @ slopes
-        covariance = kept * vague @ kept.swapaxes(1, 2) + gain * variance[:, None] @ gain.swapaxes(1, 2)
-        squares = (miss * np.linalg.solve(spread, miss)).sum(axis=(1, 2))
-        factor = (np.log(2 * np.pi * vague).sum() - np.linalg.slogdet(2 * np.pi * spread)[1] - squares) / 2
-        ends = data.interval_rows[:, None] + [0, 1]
-        log_outlier = log_outlier_of(data.x, data.spread, TUNING) - factor
-        return Mapped(
-            (guess + (gain @ miss)[:, :, 0])[ends],
-            covariance[ends],
-            factor[ends[:, 1]],
-            log_outlier[ends[:, 1]],
-        )
 
     def at(self, values: Array) -> "WrittenPosterior":
         return replace(self, values=values)

@@ -10,6 +10,7 @@ from pathlib import Path
 from geodrift.data.observations import MAX_DIMENSION, MAX_ROWS
 from geodrift.methods.paper.settings import EM_METHODS
 from geodrift.model.noise import AUTOMATIC, noise_options
+from geodrift.model.reading_law import NAMED_LAWS
 from geodrift.systems import SYSTEMS
 from geodrift.version import __version__
 
@@ -54,7 +55,7 @@ def _with_bare_flags_after_file(argv: Sequence[str]) -> list[str]:
     """argparse takes the file in "--log data.csv" for a column, but not that in "data.csv --log"."""
     words = list(argv)
     for place in range(len(words) - 1):
-        if words[place] in ("--log", "--angle") and _is_only_file(words[place + 1], words):
+        if words[place] in ("--log", "--angle", "--averaged") and _is_only_file(words[place + 1], words):
             words[place : place + 2] = words[place + 1], words[place]
     return words
 
@@ -93,6 +94,12 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         "or a matrix as '0.5,0;0.1,0.2' (default: estimated)")  # fmt: skip
     add("--measurement-error", type=_error, metavar="E", help="its standard deviation: 0, a number, one per "
         "variable as 0.1,0.3, or 'estimate' (default: a column such as x_err, else the evidence decides)")  # fmt: skip
+    add("--readings", metavar="LAW", help=f"their law: {', '.join(NAMED_LAWS)}; or by column, as "
+        "cases=poisson,mass=proportional (default: the evidence decides)")  # fmt: skip
+    add("--averaged", nargs="?", const=True, metavar="A,B", help="these columns, or all, are means over the "
+        "interval before their time (default: the evidence decides)")  # fmt: skip
+    add("--no-averaged", dest="averaged", action="store_false", default=None,
+        help="each reading is of one instant, whatever the evidence says")  # fmt: skip
     add("--method", default="guided", metavar="NAME",
         help=f"guided (default), or with the study extra: {', '.join(EM_METHODS)}")  # fmt: skip
     add("--period", type=_positive, metavar="P", help="a rough period, in the unit of the times; "
@@ -136,13 +143,14 @@ def _series(parser: argparse.ArgumentParser) -> None:
         help="the drift is per this unit: year, month, week, day, hour, minute, ...",
     )
     _dates(add)
+    _limits(add)
     add("--repeats", choices=("keep", "mean"), help="readings at one time are replicates, wherever they stand: "
         "keep them all, or average them")  # fmt: skip
     add = parser.add_argument_group(
         "the scale (columns as above; with none named, all variables)"
     ).add_argument
-    add("--log", nargs="?", const=True, metavar="A,B", help="fit natural logarithms, as suits counts and "
-        "concentrations; a column with zeros is raised by half its least positive value")  # fmt: skip
+    add("--log", nargs="?", const=True, metavar="A,B", help="fit natural logarithms, as suits amounts that "
+        "span orders of magnitude")  # fmt: skip
     add("--angle", nargs="?", const=True, metavar="A,B", help="these are periodic; radians and degrees are "
         "recognised, or stated as A=degrees, or as a full turn, A=24")  # fmt: skip
     add("--no-angle", dest="angle", action="store_false", default=None,
@@ -186,6 +194,8 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
     )
     add("--inputs", type=_numbers, metavar="U,V", help="hold a fit's inputs at these values (default: as in "
         "its first run)")  # fmt: skip
+    add("--readings", action="store_true", help="write what a fit's columns would show, such as counts, and not the "
+        "states")  # fmt: skip
     _seed(parser)
 
 
@@ -236,8 +246,14 @@ def _forecast(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the history's columns (usually not needed)").add_argument
     add("--time", metavar="COL", help="the time column")
     add("--group", metavar="COL", help="the column that tells trajectories apart; the last one goes on")
+    _limits(add)
     _dates(add)
     _spelling(parser)
+
+
+def _limits(add: Callable[..., object]) -> None:
+    add("--limits", metavar="X=LOW:HIGH", help="limits of detection, as x=2.6: or x=:100,y=LOD: with a number or a "
+        "column at either end; readings at or past them are censored, and with one limit so are blanks")  # fmt: skip
 
 
 def _dates(add: Callable[..., object]) -> None:

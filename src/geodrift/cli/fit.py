@@ -6,7 +6,7 @@ from pathlib import Path
 from geodrift.cli.files import check_not_input, read_options
 from geodrift.cli.progress import progress_bar
 from geodrift.data.readers.names import clean
-from geodrift.methods.preparation import prepare
+from geodrift.methods.preparation import Taken, prepare
 from geodrift.output.storage.atomic import atomic_path
 from geodrift.output.storage.pages import check_page_output
 
@@ -22,7 +22,8 @@ def run(arguments: Namespace) -> None:
     saved, page = folder / "fit.nc", folder / "report.html"
     scales = arguments.log, arguments.angle, arguments.period
     model = {name: getattr(arguments, name) for name in ("equations", "order", "noise")}
-    prepared = prepare(arguments.file, None, read_options(arguments), *scales, **model)
+    taken = Taken.of(arguments.readings, arguments.averaged, arguments.measurement_error, arguments.method)
+    prepared = prepare(arguments.file, None, read_options(arguments), *scales, **model, taken=taken)
     _check_outputs(saved, page, arguments)
     print(prepared.reading, flush=True)
 

@@ -28,10 +28,13 @@ def run(arguments: Namespace) -> None:
         values = values[np.isfinite(values)] if np.isfinite(values).any() else values
         figures = values[0], values[-1], values.min(), values.mean(), values.max()
         print(name.ljust(width) + "".join(f"{figure:>15.7g}" for figure in figures))
-    unusable, warnings = prepared.screened()
+    screening = prepared.screened()
+    warnings = screening.warnings
     try:
-        check_fittable(data.without(unusable))
+        check_fittable(screening.applied(data))
     except InputError as error:
         warnings.append(f"this cannot be fitted. {error}")
+    for note in screening.notes:
+        print(f"\nNote: {note}")
     for warning in warnings:
         print(f"\nWarning: {warning}")

@@ -83,6 +83,8 @@ def _from_system(arguments: Namespace) -> _Simulation:
     _check_start(arguments.start, names)
     if arguments.inputs:
         raise InputError("A built-in system has no inputs. Leave out --inputs.")
+    if arguments.readings:
+        raise InputError("A built-in system is read exactly. Leave out --readings.")
     sigma, step = 0.5 if arguments.sigma is None else arguments.sigma, arguments.step or 1.0
     if not isinstance(sigma, float) or sigma < 0:
         raise InputError("For a built-in system, --sigma is one number, not below zero.")
@@ -111,10 +113,12 @@ def _from_fit(arguments: Namespace) -> _Simulation:
         first, duration = times[0], np.ptp(times) if data.inputs.columns else duration
     t = first + _times(arguments.duration or duration, arguments.step or usual)
     time = f"time ({fit.time_unit})" if fit.time_unit else "time" if "t" in fit.names else "t"
-    columns = [*fit.names, *data.inputs.columns]
+    columns = [*(data.names if arguments.readings else fit.names), *data.inputs.columns]
 
     def compute() -> Array:
-        states = fit.simulate(t, arguments.start, arguments.seed, arguments.inputs)
+        states = fit.simulate(
+            t, arguments.start, arguments.seed, arguments.inputs, readings=arguments.readings
+        )
         return drive_along(data, t, arguments.inputs).beside(states)[:, : len(columns)]
 
     return _Simulation([time, *columns], t, compute, data)

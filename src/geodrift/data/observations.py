@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,15 +23,6 @@ _SHORTEST_STEP = 1e-6  # of the usual one: a bridge needs some time, however lit
 LARGEST = 1e100  # squares and cubes of anything larger overflow
 
 
-class Mapped(NamedTuple):
-    """Readings of functions of the state, as the readings of the state itself that would tell the same."""
-
-    values: Array  # (K, 2, d) at the start and the end
-    covariance: Array  # (K, 2, d, d) of their errors, which is huge where they tell nothing
-    log_factor: Array  # (K,) turns the log density of the one at the end into that of the true readings
-    log_outlier: Array  # (K,) the log density at which it counts as an outlier
-
-
 @dataclass(frozen=True)
 class Intervals:
     """Pairs of consecutive observations. A missing cell is NaN."""
@@ -44,21 +34,28 @@ class Intervals:
     errors: Array | None = None  # (K, 2, d) of the start and the end, as `Observations.errors`
     inputs: Inputs = NO_INPUTS  # with a row for each start
     hidden: tuple[int, ...] = ()  # as in `Observations`
-    mapped: Mapped | None = None  # these take the place of `start` and `end`, which are then only guesses
+    sides: Array | None = None  # (K, 2, d) of the start and the end, as `Observations.sides`
+    columns: "Intervals | None" = (
+        None  # the readings, where they are not of the state; all else is then a guess
+    )
 
     def __len__(self) -> int:
         return len(self.duration)
 
     def __getitem__(self, which: Indices | Mask | slice) -> "Intervals":
         rows = None if self.rows is None else self.rows[which]
-        errors = None if self.errors is None else self.errors[which]
-        mapped = self.mapped and Mapped(*(member[which] for member in self.mapped))
+        errors, sides = (None if own is None else own[which] for own in (self.errors, self.sides))
+        columns = None if self.columns is None else self.columns[which]
         start, end, duration = self.start[which], self.end[which], self.duration[which]
-        return Intervals(start, end, duration, rows, errors, self.inputs.take(which), self.hidden, mapped)
+        return Intervals(
+            start, end, duration, rows, errors, self.inputs.take(which), self.hidden, sides, columns
+        )
 
     @property
     def read(self) -> "Intervals":
         """Without the guesses."""
+        if self.columns is not None:
+            return self.columns
         if not self.hidden:
             return self
         start, end = (
@@ -111,6 +108,8 @@ class Observations:
     epoch: str = ""  # the date at which `t` is zero, if the times were dates
     hidden: tuple[int, ...] = ()  # the variables that were not read, whose `x` is a guess; only within a fit
     time_zone: str = ""  # of the user's dates, if it is known; `epoch` is then in UTC
+    # (n, d) −1 where a reading is only known to be at or below its `x`, a limit; 1 at or above; else 0.
+    sides: Array | None = field(default=None, repr=False)
 
     @staticmethod
     def from_arrays(x: ArrayLike, t: ArrayLike) -> "Observations":
@@ -190,9 +189,12 @@ class Observations:
 
     def intervals(self) -> Intervals:
         rows = self.interval_rows
-        errors = None if self.errors is None else np.stack([self.errors[rows], self.errors[rows + 1]], axis=1)
+        errors, sides = (
+            None if own is None else np.stack([own[rows], own[rows + 1]], axis=1)
+            for own in (self.errors, self.sides)
+        )
         duration, inputs = self.t[rows + 1] - self.t[rows], self.inputs.take(rows)
-        return Intervals(self.x[rows], self.x[rows + 1], duration, rows, errors, inputs, self.hidden)
+        return Intervals(self.x[rows], self.x[rows + 1], duration, rows, errors, inputs, self.hidden, sides)
 
     def bridged_intervals(self, usual_step: float) -> Intervals:
         """With a trifle of time between replicates."""
@@ -219,28 +221,57 @@ class Observations:
         """(d,) the variables whose errors come with the readings."""
         return np.zeros(self.dimension, dtype=bool) if self.errors is None else self.errors.any(axis=0)
 
+    @property
+    def is_censored(self) -> Mask:
+        """(n, d)."""
+        return np.isfinite(self.x) & (False if self.sides is None else self.sides != 0)
+
+    @property
+    def limits(self) -> Array:
+        """(2, d) the usual limit below and above; infinite where no reading is censored."""
+        limits = np.outer([-np.inf, np.inf], np.ones(self.dimension))
+        for end, side in enumerate((-1, 1) if self.sides is not None else ()):
+            at_limit = np.ma.masked_where(~self.is_censored | (self.sides != side), self.x)
+            limits[end] = np.ma.median(at_limit, axis=0).filled(side * np.inf)
+        return limits
+
+    def censored_at(self, limits: Array) -> "Observations":
+        """With the readings at or past these `limits`, (2, d) or (2, n, d), censored too."""
+        low, high = limits
+        sides = 1.0 * (self.x >= high) - (self.x <= low)
+        if not sides.any():
+            return self
+        x = np.where(self.is_censored | (sides == 0), self.x, np.where(sides < 0, low, high))
+        return replace(self, x=x, sides=sides if self.sides is None else np.where(self.is_censored, self.sides, sides))
+
     def take(self, rows: Indices | Mask) -> "Observations":
         places = self._places and self._places[rows]
-        errors = None if self.errors is None else self.errors[rows]
+        errors, sides = (None if own is None else own[rows] for own in (self.errors, self.sides))
         x, t, trajectory = self.x[rows], self.t[rows], self.trajectory[rows]
         inputs = self.inputs.take(rows)
-        return replace(self, x=x, t=t, trajectory=trajectory, places=places, errors=errors, inputs=inputs)
+        return replace(
+            self, x=x, t=t, trajectory=trajectory, places=places, errors=errors, inputs=inputs, sides=sides
+        )
 
     def placed(self, axes: Sequence[int | None], names: Sequence[str]) -> "Observations":
         """With other variables: each is the one at its place in `axes`, or for None one that has no readings."""
         places = [self.dimension if axis is None else axis for axis in axes]
         x = np.column_stack([self.x, np.full(len(self.x), np.nan)])[:, places]
-        errors = None if self.errors is None else np.pad(self.errors, ((0, 0), (0, 1)))[:, places]
+        errors, sides = (
+            None if own is None else _if_any(np.pad(own, ((0, 0), (0, 1)))[:, places])
+            for own in (self.errors, self.sides)
+        )
         logs = {new: self.logs[old] for new, old in enumerate(places) if old in self.logs}
         angles = {new: self.angles[old] for new, old in enumerate(places) if old in self.angles}
         hidden = tuple(new for new, old in enumerate(axes) if old is None)
-        errors = errors if errors is not None and errors.any() else None
-        return replace(self, x=x, names=tuple(names), errors=errors, logs=logs, angles=angles, hidden=hidden)
+        return replace(
+            self, x=x, names=tuple(names), errors=errors, logs=logs, angles=angles, hidden=hidden, sides=sides
+        )
 
     def with_errors_of(self, variables: Mask) -> "Observations":
         """Only these keep the errors that come with their readings."""
         errors = variables * (0.0 if self.errors is None else self.errors)
-        return replace(self, errors=errors if errors.any() else None)
+        return replace(self, errors=_if_any(errors))
 
     def without(self, cells: Mask) -> "Observations":
         """With these `cells` (n, d) missing."""
@@ -297,7 +328,12 @@ def tidy(raw: Observations, average_repeats: bool = False) -> tuple[Observations
     if not is_new.all():
         errors = np.zeros(data.x.shape) if data.errors is None else data.errors
         kept, x, errors, replicates = (averaged if average_repeats else packed)(data.x, errors, is_new)
-        data = replace(data.take(kept), x=x, errors=errors if errors.any() else None)
+        sides = data.sides
+        if sides is not None and average_repeats:  # a mean is censored only if all of its readings are
+            sides = np.nan_to_num(np.trunc(averaged(sides + 0 * data.x, 0 * sides, is_new).x))
+        elif sides is not None:
+            sides = packed(data.x, sides, is_new).errors
+        data = replace(data.take(kept), x=x, errors=_if_any(errors), sides=sides)
     reordered = bool((continues & (np.diff(rows) < 0)).any())
     done = Tidying(
         len(raw.x) - len(rows), len(rows) - len(data.x), reordered, rows[replicates[:, None] + [0, 1]]
@@ -323,6 +359,10 @@ def _check_size_and_range(raw: Observations) -> None:
                 f"{label} is infinite or too large ({values[bad[0]]}) at {raw.place(bad[0])}. "
                 "Correct the value, or leave it empty (NaN)."
             )
+
+
+def _if_any(values: Array) -> Array | None:
+    return values if values.any() else None
 
 
 def _are_repeats(steps: Array) -> Mask:

@@ -7,6 +7,7 @@ import numpy as np
 from geodrift.arrays import Array
 
 RADIANS, DEGREES = 2 * np.pi, 360.0  # a full turn
+_HIGHEST_EXPONENT = 300.0  # so that the square of an amount is finite
 
 
 @dataclass(frozen=True)
@@ -15,12 +16,22 @@ class Logarithm:
 
     column: str
     shift: float  # 0, unless the fitted column has zeros
+    is_count: bool = False  # it is then the logarithm of the mean count that is fitted, and needs no shift
+
+    def of(self, amounts: Array) -> Array:
+        """A count of zero is held as a half."""
+        return np.log(np.maximum(amounts + self.shift, 0.5 if self.is_count else 1e-300))
+
+    def amount(self, values: Array) -> Array:
+        return np.asarray(np.exp(np.minimum(values, _HIGHEST_EXPONENT)) - self.shift)
 
     @property
     def name(self) -> str:
         return f"ln({self.column} + {self.shift:g})" if self.shift else f"ln({self.column})"
 
     def __str__(self) -> str:
+        if self.is_count:
+            return f"{self.column!r} is fitted by the natural logarithm of its mean, {self.name}, and all results are of that."
         why = f" It has zeros, so {self.shift:g} is added: half its least positive value." * bool(self.shift)
         return f"{self.column!r} is fitted as its natural logarithm, {self.name}, and all results are of that.{why}"
 

@@ -1,16 +1,17 @@
 """Faults of the instrument that show before any fit: wild readings, frozen stretches, floors and ceilings.
 
 A fit would bend to explain them, slowly and wrongly. Cells that are no readings at all are taken to be missing, so
-the rest of their row and the rows round them still count.
+the rest of their row and the rows round them still count. Those at a floor or a ceiling are censored.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.angles import wrapped_angle_warning
+from geodrift.data.counts import amounts
 from geodrift.data.observations import MIN_INTERVALS, Observations
 from geodrift.data.pulses import has_pulse
 
@@ -30,22 +31,29 @@ _FEWEST_VISITS, _PILE_UP = 4, 4.0  # to a limit; and its count over that of any 
 
 class Screening(NamedTuple):
     unusable: Mask  # (n, d)
+    limits: Array  # (2, d) at which the readings pile up; infinite where they do not
     warnings: list[str]
+    notes: list[str]
+
+    def applied(self, data: Observations) -> Observations:
+        return data.without(self.unusable).censored_at(self.limits)
 
 
-def screen(data: Observations) -> Screening:
-    unusable, warnings = np.zeros(data.x.shape, dtype=bool), []
+def screen(data: Observations, counted: Collection[int] = (), summed: Collection[int] = ()) -> Screening:
+    """The `counted` variables may well repeat a value. Those that are `summed` keep every cell, which ends a window."""
+    ends = np.outer([-np.inf, np.inf], np.ones(data.dimension))
+    found = Screening(np.zeros(data.x.shape, dtype=bool), ends, [], [])
     for axis, seen in enumerate(np.isfinite(data.x).T):
-        if len((own := data.take(seen)).interval_rows) >= MIN_INTERVALS:
-            name, values = data.names[axis], own.folded.x[:, axis]
-            if axis in data.angles:  # a circle has no far values, and no floor
-                unusable[seen, axis], found = _screen_frozen(own, name, values)
-            elif warning := wrapped_angle_warning(own, name, values):
-                found = [warning]
-            else:
-                unusable[seen, axis], found = _screen_variable(own, name, values)
-            warnings += found
-    return Screening(unusable, warnings)
+        if len((own := data.take(seen)).interval_rows) < MIN_INTERVALS or axis in summed:
+            continue
+        name, values = data.names[axis], own.folded.x[:, axis]
+        if axis in data.angles:  # a circle has no far values, and no floor
+            found.unusable[seen, axis] = _frozen_cells(own, name, values, found.warnings)
+        elif warning := wrapped_angle_warning(own, name, values):
+            found.warnings.append(warning)
+        else:
+            found.unusable[seen, axis] = _screen_variable(own, axis, axis in counted, found)
+    return found
 
 
 def repeats_at_rest(data: Observations) -> Mask:
@@ -64,30 +72,41 @@ def repeats_at_rest(data: Observations) -> Mask:
     return repeats
 
 
-def _screen_variable(data: Observations, name: str, values: Array) -> Screening:
-    warnings, later = [], data.interval_rows + 1  # runs may well all start from one value
+def _screen_variable(data: Observations, axis: int, is_counted: bool, found: Screening) -> Mask:
+    """(n,) its unusable cells. The rest is added to what is `found`."""
+    name, values, is_censored = data.names[axis], data.x[:, axis], data.is_censored[:, axis]
+    later = data.interval_rows + 1  # runs may well all start from one value
+    wild = _wild(data, values) & ~is_censored
+    if wild.any() and axis not in data.logs and np.median(values) > 0 <= values[~wild].min():
+        # In a long tail a true peak is far from the rest too, but its logarithm is not.
+        least = values[values > 0].min() / 2 if (values <= 0).any() else 0.0
+        wild &= (values < np.median(values)) | _wild(data, np.log(np.maximum(values, 0) + least))
+    if wild.any():
+        found.warnings.append(wild_warning(data, name, np.flatnonzero(wild), "all its other values"))
+    is_explained = wild | is_censored | _waits_for_input(data, values)
+    if is_counted:
+        is_explained |= amounts(data)[:, axis] == 0
+    for end, limit in _limits(values[later[~is_explained[later]]]):
+        if not ((values - limit) * (2 * end - 1) > 0)[~wild].any():
+            found.limits[end, axis] = limit
+            found.notes.append(
+                f"{name!r} has a {('floor', 'ceiling')[end]} at {limit:.10g}: {np.mean(values == limit):.0%} of the "
+                "rows have exactly that value, and none lies beyond it. They are taken as censored there."
+            )
+    is_explained |= np.isin(values, found.limits[:, axis])
+    return wild | _frozen_cells(data, name, np.where(is_explained, np.nan, values), found.warnings)
+
+
+def _wild(data: Observations, values: Array) -> Mask:
+    later = data.interval_rows + 1
     wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
     rest = np.where(wild, np.median(values), values)
     wild[later] |= _lone_peaks(rest)[later] | _lone_peaks(-rest)[later]
-    wild &= ~_recurs(data, wild) & ~_may_escape(data, values, wild) & ~_follows_pulse(data, wild)
-    if wild.any():
-        warnings.append(wild_warning(data, name, np.flatnonzero(wild), "all its other values"))
-    is_explained = wild | _waits_for_input(data, values)
-    limits = dict(_limits(values[later[~is_explained[later]]]))
-    for side, limit in limits.items():
-        warnings.append(
-            f"{name!r} has a {side} at {limit:.10g}: {np.mean(values == limit):.0%} of the rows have exactly "
-            "that value, and none lies beyond it, as at a limit of detection. The model takes them for "
-            "true readings, so its drift is wrong, above all near there."
-        )
-    frozen = _screen_frozen(
-        data, name, np.where(is_explained | np.isin(values, list(limits.values())), np.nan, values)
-    )
-    return Screening(wild | frozen.unusable, warnings + frozen.warnings)
+    return wild & ~_recurs(data, wild) & ~_may_escape(data, values, wild) & ~_follows_pulse(data, wild)
 
 
-def _screen_frozen(data: Observations, name: str, values: Array) -> Screening:
-    frozen, unusable, warnings = _frozen(values, data.trajectory), np.zeros(len(values), dtype=bool), []
+def _frozen_cells(data: Observations, name: str, values: Array, warnings: list[str]) -> Mask:
+    frozen, unusable = _frozen(values, data.trajectory), np.zeros(len(values), dtype=bool)
     for first, end in frozen:
         unusable[first + 1 : end] = True
     if frozen:
@@ -101,7 +120,7 @@ def _screen_frozen(data: Observations, name: str, values: Array) -> Screening:
             f"to {data.place(end - 1)}{others}, as {causes} would be. "
             "The fit leaves those readings out."
         )
-    return Screening(unusable, warnings)
+    return unusable
 
 
 def wild_warning(data: Observations, name: str, rows: Indices, yardstick: str) -> str:
@@ -189,18 +208,15 @@ def _lone_peaks(values: Array) -> Mask:
     return (values > high + np.where(is_announced, _ANNOUNCED_PEAK, _PEAK) * (high - low)) & (high > low)
 
 
-def _limits(values: Array) -> Iterator[tuple[str, float]]:
-    """An extreme value at which the rows pile up, on several separate visits."""
+def _limits(values: Array) -> Iterator[tuple[int, float]]:
+    """An extreme value at which the rows pile up, on several separate visits: the least as 0, the greatest as 1."""
     levels, counts = np.unique(values, return_counts=True)
     if len(levels) < 10:
         return
-    for side, limit, (count, *neighbours) in [
-        ("floor", levels[0], counts[:6]),
-        ("ceiling", levels[-1], counts[:-7:-1]),
-    ]:
+    for end, limit, (count, *neighbours) in [(0, levels[0], counts[:6]), (1, levels[-1], counts[:-7:-1])]:
         visits = np.count_nonzero(np.diff(values == limit, prepend=False)) // 2
         if visits >= _FEWEST_VISITS and count >= max(_PILE_UP * max(neighbours), 0.02 * len(values), 8):
-            yield side, float(limit)
+            yield end, float(limit)
 
 
 def _frozen(values: Array, trajectory: Indices) -> list[tuple[int, int]]:

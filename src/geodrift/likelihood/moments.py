@@ -74,7 +74,7 @@ class MomentLikelihood(SeriesLikelihood):
         is_failed, cells = log_density < self.log_outlier, np.isfinite(self.intervals.read.end).sum(axis=1)
         is_used, value = ~is_failed & (cells > 0), float(np.logaddexp(log_density, self.log_outlier).sum())
         excess = np.minimum(squares - cells, self.tuning.longest_tail)[is_used] ** 2 / (2 * cells[is_used])
-        dispersion = max(float(excess.sum()) / max(len(excess), 1), 1.0)
+        dispersion = 1.0 if self.has_sites else max(float(excess.sum()) / max(len(excess), 1), 1.0)
         moved = replace(moved, failed=np.flatnonzero(is_failed), dispersion=dispersion)
         return moved, Quadratic(value, parameters, gradient, information)
 
@@ -136,7 +136,7 @@ class MomentLikelihood(SeriesLikelihood):
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
 
     def of(self, intervals: Intervals) -> Self:
-        return replace(self, intervals=intervals, starts=None)
+        return replace(self, intervals=intervals, starts=None, matched=None)
 
     def _with_starts(self) -> Self:
         """An uncertain start depends on the links before it, and each link a little on its start."""
@@ -150,10 +150,11 @@ class MomentLikelihood(SeriesLikelihood):
             replace(self, starts=self.starts or readings),
             self.log_outlier - self.tuning.cut_margin,
         )
+        chain = self.chain
         for _ in range(self.tuning.route_rounds if self.starts is None else 1):
-            updates = self.chain.filtered(moved._links(), least).updates
-            moved = replace(moved, starts=part(Gaussians(*updates[:2]), self.chain.ends - 1))
-        return replace(moved, links=moved._links())
+            chain, filtered = chain.settled(moved._links(), least)
+            moved = replace(moved, starts=part(Gaussians(*filtered.updates[:2]), chain.ends - 1))
+        return replace(moved, links=moved._links(), matched=chain if chain.sites else None)
 
     def _links(self) -> Links:
         groups = [rows for block in self._blocks for rows in self._alike(block)]

@@ -2,12 +2,13 @@
 
 It needs no guess at the hidden path, so it can judge values that are far from right. The moments follow the steps of
 `model.splitting`, by central differences as in `moments`. Each cell is then read on its own, and a curved reading is
-linearised where it leaves the state (Bell and Cathey 1993).
+linearised where it leaves the state (Bell and Cathey 1993). Any law counts as a Gaussian with its variance, and a
+censored reading as a rough one beyond its limit: that is near enough for the bridges to start from.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -20,8 +21,12 @@ from geodrift._numerics.traced.numbers import Number, Whole, loop, summed, when,
 from geodrift._numerics.traced.tensors import Formula, Stored, elementwise, empty, held, identity
 from geodrift.arrays import Array, Indices
 from geodrift.data.observations import Observations
+from geodrift.model.families import FAMILIES
+from geodrift.model.reading_law import COUNTS, WRITTEN, Laws, averaged_columns
 from geodrift.model.tape import Tape, execute, loaded, run
-from geodrift.model.written.recorder import depends
+from geodrift.model.totals import Windows, windows_of
+from geodrift.model.written.gauge import Accumulated, accumulated
+from geodrift.model.written.recorder import Value, depends
 from geodrift.model.written.system import System
 
 _REACH = math.sqrt(3)  # of the points, in standard deviations
@@ -29,6 +34,10 @@ _AT_ONCE = 64  # sets, for one thread
 _STEPS_AT_ONCE = 20_000  # between two such calls Python can handle a signal
 _ROUNDS = 12  # of linearising a curved reading: halving its step, then converging
 _LOST = 1e100
+_LEAST_COUNT = (
+    0.3  # a count's variance, where its mean is zero: with less, a run of zeros would outweigh the rest
+)
+_BEYOND_A_LIMIT = 0.5  # of a column's spread: so far lies a censored reading, give or take as much
 _LEAST_ERROR = 1e-6  # of a column's spread: its rounding error, in the filter
 
 
@@ -38,7 +47,8 @@ class Rows(NamedTuple):
     counts: Indices  # (n,) the steps that lead to each; −1 where the filter starts afresh
     step: Array  # (n,)
     drive: Array  # (Σ counts, k) the inputs in those steps
-    inputs: Array  # (n, k) at the rows
+    inputs: Array  # (n, k) at the rows; where there are totals, the columns' windows are further inputs
+    carried: Array  # (n, d) 0 for an accumulator that starts again after the row, else 1
     first: Indices  # (n,) where the steps of each begin in `drive`
 
 
@@ -105,13 +115,15 @@ def _filter(
         reading.registers[dimension : dimension + inputs] = rows.inputs[row]
         misses[row] = variances[row] = 0.0
         for column in loop(rounds.shape[0]):
-            value, error = rows.readings[row, column], sets.errors[column] + rows.errors[row, column]
+            value, errors = rows.readings[row, column], (sets.errors[column], rows.errors[row, column])
             with when(value.equals(value)):
                 miss, variances[row, column] = _read(
-                    reading, column, rounds[column], value, error, mean, covariance
+                    reading, column, rounds[column], value, errors, mean, covariance
                 )
                 misses[row, column] = where(goes_on, miss, math.nan)
         states[row] = mean
+        mean.assign(mean * rows.carried[row])
+        covariance.assign(covariance * rows.carried[row] * rows.carried[row, :, None])
 
 
 class _Function:
@@ -155,24 +167,26 @@ def _read(
     column: Number,
     rounds: Number,
     value: Number,
-    error: Number,
+    errors: tuple[Number, Number],
     mean: Stored,
     covariance: Stored,
 ) -> tuple[Number, Number]:
     """With ψ ≈ ψ(x) + H (· − x) about x,  miss = y − ψ(x) − H (μ − x),  s = H V Hᵀ + R,  x ← μ + V Hᵀ miss / s.
 
+    R is that at μ, from the law's two terms and the `errors`: the column's variance, and the row's.
     An x that fits y worse than μ does has overshot, and goes half the way back. Then μ ← x and V ← V − V Hᵀ H V / s.
     """
     x, before, coupling = held(mean), held(mean), held(mean)
-    miss, variance, worst = empty(), empty(), empty()
+    miss, variance, worst, error = empty(), empty(), empty(), empty()
     for turn in loop(rounds):
         found = reading.at(x)[column]
-        left, slope = value - found[0], found[1:]
+        left, slope = value - found[0], found[3:]
+        error.assign(where(turn > 0, error[()], of_llvm("fabs", found[1]) + errors[0] * found[2] + errors[1]))
         worst.assign(where(turn > 0, worst[()], of_llvm("fabs", left)))
         has_overshot = of_llvm("fabs", left) > (1 + 1e-6) * worst[()]
         coupling.assign(elementwise(where, has_overshot, coupling, covariance @ slope))
         miss.assign(where(has_overshot, miss[()], left - slope @ (mean - x)))
-        variance.assign(where(has_overshot, variance[()], error + slope @ coupling))
+        variance.assign(where(has_overshot, variance[()], error[()] + slope @ coupling))
         before.assign(elementwise(where, has_overshot, before, x))
         x.assign(
             elementwise(where, has_overshot, (x + before) * 0.5, mean + coupling * (miss[()] / variance[()]))
@@ -185,9 +199,11 @@ def _read(
 class SequentialFilter:
     system: System
     data: Observations
+    laws: Laws
     longest_step: float
     longest_gap: float  # after a longer one the filter starts afresh
     threads: int
+    origins: Array  # (m,) which have been subtracted from the columns
 
     def __call__(self, values: Array) -> tuple[Array, Array]:
         """(p, C) -> the misses of the N cells that `count`, and their variances, (N, C)."""
@@ -197,31 +213,70 @@ class SequentialFilter:
 
     def states(self, values: Array) -> Array:
         """(p,) -> (n, d), each given the rows up to it."""
-        return self._filtered(values[:, None])[2]
+        return self._filtered(values[:, None])[2][:, self._totals :]
 
     @cached_property
     def counted(self) -> Array:
         """(n, m) the cells that were read, but for those of a row at which the filter starts."""
-        return np.isfinite(self.data.x) & (self._counts >= 0)[:, None]
+        return np.isfinite(self._readings) & (self._counts >= 0)[:, None]
 
     def refined(self) -> Self:
-        return type(self)(self.system, self.data, self.longest_step / 2, self.longest_gap, self.threads)
+        return replace(self, longest_step=self.longest_step / 2)
 
     @cached_property
-    def tapes(self) -> tuple[Tape, Tape, Tape]:
-        system = self.system
-        tape = partial(system.recorder.tape, system.recorder.arguments)
-        return (
-            tape([[f] for f in system.drifts]),
-            tape([[f] for f in system.variances]),
-            tape(system.with_gradients(system.readings)),
+    def _accumulated(self) -> Accumulated:
+        return accumulated(self.system, averaged_columns(self.laws), tuple(self.data.logs))
+
+    @property
+    def _totals(self) -> int:
+        return len(self._accumulated.owners)
+
+    @cached_property
+    def _tapes(self) -> tuple[Tape, Tape, Tape]:
+        own = self._accumulated
+        gradients = (own.with_gradient(column.clean) for column in own.columns)
+        readings = [
+            [clean, *self._variance_terms(place), *slopes] for place, (clean, *slopes) in enumerate(gradients)
+        ]
+        return own.tape([[f] for f in own.drifts]), own.tape([[f] for f in own.variances]), own.tape(readings)
+
+    def _variance_terms(self, column: int) -> tuple[Value, Value]:
+        """As `Law.variance_terms`, on the fitted scale."""
+        apply, law = self._accumulated.recorder.apply, self.laws[column]
+        clean, written, _ = self._accumulated.columns[column]
+        stretch: Value = 1.0
+        if (log := self.data.logs.get(column)) and not law.is_additive:
+            stretch = apply("exp", clean)
+            clean = stretch - log.shift
+        first, second = (
+            (written, 0.0) if law.kind == WRITTEN else law.variance_terms(clean + float(self.origins[column]))
         )
+        if law.kind == COUNTS or (law.kind == WRITTEN and FAMILIES[self.system.families[column]].is_discrete):
+            first = apply("sqrt", first * first + _LEAST_COUNT**2)
+        return first / (stretch * stretch), second / (stretch * stretch)
 
     @cached_property
     def _rounds(self) -> Indices:
-        gradients = self.system.with_gradients(self.system.readings)
-        is_curved = [any(depends(slope, self.system.arguments[0]) for slope in row[1:]) for row in gradients]
+        own = self._accumulated
+        states = own.recorder.arguments[: len(own.drifts)]
+        is_curved = [
+            any(depends(slope, states) for slope in own.with_gradient(c.clean)[1:]) for c in own.columns
+        ]
         return np.where(is_curved, _ROUNDS, 1)
+
+    @cached_property
+    def _windows(self) -> Windows:
+        data = self.data
+        return windows_of(np.diff(data.t, prepend=0.0), self._counts >= 0, np.isfinite(data.x).T)
+
+    @cached_property
+    def _readings(self) -> Array:
+        """(n, m) without the totals whose window is not known."""
+        data, owners = self.data, list(self._accumulated.owners)
+        readings = data.x + _BEYOND_A_LIMIT * data.spread * (0 if data.sides is None else data.sides)
+        if owners:
+            readings[:, owners] += 0 * self._windows.lengths[owners].T
+        return np.asarray(readings)
 
     @cached_property
     def _counts(self) -> Indices:
@@ -240,10 +295,17 @@ class SequentialFilter:
             means = data.inputs.take(rows - 1).over(durations[rows], count)
             drive[ends[rows, None] - count + np.arange(count)] = means.transpose(2, 0, 1)
         errors = np.zeros(data.x.shape) if data.errors is None else data.errors**2
-        errors += (_LEAST_ERROR * data.spread) ** 2
+        errors += (np.where(data.is_censored, _BEYOND_A_LIMIT, _LEAST_ERROR) * data.spread) ** 2
         cuts = np.flatnonzero(np.diff((ends + np.arange(len(ends))) // _STEPS_AT_ONCE)) + 1
         steps, inputs = durations / np.maximum(counts, 1), data.inputs.beside(data.x[:, :0])
-        members = Rows(data.x, errors, counts, steps, drive, inputs, ends - np.maximum(counts, 0))
+        carried = np.ones((len(counts), len(self._accumulated.drifts)))
+        if owners := list(self._accumulated.owners):
+            carried[:, : len(owners)] -= self._windows.restarts[owners].T
+            inputs = np.hstack([inputs, np.nan_to_num(self._windows.lengths.T, nan=1.0)])
+            drive = np.pad(drive, ((0, 0), (0, data.dimension)))
+        members = Rows(
+            self._readings, errors, counts, steps, drive, inputs, carried, ends - np.maximum(counts, 0)
+        )
         parts = (
             [drive] * (len(cuts) + 1) if member is drive else np.split(member, cuts) for member in members
         )
@@ -254,13 +316,16 @@ class SequentialFilter:
         taken, errors, mean, variance = (
             np.array(values[place], order="C") for place in (slots.taped, *slots[-3:])
         )
-        anywhere = np.zeros((len(system.recorder.arguments) - len(taken), values.shape[1]))
-        sigma = np.sqrt(np.abs(run(self.tapes[1], np.vstack([anywhere, taken]))))
-        noise = np.ascontiguousarray(system.correlations(values) * sigma * sigma[:, 0])
+        anywhere = np.zeros((len(self._accumulated.recorder.arguments) - len(taken), values.shape[1]))
+        sigma = np.sqrt(np.abs(run(self._tapes[1], np.vstack([anywhere, taken]))))
+        noise = np.ascontiguousarray(sigma * sigma[:, 0])
+        noise[self._totals :, self._totals :] *= system.correlations(values)
+        if self._totals:
+            mean, variance = (np.pad(own, ((self._totals, 0), (0, 0))) for own in (mean, variance))
         sets = Sets(taken, noise, errors, mean, variance)
         law, options = (
             (mean, np.zeros(noise.shape)),
-            {"tapes": self.tapes, "varies": any(system.varies(values))},
+            {"tapes": self._tapes, "varies": any(system.varies(values))},
         )
 
         def go_on(rows: Rows) -> tuple[Array, Array, Array]:

@@ -20,7 +20,9 @@ from geodrift.likelihood.filter.chain import Chain, Filtered
 from geodrift.likelihood.filter.kalman import Links
 from geodrift.likelihood.filter.trend import filled
 from geodrift.model.drift.field import Field, drift_rate, features_at, season_rate
+from geodrift.model.instrument import Instrument
 from geodrift.model.sde import Model
+from geodrift.model.totals import with_totals
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.protocol import Quadratic
 from geodrift.tuning import Tuning
@@ -50,6 +52,7 @@ class SeriesLikelihood(ABC):
     tuning: Tuning
     failed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # intervals that are left out
     links: Links | None = None  # the transitions as Gaussians, at the last expansion; None if `is_exact`
+    matched: Chain | None = None  # with the sites of the last expansion, if the readings need any
     dispersion: float = 1.0  # how much more the noise's score varies than the curvature says
     strictness: float = 0.0  # nats, by which an outlier is less likely than usual
     keeps_scores: bool = False  # of each expansion, for `scores`
@@ -110,7 +113,7 @@ class SeriesLikelihood(ABC):
     def is_exact(self) -> bool:
         """Every state at a reading is known, so the intervals are independent."""
         intervals = self.intervals
-        has_error = intervals.errors is not None or self.model.observation.root.any() or intervals.mapped
+        has_error = intervals.errors is not None or self.model.observation.root.any() or self.has_sites
         return bool(not has_error and not intervals.hidden and intervals.complete.all())
 
     @property
@@ -119,15 +122,51 @@ class SeriesLikelihood(ABC):
         return self.model.drift.basis.scale[: self.intervals.dimension]
 
     @property
+    def has_sites(self) -> bool:
+        return isinstance(self.model.observation, Instrument)
+
+    @cached_property
+    def whole(self) -> Model[Field]:
+        """With the accumulators that totals and means need, before the variables. The filter's states are of this."""
+        if not self.totals:
+            return self.model
+        window = float(np.median(self.intervals.duration))
+        return with_totals(self.model, SeriesLikelihood.path_points(self), window, self.tuning)
+
+    @property
+    def totals(self) -> int:
+        return self.model.observation.totals
+
+    @cached_property
     def chain(self) -> Chain:
-        return Chain.of(self.intervals, self.model.observation, self.model.initial)
+        instrument = self.model.observation
+        if not isinstance(instrument, Instrument):
+            return Chain.of(self.intervals, instrument, self.model.initial)
+        if self.matched and self.matched.sites:
+            return self.matched.starting_from(self.whole.initial).under(self.matched.sites.under(instrument))
+        return self.chain_of(instrument)
+
+    def chain_of(self, instrument: Instrument) -> Chain:
+        """With its first sites."""
+        scale = self.whole.drift.basis.scale[: self.totals + self.intervals.dimension]
+        intervals = self.intervals
+        return Chain.of_sites(
+            filled(intervals), intervals.read, instrument, self.whole.initial, scale, self.tuning
+        )
 
     @cached_property
     def log_outlier(self) -> Array:
-        """(K,) the log density of a reading that falls anywhere, with the odds of that."""
+        """(K,) the log density of a reading that falls anywhere, with the odds of that.
+
+        Where a site has allowed for that already, only a bridge that fails comes so low.
+        """
         barred = np.isin(np.arange(self.count), typical_pulses(self.intervals)) * NEVER_AN_OUTLIER
-        if self.intervals.mapped:
-            return self.intervals.mapped.log_outlier - barred
+        if sites := self.has_sites and self.chain.sites:
+            ends, rate = self.chain.ends, np.log(self.tuning.outlier_rate)
+            of_cells = np.where(sites.is_matched, sites.rows.log_outlier, sites.rows.log_outlier - rate)
+            return np.asarray(
+                (of_cells * sites.is_read)[:, ends].sum(axis=0) + rate - self.strictness - barred
+            )
         return log_outlier_of(self.intervals.read.end, self.scale, self.tuning) - self.strictness - barred
 
     def filtered(self) -> Filtered:
@@ -165,8 +204,8 @@ class SeriesLikelihood(ABC):
         yield Sightings(lines.inputs.beside(lines.start), slopes, lines.duration, variances)
 
     def of(self, intervals: Intervals) -> Self:
-        """For other readings at the same times."""
-        return replace(self, intervals=intervals)
+        """For other readings at the same times, or for the same under other laws."""
+        return replace(self, intervals=intervals, matched=None)
 
     def along(self, curves: Array) -> Self:
         """Take `curves` (K, nodes, d) as a first guess at the hidden paths."""

@@ -6,6 +6,8 @@ from geodrift.analysis.checks.base import listed
 from geodrift.data.dependence import dependent_inputs
 from geodrift.data.observations import MAX_DIMENSION, Observations
 from geodrift.errors import InputError
+from geodrift.methods.guided.settings import GuidedSettings
+from geodrift.model.reading_law import EXACT, NORMAL, POISSON, STUDENT_T, check_law
 from geodrift.model.written.system import System
 from geodrift.tuning import TUNING
 
@@ -83,3 +85,41 @@ def check_varying_form(noise: str, data: Observations, has_sigma: bool) -> None:
             f"noise={noise!r} ends at zero, and {listed(data, negative)} is often negative. "
             "Leave it out, and the evidence chooses for each variable."
         )
+
+
+def check_readings(data: Observations, settings: GuidedSettings, system: System | None, method: str) -> None:
+    named_laws, averaged = settings.named_laws(data.dimension), settings.averaged or ()
+    if method != "guided" and (averaged or {*named_laws} - {"", EXACT}):
+        raise InputError(
+            f"The method {method!r} takes readings to be exact, and of one instant. Use 'guided'."
+        )
+    for column, (name, named) in enumerate(zip(data.columns, named_laws, strict=True)):
+        written = system.families[column] if system else ""
+        check_law(data, column, written or named)
+        has_size = (
+            data.by_row[column] or np.broadcast_to(settings.given_error or 0.0, data.dimension)[column] > 0
+        )
+        is_sized = settings.given_error is not None or has_size
+        clashes = {
+            "has a law in the equations, and one in --readings (readings= in Python)": written and named,
+            "has a law in the equations, and a measurement error that is given": written and has_size,
+            f"has the law {named!r}, which takes no measurement error that is given": named
+            and (
+                has_size
+                if named in (EXACT, POISSON)
+                else is_sized
+                and named != NORMAL
+                and not (named == STUDENT_T and has_size and not data.by_row[column])
+            ),
+            "is an angle, and has a law that is not normal": column in data.angles
+            and (written or named not in ("", EXACT, NORMAL)),
+            "is an angle, and is averaged": column in data.angles and column in averaged,
+            "is averaged, and its law in the equations does not say of what; write average(…) in that law instead": column
+            in averaged
+            and written,
+            "is averaged, and the equations take a total or a mean for it too": column in averaged
+            and system
+            and column in system.summed,
+        }
+        for clash in (clash for clash, is_found in clashes.items() if is_found):
+            raise InputError(f"{name!r} {clash}. Keep one of the two.")

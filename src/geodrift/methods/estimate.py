@@ -23,6 +23,7 @@ from geodrift.methods.compatibility import (
     check_equations,
     check_free_form_inputs,
     check_order,
+    check_readings,
     check_seasons,
     check_varying_form,
 )
@@ -54,6 +55,8 @@ def estimate(
     finds_angles: bool = True,
     order: int = 1,
     system: System | None = None,
+    readings: tuple[str, ...] = (),
+    averaged: tuple[int, ...] | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> FittedModel:
@@ -82,8 +85,15 @@ def estimate(
     if error is not None:
         observations = replace(observations, errors=None)
     settings = GuidedSettings(
-        polynomial=polynomial, noise=noise, period=period, reading_error=error, finds_angles=finds_angles
+        polynomial=polynomial,
+        noise=noise,
+        period=period,
+        reading_error=error,
+        finds_angles=finds_angles,
+        readings=readings,
+        averaged=averaged,
     )
+    check_readings(observations, settings, system, method)
     dimension = len(system.variables) if system else observations.dimension
     covariance = None if sigma is None else noise_covariance_of(sigma, dimension)
     if noise in VARYING_FORMS:
@@ -107,6 +117,7 @@ def estimate(
     if noise in VARYING_FORMS:
         raise InputError(f"The method {method!r} needs a noise that is the same in all states. Use 'guided'.")
     observations, notes = _as_the_paper_takes_them(observations, method, error)
+    settings = replace(settings, readings=())
     settings = replace(settings, reading_error=0.0, finds_angles=False)
     if covariance is None:
         logger.info("the method needs σ, so guided estimates it first")
@@ -153,7 +164,7 @@ def _fit_second_order(
     if settings.given_error is not None:
         settings = replace(settings, reading_error=(*(settings.given_error + none).tolist(), *none.tolist()))
     covariance = None if covariance is None else np.pad(covariance, (data.dimension, 0))
-    return fit_guided(Positions().lift(data, none).states, covariance, settings, seed, threads, progress)
+    return fit_guided(Positions().lift(data, none, ()).states, covariance, settings, seed, threads, progress)
 
 
 def _as_the_paper_takes_them(
@@ -170,7 +181,7 @@ def _as_the_paper_takes_them(
         raise InputError(
             f"The method {method!r} takes readings to be exact. Leave out `measurement_error`, or use 'guided'."
         )
-    averaged, done = tidy(replace(data, errors=None), average_repeats=True)
+    averaged, done = tidy(replace(data, errors=None, sides=None), average_repeats=True)
     complete = averaged.take(np.isfinite(averaged.x).all(axis=1))
     dropped = len(averaged.x) - len(complete.x)
     if len(complete.interval_rows) < MIN_INTERVALS:
@@ -182,6 +193,7 @@ def _as_the_paper_takes_them(
     changes = {
         f"drops {dropped} rows for a missing value": dropped,
         "averages replicates": done.repeated,
+        "takes censored readings to lie at their limits": data.is_censored.any(),
         "ignores the readings' errors": data.by_row.any(),
     }
     made = " and ".join(change for change, is_made in changes.items() if is_made)

@@ -1,4 +1,7 @@
-"""How a path starts, and how it is read. Both laws are Gaussian, and a root of zero makes one certain."""
+"""How a path starts, and how it is read. Both laws are Gaussian, and a root of zero makes one certain.
+
+`instrument` has the other ways to read a path.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -58,6 +61,11 @@ class ObservationLaw:
     @property
     def covariance(self) -> Array:
         return self.root @ self.root.T
+
+    @property
+    def totals(self) -> int:
+        """How many accumulators it needs; see `gauges`."""
+        return 0
 
     def read(self, states: Array, random: np.random.Generator) -> Array:
         """(n, d) -> (n, d)."""

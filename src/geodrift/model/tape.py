@@ -37,6 +37,9 @@ OPERATIONS: dict[str, Callable[[Number, Number], Number]] = {
     "cos": lambda a, _: cosine_and_sine(a)[0],
     "tanh": lambda a, _: 1 - 2 / (1 + exp(2 * a)),
     "atan": lambda a, _: of_llvm("atan", a),
+    # Over an interval of the length b, as they are at one instant. `written.gauge` puts accumulators in their place.
+    "total": lambda a, b: a * b,
+    "average": lambda a, _: a,
 }
 
 

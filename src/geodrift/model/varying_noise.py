@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 
 from geodrift.arrays import Array
+from geodrift.model.drift.basis import Basis
+from geodrift.model.drift.field import Field
 from geodrift.model.noise import Noise
 from geodrift.model.profile import Profile
 from geodrift.tuning import Tuning
@@ -80,6 +82,16 @@ class VaryingNoise(Noise):
         values, slopes = self.profile.pulled_back(points, loads)
         in_weights = np.tensordot(slopes, variance[:, None, None] * self.directions)
         return np.concatenate([(2 * variance * values)[:, self.positions :], in_weights], axis=1)
+
+
+def with_walls(noise: Noise, walls: Array, basis: Basis) -> VaryingNoise:
+    """For a simulation. A constant noise gets a flat profile, on the box of the drift's `basis`."""
+    if isinstance(noise, VaryingNoise):
+        return replace(noise, profile=noise.profile._replace(walls=walls))
+    nothing = Field(basis.of_states(len(basis.origin)), np.empty((len(noise.root), 0)), 0.0)
+    return VaryingNoise.fixed(
+        noise.root, Profile(nothing, nothing, np.ones(len(noise.root)), walls), noise.rate
+    )
 
 
 def grid_rate(profile: Profile, variance: Array, points: Array, usual_step: float, tuning: Tuning) -> float:

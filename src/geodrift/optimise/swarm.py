@@ -58,14 +58,15 @@ class Objective:
     free: Indices  # (f,)
     low: Array  # (p,)
     high: Array  # (p,)
-    precision: Array | None = None  # (p,) of a Gaussian prior about zero
+    precision: Array | None = None  # (p,) of a Gaussian prior
+    centre: Array | float = 0.0  # (p, 1) of that
 
     @np.errstate(all="ignore")
     def scores(self, values: Array) -> Array:
         return self.scored(*self.predict(values)).sum(axis=0) + self._log_prior(values)
 
     def _log_prior(self, values: Array) -> Array | float:
-        return 0.0 if self.precision is None else -(self.precision @ values**2) / 2
+        return 0.0 if self.precision is None else -(self.precision @ (values - self.centre) ** 2) / 2
 
     def scored(self, miss: Array, variance: Array) -> Array:
         return np.logaddexp(_log_densities(miss, variance), self.log_outlier[:, None])
@@ -106,7 +107,7 @@ class Objective:
             scores + self._log_prior(values),
             gradients,
             information,
-            gradients.sum(axis=1) - precision * own.T,
+            gradients.sum(axis=1) - precision * (values - self.centre)[free].T,
         )
 
     def climb(self, start: Swarm, tolerance: float, most_steps: int, held: Indices | None = None) -> Swarm:

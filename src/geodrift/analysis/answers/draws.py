@@ -13,7 +13,7 @@ DRAWS = 100
 
 def best_draw(model: FittedModel) -> Draw:
     """The posterior mean."""
-    return Draw(model.model.drift, model.model.noise, model.measurement_error, model.view.show)
+    return Draw(model.model.drift, model.model.noise, model.measurement.error, model.view)
 
 
 def posterior_draws(model: FittedModel, count: int = DRAWS) -> list[Draw]:

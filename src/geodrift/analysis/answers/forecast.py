@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from geodrift.analysis.drive import drive_at, drive_through
 from geodrift.analysis.dynamics.base import Draw
 from geodrift.analysis.fitted import FittedModel
+from geodrift.analysis.readers import Schedule
 from geodrift.arrays import Array
 from geodrift.data.inputs import Inputs
 from geodrift.data.observations import Observations
 from geodrift.errors import InputError
 from geodrift.likelihood.series import bridgeable
+from geodrift.model.reading_law import are_plain
 from geodrift.model.sde import scatter
 from geodrift.tuning import TUNING
 
@@ -43,7 +45,14 @@ class Forecast:
         if not 0 < level < 1:
             raise InputError(f"The level is a share between 0 and 1, such as 0.9, not {level}.")
         quantile = np.nanquantile if np.isnan(self.deviations).any() else np.quantile
-        return np.asarray(self.mean + quantile(self.deviations, [(1 - level) / 2, (1 + level) / 2], axis=0))
+        shares = [(1 - level) / 2, (1 + level) / 2]
+        # The ends are readings that were drawn, so those of counts are counts.
+        band = quantile(self.samples, shares, axis=0, method="inverted_cdf")
+        if self.columns.angles:
+            band = np.where(
+                self.columns.is_angle, self.mean + quantile(self.deviations, shares, axis=0), band
+            )
+        return np.asarray(band)
 
     @property
     def intervals(self) -> dict[float, Array]:
@@ -61,7 +70,8 @@ class Forecast:
             )
             if log := data.logs.get(axis):
                 logs = band[0, :, axis], np.nanmedian(self.samples[..., axis], axis=0), band[1, :, axis]
-                amounts = np.maximum(np.exp(logs) - log.shift, 0)
+                amounts = np.maximum(log.amount(np.array(logs)), 0)
+                amounts = np.floor(amounts + 0.25) if log.is_count else amounts
                 table += zip((f"{log.column} {share}" for share in (low, "50%", high)), amounts, strict=True)
         time = f"time ({data.time_unit})" if data.time_unit else "time" if "t" in data.names else "t"
         index = pd.Index(self.t, name=time) if self.dates is None else pd.Index(self.dates, name="date")
@@ -82,18 +92,13 @@ def forecast(model: FittedModel, draws: list[Draw], history: Observations, t: Ar
     drive = _future_inputs(history, times, inputs, len(t))
     random = np.random.default_rng([model.seed, 4])
     starts = [_starts(candidate, history, len(draws), random) for candidate, _ in model.candidates]
-    values = np.tile(drive.beside(np.empty((len(times), 0)))[-len(t) :], (_PATHS_OF_A_DRAW, 1))
-    paths, shown = [], []
+    runs = []
     for place, draw in enumerate(draws):
-        own = starts[draw.candidate][place]
-        drift, steps = model.view.stepped(draw.drift, drive, model.course.pace.usual_step)
-        path = replace(solver, inputs=steps).paths(drift, draw.noise, own, np.diff(times), random)[
-            :, -len(t) :
-        ]
-        exact = draw.show(path.reshape(-1, own.shape[1]), values).reshape(len(own), len(t), -1)
-        paths.append(path)
-        shown.append(exact + draw.error * random.standard_normal(exact.shape))
-    states, readings = np.concatenate(paths), np.concatenate(shown)
+        own = model.candidates[draw.candidate][0]
+        reader = replace(own.reader, view=draw.view, error=draw.error)
+        first, noise = starts[draw.candidate][place], own.walled(draw.noise)
+        runs.append(reader.run(draw.drift, noise, first, Schedule(times, drive), solver.longest_step, random))
+    states, readings = (np.concatenate(parts)[:, -len(t) :] for parts in zip(*runs, strict=True))
     caveat = _caveat(model, states, t)
     readings[~np.isfinite(readings)] = np.nan
     centre, like = np.nanmean(readings, axis=0), model.observations
@@ -139,9 +144,7 @@ def _starts(model: FittedModel, history: Observations, draws: int, random: np.ra
     """(draws, N, d). Candidates differ in how far they believe the last reading."""
     mean, covariance = _last_state(model, history)
     starts = mean + scatter(covariance[None], draws * _PATHS_OF_A_DRAW, random)[0]
-    if model.noise_profile is not None:
-        starts = np.clip(starts, *model.noise_profile.walls)
-    return starts.reshape(draws, _PATHS_OF_A_DRAW, -1)
+    return np.clip(starts, *model.walls).reshape(draws, _PATHS_OF_A_DRAW, -1)
 
 
 def _last_state(model: FittedModel, history: Observations) -> tuple[Array, Array]:
@@ -149,12 +152,14 @@ def _last_state(model: FittedModel, history: Observations) -> tuple[Array, Array
     data, error = model.measurement.errors_for(history)
     variance = error**2 + (0 if data.errors is None else data.errors[-1] ** 2)
     reading, pace, columns = data.x[-1], model.course.pace, model.view.columns(data)
-    if None not in columns and np.isfinite(reading).all() and not variance.any():
+    is_direct = are_plain(model.measurement.laws) and not data.is_censored[-1].any()
+    if is_direct and None not in columns and np.isfinite(reading).all() and not variance.any():
         return reading[np.array(columns)], np.zeros((len(columns), len(columns)))
     if len(data.x) > 1 and bridgeable(np.diff(data.t), pace.usual_step, pace.rate, TUNING)[-1]:
         return model.course_of(history).last
     # All that is known beside a lone reading is that the state is like those of the fitted data.
     fitted, seen = model.completed, np.isfinite(reading)
+    variance = variance if is_direct else np.maximum(variance, model.measurement_error**2)
     states, spread = fitted.x.copy(), model.course.smoothed[1]
     for axis, angle in fitted.angles.items():
         if (column := columns[axis]) is not None and seen[column]:

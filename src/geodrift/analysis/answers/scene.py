@@ -58,10 +58,9 @@ class Scene:
         """Whether quadrature can stand in for simulation."""
         return self.data.dimension == 1 and not self.conditions.running
 
-    @cached_property
+    @property
     def walls(self) -> Array:
-        profile = self.model.noise_profile
-        return no_walls(self.data.dimension) if profile is None else profile.walls
+        return self.model.walls
 
     @cached_property
     def region(self) -> Array:
@@ -108,11 +107,12 @@ class Scene:
     ) -> tuple[Array, Array]:
         """The states (rows, B, d) in the middle of every `stride`-th step from `starts` (B, d), and the ends (B, d)."""
         clocks = self.conditions.clocks(len(starts)) if clocks is None else clocks
+        noise = self.model.walled(draw.noise)
         at_once, samples = max(1, _STEPS_AT_ONCE // (stride * len(starts))), []
         for first in range(0, rows, at_once):
             steps = np.arange(first * stride, min(first + at_once, rows) * stride)
             drive = self.conditions.at(clocks + self.step * (steps[:, None] + 0.5))
-            z = stepped(draw.drift, draw.noise, starts, self.step, drive, random)
+            z = stepped(draw.drift, noise, starts, self.step, drive, random)
             starts, z, drive = z[-1].T, z[stride - 1 : -1 : stride], drive[stride - 1 :: stride]
             columns = np.concatenate([z, drive], axis=1).swapaxes(0, 1)
             drift = evaluate(draw.drift, np.array(columns, order="C").reshape(len(columns), -1))

@@ -100,7 +100,7 @@ def evenness(model: FittedModel, course: Course, residuals: Residuals) -> Check:
     Where the noise varies, the likelihood bends the drift to make up for it, so the mean shows it as the size does.
     """
     data, states = course.data, course.data.fold(course.shown[residuals.rows - 1])
-    sizes = np.clip(residuals.raw / residuals.std, -2 * _TAIL, 2 * _TAIL)
+    sizes = np.clip(residuals.marginal, -2 * _TAIL, 2 * _TAIL)
     # Where the noise fades the residuals are skewed, and only their square has the same mean in all states.
     spreads = np.abs(sizes) if model.noise_profile is None else sizes**2
     share, uneven = 0.0, np.zeros(data.dimension, dtype=bool)
@@ -123,8 +123,8 @@ def evenness(model: FittedModel, course: Course, residuals: Residuals) -> Check:
     errors = course.error**2
     if (2 * errors > np.median(residuals.std, axis=0) ** 2)[uneven].all():
         cause = (
-            "They are mostly measurement error, which the model takes to be the same for all readings. If it grows "
-            "with the value, give it in a column such as x_err."
+            "They are mostly measurement error, which does not change with the value as its law has it. "
+            "Give it in a column such as x_err, or write the law among the equations."
         ) + advice.for_logarithms(model, uneven)
     warning = (
         f"The noise is not what the model assumes: the residuals of {listed(data, uneven)} change with its value. "
@@ -162,6 +162,7 @@ def sign(model: FittedModel, residuals: Residuals) -> Check:
     expected = ndtr(-residuals.predicted / residuals.std).sum(axis=0, where=np.isfinite(residuals.raw))
     expected *= np.nanmin(data.x, axis=0) >= 0
     expected[[*data.logs, *data.angles]] = 0
+    expected *= np.array([law.is_additive for law in model.measurement.laws]) & np.isinf(data.limits[0])
     if model.noise_profile is not None:  # a noise that fades has no Gaussian tail
         columns = zip(model.view.columns(data), model.noise_profile.varies, strict=True)
         expected[

@@ -1,7 +1,7 @@
 """One candidate model in the user's units: a drift, a noise and an error of the readings, with their uncertainty."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol, Self
 
@@ -41,8 +41,8 @@ class Draw:
 
     drift: Field
     noise: Noise
-    error: Array  # (m,) the standard deviation of each column's readings
-    show: Callable[[Array, Array], Array]  # as `View.show`
+    error: Array  # (m,) as `Measurement.error`
+    view: View
     candidate: int = 0  # its place in `FittedModel.candidates`
 
 
@@ -112,6 +112,11 @@ class Dynamics(ABC):
     def rate(self, states: Observations) -> float:
         """One over the drift's time scale."""
         return self.drift.field.restoring
+
+    @property
+    def written_laws(self) -> tuple[str, ...]:
+        """(m,) the family that the equations give each column, or ""; none without equations."""
+        return ()
 
     @property
     def has_remainder(self) -> bool:

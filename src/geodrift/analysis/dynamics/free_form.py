@@ -110,7 +110,7 @@ class FreeFormDynamics(Dynamics):
         index, changes = moves["drift"]
         coefficients = self.drift.field.coefficients.copy()
         coefficients[*index.T] += changes
-        return Draw(self.drift.field.at(coefficients), noise, error, mean.show)
+        return Draw(self.drift.field.at(coefficients), noise, error, mean.view)
 
     def _independent_parts(self, mean: Draw, increments: int) -> JointPosterior:
         """For the paper's methods and files of format 1, which know each component's covariance and no more."""

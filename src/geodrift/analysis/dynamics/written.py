@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -35,6 +34,10 @@ class WrittenDynamics(Dynamics):
             "The equations may lack a variable, a delay or a forcing.",
             "The noise can be written among the equations, as in noise(x) = s*sqrt(1 - x**2).",
         )
+
+    @property
+    def written_laws(self) -> tuple[str, ...]:
+        return self.drift.system.families
 
     def covariance_at(self, points: Array) -> Array:
         return self.drift.variances(points)[:, None] * np.eye(len(self.noise_covariance))
@@ -81,7 +84,7 @@ class WrittenDynamics(Dynamics):
             values[slots.correlation] = mean[slots.correlation]
         drawn = self.drift.model_at(values)
         error = np.where(self.measurement.of(ESTIMATED), np.sqrt(values[slots.error]), self.measurement.error)
-        return Draw(drawn.drift, drawn.noise, error, partial(self.drift.show_at, values))
+        return Draw(drawn.drift, drawn.noise, error, self.drift.at(values))
 
 
 def _drifts(weighted: Sequence[tuple[WrittenDynamics, float]]) -> list[tuple[WrittenPosterior, float]]:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 UNCOMPUTED = "=(uncomputed)"  # a formula that was saved without its value
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -22,6 +23,11 @@ _SPELLINGS = {
     for mark, thousands in [(".", ","), (",", ".")]
 }
 _NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")  # as accountants write it
+
+_BEYOND = re.compile(
+    r"(?P<sign>[<>≤≥]=?) ?(?:(?P<limit>[-+.,\d][^<>]*)|[lu]?l?o?[dq]l?|mdl|rl)", re.IGNORECASE
+)
+_BELOW, _ABOVE = ("blq", "bql", "bloq", "blloq", "blod", "bld", "bdl", "nd"), ("alq", "aql", "aloq", "auloq")
 
 CLOCK = re.compile(
     r"(?P<hour>\d{1,4}):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
@@ -45,6 +51,24 @@ def normalise(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").replace("∞", "inf")
     return cell.strip()
+
+
+class Censored(NamedTuple):
+    side: float  # −1 below, 1 above
+    limit: str  # as it is written, or ""
+    is_strict: bool  # not at the limit itself
+
+
+def censored(cell: str) -> Censored | None:
+    """A reading such as <2.2, >100, <LOD or BLQ."""
+    text = normalise(cell)
+    if (word := text.casefold()) in (*_BELOW, *_ABOVE):
+        return Censored(-1.0 if word in _BELOW else 1.0, "", False)
+    if (match := _BEYOND.fullmatch(text)) and (not match["limit"] or readings(match["limit"])):
+        return Censored(
+            -1.0 if match["sign"][0] in "<≤" else 1.0, match["limit"] or "", match["sign"] in "<>"
+        )
+    return None
 
 
 def is_missing(cell: str) -> bool:
@@ -84,8 +108,9 @@ def is_date(cell: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
-    return bool(readings(cell)) or is_date(cell) or cell == UNCOMPUTED
+    is_bounded = cell.lstrip()[:1] in "<>≤≥" and censored(cell)  # a bare BLQ may be a column's name
+    return bool(readings(cell) or is_bounded) or is_date(cell) or cell == UNCOMPUTED
 
 
 def is_words(cell: str) -> bool:
-    return not is_missing(cell) and not is_value(cell)
+    return not (is_missing(cell) or is_value(cell) or censored(cell))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geodrift.arrays import Array
-from geodrift.data.readers.cells import UNCOMPUTED, evident_marks, is_date, is_missing, readings
+from geodrift.data.readers.cells import UNCOMPUTED, censored, evident_marks, is_date, is_missing, readings
 from geodrift.data.readers.table import Cells, Table, option
 from geodrift.errors import InputError
 
@@ -27,7 +27,7 @@ def kind_of(cells: Cells) -> str:
         return "empty"
     if 2 * sum(map(is_date, filled)) > len(filled):
         return "dates"
-    count = sum(bool(readings(cell)) or cell == UNCOMPUTED for cell in filled)
+    count = sum(bool(readings(cell) or censored(cell)) or cell == UNCOMPUTED for cell in filled)
     return "numbers" if 2 * count >= len(filled) else "text"
 
 

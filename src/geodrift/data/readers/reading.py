@@ -1,13 +1,17 @@
 """From a table to observations, with an account of every decision."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
+from geodrift.data.counts import amounts
 from geodrift.data.observations import Observations, check_row_count, tidy
 from geodrift.data.places import Places
 from geodrift.data.readers import names
 from geodrift.data.readers.inputs import input_account, input_columns, read_inputs
+from geodrift.data.readers.limits import with_limits
 from geodrift.data.readers.mentions import Mentions, with_mentioned
 from geodrift.data.readers.numbers import kind_of
 from geodrift.data.readers.poses import with_pose_roles
@@ -64,6 +68,7 @@ class Reading:
             ("Variables", ", ".join(data.names)),
             *(("Scale", str(log)) for log in data.logs.values()),
             *(("Scale", f"{data.names[axis]!r} is {angle}.") for axis, angle in data.angles.items()),
+            *(("Censored", text) for text in censoring(data)),
             *input_account(data),
             ("Time", f"{self.time}; the drift is per {data.time_unit or 'unit of this time'}"),
             ("Rows", rows),
@@ -78,6 +83,20 @@ class Reading:
 
     def __str__(self) -> str:
         return "\n".join(f"{heading + ':':<13} {text}" for heading, text in self.account())
+
+
+def censoring(data: Observations) -> Iterator[str]:
+    """For each column and each side, how many readings lie beyond a limit."""
+    for axis, side in product(range(data.dimension), (-1, 1)) if data.sides is not None else ():
+        assert data.sides is not None
+        limits = amounts(data)[data.is_censored[:, axis] & (data.sides[:, axis] == side), axis]
+        if len(limits):
+            limit = (
+                f"{limits[0]:.6g}"
+                if np.ptp(limits) == 0
+                else f"limits from {limits.min():.6g} to {limits.max():.6g}"
+            )
+            yield f"{len(limits)} readings of {data.columns[axis]!r} are at or {'below' if side < 0 else 'above'} {limit}."
 
 
 def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = None) -> Reading:
@@ -100,7 +119,9 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
     if mentions:
         options, driving = with_mentioned(table, kinds, timeline.columns, options, driving, mentions)
         kinds = ["input" if c in driving else kind for c, kind in enumerate(kinds)]
-    variables, errors, positions, error_columns = find_variables(table, kinds, timeline, options, notes)
+    variables, sides, errors, limits, positions, companions = find_variables(
+        table, kinds, timeline, options, notes
+    )
     t = np.where(trajectory < 0, np.nan, timeline.t)
     x, places = np.stack(list(variables.values()), axis=1), _places(table, kinds, timeline)
     raw = Observations(
@@ -115,7 +136,7 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
         time_zone=timeline.zone,
     )
     inputs, of_inputs = read_inputs(table, driving, raw, options, notes)
-    raw = replace(raw, inputs=inputs)
+    raw = with_limits(replace(raw, inputs=inputs), sides, limits, notes)
     observations, done = tidy(raw, average_repeats=options.get("repeats") == "mean")
     if options.get("repeats") is None:
         check_replicates(table, raw, places, done.replicates, groups)
@@ -129,7 +150,7 @@ def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = No
         notes.append(f"{missing} of {observations.x.size} cells are missing; the rest of their rows counts.")
     counts = len(table), done.incomplete, done.repeated
     doubts = (*table.doubts, *timeline.doubts, *of_inputs)
-    taken = {*positions, *error_columns, *driving, *timeline.columns, *groups}
+    taken = {*positions, *companions, *driving, *timeline.columns, *groups}
     others = tuple(name for column, name in enumerate(table.names) if name and column not in taken)
     is_as_given = len(timeline.columns) == 1 and not timeline.epoch and not timeline.is_age
     time_name = table.names[timeline.columns[0]] if is_as_given else ""

@@ -27,9 +27,11 @@ _UNITS |= dict.fromkeys(["deg", "degs", "degree", "degrees"], DEGREES)
 _BEYOND = 0.25  # of a turn: a reading so far outside the range of a wrapped angle may be a code
 
 
-def rescaled(reading: Reading, log: Columns, angle: Columns, period: float | None = None) -> Reading:
-    """`period` settles how far an angle turns between readings."""
-    logs, turns = _chosen(reading, log, "log"), _chosen(reading, angle, "angle")
+def rescaled(
+    reading: Reading, log: Columns, angle: Columns, period: float | None = None, counted: Collection[int] = ()
+) -> Reading:
+    """`period` settles how far an angle turns between readings. The `counted` variables are taken for counts."""
+    logs, turns = chosen(reading, log, "log"), chosen(reading, angle, "angle")
     if log is True and angle is not True:
         logs = {axis: None for axis in logs if axis not in turns}
     elif angle is True and log is not True:
@@ -42,7 +44,7 @@ def rescaled(reading: Reading, log: Columns, angle: Columns, period: float | Non
             f"{data.names[both[0]]!r} cannot be both a logarithm and an angle. "
             f"Name each column in only one of {option('log')} and {option('angle')}."
         )
-    data = with_logs(data, {axis: _logarithm_for(data, axis) for axis in logs})
+    data = with_logs(data, {axis: _logarithm_for(data, axis, axis in counted) for axis in logs})
     data, doubts = _with_angles(data, turns, period if isinstance(period, Real) and period > 0 else None)
     return replace(reading, observations=data, doubts=(*reading.doubts, *doubts))
 
@@ -64,16 +66,16 @@ def logarithms(x: Array, logs: dict[int, Logarithm], place: Callable[[int], str]
     """(n, d) in the data's units -> on the fitted scale. `place` says where a row is."""
     x = x.astype(float)
     for axis, log in logs.items():
-        if len(bad := np.flatnonzero((x[:, axis] < 0) | (x[:, axis] + log.shift == 0))):
+        if len(bad := np.flatnonzero((x[:, axis] < 0) | (x[:, axis] + log.shift + log.is_count == 0))):
             raise InputError(
                 f"{log.column!r} is {x[bad[0], axis]:g} at {place(bad[0])}, and the fit is of {log.name}. Give values "
-                f"in the data's own units, and leave out those that are {'negative' if log.shift else 'not positive'}."
+                f"in the data's own units, and leave out those that are {'negative' if log.shift or log.is_count else 'not positive'}."
             )
-        x[:, axis] = np.log(x[:, axis] + log.shift)
+        x[:, axis] = log.of(x[:, axis])
     return x
 
 
-def _chosen(reading: Reading, wanted: Columns, flag: str) -> dict[int, float | None]:
+def chosen(reading: Reading, wanted: Columns, flag: str) -> dict[int, float | None]:
     """The variables that an option names, each with the full turn that it gives, as "heading=degrees" does."""
     variables = reading.observations.names
     if wanted is None or isinstance(wanted, bool):
@@ -81,7 +83,7 @@ def _chosen(reading: Reading, wanted: Columns, flag: str) -> dict[int, float | N
     positions = reading.positions or range(len(variables))
     by_position = dict(zip(positions, variables, strict=True))
     table = Table([by_position.get(column, "") for column in range(max(positions) + 1)], [])
-    chosen: dict[int, float | None] = {}
+    found: dict[int, float | None] = {}
     entries: Any = wanted if np.iterable(wanted) else [wanted]
     for entry in names.listed(entries, table.names):
         name, turn = entry, None
@@ -95,8 +97,8 @@ def _chosen(reading: Reading, wanted: Columns, flag: str) -> dict[int, float | N
                 f"{option(flag)} names {name!r}, which is not one of the variables: {known}. "
                 "Give a name, or a position as text."
             )
-        chosen[positions.index(matches[0])] = turn
-    return dict(sorted(chosen.items()))
+        found[positions.index(matches[0])] = turn
+    return dict(sorted(found.items()))
 
 
 def _turn_named(unit: str) -> float:
@@ -108,7 +110,7 @@ def _turn_named(unit: str) -> float:
     )
 
 
-def _logarithm_for(data: Observations, axis: int) -> Logarithm:
+def _logarithm_for(data: Observations, axis: int, is_count: bool) -> Logarithm:
     """A zero stands for anything under the least value that was seen, so it is put halfway there."""
     name, values = data.names[axis], data.x[:, axis]
     if len(negative := np.flatnonzero(values < 0)):
@@ -116,6 +118,8 @@ def _logarithm_for(data: Observations, axis: int) -> Logarithm:
             f"Column {name!r} has no logarithm: it is negative at {data.list_places(negative)}. Correct or empty "
             f"those cells, or name only the positive columns in {option('log', 'A,B')}."
         )
+    if is_count:
+        return Logarithm(name, 0.0, is_count=True)
     least = values[values > 0].min() if (values > 0).any() else 1.0
     return Logarithm(
         name, float(f"{least / 2:.3g}") if (values == 0).any() else 0.0
@@ -159,4 +163,5 @@ def _with_angles(
                 "The fit takes such values for directions. If they are codes, empty those cells."
             )
         doubts += found
-    return replace(data, x=x, angles=angles), doubts
+    sides = None if data.sides is None else data.sides * ~usable.is_angle  # a circle has no ends
+    return replace(data, x=x, angles=angles, sides=sides), doubts

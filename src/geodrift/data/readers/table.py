@@ -1,6 +1,6 @@
 """The form that every source is brought to, and the options that settle what it leaves open."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, TypedDict
@@ -39,6 +39,7 @@ class ReadOptions(TypedDict, total=False):
     time_zone: str | None  # of local times, such as "Europe/Berlin"; "UTC" for a clock that never changes
     decimal: str | None  # the decimal mark, "." or ","
     repeats: str | None  # "keep" readings at one time as replicates, or take their "mean"
+    limits: Mapping[Any, Any] | str | None  # of detection, as {"x": (2.6, None)}; an end may name a column
     encoding: str | None  # of a text file; by default UTF-8
     sheet: str | None  # of a workbook, or the group of a netCDF file
 

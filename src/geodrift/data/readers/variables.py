@@ -1,6 +1,7 @@
 """Which columns are the variables, and what they are called."""
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +9,15 @@ from geodrift.arrays import Array
 from geodrift.data.observations import MAX_DIMENSION
 from geodrift.data.readers import names
 from geodrift.data.readers.error_bars import find_error_bars
+from geodrift.data.readers.limits import (
+    RowLimits,
+    columns_in,
+    given_limits,
+    limit_columns,
+    limits_by_row,
+    read_column,
+)
 from geodrift.data.readers.missing import coded_as_missing
-from geodrift.data.readers.numbers import numbers
 from geodrift.data.readers.table import ReadOptions, Table, option, too_many_variables
 from geodrift.data.readers.timeline import Timeline, is_counter, is_steady
 from geodrift.data.readers.times import SECONDS, is_ordered
@@ -19,16 +27,31 @@ _MOSTLY_EMPTY = 0.75
 _ROWS_OF_A_LABEL = 20  # on average, at least
 
 
+class Variables(NamedTuple):
+    values: dict[str, Array]  # (n,) by name; NaN where missing
+    sides: Array  # (n, d) as the cells state them
+    errors: Array | None  # (n, d) if the table gives any
+    limits: RowLimits
+    columns: tuple[int, ...]
+    companions: list[int]  # the columns of errors and of limits
+
+
 def find_variables(
     table: Table, kinds: list[str], timeline: Timeline, options: ReadOptions, notes: list[str]
-) -> tuple[dict[str, Array], Array | None, tuple[int, ...], list[int]]:
-    """The (n,) values of each, NaN where missing; their (n, d) errors, if the table gives any; the columns of both."""
+) -> Variables:
     decimal, wanted = options.get("decimal"), options.get("columns")
     free = [c for c, kind in enumerate(kinds) if kind not in ("group", "input") and c not in timeline.columns]
+    given = given_limits(table, options.get("limits"))
+    of_limits = limit_columns(table, [column for column in free if kinds[column] == "numbers"])
     if wanted is None:
-        values = {
-            c: numbers(table, c, decimal) for c in free if kinds[c] == "numbers" and c not in table.left_out
+        of_limits = of_limits if len(of_limits) < kinds.count("numbers") - len(timeline.columns) else {}
+        free = [column for column in free if column not in {*of_limits, *columns_in(given)}]
+        read = {
+            c: read_column(table, c, decimal)
+            for c in free
+            if kinds[c] == "numbers" and c not in table.left_out
         }
+        values = {column: own.values for column, own in read.items()}
         reasons = {c: _why_no_variable(table, c, values.get(c), kinds, timeline) for c in free}
         chosen = _named(table, [column for column in free if reasons[column] is None])
         if not chosen:
@@ -40,7 +63,8 @@ def find_variables(
             raise too_many_variables(len(chosen), names.listing(table, list(chosen.values())))
     else:
         chosen, reasons = _wanted_columns(table, kinds, timeline, free, options), {}
-        values = {column: numbers(table, column, decimal) for column in chosen.values()}
+        read = {column: read_column(table, column, decimal) for column in chosen.values()}
+        of_limits = {column: role for column, role in of_limits.items() if column not in read}
     others = [column for column in free if kinds[column] == "numbers" and column not in chosen.values()]
     bars = find_error_bars(table, list(chosen.values()), others, decimal)
     taken = [column for column, _ in bars.values()]
@@ -49,8 +73,15 @@ def find_variables(
     if bars:
         notes.append(f"Each reading's error is in {names.listing(table, taken)}, as one standard deviation.")
         errors = np.column_stack([bars[c][1] if c in bars else np.zeros(len(table)) for c in chosen.values()])
-    variables = {name: _without_codes(name, values[column], notes) for name, column in chosen.items()}
-    return variables, errors, tuple(chosen.values()), taken
+    variables = {name: _without_codes(name, read[column].values, notes) for name, column in chosen.items()}
+    columns = list(chosen.values())
+    sides = np.column_stack([read[column].sides for column in columns])
+    limits = limits_by_row(table, columns, given, of_limits, decimal)
+    if of_limits:
+        notes.append(f"The limits of detection are in {names.listing(table, list(of_limits))}.")
+    return Variables(
+        variables, sides, errors, limits, tuple(columns), [*taken, *of_limits, *columns_in(given)]
+    )
 
 
 def _wanted_columns(
@@ -85,7 +116,7 @@ def _is_variable_by_default(
     table: Table, column: int, kinds: list[str], timeline: Timeline, decimal: str | None
 ) -> bool:
     with suppress(InputError):  # a fault in a column that is not wanted does no harm
-        values = numbers(table, column, decimal) if kinds[column] == "numbers" else None
+        values = read_column(table, column, decimal).values if kinds[column] == "numbers" else None
         return _why_no_variable(table, column, values, kinds, timeline) is None
     return True
 

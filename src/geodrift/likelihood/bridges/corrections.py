@@ -11,7 +11,7 @@ of two wells it leads further from the exact estimate.
 import numpy as np
 
 from geodrift._numerics.stacks import part, product, transposed
-from geodrift.arrays import Array
+from geodrift.arrays import Array, Indices
 from geodrift.likelihood.bridges.batches import Batch, Sample
 from geodrift.likelihood.bridges.derivatives import Derivatives, derivatives, spread_in_noise
 from geodrift.likelihood.bridges.guide import log_volume, whitener_of
@@ -26,12 +26,13 @@ _LARGEST_CORRECTION = 0.5  # of a link, in standard deviations: more, and the gr
 def transitions(batch: Batch, sample: Sample, model: Model[Field], linked: Linked) -> Transitions:
     found, guide = derivatives(sample, model, batch, is_linked=True), sample.guide
     whitener, (first, last) = whitener_of(guide), found.forces
-    tilt = first - product(transposed(guide.flow), last)
+    carried = np.atleast_2d(linked.chain.carried_from(batch.rows))
+    tilt = (first - product(transposed(guide.flow), last)) * carried[:, None]
     shift = guide.residual - product(transposed(guide.prediction_root), last)
     size = np.sqrt((shift**2 + tilt * product(batch.ends.start_covariance, tilt)).sum(axis=(0, 1)))
     share = _LARGEST_CORRECTION / np.maximum(size, _LARGEST_CORRECTION)
     tilt, shift = share * tilt, share * shift
-    residual, flow = guide.residual - shift, product(whitener, guide.flow)
+    residual, flow = guide.residual - shift, product(whitener, guide.flow * carried)
     pull = np.ascontiguousarray(residual.T)  # (B, 1, d)
     mean, spread, flows = _link_derivatives(found, model, pull, spread_in_noise(found, sample, model, batch))
 
@@ -40,9 +41,7 @@ def transitions(batch: Batch, sample: Sample, model: Model[Field], linked: Linke
     first_stress = _stress(tilt + product(transposed(flow), residual), flow)
     last_stress = _stress(product(transposed(whitener), residual), whitener)
     stresses = found.stresses - np.stack([first_stress, last_stress])
-    gains = linked.gains[..., batch.rows]
-    in_errors = 2 * np.einsum("eaik,eabk,ebik->ki", gains, stresses, gains)
-    in_errors = (in_errors * np.diag(model.observation.covariance))[:, model.observation.estimated]
+    in_errors = _in_errors(stresses, model, linked, batch.rows)
     own = Predictions(log_density, np.hstack([found.score.T, in_errors]), pull[:, 0], mean, spread)
     own.score[:] -= own.gaussian_score()
 
@@ -53,6 +52,19 @@ def transitions(batch: Batch, sample: Sample, model: Model[Field], linked: Linke
     own.drop_broken(flows, tilt.T, shift.T)
     corrections = Corrections(guide.prediction_root, flow, tilt, shift)
     return Transitions(batch.rows, own._replace(score=np.ascontiguousarray(own.score)), flows, corrections)
+
+
+def _in_errors(stresses: Array, model: Model[Field], linked: Linked, rows: Indices) -> Array:
+    """(B, q) in the observation law's parameters, from the `stresses` (2, d, d, B) in the covariances of both ends."""
+    gains, observation = linked.gains[..., rows], model.observation
+    if sites := linked.chain.sites:
+        both = linked.chain.ends[rows] - np.array([[1], [0]])
+        of_readings = np.stack(
+            [product(transposed(g), product(s, g)) for g, s in zip(gains, stresses, strict=True)]
+        )
+        return np.asarray(np.einsum("eijk,ekijq->kq", of_readings, sites.slopes.covariance[both]))
+    in_variances = np.einsum("eaik,eabk,ebik->ki", gains, stresses, gains)
+    return np.asarray(2 * in_variances * np.diag(observation.covariance))[:, observation.estimated]
 
 
 def _stress(force: Array, whitened: Array) -> Array:

@@ -17,6 +17,7 @@ from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.grids import TILE, batch_size, halvings, refined
 from geodrift.likelihood.series import SeriesLikelihood, Sightings
 from geodrift.model.splitting import step_count
+from geodrift.model.totals import parameter_slopes
 from geodrift.optimise.protocol import Quadratic
 
 _FOR_POINTS = 32  # batches: the path points of more would only be thrown away
@@ -50,7 +51,7 @@ class BridgeLikelihood(SeriesLikelihood):
             return super().value()
 
         def total(batch: Batch) -> float:
-            log_density = batch.sample(self.model, self.paths, self.seed, with_slopes=False).log_density
+            log_density = batch.sample(self.whole, self.paths, self.seed, with_slopes=False).log_density
             return float(np.logaddexp(log_density, self.log_outlier[batch.rows]).sum())
 
         return sum(ordered_map(total, self.batches, self.threads))
@@ -62,18 +63,28 @@ class BridgeLikelihood(SeriesLikelihood):
         """With offsets that suit its guides. A sweep without them has the right value, but a biased gradient."""
         return self if self.is_exact or self.is_primed else self.swept()[0]
 
+    def linked(self) -> Linked:
+        """The chain and the guides, moved to the model."""
+        return self._linked(self.batches, self.tuning.guide_rounds)
+
     def swept(self, keeps_scores: bool = False) -> tuple[Self, Sweep]:
         task = Task(
-            self.model, self.log_outlier, self.paths, self.seed, self.threads, self.tuning, keeps_scores
+            self.whole, self.log_outlier, self.paths, self.seed, self.threads, self.tuning, keeps_scores
         )
+        matched = None
         if self.is_exact:
             found = sweep_apart(self.batches if self.links is None else self._pinned(), task)
         else:
-            found = sweep_linked(self._linked(self.batches, self.tuning.guide_rounds), task)
+            linked = self.linked()
+            found, matched = sweep_linked(linked, task), linked.matched
+        if self.totals:
+            found = found.through(
+                np.vstack([parameter_slopes(self.model), np.eye(len(self.model.parameters))])
+            )
         failed = np.flatnonzero(found.log_density < self.log_outlier)
         scores = found.scores if keeps_scores else None
         moved = replace(self, batches=found.batches, failed=failed, links=found.links, last_scores=scores)
-        return replace(moved, offsets=found.offsets, is_primed=True), found
+        return replace(moved, offsets=found.offsets, matched=matched, is_primed=True), found
 
     @property
     def sampling_error(self) -> float:
@@ -86,18 +97,24 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def path_points(self) -> Array:
         batches = self.batches[:: 1 + len(self.batches) // _FOR_POINTS]
-        curves = [batch.points()[:, : -1 : 2**batch.halvings] for batch in batches]
+        curves = [batch.points()[:, : -1 : 2**batch.halvings, self.totals :] for batch in batches]
         points = np.concatenate([curve.reshape(-1, curve.shape[2]) for curve in curves])
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
 
     def sightings(self) -> Iterator[Sightings]:
         for batch in self.batches:
-            yield sighted(self.model, batch, self.tuning.race_paths, self.seed, self.log_outlier[batch.rows])
+            points, drifts, durations, variances = sighted(
+                self.whole, batch, self.tuning.race_paths, self.seed, self.log_outlier[batch.rows]
+            )
+            own = slice(self.totals, None)
+            yield Sightings(points[:, own], drifts[:, own], durations, variances[own])
 
     def of(self, intervals: Intervals) -> Self:
-        return replace(self, intervals=intervals, batches=[], offsets=None, is_primed=False)
+        return replace(self, intervals=intervals, batches=[], matched=None, offsets=None, is_primed=False)
 
     def along(self, curves: Array) -> Self:
+        curves = np.pad(curves, ((0, 0), (0, 0), (self.totals, 0)))
+
         def follow(batch: Batch) -> Batch:
             return batch.along(curves[batch.rows], self._steps(batch, self.step_times_rate))
 
@@ -110,29 +127,30 @@ class BridgeLikelihood(SeriesLikelihood):
     def rerouted(self) -> Self:
         def reroute(batch: Batch) -> Batch:
             coarse = self._on_grid(batch, self.tuning.race_step)
-            routed = find_bridges(coarse, self.model, self.seed, self.tuning)
-            return self._on_grid(routed, self.step_times_rate).settled(self.model, 1, self.tuning)[0]
+            routed = find_bridges(coarse, self.whole, self.seed, self.tuning)
+            return self._on_grid(routed, self.step_times_rate).settled(self.whole, 1, self.tuning)[0]
 
         batches = list(ordered_map(reroute, self._by_speed(), self.threads))
-        if not self.is_exact:
-            batches = self._linked(batches, self.tuning.route_rounds).batches
+        if self.is_exact:
+            return replace(self, batches=batches, is_primed=False)
+        linked = self._linked(batches, self.tuning.route_rounds)
         # A missing cell can leave a choice between two branches, which only the intervals next to it decide.
         for _ in range(0 if self.intervals.complete.all() else _ROUTE_PASSES):
-            batches = list(ordered_map(reroute, batches, self.threads))
-            batches = self._linked(batches, self.tuning.route_rounds).batches
-        return replace(self, batches=batches, is_primed=False)
+            batches = list(ordered_map(reroute, linked.batches, self.threads))
+            linked = replace(self, matched=linked.matched)._linked(batches, self.tuning.route_rounds)
+        return replace(self, batches=linked.batches, matched=linked.matched, is_primed=False)
 
     def refined(self) -> Self:
         def halved(batch: Batch) -> Batch:
             finer = batch.along(batch.curves(), 2 * batch.steps)
-            return finer.settled(self.model, self.tuning.route_rounds, self.tuning)[0]
+            return finer.settled(self.whole, self.tuning.route_rounds, self.tuning)[0]
 
         batches = list(ordered_map(halved, self.batches, self.threads))
         return replace(super().refined(), batches=batches, is_primed=False)
 
     def unevenness(self) -> float:
         def total(batch: Batch) -> float:
-            weights = batch.sample(self.model, self.paths, self.seed, with_slopes=False).weights
+            weights = batch.sample(self.whole, self.paths, self.seed, with_slopes=False).weights
             return float(np.nansum(len(weights) * (weights**2).sum(axis=0) - 1))
 
         return sum(ordered_map(total, self.batches, self.threads)) / self.count
@@ -157,29 +175,37 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def _linked(self, batches: list[Batch], rounds: int) -> Linked:
         least = self.log_outlier - self.tuning.cut_margin
-        offsets = self.offsets or Offsets(*np.zeros((2, self.intervals.dimension, 1, self.count)))
+        offsets = self.offsets or Offsets(*np.zeros((2, len(self.whole.noise.root), 1, self.count)))
         return link(
-            in_blocks(batches), self.model, self.chain, offsets, least, rounds, self.threads, self.tuning
+            in_blocks(batches), self.whole, self.chain, offsets, least, rounds, self.threads, self.tuning
         )
 
     def _first_batches(self) -> list[Batch]:
         """Straight lines, each between its own two readings."""
         guess = filled(self.intervals)
+        if sites := self.totals and self.chain.sites:
+            totals = sites.points[: self.totals, self.chain.ends].T
+            guess = replace(
+                guess, start=np.hstack([0 * totals, guess.start]), end=np.hstack([totals, guess.end])
+            )
         size = batch_size(guess.dimension, self.count if self.is_exact else 0)
         batches = [make_batch(guess, rows) for rows in group_by_duration(self.intervals.duration, size)]
         if self.is_exact:
             return batches
         chain = self.chain
         _, seen, covariance = chain.readings
-        doubt, hidden = self.scale.copy(), list(self.intervals.hidden)
-        doubt[hidden] *= _GUESS_ERROR
-        if self.intervals.mapped:
-            covariance = np.zeros(covariance.shape) + np.diag(_GUESS_ERROR * self.scale)[:, :, None] ** 2
+        if self.has_sites:
+            variances = np.pad((_GUESS_ERROR * self.scale) ** 2, (self.totals, 0))
+            variances[: self.totals] = np.diag(self.whole.initial.covariance)[: self.totals]
+            covariance = np.zeros(covariance.shape) + np.diag(variances)[:, :, None]
         else:
+            doubt, hidden = self.scale.copy(), list(self.intervals.hidden)
+            doubt[hidden] *= _GUESS_ERROR
             covariance = covariance * np.where(np.diagonal(seen).T, 1.0, doubt[:, None] ** 2)
 
         def loosened(batch: Batch) -> Batch:
             start, end = (np.take(covariance, chain.ends[batch.rows] - back, axis=-1) for back in (1, 0))
+            start[: self.totals] = 0.0
             return replace(batch, ends=batch.ends._replace(start_covariance=start, end_covariance=end))
 
         return list(map(loosened, batches))
@@ -189,10 +215,10 @@ class BridgeLikelihood(SeriesLikelihood):
 
     @property
     def _usual_rate(self) -> float:
-        return max(self.model.drift.restoring, self.model.noise.rate)
+        return max(self.model.drift.restoring, self.whole.noise.rate)
 
     def _halvings(self, batch: Batch) -> Indices:
-        return halvings(self.model.drift, batch.points(), self._usual_rate, self.tuning)
+        return halvings(self.whole.drift, batch.points(), self._usual_rate, self.tuning)
 
     def _by_speed(self) -> list[Batch]:
         """The batches, with the intervals that need another step than their fellows moved to their like."""

@@ -35,8 +35,14 @@ class Linked:
     batches: list[Batch]  # with the ends that the filter gives them
     linear: list[Linearised]  # of each
     offsets: Offsets
+    chain: Chain  # with sites that suit the links
     filtered: Filtered  # over the links with their offsets
     gains: Array  # (2, d, d, K) as in `Surroundings`
+
+    @property
+    def matched(self) -> Chain | None:
+        """As `SeriesLikelihood` keeps it."""
+        return self.chain if self.chain.sites else None
 
 
 def link(
@@ -64,11 +70,13 @@ def link(
     order = np.argsort(np.concatenate([batch.rows for batch in batches]))
     while True:
         links = part(joined([links for _, links in maps]), order)
-        filtered = chain.filtered(links._replace(shift=links.shift + offsets.shift, tilt=offsets.tilt), least)
+        chain, filtered = chain.settled(
+            links._replace(shift=links.shift + offsets.shift, tilt=offsets.tilt), least
+        )
         start, end, gains = filtered.surroundings()
         batches = [replace(batch, ends=part(Ends(*start, *end), batch.rows)) for batch in batches]
         if not (moving and rounds):
-            return Linked(batches, [linear for linear, _ in maps], offsets, filtered, gains)
+            return Linked(batches, [linear for linear, _ in maps], offsets, chain, filtered, gains)
         moves = dict(zip(moving, ordered_map(move, moving, threads), strict=True))
         for place, (batch, affine, _) in moves.items():
             batches[place], maps[place] = batch, affine

@@ -9,7 +9,7 @@ its prediction, which gives the Gauss-Newton term JᵀS⁻¹J, and through its s
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -51,6 +51,12 @@ class Sweep:
     offsets: Offsets | None = None  # of those from the guides' own
     # (K, p) each interval's share of the gradient, if the task keeps them.
     scores: Array = field(default_factory=lambda: np.empty((0, 0)))
+
+    def through(self, slopes: Array) -> "Sweep":
+        """In other parameters, given the derivatives (p, p') of its own."""
+        scores = self.scores @ slopes if self.scores.size else self.scores
+        information = slopes.T @ self.information @ slopes
+        return replace(self, gradient=self.gradient @ slopes, information=information, scores=scores)
 
 
 class _Sums(NamedTuple):

@@ -1,7 +1,7 @@
 """Derivatives of each reading's prediction, carried along the chain.
 
 An interval's own parameters move its link. But its start is the filter's estimate, which all earlier links move too.
-Here the stack runs over the p parameters; the last few are the logarithms of the estimated errors.
+Here the stack runs over the p parameters; the last few are those of the observation law.
 """
 
 from typing import Any, NamedTuple
@@ -10,8 +10,8 @@ import numpy as np
 
 from geodrift._numerics.stacks import joined, part, product
 from geodrift._numerics.traced.calling import kernel
-from geodrift._numerics.traced.numbers import loop, when
-from geodrift._numerics.traced.tensors import Stored, held, identity
+from geodrift._numerics.traced.numbers import Number, loop, when
+from geodrift._numerics.traced.tensors import Stored, Tensor, held, identity
 from geodrift.arrays import Array, Indices
 from geodrift.likelihood.filter.chain import Filtered
 from geodrift.likelihood.filter.kalman import Links, at_row
@@ -105,15 +105,21 @@ def predicted(
 ) -> tuple[Predictions, Carry]:
     """For consecutive intervals. `carry` comes from those just before."""
     rows, own, flows, corrections = transitions
-    chain, axes = filtered.chain, list(observation.estimated)
-    ends, growth = chain.ends[rows], np.zeros(carry.mean[:, 0].shape)
-    growth[axes, growth.shape[1] - len(axes) + np.arange(len(axes))] = (
-        2 * np.diag(observation.covariance)[axes]
-    )
+    chain = filtered.chain
+    ends, size = chain.ends[rows], own.score.shape[1]
+    if chain.sites:
+        slopes, before = chain.sites.slopes, size - len(observation.parameters)
+        both = np.column_stack([ends - 1, ends])
+        changes = tuple(np.pad(slope[both], [(0, 0)] * slope.ndim + [(before, 0)]) for slope in slopes[:2])
+        own.score[:, before:] += slopes.log_factor[ends] * chain.linked[ends, None]
+    else:
+        axes, growth = list(observation.estimated), np.zeros(carry.mean[:, 0].shape)
+        growth[axes, size - len(axes) + np.arange(len(axes))] = 2 * np.diag(observation.covariance)[axes]
+        changes = (growth,)
     stacks, shift = (own.score, own.mean, own.spread, *carry[1:]), carry.shift.copy()
     gains, residual = np.zeros(len(rows)), own.residual.copy()
     score, mean, spread, *carried = _carry_along(
-        *(stacks, flows, growth),
+        *(stacks, flows, changes),
         out=tuple(np.empty(stack.shape) for stack in stacks),
         corrections=corrections,
         updates=filtered.updates,
@@ -132,7 +138,7 @@ def predicted(
 def _carry_along(
     own: tuple[Stored, ...],
     flows: Stored,
-    growth: Stored,
+    changes: tuple[Stored, ...],
     *,
     out: tuple[Stored, ...],
     corrections: Any,
@@ -140,10 +146,12 @@ def _carry_along(
     rows: tuple[Stored, ...],
     found: tuple[Stored, ...],
 ) -> None:
-    """For one parameter, from the links' derivatives J, dS and dΨ = `flows` to the filter's. dR = diag(`growth`).
+    """For one parameter, from the links' derivatives J, dS and dΨ = `flows` to the filter's.
+
+    `changes` holds the derivatives of the readings, dy and dR at both ends of each interval; or one diagonal of dR.
 
         dμ = Ψ (dm + dP a) + J + dΨ δ,           dC = Ψ dP Ψᵀ + dS,           w = Wᵀ r,
-        dm' = M (dμ + dC w) − K dR w,            dP' = M dC Mᵀ + K dR Kᵀ,
+        dm' = M (dμ + dC w) + K (dy − dR w),          dP' = M dC Mᵀ + K dR Kᵀ,
         log density ← log density + aᵀδ,         score ← score + aᵀ (dm + ½ dP a).
 
     `rows` holds those of `updates` at which the intervals end, which rows are linked, and the first δ.
@@ -155,10 +163,17 @@ def _carry_along(
     )
     shift, mean, covariance = held(first_shift[:, 0, 0]), held(own[-2][:, 0]), held(own[-1])
 
-    def add_errors(update: Any, force: Stored) -> None:
+    def error_change(k: Number, end: int, left: Stored) -> Tensor:
+        """left · dR."""
+        return left * changes[0] if len(changes) == 1 else held(left @ changes[1][k, end])
+
+    def add_readings(k: Number, end: int, update: Any, force: Stored) -> None:
         gain = held(identity(shift.shape[0]) - update.kept)
-        mean.assign(mean - gain @ (growth * force))
-        covariance.add(gain * growth @ gain.T)
+        spread = error_change(k, end, gain)
+        mean.assign(mean - spread @ force)
+        covariance.add(spread @ gain.T)
+        if len(changes) > 1:
+            mean.add(gain @ changes[0][k, end])
 
     for k in loop(ends.shape[0]):
         row = ends[k]
@@ -166,7 +181,7 @@ def _carry_along(
         with when(linked[row - 1].equals(0)):
             shift[...] = mean[...] = covariance[...] = 0.0
             update = at_row(updates, row - 1)
-            add_errors(update, held(update.residual[:, 0] @ update.whitener))
+            add_readings(k, 0, update, held(update.residual[:, 0] @ update.whitener))
         with when(linked[row] > 0):
             (root, flow, tilt, moved), update = at_row(corrections, k), at_row(updates, row)
             tilt, whitener = tilt[:, 0], update.whitener
@@ -179,9 +194,14 @@ def _carry_along(
             seen, kept = held(whitener @ root), held(update.kept @ root)
             residuals[k] = update.residual[:, 0] - seen @ shift
             force = held(residuals[k] @ whitener)
-            means[k], spreads[k] = seen @ mean, seen @ covariance @ seen.T + whitener * growth @ whitener.T
+            means[k], spreads[k] = (
+                seen @ mean,
+                seen @ covariance @ seen.T + error_change(k, 1, whitener) @ whitener.T,
+            )
+            if len(changes) > 1:
+                means[k].add(-(whitener @ changes[0][k, 1]))
             mean.assign(kept @ (mean + covariance @ (force @ root)))
             covariance.assign(kept @ covariance @ kept.T)
             shift.assign(kept @ held(shift))
-            add_errors(update, force)
+            add_readings(k, 1, update, force)
     last_shift[:, 0, 0], carry[0][:, 0], carry[1][...] = shift, mean, covariance

@@ -8,6 +8,7 @@ from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.free_form.problem import Problem as FreeFormProblem
 from geodrift.methods.guided.free_form.space import FreeFormSpace
+from geodrift.methods.guided.laws import first_laws
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.methods.guided.space import Conclusion, Converged, Space
 from geodrift.methods.guided.task import Task
@@ -34,7 +35,9 @@ def fit_guided(
 
     The noise is estimated too if `noise_covariance` (d, d) is None.
     """
-    task = observations, noise_covariance, settings, tuning, seed, threads, progress and _never_back(progress)
+    laws = first_laws(observations, settings, system)
+    progress = progress and _never_back(progress)
+    task = observations, noise_covariance, settings, tuning, seed, threads, progress, laws
     if system:
         return _fitted(WrittenSpace.of(WrittenProblem(*task, system)))
     return _fitted(FreeFormSpace.of(FreeFormProblem(*task, likelihood)))
@@ -84,8 +87,8 @@ def _difference(other: Converged, best: Converged) -> str:
     parts = []
     if other.structure.noise != best.structure.noise:
         parts.append(other.noise)
-    if other.structure.has_error != best.structure.has_error:
-        parts.append("measurement error" if other.structure.has_error else "exact readings")
+    if other.structure[1:] != best.structure[1:]:
+        parts.append(other.dynamics.measurement.difference_from(best.dynamics.measurement))
     if other.has_other_drift or not parts:
         parts.append("another drift")
     return " with ".join(parts)

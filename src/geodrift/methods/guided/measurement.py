@@ -24,11 +24,12 @@ class ErrorEstimate(NamedTuple):
 def measurement_of(task: Task, has_error: bool, estimate: ErrorEstimate | None) -> Measurement:
     """There is no `estimate` if no error is open."""
     data = task.observations
-    found = Measurement.assumed(data.dimension)
+    found = replace(Measurement.assumed(data.dimension), laws=task.laws)
     origin = np.array(found.origin, dtype=object)
     if (given := task.settings.given_error) is not None:
         found.error[:] = given
         origin[:] = GIVEN
+    origin[[bool(named) for named in task.settings.named_laws(data.dimension)]] = GIVEN
     if data.errors is not None:
         typical = np.sqrt(np.mean(data.errors**2, axis=0, where=np.isfinite(data.x)))
         found.error[data.by_row] = typical[data.by_row]

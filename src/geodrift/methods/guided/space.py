@@ -19,6 +19,7 @@ class Structure(NamedTuple):
 
     noise: Hashable  # its form
     has_error: bool  # that is estimated
+    laws: Hashable  # of the readings
 
 
 class Converged(NamedTuple):

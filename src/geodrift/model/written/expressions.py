@@ -35,6 +35,7 @@ ON_ARRAYS: Library = {
     },
 }
 UNKNOWN = "unknown"  # in a fit, a function that is to be learnt
+OVER_TIME = TOTAL, AVERAGE = "total", "average"  # since a column's last reading
 ADVICE = f"Use numbers, names, + - * / and ** or ^, pi, and {', '.join(ON_FLOATS)}."
 LONGEST, _DEEPEST = 10_000, 250  # characters; and levels of the tree, of which a sum has one for each term
 
@@ -109,7 +110,7 @@ class Expression:
     @property
     def number(self) -> float | None:
         """Its value, if it has no name but pi."""
-        if set(self.names) - {"pi"} or self.unknown_of:
+        if set(self.names) - {"pi"} or self.unknown_of or self._is_over_time:
             return None
         return _worked_out(self.text, self.built(ON_FLOATS, lambda _: lambda _: math.pi), ())
 
@@ -122,6 +123,10 @@ class Expression:
     def unknown_of(self) -> tuple[str, ...]:
         """The arguments, if it is nothing but an unknown function."""
         return self.names if _is_unknown(self.tree) else ()
+
+    @property
+    def _is_over_time(self) -> bool:
+        return any(map(_is_over_time, ast.walk(self.tree)))
 
     def built(self, library: Library, named: Callable[[str], Component]) -> Component:
         """As a function, from those of its names."""
@@ -140,6 +145,10 @@ class Expression:
                 arguments = [build(argument) for argument in node.args]
                 return lambda state: library[UNKNOWN](*(argument(state) for argument in arguments))
             function, operands = _parts(node, library)
+            if function is None:
+                raise InputError(
+                    f"The equation {shown(self.text)} takes a total or a mean, which only a fit can read."
+                )
             if len(operands) == 1:
                 only = build(operands[0])
                 return lambda state: function(only(state))
@@ -151,6 +160,10 @@ class Expression:
 
 def _is_unknown(node: ast.expr) -> TypeGuard[ast.Call]:
     return isinstance(node, ast.Call) and getattr(node.func, "id", "") == UNKNOWN
+
+
+def _is_over_time(node: ast.AST) -> TypeGuard[ast.Call]:
+    return isinstance(node, ast.Call) and getattr(node.func, "id", "") in OVER_TIME
 
 
 def _parts(node: ast.expr, library: Library) -> tuple[Any, list[ast.expr]]:
@@ -181,6 +194,8 @@ def _checked(node: ast.expr, text: str, levels: int) -> ast.expr:
                 "For an expression, name it first, as in r = x/y; g = unknown(r)."
             )
         return ast.Call(node.func, [_checked(argument, text, levels - 1) for argument in node.args], [])
+    if _is_over_time(node) and len(node.args) == 1 and not node.keywords:
+        return ast.Call(node.func, [_checked(node.args[0], text, levels - 1)], [])
     function, operands = _parts(node, ON_FLOATS)
     if function is None:
         if isinstance(called := node.func if isinstance(node, ast.Call) else node, ast.Name):

@@ -4,7 +4,7 @@ Each function becomes a written feature of a `Field`, with the coefficient 1. So
 parameter, with the coefficient 0. A likelihood's gradient in those coefficients is then its gradient in θ.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -75,6 +75,9 @@ class Features(NamedTuple):
 class Fields:
     system: System
     moving: Indices  # the places in θ in which the models have derivatives
+    reader: Callable[[Array, Indices], ObservationLaw] | None = (
+        None  # at θ, where the readings need an instrument
+    )
 
     @cached_property
     def drifts(self) -> Features:
@@ -130,11 +133,9 @@ class Fields:
         )
 
     def observation(self, values: Array) -> ObservationLaw:
-        """In terms of the state. Where the columns are mapped, the intervals bring their errors along."""
-        system = self.system
-        places = [
-            None if c is None or system.is_mapped else system.slots.error.start + c for c in system.columns
-        ]
+        if self.reader:
+            return self.reader(values, self.moving)
+        places = [None if c is None else self.system.slots.error.start + c for c in self.system.columns]
         errors = np.sqrt([0.0 if place is None else values[place] for place in places])
         return ObservationLaw(
             np.diag(errors), tuple(a for a, place in enumerate(places) if place in self.moving.tolist())

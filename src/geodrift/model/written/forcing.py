@@ -15,6 +15,7 @@ from geodrift.data.inputs import CLOCK, LINEAR, Inputs, Signal
 from geodrift.data.observations import Observations
 from geodrift.model.drift.field import Field
 from geodrift.model.tape import run
+from geodrift.model.written.expressions import OVER_TIME
 from geodrift.model.written.fields import Fields, open_box
 from geodrift.model.written.recorder import Node, Recorder, Value, ancestry, depends
 from geodrift.model.written.system import System
@@ -72,7 +73,8 @@ def with_forcing(system: System, data: Observations) -> tuple[System, Observatio
 
 @lru_cache(_KEPT)
 def _forced(system: System, time: Node, clock: Signal, usual_step: float) -> Forced:
-    drifts, functions = _regrouped(system, time)
+    totals = [node for node in ancestry(system.readings) if node.operation in OVER_TIME]
+    rates, functions = _regrouped(system, [*system.drifts, *(node.operands[0] for node in totals)], time)
     tables = {function: _table(function, time, clock, usual_step) for function in functions}
     sharp = {function: table for function, table in tables.items() if table}
     if not sharp:
@@ -82,16 +84,19 @@ def _forced(system: System, time: Node, clock: Signal, usual_step: float) -> For
     arguments: dict[Value, Value] = dict(
         zip([*states, *inputs, *sharp, *values], recorder.arguments, strict=True)
     )
-    # Only the drifts take the tables: a reading is of one instant.
-    wider = system.rewritten(
-        recorder, {argument: arguments[argument] for argument in system.recorder.arguments}
-    )
-    wider = replace(wider, drifts=recorder.copied(drifts, arguments))
+    # Only the drifts and the totals take the tables: any other reading is of one instant.
+    rates = recorder.copied(rates, arguments)
+    known = {argument: arguments[argument] for argument in system.recorder.arguments}
+    sums: dict[Value, Value] = {
+        node: recorder.apply(node.operation, rate, *node.operands[1:])
+        for node, rate in zip(totals, rates[len(states) :], strict=True)
+    }
+    wider = replace(system.rewritten(recorder, {**known, **sums}), drifts=rates[: len(states)])
     return Forced(wider, tuple(sharp.values()))
 
 
-def _regrouped(system: System, time: Node) -> tuple[tuple[Value, ...], list[Node]]:
-    """The drifts, with each product's functions of the `time` as one factor; and those factors, but for polynomials.
+def _regrouped(system: System, rates: list[Value], time: Node) -> tuple[tuple[Value, ...], list[Node]]:
+    """The `rates`, with each product's functions of the `time` as one factor; and those factors, but for polynomials.
 
     The mean of step(t − a)·step(b − t) is not the product of their means.
     """
@@ -104,7 +109,7 @@ def _regrouped(system: System, time: Node) -> tuple[tuple[Value, ...], list[Node
         found[of_time] = None
         return apply("mul", of_time, rest)
 
-    for node in ancestry(system.drifts):
+    for node in ancestry(rates):
         if node.arguments == time.arguments:
             factors[node] = node, 1.0
         elif depends(node, [time]) and node.operation in ("mul", "div"):
@@ -112,8 +117,8 @@ def _regrouped(system: System, time: Node) -> tuple[tuple[Value, ...], list[Node
             factors[node] = apply(node.operation, *of_time), apply(node.operation, *rest)
         elif depends(node, [time]):
             factors[node] = 1.0, apply(node.operation, *map(whole, node.operands))
-    drifts = tuple(map(whole, system.drifts))
-    return drifts, [value for value in found if isinstance(value, Node) and not _is_polynomial(value)]
+    regrouped = tuple(map(whole, rates))
+    return regrouped, [value for value in found if isinstance(value, Node) and not _is_polynomial(value)]
 
 
 def _is_polynomial(function: Node) -> bool:

@@ -193,7 +193,8 @@ def split(system: System, offsets: Array) -> list[Array]:
 
 
 def _outputs(system: System) -> list[Value]:
-    return [*system.drifts, *system.variances, *system.readings]
+    of_laws = (argument for own in system.law_arguments for argument in own)
+    return [*system.drifts, *system.variances, *system.readings, *system.scatters, *of_laws]
 
 
 def _operations(system: System) -> list[Node]:
@@ -201,13 +202,16 @@ def _operations(system: System) -> list[Node]:
 
 
 def _with(system: System, rewritten: _Rewritten) -> System:
-    drifts, variances = (
-        tuple(rewritten.nodes.get(f, f) for f in functions) for functions in (system.drifts, system.variances)
+    drifts, variances, scatters, *of_laws = (
+        tuple(rewritten.nodes.get(f, f) for f in functions)
+        for functions in (system.drifts, system.variances, system.scatters, *system.law_arguments)
     )
     return replace(
         system,
         drifts=drifts,
         variances=variances,
         readings=rewritten.readings,
+        scatters=scatters,
+        law_arguments=tuple(of_laws),
         coordinates=rewritten.coordinates,
     )

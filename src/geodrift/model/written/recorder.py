@@ -217,6 +217,8 @@ def _partials() -> dict[str, list[Any]]:
         "min": sympy.Min(a, b),
         "abs": sympy.Abs(a),
         "step": sympy.Heaviside(a),
+        "total": a * b,
+        "average": a,
     }
     formulas |= {name: getattr(sympy, name)(a) for name in OPERATIONS if name not in formulas}
     return {name: [formula.diff(a), formula.diff(b)] for name, formula in formulas.items()}

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from geodrift.errors import InputError
-from geodrift.model.written.expressions import LONGEST, RESERVED, UNKNOWN, Expression, plain, shown
+from geodrift.model.families import FAMILIES
+from geodrift.model.written.expressions import LONGEST, ON_FLOATS, RESERVED, UNKNOWN, Expression, plain, shown
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
 
@@ -21,7 +22,32 @@ _FIRST_ORDER = re.compile(rf"(?P<a>{_NAME}'?)'|d ?(?P<b>{_NAME}'?) ?/ ?dt|d\((?P
 _SECOND_ORDER = re.compile(rf"d(?:\*\*)?2 ?({_NAME}) ?/ ?dt(?:\*\*)?2")
 _NOISE = re.compile(rf"(?:noise|sigma|σ) ?\( ?({_NAME}'?) ?\)")
 _UNKNOWN = re.compile(rf"\b{UNKNOWN} ?\([^()]*\)")
-_FORMS = "Write, for example, dx/dt = a - b*x, noise(x) = s*x, y = 2*x, a = 1, a ~ 1 or 0 < a < 2."
+_CAUCHY = "cauchy"
+_LAW = re.compile(rf"({'|'.join([*FAMILIES, _CAUCHY])}) ?\((.*)\)", re.IGNORECASE)
+_FORMS = (
+    "Write, for example, dx/dt = a - b*x, noise(x) = s*x, y = 2*x, y ~ poisson(x), a = 1, a ~ 1 or 0 < a < 2."
+)
+
+
+@dataclass(frozen=True)
+class WrittenLaw:
+    family: str
+    arguments: tuple[Expression, ...]
+
+    @classmethod
+    def of(cls, family: str, text: str) -> Self:
+        """From the `text` between its brackets. Cauchy's law is Student's with one degree of freedom."""
+        arguments = tuple(map(Expression.of, _lines(text)))
+        given, family = ((Expression.of("1"),), "student_t") if family == _CAUCHY else ((), family)
+        wanted = FAMILIES[family].arguments[len(given) :]
+        if len(arguments) != len(wanted):
+            raise InputError(
+                f"The law {_CAUCHY if given else family} takes: {', '.join(wanted)}; not {shown(text)}."
+            )
+        return cls(family, (*given, *arguments))
+
+    def __str__(self) -> str:
+        return f"{self.family}({', '.join(argument.text for argument in self.arguments)})"
 
 
 @dataclass(frozen=True)
@@ -31,6 +57,7 @@ class Statements:
     equalities: dict[str, Expression] = field(default_factory=dict)  # readings, fixed values and short names
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     starts: dict[str, float] = field(default_factory=dict)
+    laws: dict[str, WrittenLaw] = field(default_factory=dict)  # of the columns' readings
 
     @classmethod
     def of(cls, source: Source) -> Self:
@@ -55,7 +82,13 @@ class Statements:
     def used(self) -> tuple[str, ...]:
         """Every name on a right side, in order."""
         expressions = [*self.drifts.values(), *self.equalities.values(), *self.noises.values()]
+        expressions += [argument for law in self.laws.values() for argument in law.arguments]
         return tuple(dict.fromkeys(name for expression in expressions for name in expression.names))
+
+    @property
+    def defined(self) -> tuple[str, ...]:
+        """Every name that a column may go by."""
+        return tuple(dict.fromkeys([*self.drifts, *self.equalities, *self.laws]))
 
     @property
     def unknowns(self) -> dict[str, tuple[str, ...]]:
@@ -71,7 +104,7 @@ class Statements:
         return f"{name}'" if self.drifts[name].name == f"{name}'" else name
 
     def free_name(self, wanted: str) -> str:
-        taken = {*self.used, *self.drifts, *self.equalities}
+        taken = {*self.used, *self.defined}
         wanted = wanted.rstrip("'")
         return next(name for name in chain([wanted], (f"{wanted}{n}" for n in count(2))) if name not in taken)
 
@@ -117,6 +150,7 @@ class Statements:
             *(f"d{name}/dt = {drift.text}" for name, drift in self.drifts.items()),
             *(f"noise({name}) = {noise.text}" for name, noise in self.noises.items()),
             *(f"{name} = {value.text}" for name, value in self.equalities.items()),
+            *(f"{name} ~ {law}" for name, law in self.laws.items()),
         ]
 
     def __str__(self) -> str:
@@ -137,6 +171,12 @@ class Statements:
         if len(parts) < 3:
             raise InputError(f"Cannot read {shown(line)} among the equations: it has no =. {_FORMS}")
         left, sign, right = (re.sub(r'^"(.*)"$|^\'(.*)\'$', r"\1\2", part.strip()) for part in parts)
+        if law := _LAW.fullmatch(plain(right).lstrip("~ ")):
+            return self._put(self.laws, _name(plain(left), line), WrittenLaw.of(law[1].lower(), law[2]))
+        if sign == "~" and (call := re.match(rf"({_NAME}) ?\(", right)) and call[1] not in ON_FLOATS:
+            raise InputError(
+                f"In {shown(line)}, {call[1]!r} is no law. The laws are {', '.join([*FAMILIES, _CAUCHY])}."
+            )
         left, expression = plain(left), Expression.of(right)
         if second := _SECOND_ORDER.fullmatch(left):
             left = f"{second[1]}''"

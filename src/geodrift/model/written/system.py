@@ -1,9 +1,9 @@
 """Statements bound to a series: which names are variables, inputs and parameters, and what each column reads."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 from itertools import accumulate, compress, pairwise
 from typing import NamedTuple, Self
@@ -15,8 +15,9 @@ from geodrift.data.inputs import CLOCK, Inputs
 from geodrift.data.observations import Observations
 from geodrift.data.symbols import symbols_of
 from geodrift.errors import InputError
+from geodrift.model.families import FAMILIES
 from geodrift.model.tape import values_at
-from geodrift.model.written.expressions import Component, Expression, shown
+from geodrift.model.written.expressions import OVER_TIME, TOTAL, Component, Expression, Library, shown
 from geodrift.model.written.learned import MOST_ARGUMENTS, Learned, laid_out
 from geodrift.model.written.recorder import Node, Recorder, Value, ancestry, depends
 from geodrift.model.written.statements import Statements
@@ -26,7 +27,7 @@ SEASONS = ("season", "season2")  # how equations call the time within each
 POWERS = 3  # of a variable, in a noise that is not written: 1, x and x²
 
 
-_FUNCTIONS = ("drifts", "variances", "readings", "coordinates")
+_FUNCTIONS = ("drifts", "variances", "readings", "scatters", "coordinates")
 
 
 class Slots(NamedTuple):
@@ -71,13 +72,19 @@ class System:
     recorder: Recorder  # its arguments are the variables, the inputs, and the values that the tapes take
     drifts: tuple[Value, ...]  # (d,)
     variances: tuple[Value, ...]  # (d,) σ²
-    readings: tuple[Value, ...]  # (m,) ψ
+    readings: tuple[Value, ...]  # (m,) ψ; of a law that is written, its centre
+    families: tuple[str, ...]  # (m,) of the laws that are written, else ""
+    scatters: tuple[Value, ...]  # (m,) their variances, else 0
+    law_arguments: tuple[tuple[Value, ...], ...]  # (m,) theirs, else none
     learned: tuple[Learned, ...]
     coordinates: tuple[Value, ...]  # the arguments of those, one function after the other
 
     @classmethod
-    def of(cls, statements: Statements, data: Observations) -> Self:
-        """Every column of `data` has a statement, and every input is used."""
+    def of(cls, statements: Statements, data: Observations, logged: Collection[str] = ()) -> Self:
+        """Every column of `data` has a statement, and every input is used.
+
+        The state holds the logarithms of the `logged` variables, as it does of those whose columns are logarithms.
+        """
         variables, spelt = list(statements.drifts), [symbols_of(name) for name in input_names(data.inputs)]
         known = {*variables, *statements.equalities, "pi"}.union(*spelt)
         parameters = tuple(name for name in statements.used if name not in known)
@@ -92,15 +99,18 @@ class System:
         names |= dict(zip([*variables, *parameters], [*states, *values], strict=False))
         # A variable whose column is fitted as a logarithm keeps its equation, and the state is that logarithm.
         shifts = _shifts(statements, data)
-        amounts = {name: recorder.apply("exp", names[name]) for name in variables if name in shifts}
-        names |= {name: amount - shifts[name] for name, amount in amounts.items()}
+        amounts = {
+            name: recorder.apply("exp", names[name]) for name in variables if name in {*shifts, *logged}
+        }
+        names |= {name: amount - shifts.get(name, 0.0) for name, amount in amounts.items()}
+        library = _with_totals(recorder, data.usual_step)
         functions = {function.name: function for function in learned}
         for name in in_order(statements.equalities):
             if name in functions:
                 arguments = _arguments(functions[name], names, [*states, *inputs], values)
                 names[name] = functions[name].recorded(recorder, arguments, values)
             else:
-                names[name] = _recorded(statements.equalities[name], names, recorder)
+                names[name] = _recorded(statements.equalities[name], names, library)
 
         drifts, variances = [], []
         for axis, (name, x) in enumerate(zip(variables, states, strict=True)):
@@ -108,26 +118,39 @@ class System:
             shape = constant + x * (linear + x * square)
             if name in statements.noises:
                 shape = recorder.squared(
-                    _recorded(statements.noises[name], names, recorder) / amounts.get(name, 1.0)
+                    _recorded(statements.noises[name], names, library) / amounts.get(name, 1.0)
                 )
             variances.append(values[slots.variance][axis] * shape)
-            drift = _recorded(statements.drifts[name], names, recorder)
+            drift = _recorded(statements.drifts[name], names, library)
             # Itô's lemma.
             drifts.append(drift / amounts[name] - variances[-1] / 2.0 if name in amounts else drift)
 
-        readings = []
+        _check_instants([*drifts, *variances])
+
+        readings, families, scatters, of_laws = [], [], [], []
         for column, title in enumerate(data.names):
             name = str(statement_for(statements, data, column))
-            reading = states[variables.index(name)] if name in variables else names[name]
+            law = statements.laws.get(name)
+            arguments = [_recorded(argument, names, library) for argument in (law.arguments if law else ())]
+            reading, scatter = (
+                FAMILIES[law.family].moments(library, *arguments) if law else (names[name], 0.0)
+            )
             if not depends(reading, states):
                 raise InputError(
                     f"The equation for the column {title!r} has no variable in it. Write what it reads."
                 )
-            is_logged = name in shifts and name not in amounts
-            readings.append(recorder.apply("log", reading + shifts[name]) if is_logged else reading)
+            if name in shifts:
+                is_own = name in amounts and reading is names[name]
+                reading = (
+                    states[variables.index(name)] if is_own else recorder.apply("log", reading + shifts[name])
+                )
+            readings.append(reading)
+            families.append(law.family if law else "")
+            scatters.append(scatter)
+            of_laws.append(tuple(arguments))
         coordinates = tuple(names[name] for function in learned for name in function.arguments)
-        outputs = tuple(drifts), tuple(variances), tuple(readings)
-        return cls(statements, parameters, slots, recorder, *outputs, learned, coordinates)
+        outputs = map(tuple, (drifts, variances, readings, families, scatters, of_laws))
+        return cls(statements, parameters, slots, recorder, *outputs, learned, coordinates)  # type: ignore[arg-type,call-arg]
 
     def straight(self, numbers: dict[int, float]) -> Self:
         """With these `numbers` for the values at their places, and the lines' weights as further parameters."""
@@ -146,7 +169,8 @@ class System:
     def rewritten(self, recorder: Recorder, known: dict[Value, Value]) -> Self:
         """On this `recorder`, with what is `known` in the place of some nodes."""
         members = {name: recorder.copied(getattr(self, name), known) for name in _FUNCTIONS}
-        return replace(self, recorder=recorder, **members)  # type: ignore[arg-type]
+        of_laws = tuple(recorder.copied(own, known) for own in self.law_arguments)
+        return replace(self, recorder=recorder, law_arguments=of_laws, **members)  # type: ignore[arg-type]
 
     def evaluated(self, functions: Sequence[Sequence[Value]], points: Array, values: Array) -> Array:
         """(n, rows, columns) a table of `functions`, at the `points` (n, d + k) and the `values` θ."""
@@ -209,6 +233,25 @@ class System:
     @property
     def is_mapped(self) -> bool:
         return self.mapped_columns > 0
+
+    @cached_property
+    def summed(self) -> tuple[int, ...]:
+        """The columns that take a total or a mean."""
+        return tuple(
+            column
+            for column, (reading, arguments) in enumerate(zip(self.readings, self.law_arguments, strict=True))
+            if any(node.operation in OVER_TIME for node in ancestry([reading, *arguments]))
+        )
+
+    def law_parameters(self, role: str) -> list[int]:
+        """The places of the parameters that stand alone as one of a family's "sizes" or "shapes"."""
+        own = self.arguments[2][: len(self.parameters)]
+        return [
+            own.index(argument)
+            for family, arguments in zip(self.families, self.law_arguments, strict=True)
+            for place, argument in enumerate(arguments)
+            if place in getattr(FAMILIES[family], role) and isinstance(argument, Node) and argument in own
+        ]
 
     @cached_property
     def phases(self) -> dict[int, Value]:
@@ -291,7 +334,7 @@ def _arguments(
 
 def statement_for(statements: Statements, data: Observations, column: int) -> str | None:
     """The name on the left that stands for this column. One that is a logarithm may go by either name."""
-    defined = [*statements.drifts, *statements.equalities]
+    defined = statements.defined
     spellings = symbols_of(data.names[column]), symbols_of(data.columns[column])
     return next((name for symbols in spellings for name in defined if name in symbols), None)
 
@@ -310,12 +353,31 @@ def _kinds(arguments: list[Node], variables: int, inputs: int) -> tuple[list[Nod
     return arguments[:variables], arguments[variables : variables + inputs], arguments[variables + inputs :]
 
 
-def _recorded(expression: Expression, names: dict[str, Value], recorder: Recorder) -> Value:
+def _with_totals(recorder: Recorder, usual_step: float) -> Library:
+    def over_time(operation: str, rate: Value) -> Value:
+        if not isinstance(rate, Node):
+            raise InputError(f"{operation}(…) takes a number here. Give it an expression of the variables.")
+        _check_instants([rate])
+        return recorder.apply(operation, rate, *[usual_step] * (operation == TOTAL))
+
+    return {**recorder.library, **{operation: partial(over_time, operation) for operation in OVER_TIME}}
+
+
+def _check_instants(functions: list[Value]) -> None:
+    for node in ancestry(functions):
+        if node.operation in OVER_TIME:
+            raise InputError(
+                f"{node.operation}(…) belongs to what a column reads, and cannot stand in a drift, a noise or "
+                "another total. For a running sum, add a variable, as in c' = x."
+            )
+
+
+def _recorded(expression: Expression, names: dict[str, Value], library: Library) -> Value:
     def named(name: str) -> Component:
         return lambda _: names[name]
 
     try:
-        value = expression.built(recorder.library, named)(None)
+        value = expression.built(library, named)(None)
         if isinstance(value, Node) or math.isfinite(value):
             return value
     except InputError:

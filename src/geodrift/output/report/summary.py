@@ -1,13 +1,15 @@
 """A fit in a few lines of text."""
 
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
 from geodrift.analysis.checks.base import listed
 from geodrift.analysis.fitted import FittedModel
-from geodrift.analysis.measurement import ABSENT, ASSUMED, BY_ROW, ESTIMATED, GIVEN
+from geodrift.analysis.measurement import ABSENT, ASSUMED, BY_ROW, ESTIMATED, GIVEN, IN_WORDS
 from geodrift.arrays import Array
+from geodrift.model.reading_law import COUNTS, NORMAL, PROPORTIONAL, STUDENT_T, WRITTEN
 
 _FEW = 20  # rows: at one of them a noise that depends on an input differs from its mean
 _DOUBTFUL = 0.25  # the standard error of ln σ at which σ² is two standard errors from zero
@@ -44,9 +46,10 @@ def noise_account(model: FittedModel) -> str:
 def error_account(model: FittedModel) -> str:
     """What was given or found of the measurement error."""
     names, found = np.array(model.observations.names), model.measurement
-    parts = []
-    for origin in dict.fromkeys(found.origin):
-        which = found.of(origin)
+    is_normal = np.array([law.kind == NORMAL for law in found.laws])
+    parts = [_law_account(model, column) for column in np.flatnonzero(~is_normal)]
+    for origin in dict.fromkeys(compress(found.origin, is_normal)):
+        which = found.of(origin) & is_normal
         sizes, (low, high) = _by_name(names[which], found.error[which]), found.interval[:, which]
         ranges = ", ".join(f"{least:.2g} to {most:.2g}" for least, most in zip(low, high, strict=True))
         parts.append(
@@ -59,11 +62,32 @@ def error_account(model: FittedModel) -> str:
             }[origin]
         )
     text = "; ".join(parts)
+    if averaged := model.averaged:
+        text += f". Each reading of {', '.join(map(repr, averaged))} is a mean over the interval before it"
     if found.is_unclear.any():
         text += (
             f". In {listed(model.observations, found.is_unclear)} the data cannot tell it from process noise."
         )
     return text
+
+
+def _law_account(model: FittedModel, column: int) -> str:
+    """Of a law that is not normal."""
+    found, name = model.measurement, model.observations.columns[column]
+    law, error, (low, high) = found.laws[column], found.error[column], found.interval[:, column]
+    if law.kind == WRITTEN:
+        return f"{name} by the law that is written, {model.readings[name]}"
+    text = f"{name} {'is' if law.kind == COUNTS else 'has'} {IN_WORDS[found.law_names[column]]}"
+    if law.kind == STUDENT_T:
+        text += f", Student's t with {law.degrees:.2g} degrees of freedom and the scale {error:.3g}"
+        return text + f" (at 95%, {low:.2g} to {high:.2g})" * bool(np.isfinite(high))
+    if not error:
+        return text
+    low, share, high = np.array([low, error, high]) / law.level
+    if law.kind == PROPORTIONAL:
+        return f"{text} of {share:.1%} (at 95%, {low:.1%} to {high:.1%})"
+    with np.errstate(divide="ignore"):
+        return f"{text} of size {share**-2:.3g} (at 95%, {high**-2:.3g} to {low**-2:.3g})"
 
 
 def alternatives_account(model: FittedModel) -> str:

@@ -10,7 +10,7 @@ from geodrift.data.observations import Observations
 from geodrift.data.scales import Angle, Logarithm
 
 _SCALES: dict[str, dict[str, type]] = {
-    "log": {"column": object, "shift": float},
+    "log": {"column": object, "shift": float, "is_count": np.int8},
     "angle": {"turn": float, "low": float, "is_wrapped": np.int8},
 }
 
@@ -27,6 +27,8 @@ def observations_to_dataset(observations: Observations) -> xr.Dataset:
     )
     if observations.errors is not None:
         dataset["x_error"] = ("observation", "variable"), observations.errors
+    if observations.sides is not None:
+        dataset["x_censored"] = ("observation", "variable"), observations.sides.astype(np.int8)
     if len(observations.blanks):
         trajectory, t = observations.blanks.T
         dataset = dataset.assign(
@@ -67,9 +69,13 @@ def observations_from_dataset(dataset: xr.Dataset) -> Observations:
         str(dataset["t"].attrs["time_unit"]),
         errors=dataset["x_error"].to_numpy() if "x_error" in dataset else None,
         blanks=np.column_stack([dataset.get(name, []) for name in ("blank_trajectory", "blank_t")]),
-        logs={axis: Logarithm(column, shift) for axis, column, shift in _scales(dataset, "log")},
+        logs={
+            axis: Logarithm(column, shift, bool(counts))
+            for axis, column, shift, counts in _scales(dataset, "log")
+        },
         angles={axis: Angle(turn, low, bool(wraps)) for axis, turn, low, wraps in _scales(dataset, "angle")},
         inputs=_inputs(dataset),
+        sides=dataset["x_censored"].to_numpy().astype(float) if "x_censored" in dataset else None,
         epoch=str(dataset["epoch"].item()) if "epoch" in dataset else "",
         time_zone=str(dataset["time_zone"].item()) if "time_zone" in dataset else "",
     )

@@ -16,6 +16,8 @@ def upgraded(dataset: xr.Dataset) -> xr.Dataset:
         "noise_form": np.array("full" if is_correlated else "diagonal", dtype=object),
         **measurement_to_variables(Measurement.assumed(dataset.sizes["variable"])),
     }
+    if "log_variable" in dataset:
+        implied["log_is_count"] = 0 * dataset["log_variable"]
     return dataset.assign({name: value for name, value in implied.items() if name not in dataset})
 
 

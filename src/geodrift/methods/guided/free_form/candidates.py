@@ -57,11 +57,15 @@ class Candidate:
 
     @property
     def structure(self) -> Structure:
-        return Structure(structure_of(forms_of(self.model.noise)), self.problem.estimates_error)
+        problem = self.problem
+        return Structure(
+            structure_of(forms_of(self.model.noise)), problem.estimates_error, problem.law_structure
+        )
 
     @property
     def error_cost(self) -> float:
-        return self.problem.error_cost * self.problem.estimates_error
+        """Minus the log prior of how its readings are taken."""
+        return self.problem.error_cost * self.problem.estimates_error + self.problem.laws_cost
 
     @property
     def needs_terms(self) -> bool:

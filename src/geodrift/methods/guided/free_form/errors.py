@@ -28,33 +28,43 @@ _PLAIN_ERROR = 6.0  # foretold in the race, whose rough fit can mimic a few nats
 def error_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     if not candidate.problem.is_error_open:
         return
-    problem = replace(candidate.problem, estimates_error=not candidate.problem.estimates_error)
+    problem = _with_other_readings(candidate.problem)
     gain = candidate.error_outlook.gain
     logger.info("%s: measurement error seems worth %.1f nats", candidate.name, gain)
     if problem.estimates_error:
         gain -= problem.error_cost + problem.reluctance
     else:  # the more readings, the smaller the error that is in doubt, and the truer the quadratic
         gain = problem.error_cost - gain / (1.0 if problem.is_long or problem.is_wide else _WALDS_EXCESS)
-    yield Proposal(_with_other_readings(candidate), gain, lambda: _fitted(candidate, problem))
+    seen = candidate.error_outlook
+    errors = np.sqrt(np.maximum(seen.variance, seen.uncertainty / 2))
+    yield Proposal(_other_structure(candidate), gain, lambda: fitted_under(candidate, problem, errors))
 
 
 def error_gain(level: Level[Candidate]) -> float:
     """In nats, over none: from both fits if they are level, and otherwise as foretold."""
     for other in level.alternatives:
-        if other.structure == _with_other_readings(level.best):
+        if other.structure == _other_structure(level.best):
             exact, with_error = sorted([level.best, other], key=lambda own: own.structure.has_error)
-            return float(np.diff(scores([exact, with_error]))[0] + with_error.error_cost)
+            return float(np.diff(scores([exact, with_error]))[0] + with_error.error_cost - exact.error_cost)
     return level.best.error_outlook.gain
 
 
-def _with_other_readings(candidate: Candidate) -> Structure:
-    return candidate.structure._replace(has_error=not candidate.structure.has_error)
+def _with_other_readings(problem: Problem) -> Problem:
+    laws = tuple(law.without_error() for law in problem.laws) if problem.estimates_error else problem.laws
+    return replace(problem, estimates_error=not problem.estimates_error, laws=laws)
+
+
+def _other_structure(candidate: Candidate) -> Structure:
+    other = _with_other_readings(candidate.problem)
+    return candidate.structure._replace(has_error=other.estimates_error, laws=other.law_structure)
 
 
 def shows_error(raced: Candidate) -> bool:
     """Whether error is so plain after the race that fitting the readings as exact would be a waste."""
     problem = raced.problem
     if not problem.is_error_open:
+        return False
+    if problem.has_error and not problem.is_gaussian:  # the race has allowed for a scatter already
         return False
     # Replicates, which the race leaves out, may differ by more than the noise can move them.
     repeats = problem.intervals[problem.is_repeat]
@@ -67,11 +77,13 @@ def shows_error(raced: Candidate) -> bool:
     return gain > _PLAIN_ERROR * problem.crowding
 
 
-def _fitted(origin: Candidate, problem: Problem) -> Candidate | None:
-    """With the same terms. If it then leads, it starts again, since those were chosen under the other answer."""
+def fitted_under(origin: Candidate, problem: Problem, errors: Array) -> Candidate | None:
+    """With the same terms, under other readings whose open `errors` start so.
+
+    If it then leads, it starts again, since those were chosen under the other answer.
+    """
     tuning = problem.tuning
-    seen = origin.error_outlook
-    estimate = with_errors(origin.estimate, problem, np.sqrt(np.maximum(seen.variance, seen.uncertainty / 2)))
+    estimate = with_errors(origin.estimate, problem, errors)
     estimate = ascend(replace(estimate, budget=Budget()), tuning.term_tolerance, tuning.term_steps)
     trial = replace(origin, problem=problem, estimate=estimate, posterior=tuned(estimate))
     lead = trial.log_probability - origin.log_probability
@@ -82,7 +94,7 @@ def _fitted(origin: Candidate, problem: Problem) -> Candidate | None:
     if problem.estimates_error:  # a reading that is wild among exact ones may be ordinary among noisy ones
         problem = replace(problem, wild=None)
     refitted = _refitted(origin, problem, np.diag(trial.model.observation.root)[problem.unknown_errors])
-    if problem.estimates_error and _is_sigma_at_fault(origin, refitted):
+    if problem.estimates_error > origin.problem.estimates_error and _is_sigma_at_fault(origin, refitted):
         logger.info("%s: a larger σ than the given one would gain more", origin.name)
         return None
     chosen = choose_terms([refitted])[0]

@@ -13,11 +13,16 @@ from scipy.optimize import nnls
 from geodrift.arrays import Array, Indices
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.free_form.problem import Problem
+from geodrift.methods.guided.laws import Smoothness
+from geodrift.model.instrument import laws_of
 from geodrift.model.noise_prior import NoisePrior
 from geodrift.optimise.estimate import Estimate
 from geodrift.optimise.evidence import solve_regularised
 
-_PROBE = 1e-4  # times σ: an error so small that it stands for none
+_PROBE, _PROBE_OF_SITES = (
+    1e-4,
+    1e-2,
+)  # times σ: an error that stands for none; the second survives finite differences
 
 
 class Outlook(NamedTuple):
@@ -27,13 +32,20 @@ class Outlook(NamedTuple):
     uncertainty: Array  # (e,) its standard error
     gain: float  # in nats, over no error
     surprise: Array  # (e,) the usual variance of a reading about its prediction
+    step: Array  # (e,) the `variance`, if it could be negative
+
+    @property
+    def smoothness(self) -> Smoothness:
+        return Smoothness(self.step, self.uncertainty, self.surprise)
 
     @classmethod
     def of(cls, problem: Problem, estimate: Estimate[SeriesLikelihood], rows: Indices) -> Self:
         axes = problem.unknown_errors
         count = len(axes)
         if not problem.estimates_error:
-            probe = _PROBE * np.diag(estimate.likelihood.model.noise.root)[axes]
+            probe = (_PROBE if problem.is_gaussian else _PROBE_OF_SITES) * np.diag(
+                estimate.likelihood.model.noise.root
+            )[axes]
             estimate = with_errors(estimate, replace(problem, estimates_error=True), probe)
         present = np.exp(2 * estimate.nuisance[-count:])
         gradient, information = estimate.slope_and_curvature
@@ -50,19 +62,28 @@ class Outlook(NamedTuple):
         variance, miss = nnls(root, target)
         links = estimate.likelihood.links
         assert links is not None
-        spreads = np.diagonal(links.spread)[~problem.is_repeat[rows]]
+        spreads = np.diagonal(links.spread)[~problem.is_repeat[rows], estimate.likelihood.totals :]
         surprise = np.nanmedian(spreads, axis=0)[axes] + 2 * variance
+        if sites := estimate.likelihood.chain.sites:
+            surprise = np.maximum(surprise, 2 * np.median(sites.widths[axes], axis=1))
         uncertainty = np.linalg.norm(np.linalg.inv(root), axis=1)
-        return cls(variance, uncertainty, float(target @ target - miss**2) / 2, surprise)
+        return cls(
+            variance,
+            uncertainty,
+            float(target @ target - miss**2) / 2,
+            surprise,
+            solve_triangular(root, target),
+        )
 
 
 def with_errors(
     estimate: Estimate[SeriesLikelihood], problem: Problem, errors: Array
 ) -> Estimate[SeriesLikelihood]:
-    """With `errors` (e,) if the problem estimates any, and otherwise without."""
+    """Under the problem's laws: with `errors` (e,) if the problem estimates any, and otherwise without."""
     model = replace(estimate.likelihood.model, observation=problem.observation(errors))
     nuisance = np.append(estimate.nuisance[: len(model.noise.parameters)], model.observation.parameters)
     prior = replace(cast(NoisePrior, estimate.nuisance_prior), errors=len(model.observation.estimated))
-    return estimate.moved(
-        nuisance, likelihood=replace(estimate.likelihood, model=model), nuisance_prior=prior
-    )
+    likelihood = replace(estimate.likelihood, model=model)
+    if laws_of(model.observation) != laws_of(estimate.likelihood.model.observation):
+        likelihood = likelihood.of(likelihood.intervals).rerouted()
+    return estimate.moved(nuisance, likelihood=likelihood, nuisance_prior=prior)

@@ -19,10 +19,13 @@ from geodrift.methods.guided.task import Task
 from geodrift.model.drift.basis import Basis
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.prior import DriftPrior, make_basis
+from geodrift.model.gauges import DirectGauge
+from geodrift.model.instrument import Instrument
 from geodrift.model.integrated_noise import IntegratedNoise
 from geodrift.model.laws import InitialLaw, ObservationLaw
 from geodrift.model.noise import NOISE_FORMS, VARYING_FORMS, Noise, estimated_noise
 from geodrift.model.noise_prior import NoisePrior, never_zero
+from geodrift.model.reading_law import COUNTS
 from geodrift.model.sde import Model
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.prior import Prior
@@ -188,16 +191,31 @@ class Problem(Task):
 
     @property
     def has_error(self) -> bool:
-        return self.estimates_error or bool(self.observations.by_row.any() or self._given_error.any())
+        is_given = self.observations.by_row.any() or self._given_error.any()
+        return self.estimates_error or bool(is_given) or any(law.kind == COUNTS for law in self.laws)
 
     def observation(self, estimated: Array) -> ObservationLaw:
         """`estimated` is for the `unknown_errors`, and counts only if the problem estimates them."""
-        axes = self.unknown_errors
+        axes = self.unknown_errors[: None if self.estimates_error else 0]
         errors = self._given_error
-        if not self.estimates_error:
-            return ObservationLaw(np.diag(errors))
-        errors[axes] = estimated
-        return ObservationLaw(np.diag(errors), tuple(axes.tolist()))
+        errors[axes] = estimated[: len(axes)]
+        law = ObservationLaw(np.diag(errors)) if self.is_gaussian else self.instrument(errors)
+        return replace(law, estimated=tuple(axes.tolist()))
+
+    def instrument(self, errors: Array) -> Instrument:
+        data, scaling = self.observations, self.scaling
+        is_averaged = np.array([law.is_averaged for law in self.laws])
+        growth = scaling.scale * np.isin(range(data.dimension), list(data.logs))
+        gauge = DirectGauge(data.dimension, len(data.inputs.signals), is_averaged, 0 * growth, growth)
+        return Instrument(
+            np.diag(errors),
+            gauge=gauge,
+            laws=self.laws,
+            logs=data.logs,
+            origin=scaling.origin,
+            scale=scaling.scale,
+            spread=np.ones(data.dimension),
+        )
 
     @property
     def _given_error(self) -> Array:
@@ -206,7 +224,9 @@ class Problem(Task):
     @cached_property
     def race_rows(self) -> Indices:
         tuning = self.tuning
-        is_exact = not (self.has_error or self.positions) and self.intervals.complete.all()
+        is_exact = (
+            self.is_gaussian and not (self.has_error or self.positions) and self.intervals.complete.all()
+        )
         rows = np.flatnonzero(self.is_usual & ~self.is_repeat if is_exact else self.is_usual)
         length = _RACE_RUN if is_exact else tuning.linked_race_run
         return self.some_runs(rows, tuning.race_intervals, length)
@@ -334,8 +354,8 @@ class Problem(Task):
 
     @property
     def _exact_states(self) -> Array | None:
-        """(n, d + k) some complete readings, among them the outermost; None if any has a given error."""
-        if self.observations.by_row.any() or self._given_error.any():
+        """(n, d + k) some complete readings, among them the outermost; None if any has a given error, or another law."""
+        if self.observations.by_row.any() or self._given_error.any() or not self.is_gaussian:
             return None
         read = self.intervals.read
         starts = read.inputs.beside(read.start)[~read.follows]

@@ -65,7 +65,9 @@ class Scaling:
         errors = None if intervals.errors is None else (intervals.errors / self.scale).round(_STATE_DIGITS)
         duration = np.ldexp(mantissa.round(_TIME_DIGITS), exponent)
         inputs = intervals.inputs.rescaled(self.input_origin, self.input_scale, self.time)
-        return Intervals(start, end, duration, intervals.rows, errors, inputs, intervals.hidden)
+        return Intervals(
+            start, end, duration, intervals.rows, errors, inputs, intervals.hidden, intervals.sides
+        )
 
     def restore(self, drift: LaplaceDrift) -> LaplaceDrift:
         basis, coefficients, restoring, _ = drift.field

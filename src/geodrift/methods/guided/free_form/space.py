@@ -9,6 +9,7 @@ from geodrift.arrays import Array
 from geodrift.methods.guided.free_form.all_data import fit_all_data, on_all_data
 from geodrift.methods.guided.free_form.candidates import Candidate, scores, survivors
 from geodrift.methods.guided.free_form.errors import error_moves, shows_error
+from geodrift.methods.guided.free_form.laws import averaging_moves, law_moves
 from geodrift.methods.guided.free_form.noise import early_noise_moves, moments_suffice, noise_moves
 from geodrift.methods.guided.free_form.periodic import promising_angles, with_angles
 from geodrift.methods.guided.free_form.problem import Problem
@@ -18,6 +19,7 @@ from geodrift.methods.guided.free_form.starts import find_starts
 from geodrift.methods.guided.free_form.terms import term_moves
 from geodrift.methods.guided.free_form.wild import wild_moves
 from geodrift.methods.guided.space import Conclusion, Space
+from geodrift.model.reading_law import averaged_columns
 from geodrift.optimise.moves import Level
 
 logger = logging.getLogger(__name__)
@@ -28,11 +30,11 @@ _ANGLE_COST = 5.0  # two waves can fit a double well as two monomials do, and mu
 @dataclass(frozen=True)
 class FreeFormSpace(Space[Candidate]):
     problem: Problem
-    moves = (early_noise_moves, term_moves, wild_moves, error_moves, noise_moves)
+    moves = (law_moves, early_noise_moves, term_moves, wild_moves, error_moves, averaging_moves, noise_moves)
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        return cls(replace(problem, estimates_error=problem.settings.reading_error == "estimate"))
+        return cls(replace(problem, estimates_error=problem.is_error_named))
 
     def starts(self) -> list[Candidate]:
         problem = self.problem
@@ -45,7 +47,9 @@ class FreeFormSpace(Space[Candidate]):
             problem.announce(0.3, "starting again, with error")
             starts = race(problem, find_starts(problem))
 
-        problem = replace(problem, moments_suffice=moments_suffice(starts))
+        problem = replace(
+            problem, moments_suffice=moments_suffice(starts) and not averaged_columns(problem.laws)
+        )
         if problem.is_long:
             problem.announce(0.35, "fitting a pilot")
             ranking = self.explored(fit_all_data(replace(problem, is_pilot=True), starts))
@@ -82,7 +86,7 @@ class FreeFormSpace(Space[Candidate]):
         return [Level(best, alternatives[best.name]) for best in left]
 
     def in_other_coordinates(self, best: Candidate) -> Self | None:
-        angles = promising_angles(best)
+        angles = promising_angles(best) if best.problem.is_gaussian else None
         return replace(self, problem=with_angles(self.problem, angles)) if angles else None
 
     def prefers(self, own: Candidate, earlier: Candidate) -> bool:

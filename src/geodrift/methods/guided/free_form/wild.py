@@ -13,6 +13,7 @@ from scipy.ndimage import maximum_filter1d
 from geodrift.arrays import Mask
 from geodrift.methods.guided.free_form.candidates import Candidate, rerouted
 from geodrift.methods.guided.free_form.problem import Problem
+from geodrift.model.reading_law import are_plain
 from geodrift.optimise.evidence import Posterior
 from geodrift.optimise.moves import Proposal
 
@@ -23,7 +24,9 @@ def wild_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     problem = candidate.problem
     likelihood = candidate.estimate.likelihood
     has_few_failures = 0 < len(likelihood.failed) <= problem.tuning.most_wild * likelihood.count
-    if has_few_failures and likelihood.takes_errors and problem.wild is None and not problem.is_pilot:
+    # Another law has its own allowance for them, and a blank would lengthen the next total's window.
+    is_open = likelihood.takes_errors and are_plain(problem.laws) and problem.wild is None
+    if has_few_failures and is_open and not problem.is_pilot:
         yield Proposal(candidate.structure, 0.0, lambda: _with_wild_set_aside(candidate))
 
 
@@ -85,7 +88,7 @@ def _wild_cells(candidate: Candidate) -> Mask:
     misses = (data.x[rows] - scaling.origin) / scaling.scale - states.mean[:, 0].T
     wild[rows] = suspect[rows, None] & (misses**2 > tuning.wild_distance**2 * variance)
     wild[:, data.hidden] = False
-    return wild
+    return wild & ~data.is_censored
 
 
 def without_wild(candidate: Candidate, problem: Problem) -> Candidate:

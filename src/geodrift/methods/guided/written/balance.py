@@ -7,6 +7,7 @@ In the logarithms of the magnitudes these are linear equations. Their solution f
 import numpy as np
 
 from geodrift.arrays import Array
+from geodrift.data.counts import amounts
 from geodrift.data.observations import Observations
 from geodrift.methods.guided.written.problem import Problem
 from geodrift.model.written.recorder import Node, Value, ancestry, depends
@@ -32,7 +33,7 @@ class Balance:
 
         pairs = zip(system.variables, system.variances, strict=True)
         self._noises = [variance for name, variance in pairs if name in system.statements.noises]
-        nodes = ancestry([*system.drifts, *system.readings, *self._noises])
+        nodes = ancestry([*system.drifts, *system.readings, *system.scatters, *self._noises])
         clock = system.clocks(data.inputs)
         self._waves = [node for node in nodes if node.operation in ("sin", "cos") and depends(node, clock)]
         read = {x: c for x, c in zip(states, system.columns, strict=True) if c is not None}
@@ -91,7 +92,7 @@ class Balance:
         match node.operation:
             case "add" | "sub" | "max" | "min":
                 return self._of_like_terms(node.operation, a, b)
-            case "mul":
+            case "mul" | "total":
                 return form(a) + form(b)
             case "div":
                 return form(a) - form(b)
@@ -100,7 +101,7 @@ class Balance:
                 return form(a) * (2 if isinstance(b, Node) else b)
             case "sqrt":
                 return form(a) / 2
-            case "abs":
+            case "abs" | "average":
                 return form(a)
             case "exp" if a in self._logs:
                 return np.asarray(self._columns[a].mean() * self._units[_ONE])
@@ -140,6 +141,9 @@ class Balance:
             else:
                 size = data.spread[place] if place in data.angles else rms(column)
                 self._equate(self._form(reading), self._known(size), _FIRM if reading in states else 2)
+            if depends(scatter := self._system.scatters[place], self._own):
+                size = np.nanstd(amounts(data)[:, place]) / self._problem.tuning.noise_ratio
+                self._equate(self._form(scatter), 2 * self._known(size), 1 / 4)
 
     def _equate_rates(self) -> None:
         system = self._system

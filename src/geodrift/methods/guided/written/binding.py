@@ -45,13 +45,18 @@ def bind(
     statements = with_seasons(statements, data)
     statements = with_smooth_noises(statements) if noise == "smooth" else statements
     statements = statements.with_named_unknowns()
-    defined = [*statements.drifts, *statements.equalities]
+    defined = statements.defined
     named = {
         column: name for column in range(data.dimension) if (name := statement_for(statements, data, column))
     }
     read = sorted(named, key=lambda column: defined.index(named[column]))
     unread = [name for column, name in enumerate(data.columns) if column not in named]
     _check_inputs(statements, data, unread)
+    for name in statements.laws.keys() - named.values():
+        raise InputError(
+            f"The equations give {name!r} a law, but the columns are {', '.join(map(repr, (*data.columns, *others)[:12]))}. "
+            "A law says how a column is read, as in cases ~ poisson(x). For a parameter's start, write a ~ 0.5."
+        )
     data = data.placed(read, [data.names[column] for column in read])
     data = data.without(np.zeros(data.x.shape, dtype=bool))
 
@@ -73,11 +78,20 @@ def bind(
     return Bound(system, data, unused, _slips(system, data, unused))
 
 
-def _with_names(statements: Statements, data: Observations, others: tuple[str, ...]) -> Observations:
-    """Columns that have no names are the first variables, in order."""
+def bare_names(statements: Statements, data: Observations) -> tuple[str, ...]:
+    """For columns that have none, in order: those with a law if all have one, and otherwise the first variables."""
     if any(statement_for(statements, data, column) for column in range(data.dimension)):
+        return ()
+    return tuple(
+        statements.laws
+        if len(statements.laws) == data.dimension
+        else statements.drifts or statements.equalities
+    )
+
+
+def _with_names(statements: Statements, data: Observations, others: tuple[str, ...]) -> Observations:
+    if not (variables := bare_names(statements, data)):
         return data
-    variables = tuple(statements.drifts)
     if not data.is_bare or data.dimension > len(variables):
         first = variables[0]
         columns = (*data.columns, *others)

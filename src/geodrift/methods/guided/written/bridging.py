@@ -12,7 +12,7 @@ from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.pulses import has_pulse
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.methods.guided.space import Structure
-from geodrift.methods.guided.written.bridged import Bridged
+from geodrift.methods.guided.written.bridged import Bridged, fields_of
 from geodrift.methods.guided.written.frames import frame_of
 from geodrift.methods.guided.written.precision import GaussianFit
 from geodrift.methods.guided.written.problem import Problem
@@ -35,11 +35,11 @@ _MOST_SLOPES = 2.5e8  # along all the paths of one sweep: about ten seconds
 
 def course_at(problem: Problem, posterior: WrittenPosterior) -> Course:
     data = problem.observations
-    error = np.sqrt(posterior.values[problem.system.slots.error])
-    lifted = posterior.lift(data, error)
+    reader = problem.reader(posterior)
+    lifted = posterior.lift(data, reader.error, problem.laws, problem.column_offsets)
     model = Fields(problem.system, np.arange(0)).model(posterior.values, posterior.frame)
     pace = Pace(posterior.frame.rate, posterior.frame.fine_rate, problem.step, problem.seed, problem.threads)
-    return Course.of(model, posterior, data, error, lifted, pace)
+    return Course.of(model, reader, data, lifted, pace)
 
 
 def moving_values(gaussian: GaussianFit) -> Mask:
@@ -87,7 +87,7 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
     bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=tuning.final_paths)
     is_smooth = not has_pulse(bridges.intervals).any()
     present = Bridged(
-        problem, Fields(problem.system, moving), gaussian.posterior, bridges, has_pulses=not is_smooth
+        problem, fields_of(problem, moving, bridges), gaussian.posterior, bridges, has_pulses=not is_smooth
     )
     top = _ascended(summit, _Point.on_grid(present.with_values(gaussian.posterior.values), 1))
     while top:
@@ -260,12 +260,14 @@ def _is_of_the_model(gaussian: GaussianFit) -> Mask:
 
 
 def _within_bounds(summit: Summit, moving: Indices, point: Array, step: Array) -> Array:
-    """A variance falls by at most a half, since the bridges take its logarithm."""
+    """A variance falls by at most a half, since the bridges take its logarithm. So does the size of a law."""
     slots = summit.problem.system.slots
     low = summit.objective.low[moving]
     high = summit.objective.high[moving]
-    is_variance = np.isin(moving, np.r_[slots.variance, slots.error])
-    return np.asarray(np.clip(point + step, np.where(is_variance, point / 2, low), high))
+    is_size = np.isin(
+        moving, np.r_[slots.variance, slots.error, summit.problem.system.law_parameters("sizes")]
+    )
+    return np.asarray(np.clip(point + step, np.where(is_size, np.maximum(point / 2, low), low), high))
 
 
 def _root(gaussian: GaussianFit, moving: Indices, top: Quadratic) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 
 from geodrift.analysis.measurement import Z_95
 from geodrift.likelihood.sequential import SequentialFilter
-from geodrift.methods.guided.space import Structure
 from geodrift.methods.guided.written.multistart import distinct
 from geodrift.methods.guided.written.noise import power_moves, with_named_noise
 from geodrift.methods.guided.written.problem import Problem
@@ -60,9 +59,10 @@ def error_moves(summit: Summit) -> Iterator[Proposal[Summit]]:
             if summit.has_error
             else summit.error_gain / summit.dispersion - problem.error_cost
         )
-        yield Proposal(
-            Structure(summit.forms, not summit.has_error), gain, partial(_with_other_readings, summit)
-        )
+        laws = tuple(law.without_error() for law in problem.laws) if summit.has_error else problem.laws
+        other = summit.under(laws)
+        structure = other.structure._replace(has_error=not summit.has_error)
+        yield Proposal(structure, gain, partial(_with_other_readings, other))
 
 
 def _with_other_readings(summit: Summit) -> Summit:

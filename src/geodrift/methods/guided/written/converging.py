@@ -13,6 +13,7 @@ from geodrift.analysis.written import BRIDGES
 from geodrift.arrays import Array
 from geodrift.methods.guided.written.bridging import Top, by_bridges
 from geodrift.methods.guided.written.choices import error_moves
+from geodrift.methods.guided.written.laws import averaging_moves, law_moves
 from geodrift.methods.guided.written.logarithms import by_logarithms
 from geodrift.methods.guided.written.noise import polynomial_moves, power_moves
 from geodrift.methods.guided.written.precision import GaussianFit, on_all_data, on_fine_grid
@@ -42,8 +43,22 @@ def _error_moves(top: Top) -> Iterator[Proposal[Top]]:
     """Even a faint sign of error is followed up, since the rates hang on it."""
     summit = top.gaussian.summit
     optimism = _leeway(top) if summit.has_error else summit.problem.tuning.window / 3 - _leeway(top)
+    if not summit.problem.is_gaussian:  # what the filter makes of a limit says nothing of an error
+        is_censored = summit.problem.observations.is_censored.any()
+        optimism = np.inf if is_censored else summit.problem.tuning.window
     for proposal in error_moves(summit):
         yield _bridged(top, proposal, optimism)
+
+
+def _law_moves(top: Top) -> Iterator[Proposal[Top]]:
+    """The filter sees no more of a law than its variance, and has no say."""
+    for proposal in law_moves(top):
+        yield Proposal(proposal.structure, proposal.gain, partial(_fitted, top, proposal, np.inf))
+
+
+def _averaging_moves(top: Top) -> Iterator[Proposal[Top]]:
+    for proposal in averaging_moves(top.gaussian.summit):
+        yield _bridged(top, proposal, 0.0)
 
 
 def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
@@ -57,7 +72,7 @@ def _polynomial_moves(top: Top) -> Iterator[Proposal[Top]]:
         yield _bridged(top, proposal, 0.0)
 
 
-MOVES = (_polynomial_moves, _error_moves, _power_moves)
+MOVES = (_law_moves, _polynomial_moves, _error_moves, _averaging_moves, _power_moves)
 
 
 def _bridged(top: Top, proposal: Proposal[Summit], optimism: float) -> Proposal[Top]:
@@ -77,6 +92,8 @@ def _fitted(top: Top, proposal: Proposal[Summit], optimism: float) -> Top | None
 
 
 def _leeway(top: Top) -> float:
+    if not top.gaussian.summit.problem.is_gaussian:  # the two likelihoods are then of different laws
+        return top.gaussian.summit.problem.tuning.window
     gain = top.value - top.gaussian.summit.score
     return gain if gain > top.gaussian.summit.problem.tuning.close_call else 0.0
 
@@ -90,7 +107,9 @@ def scores(tops: Sequence[Top]) -> Array:
     if not any(map(_leeway, tops)):
         return filter_scores(summits)
     rises = {
-        summit.forms: top.rise for top, summit in zip(tops, summits, strict=True) if not summit.has_error
+        summit.forms: top.rise
+        for top, summit in zip(tops, summits, strict=True)
+        if summit.problem.is_gaussian and not summit.has_error
     }
     return np.array(
         [

@@ -8,6 +8,7 @@ from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Observations
 from geodrift.data.pulses import typical_pulses
 from geodrift.methods.guided.written.problem import Problem
+from geodrift.model.reading_law import averaged_columns
 
 _SEARCH_BLOCK = 10  # rows: the first of each block is spent on finding the state
 _SEARCH_RUNS = 6  # at least, if there are so many: they may differ in their doses
@@ -48,8 +49,10 @@ def _places(data: Observations) -> Indices:
 
 
 def _stride(problem: Problem, intervals: int) -> int:
-    """Readings that hardly move are thinned."""
+    """Readings that hardly move are thinned, unless each stands for the time since the last."""
     data = problem.observations
+    if problem.system.summed or averaged_columns(problem.laws):
+        return 1
     stride = 1
     most = np.minimum(_change(data, 1) + _THINNED_CHANGE, 1 / 2)
     while len(data.x) >= 2 * stride * intervals and (_change(data, 2 * stride) < most).all():

@@ -5,6 +5,7 @@ underrate it, and the rates come out low.
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -25,7 +26,10 @@ def by_logarithms(gaussian: GaussianFit) -> Top | None:
     """As `by_bridges`, on the variables' own scale, and with the profiles. None if there is no such variable."""
     summit = gaussian.summit
     is_logged = _is_proportional(gaussian)
-    if not is_logged.any() or not (twin := _twin(summit, is_logged)):
+    if summit.problem.is_gaussian:
+        is_logged &= _is_read_exactly(summit)
+    make_twin = _twin if summit.problem.is_gaussian else _twin_behind_sites
+    if not is_logged.any() or not (twin := make_twin(summit, is_logged)):
         return None
     if not (top := by_bridges(on_all_data(twin))):
         return None
@@ -43,22 +47,51 @@ def by_logarithms(gaussian: GaussianFit) -> Top | None:
 
 
 def _is_proportional(gaussian: GaussianFit) -> Mask:
-    """(d,) and read exactly, since an error of one size is not one in the logarithm."""
+    """(d,)."""
     summit = gaussian.summit
-    problem = gaussian.summit.problem
-    data = gaussian.summit.problem.observations
+    with np.errstate(all="ignore"):
+        shares = gaussian.posterior.variances(summit.points) / summit.states**2
+    is_named = summit.problem.settings.noise == "quadratic"
+    return np.asarray((np.ptp(shares, axis=0) < 1e-9 * shares.mean(axis=0)) & (not is_named))
+
+
+def _is_read_exactly(summit: Summit) -> Mask:
+    """(d,) and positive. An error of one size is not one in the logarithm."""
+    problem = summit.problem
+    data = problem.observations
     is_plain = (np.nanmin(data.x, axis=0) > 0) & ~data.by_row & ~data.is_angle
     is_plain &= (summit.values[problem.system.slots.error] == 0) & ~np.isin(
         range(data.dimension), [*data.logs]
     )
-    is_open = np.array([column is not None and is_plain[column] for column in problem.system.columns])
-    with np.errstate(all="ignore"):
-        shares = gaussian.posterior.variances(summit.points) / summit.states**2
-    return np.asarray(
-        is_open
-        & (np.ptp(shares, axis=0) < 1e-9 * shares.mean(axis=0))
-        & (problem.settings.noise != "quadratic")
+    return np.array([column is not None and is_plain[column] for column in problem.system.columns])
+
+
+def _twin_behind_sites(summit: Summit, is_logged: Mask) -> Summit | None:
+    """The series stays as it is, and its columns read the exponentials. A small count leaves those far more Gaussian."""
+    problem, slots = summit.problem, summit.problem.system.slots
+    is_logged = is_logged & (np.median(summit.states, axis=0) > 0)
+    if not is_logged.any() or problem.shift or problem.observations.logs or problem.system.learned:
+        return None
+    system = System.of(
+        problem.system.statements, problem.observations, [*compress(problem.system.variables, is_logged)]
     )
+    problem = replace(problem, system=system)
+    best, is_free = summit.best.take([0]), summit.is_free.copy()
+    powers, means, variances = (
+        np.r_[slots.powers][is_logged.repeat(POWERS)],
+        *(np.r_[own][is_logged] for own in slots[-2:]),
+    )
+    best.values[powers, 0] = problem.bounds[0, powers]
+    usual = np.mean(np.abs(summit.states[:, is_logged]), axis=0)
+    first = np.maximum(summit.values[means], usual / problem.tuning.noise_ratio)
+    best.values[means, 0], best.values[variances, 0] = (
+        np.log(first),
+        np.log1p(summit.values[variances] / first**2),
+    )
+    best.sizes[means] = best.sizes[variances] = 1.0
+    is_free[variances] = False
+    part = excerpt(problem, problem.tuning.pilot_intervals)
+    return Summit(problem, problem.filter_of(part, first_steps(problem, part)), is_free, best)
 
 
 def _twin(summit: Summit, is_logged: Mask) -> Summit | None:

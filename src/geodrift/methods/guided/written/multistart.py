@@ -139,12 +139,13 @@ def _matched_to_increments(problem: Problem, sequential: SequentialFilter, swarm
     duration = intervals.duration[:, None]
     points = np.hstack([np.vstack([x.T, inputs]) for x in (intervals.start, intervals.end)])
     floor = (tuning.least_noise * intervals.driftless_noise[:, None, None]) ** 2 + 1e-300
+    tape = system.recorder.tape(system.recorder.arguments, [[drift] for drift in system.drifts])
 
     def predict(values: Array) -> tuple[Array, Array]:
         taken = values[system.slots.taped]
         count = values.shape[1]
         arguments = np.vstack([np.repeat(points, count, axis=1), np.tile(taken, points.shape[1])])
-        drifts = run(sequential.tapes[0], arguments).reshape(intervals.dimension, 2, -1, count)
+        drifts = run(tape, arguments).reshape(intervals.dimension, 2, -1, count)
         miss = (intervals.end - intervals.start).T[:, :, None] - duration * drifts.mean(axis=1)
         variance = duration * (np.mean(miss**2 / duration, axis=1, keepdims=True) + floor)
         return miss.reshape(-1, count), variance.reshape(-1, count)

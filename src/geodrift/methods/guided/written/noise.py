@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from geodrift.arrays import Mask
-from geodrift.methods.guided.space import Structure
 from geodrift.methods.guided.written.summit import Forms, Summit, forms_cost
 from geodrift.methods.guided.written.uncertainty import Information
 from geodrift.model.noise import VARYING_FORMS
@@ -100,7 +99,7 @@ def _proposals(
     )
     for forms in sorted(sorted(near - {present}), key=survey.score, reverse=True):
         gain = survey.score(forms) - survey.score(present) + optimism
-        yield Proposal(Structure(forms, summit.has_error), gain, partial(_fitted, summit, forms))
+        yield Proposal(summit.structure._replace(noise=forms), gain, partial(_fitted, summit, forms))
 
 
 class _Survey:

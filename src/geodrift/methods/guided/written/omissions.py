@@ -15,7 +15,7 @@ from geodrift.analysis.written import BRIDGES, Omission, WrittenPosterior
 from geodrift.arrays import Array
 from geodrift.likelihood.moments import MomentLikelihood
 from geodrift.likelihood.series import SeriesLikelihood
-from geodrift.methods.guided.written.bridged import Bridged
+from geodrift.methods.guided.written.bridged import Bridged, fields_of
 from geodrift.methods.guided.written.bridging import moving_values
 from geodrift.methods.guided.written.precision import GaussianFit
 from geodrift.methods.guided.written.problem import Problem
@@ -23,7 +23,6 @@ from geodrift.methods.guided.written.uncertainty import Information
 from geodrift.model.drift.basis import Basis
 from geodrift.model.drift.field import Field
 from geodrift.model.drift.prior import DriftPrior, make_basis
-from geodrift.model.written.fields import Fields
 from geodrift.model.written.system import input_names
 from geodrift.optimise.evidence import Posterior
 from geodrift.optimise.protocol import Quadratic
@@ -42,7 +41,7 @@ def find_omission(gaussian: GaussianFit, posterior: WrittenPosterior, course: Co
     dimension = len(posterior.frame.scale)
     if dimension > _MOST_VARIABLES:
         return Omission()
-    fields = Fields(problem.system, np.flatnonzero(moving_values(gaussian)))
+    fields = fields_of(problem, np.flatnonzero(moving_values(gaussian)), course.bridges)
     bridged = Bridged(problem, fields, posterior, _likelihood(problem, posterior, course)).with_values(
         posterior.values
     )
@@ -96,7 +95,7 @@ def _likelihood(problem: Problem, posterior: WrittenPosterior, course: Course) -
     bridges = course.bridges
     tuning = problem.tuning
     intervals = bridges.intervals[: 2 * tuning.pilot_intervals]
-    if posterior.likelihood == BRIDGES:
+    if posterior.likelihood == BRIDGES or bridges.totals:
         return replace(bridges.of(intervals), paths=tuning.paths).rerouted()
     step = bridges.step_times_rate / tuning.moment_stride
     return MomentLikelihood(bridges.model, intervals, 0, step, problem.seed, problem.threads, tuning)

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from geodrift.analysis.course import first_readings
+from geodrift.analysis.readers import Reader
+from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 from geodrift.likelihood.sequential import SequentialFilter
@@ -13,12 +15,13 @@ from geodrift.likelihood.series import log_outlier_of
 from geodrift.methods.guided.task import Task
 from geodrift.model.laws import InitialLaw
 from geodrift.model.noise import AUTOMATIC, VARYING_FORMS
-from geodrift.model.written.origins import Shift
+from geodrift.model.written.origins import Shift, split
 from geodrift.model.written.recorder import ancestry, depends
 from geodrift.model.written.system import POWERS, System
 from geodrift.optimise.swarm import Objective
 
 _MOST_CORRELATION = 1 - 1e-3
+_USUAL_DEGREES, _MOST_DEGREES = 4.0, 100.0  # of freedom, of a law whose tails the Gaussian filter cannot see
 _STEEPEST_POWER = 20.0  # unless bounded otherwise: beyond, a Hill function has no slope left
 
 
@@ -35,6 +38,19 @@ class Problem(Task):
     def state_offsets(self) -> Array:
         """(d,) the user's variables less those of the `system`."""
         return np.resize(self.removed, len(self.system.variables))
+
+    @property
+    def column_offsets(self) -> Array:
+        """(m,) likewise."""
+        return (
+            split(self.system, self.removed)[2]
+            if isinstance(self.removed, np.ndarray)
+            else np.zeros(len(self.laws))
+        )
+
+    def reader(self, posterior: WrittenPosterior) -> Reader:
+        error = np.sqrt(posterior.values[self.system.slots.error])
+        return Reader(posterior, self.laws, error, self.observations, self.column_offsets)
 
     @cached_property
     def step(self) -> float:
@@ -117,6 +133,8 @@ class Problem(Task):
         is_exponent = any(
             b is system.arguments[2][place] and depends(a, system.arguments[0]) for a, b in powers
         )
+        low = max(low, 0.0) if place in system.law_parameters("sizes") else low
+        high = min(high, _MOST_DEGREES) if place in system.law_parameters("shapes") else high
         most = _STEEPEST_POWER if is_exponent else np.inf
         stated = np.abs([x for x in (low, high, system.statements.starts.get(name, 0.0)) if np.isfinite(x)])
         return (low, high) if stated.max() >= most else (max(low, -most), min(high, most))
@@ -129,7 +147,9 @@ class Problem(Task):
         """With so many `steps` in a usual interval of `data`."""
         step = data.usual_step
         gap = longest_gap or self.tuning.long_gap_intervals * step
-        return SequentialFilter(self.system, data, step / steps, gap, self.threads)
+        return SequentialFilter(
+            self.system, data, self.laws, step / steps, gap, self.threads, self.column_offsets
+        )
 
     def objective(self, sequential: SequentialFilter, is_free: Mask) -> Objective:
         """The true transitions have longer tails than a Gaussian, so an outlier must lie further out."""
@@ -138,11 +158,16 @@ class Problem(Task):
         one_cell_each = np.where(np.eye(len(spread)), 0.0, np.nan)
         log_outlier = log_outlier_of(one_cell_each, spread, tuning) + np.log(tuning.outlier_rate)
         low, high = np.where(self.is_free, self.bounds, [[-np.inf], [np.inf]])
+        precision, centre = self.precision, np.zeros(self.system.size)
+        if shapes := self.system.law_parameters("shapes"):  # they wait here for the bridges
+            centre[shapes] = np.clip(_USUAL_DEGREES, low[shapes], high[shapes])
+            precision = (0.0 if precision is None else precision) + (centre > 0) * (2 / _USUAL_DEGREES) ** 2
         return Objective(
             sequential,
             log_outlier[np.nonzero(sequential.counted)[1]],
             np.flatnonzero(is_free),
             low,
             high,
-            self.precision,
+            precision,
+            centre[:, None],
         )

@@ -38,7 +38,7 @@ def concluded(
     best = level.best
     gaussian = best.gaussian
     summit = gaussian.summit
-    course = course_at(problem, best.posterior)
+    course = course_at(summit.problem, best.posterior)
     problem.announce(0.9, "trying a free form")
     posterior = replace(best.posterior, omission=find_omission(gaussian, best.posterior, course))
 
@@ -81,9 +81,8 @@ def _log_likelihood(gaussian: GaussianFit, course: Course) -> float:
     bridges = course.bridges
     paths = gaussian.summit.problem.tuning.paths
     if not isinstance(bridges.model.noise, VaryingNoise):
-        return float(np.logaddexp(course.log_densities, bridges.log_outlier).sum()) + course.log_factor
-    coarse = replace(bridges, paths=paths, step_times_rate=2 * bridges.step_times_rate)
-    return coarse.extrapolated_value() + course.log_factor
+        return float(np.logaddexp(course.log_densities, bridges.log_outlier).sum())
+    return replace(bridges, paths=paths, step_times_rate=2 * bridges.step_times_rate).extrapolated_value()
 
 
 def _occam_factor(posterior: WrittenPosterior) -> float:

@@ -94,7 +94,7 @@ def with_idle_lines(problem: Problem) -> Problem:
 
 def _slopes(system: System, points: Array, values: Array, count: int) -> Array:
     """(·, count) of the drifts, the noises and the readings at the `points` (n, d + k), in the first values."""
-    functions = [*system.drifts, *system.variances, *system.readings]
+    functions = [*system.drifts, *system.variances, *system.readings, *system.scatters]
     slopes = [
         [system.recorder.derivative(f, value) for value in system.arguments[2][:count]] for f in functions
     ]

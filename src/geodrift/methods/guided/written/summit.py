@@ -14,6 +14,7 @@ from geodrift.methods.guided.space import Structure
 from geodrift.methods.guided.written.problem import Problem
 from geodrift.methods.guided.written.symmetries import sign_costs
 from geodrift.methods.guided.written.uncertainty import Information
+from geodrift.model.reading_law import Laws
 from geodrift.model.written.recorder import Value
 from geodrift.model.written.system import POWERS
 from geodrift.optimise.swarm import Objective, Swarm
@@ -106,13 +107,21 @@ class Summit:
 
     @property
     def structure(self) -> Structure:
-        return Structure(self.forms, self.has_error)
+        return Structure(self.forms, self.has_error, self.problem.law_structure)
+
+    def under(self, laws: Laws) -> Self:
+        """At the same values."""
+        if laws == self.problem.laws:
+            return self
+        return replace(
+            self, problem=replace(self.problem, laws=laws), sequential=replace(self.sequential, laws=laws)
+        )
 
     @property
     def structure_cost(self) -> float:
         """Minus its log prior."""
         problem = self.problem
-        return forms_cost(self.forms, problem) + problem.error_cost * self.has_error
+        return forms_cost(self.forms, problem) + problem.error_cost * self.has_error + problem.laws_cost
 
     @cached_property
     @np.errstate(all="ignore")
@@ -149,8 +158,13 @@ class Summit:
         columns = np.nonzero(counted)[1]
         return np.array([np.nanmedian(variances[columns == column]) for column in range(counted.shape[1])])
 
-    @cached_property
+    @property
     def error_outlook(self) -> tuple[Array, Array]:
+        """As `error_step`, but never negative."""
+        return np.maximum(self.error_step[0], 0), self.error_step[1]
+
+    @cached_property
+    def error_step(self) -> tuple[Array, Array]:
         """(m,) the variance that one scoring step would give each column's error, and its standard error."""
         errors = self.problem.system.slots.error
         is_free = self.is_free.copy()
@@ -164,7 +178,7 @@ class Summit:
         scatter = np.eye(len(is_free))[errors][:, is_free]
         root = scatter @ information.root
         std = np.where(scatter @ information.is_inseparable > 0, np.inf, np.linalg.norm(root, axis=1))
-        return np.maximum(self.values[errors] + root @ (slopes[0] @ information.root), 0), std
+        return self.values[errors] + root @ (slopes[0] @ information.root), std
 
     @property
     def error_gain(self) -> float:

@@ -1,0 +1,56 @@
+"""The moves that change the laws of the readings, and that take the readings for means over the interval."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from geodrift.methods.guided.free_form.candidates import Candidate
+from geodrift.methods.guided.free_form.errors import fitted_under
+from geodrift.methods.guided.free_form.problem import Problem
+from geodrift.methods.guided.laws import as_means, better_laws, may_change_law
+from geodrift.optimise.moves import Proposal
+
+logger = logging.getLogger(__name__)
+
+
+def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
+    """They come first: a wrong law passes for a varying noise, for wild readings, and for bends in the drift."""
+    problem = candidate.problem
+    if not may_change_law(problem, problem.estimates_error):
+        return
+    instrument = problem.instrument(np.diag(candidate.model.observation.root))
+    if found := better_laws(problem, problem.estimates_error, candidate.estimate.likelihood, instrument):
+        other = replace(problem, laws=found.laws, estimates_error=found.has_error, least_error=0.0)
+        errors = found.errors[problem.unknown_errors]
+        structure = candidate.structure._replace(has_error=found.has_error, laws=other.law_structure)
+        yield Proposal(
+            structure, found.gain - problem.reluctance, lambda: fitted_under(candidate, other, errors)
+        )
+
+
+def averaging_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
+    problem = candidate.problem
+    if problem.estimates_error or not problem.may_be_averaged or candidate.is_noise_free:
+        return
+    other = replace(
+        problem, laws=as_means(problem.laws), on_moments=False, moments_suffice=False, reference=None
+    )
+    gain = candidate.error_outlook.smoothness.gain_of_means
+    logger.info("%s: means over the interval seem worth %.1f nats", candidate.name, gain)
+    structure = candidate.structure._replace(laws=other.law_structure)
+    yield Proposal(
+        structure, gain - other.laws_cost - problem.reluctance, lambda: _as_means(candidate, other)
+    )
+
+
+def _as_means(candidate: Candidate, problem: Problem) -> Candidate | None:
+    """None if the readings are smoother still, as where a variable was not recorded."""
+    if candidate.problem.on_moments:
+        likelihood = problem.likelihood_of(
+            candidate.model, candidate.rows, problem.paths, problem.tuning.step, problem.threads
+        )
+        candidate = replace(candidate, estimate=replace(candidate.estimate, likelihood=likelihood))
+    fitted = fitted_under(candidate, problem, np.empty(0))
+    return None if fitted is None or fitted.error_outlook.smoothness.is_plain else fitted
