@@ -13,6 +13,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 import geodrift
+from benchmarks import grid
 from benchmarks.fits import in_parallel
 from benchmarks.workers.protocol import Record
 from geodrift.arrays import Array
@@ -20,7 +21,6 @@ from geodrift.arrays import Array
 _SEEDS = range(3001, 3006)  # none that the defaults were developed on
 _ROWS, _STEPS = 3000, 50  # and steps of the simulation in each interval
 _NODES, _MARGIN = 301, 0.3  # of the grid; and beyond the readings, as a share of their spread
-_NEWTON_STEPS, _NUDGE = 4, 1e-3
 
 
 class Setting(NamedTuple):
@@ -79,11 +79,15 @@ def _fit(place: int, seed: int) -> Record:
     ours = np.r_[found.estimate, np.sqrt(fit.noise_covariance[0]), fit.measurement_error]
     truth = np.r_[list(setting.truth.values()), setting.sigma, setting.error]
 
+    margin = _MARGIN * readings.std()
+    x = np.linspace(readings.min() - margin, readings.max() + margin, _NODES)
+
     def log_likelihood(free: Array) -> float:
         *parameters, sigma, error = np.r_[free, truth[len(free) :]]
-        return _on_grid(readings, setting.interval, lambda x: setting.drift(x, *parameters), sigma, error)
+        densities = norm.pdf(readings[:, None], x, error)
+        return grid.log_likelihood(x, setting.drift(x, *parameters), sigma, setting.interval, densities)
 
-    exact, standard_error = _maximum(log_likelihood, truth[: len(truth) - setting.is_error_given])
+    exact, standard_error = grid.maximum(log_likelihood, truth[: len(truth) - setting.is_error_given])
     distance = np.abs(ours[: len(exact)] - exact) / standard_error
     return {
         "error_is": "given" if setting.is_error_given else "estimated",
@@ -95,37 +99,3 @@ def _fit(place: int, seed: int) -> Record:
         "noise_distance": distance[count:].max(),
         "error_bar_ratio": np.mean(found.standard_error / standard_error[:count]),
     }
-
-
-def _on_grid(
-    readings: Array, interval: float, drift: Callable[[Array], Array], sigma: float, error: float
-) -> float:
-    """The log density of the later readings given the first, with transitions from the Fokker-Planck equation."""
-    margin = _MARGIN * readings.std()
-    x, step = np.linspace(readings.min() - margin, readings.max() + margin, _NODES, retstep=True)
-    diffusion, advection = sigma**2 / (2 * step**2), drift(x) / (2 * step)
-    rates = np.diag((diffusion + advection)[:-1], 1) + np.diag((diffusion - advection)[1:], -1)
-    transition = expm(interval * (rates - np.diag(rates.sum(axis=1))))
-    first, *later = norm.pdf(readings[:, None], x, error)
-    law, total = first / first.sum(), 0.0
-    for density in later:
-        law = law @ transition * density
-        total += np.log(law.sum())
-        law /= law.sum()
-    return total
-
-
-def _maximum(function: Callable[[Array], float], start: Array) -> tuple[Array, Array]:
-    """Its place, by Newton's method, and the standard errors there."""
-
-    def gradient(point: Array) -> Array:
-        nudges = _NUDGE * np.eye(len(point))
-        return np.array([function(point + nudge) - function(point - nudge) for nudge in nudges]) / (
-            2 * _NUDGE
-        )
-
-    point = start
-    for _ in range(_NEWTON_STEPS):
-        covariance = np.linalg.inv(-approx_fprime(point, gradient, _NUDGE))
-        point = point + covariance @ gradient(point)
-    return point, np.sqrt(np.diag(covariance))

@@ -23,7 +23,7 @@ from geodrift.likelihood.filter.chain import Filtered
 from geodrift.likelihood.filter.kalman import Gaussians
 from geodrift.likelihood.filter.sites import Sites
 from geodrift.likelihood.filter.trend import filled
-from geodrift.likelihood.particles import PARTICLES, Estimated, particle_log_likelihood
+from geodrift.likelihood.particles import Estimated, particle_log_likelihood
 from geodrift.likelihood.series import bridgeable
 from geodrift.model.drift.field import Field
 from geodrift.model.laws import InitialLaw
@@ -144,15 +144,17 @@ class Course:
             parts = self._over_bridges(lambda _, paths: paths.log_density.sum(), 1)
             total = float(sum(part for _, part in parts))
         elif self.sites and self.sites.is_matched.any():
-            total = self.by_particles(_MOST_PARTICLES).value
+            with one_blas_thread():  # its estimates are too rough to extrapolate, so it takes the finer grid
+                finer = self.swept.refined()
+                return particle_log_likelihood(finer, self.pace.seed, _MOST_PARTICLES).value + self.log_jacobian
         else:
             total = float(self.log_densities.sum())
         return total + self.shortfall + self.log_jacobian
 
-    def by_particles(self, count: int = PARTICLES) -> Estimated:
+    def by_particles(self) -> Estimated:
         """The sum of the `log_densities`, by a filter that takes no state to be Gaussian."""
         with one_blas_thread():
-            return particle_log_likelihood(self.swept, self.pace.seed, count)
+            return particle_log_likelihood(self.swept, self.pace.seed)
 
     @property
     def swept(self) -> BridgeLikelihood:

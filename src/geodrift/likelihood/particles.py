@@ -26,7 +26,7 @@ from geodrift.model.sde import scatter
 from geodrift.model.splitting import step_of_flow
 from geodrift.model.varying_noise import VaryingNoise
 
-PARTICLES = 256
+_PARTICLES = 256
 _LEAST_EFFECTIVE = 0.7  # of the particles: with fewer they are drawn anew
 
 
@@ -90,7 +90,7 @@ class _Links(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def particle_log_likelihood(bridges: BridgeLikelihood, seed: int, count: int = PARTICLES) -> Estimated:
+def particle_log_likelihood(bridges: BridgeLikelihood, seed: int, count: int = _PARTICLES) -> Estimated:
     """On the grid of the `bridges`, after a sweep. An interval that no particle crosses counts as an outlier."""
     linked, model = bridges.linked(), bridges.whole
     filtered, random = linked.filtered, np.random.default_rng([seed, 5])

@@ -29,6 +29,7 @@ _MOST_ROWS = 4000  # on which a law is foretold
 _CAVITY_DOUBT = 0.5  # in the logarithm of their variance: the noise takes up a part of a wrong law
 _SEARCH = {"xatol": 0.03, "fatol": 0.05, "maxfev": 80}
 _LEAST_GAIN = 1.0  # for which the degrees of freedom are changed, and heavy tails are looked into
+_HINT = 2.5  # standard errors
 # Means over the interval look like a negative error variance, of about these shares of a surprise's.
 _OF_MEANS = (-0.6, -0.15)
 _SMOOTHER = 3.0  # standard errors: readings that are so much smoother than means have some other cause
@@ -43,11 +44,11 @@ def first_laws(data: Observations, settings: GuidedSettings, system: System | No
         if not named and column in data.logs and not data.logs[column].is_count:
             kind = NORMAL
         kind = WRITTEN if system and system.families[column] else kind
-        laws.append(_law(kind, data, column)._replace(is_averaged=column in (settings.averaged or ())))
+        laws.append(law_of(kind, data, column)._replace(is_averaged=column in (settings.averaged or ())))
     return tuple(laws)
 
 
-def _law(kind: str, data: Observations, column: int) -> Law:
+def law_of(kind: str, data: Observations, column: int) -> Law:
     if kind in (COUNTS, PROPORTIONAL) and column not in data.logs:
         return Law(kind, float(np.sqrt(np.nanmean(data.x[:, column] ** 2))))
     return Law(kind, degrees=_FIRST_DEGREES * (kind == STUDENT_T))
@@ -62,7 +63,25 @@ class Foretold(NamedTuple):
 
 def may_change_law(task: Task, has_error: bool) -> bool:
     """An exact reading has no cavity worth the name. It first gets an error, and then that gets its law."""
-    return any(_other_kinds(task, column, has_error) for column in range(len(task.laws)))
+    return any(other_kinds(task, column, has_error) for column in range(len(task.laws)))
+
+
+def hints_at_law(task: Task) -> bool:
+    """Whether readings that were taken as exact are worth a trial with an error, for the sake of its law.
+
+    Each reading is set against the mean of its neighbours. Those misses then have heavy tails, or grow with the level.
+    """
+    data = task.observations
+    for column in np.flatnonzero(task.has_open_law):
+        values = data.x[np.isfinite(data.x[:, column]) & ~data.is_censored[:, column], column]
+        levels = (values[2:] + values[:-2]) / 2
+        squares = (values[1:-1] - levels) ** 2
+        squares = np.minimum(squares / (squares.mean() + 1e-300), task.tuning.longest_tail)
+        growth = np.sum((squares - squares.mean()) * (levels - levels.mean())) / (levels.std() * squares.std() + 1e-300)
+        tails = (np.mean(squares**2) / np.mean(squares) ** 2 - 3) * len(squares) / np.sqrt(24)
+        if max(tails, growth * (values.min() > 0 and column not in data.logs)) > _HINT * np.sqrt(len(squares)):
+            return True
+    return False
 
 
 def better_laws(
@@ -74,7 +93,7 @@ def better_laws(
     smoothed = likelihood.filtered().smoothed()
     options: dict[int, _Option] = {}
     for column, present in enumerate(task.laws):
-        if not (kinds := _other_kinds(task, column, has_error)):
+        if not (kinds := other_kinds(task, column, has_error)):
             continue
         rows = sites.is_read[column].copy()
         stride = 1 + rows.sum() // _MOST_ROWS
@@ -87,7 +106,7 @@ def better_laws(
                 sites.rows.log_outlier[column, rows],
             )
             laws = [
-                _law(kind, task.observations, column)._replace(is_averaged=present.is_averaged)
+                law_of(kind, task.observations, column)._replace(is_averaged=present.is_averaged)
                 for kind in kinds
             ]
             found = [
@@ -118,7 +137,7 @@ def better_laws(
     return Foretold(tuple(laws), np.where(errors, errors, least * needs_error), needs_error, gain)
 
 
-def _other_kinds(task: Task, column: int, has_error: bool) -> list[str]:
+def other_kinds(task: Task, column: int, has_error: bool) -> list[str]:
     """Student's t is its own rival too, with other degrees of freedom."""
     data, present = task.observations, task.laws[column].kind
     if not task.has_open_law[column] or not (has_error or present == COUNTS):
@@ -154,16 +173,15 @@ class _Judge(NamedTuple):
 
     def options(self, laws: list[Law]) -> Iterator[_Option]:
         present, error = self.instrument.laws[self.column], self.instrument.root[self.column, self.column]
+        laws = [law for law in laws if law.kind != STUDENT_T or law.kind == present.kind or self._has_heavy_tails()]
+        if not laws:
+            return
         own = self._score(present, error, 1.0)
         if error and present.kind != STUDENT_T:
             own = max(own, self._by_variances(present).gain)
         for law in laws:
-            if law.kind != STUDENT_T:
-                option = self._by_variances(law)
-            elif present.kind == STUDENT_T or self._has_heavy_tails():
-                option = self._by_tails(present if present.kind == STUDENT_T else law, error)
-            else:
-                continue
+            start = present if law.kind == present.kind else law
+            option = self._by_tails(start, error) if law.kind == STUDENT_T else self._by_variances(law)
             yield option._replace(gain=option.gain - own)
 
     def _score(self, law: Law, error: float, widening: float) -> float:

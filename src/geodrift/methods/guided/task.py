@@ -18,6 +18,8 @@ from geodrift.tuning import Tuning
 
 logger = logging.getLogger(__name__)
 
+_COST_UNDER_A_LIMIT = 0.2  # of an error: it is the error of an assay that sets its limit of detection
+
 
 @dataclass(frozen=True, eq=False)
 class Task(ABC):
@@ -103,7 +105,9 @@ class Task(ABC):
     @property
     def error_cost(self) -> float:
         """In nats, of estimating their errors. It is the same whether the user or the search has asked for them."""
-        return self.tuning.error_cost * self.crowding * bool(self.has_open_error.any())
+        is_censored = self.observations.is_censored[:, self.has_open_error].any()
+        cost = _COST_UNDER_A_LIMIT if is_censored else self.tuning.error_cost
+        return cost * self.crowding * bool(self.has_open_error.any())
 
     @cached_property
     def is_positive(self) -> Mask:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from geodrift.arrays import Indices
+from geodrift.likelihood.moments import MomentLikelihood
 from geodrift.likelihood.series import SeriesLikelihood, bridgeable
 from geodrift.methods.guided.free_form.candidates import Candidate, Climb, near_the_top, survivors, tuned
 from geodrift.methods.guided.free_form.problem import Problem
@@ -68,7 +69,8 @@ def _on_fine_grid(raced: Candidate, rows: Indices, noise: Noise, step_times_rate
     model = replace(raced.model, noise=noise)
     paths = problem.paths
     threads = problem.threads
-    if min(len(raced.rows), len(rows)) < len(problem.intervals):
+    is_other = problem.on_moments != isinstance(raced.estimate.likelihood, MomentLikelihood)
+    if is_other or min(len(raced.rows), len(rows)) < len(problem.intervals):
         return problem.likelihood_of(model, rows, paths, step_times_rate, threads).rerouted()
     present = raced.estimate.likelihood
     fine = replace(present, model=model, paths=paths, step_times_rate=step_times_rate, threads=threads)

@@ -123,7 +123,8 @@ class Candidate:
         """
         paths = self.problem.many_paths
         error = np.sqrt(2 * self._variance_of_one_path / paths)  # of a difference
-        return float(self._limit(self.problem.is_dense, paths) - self.estimate.log_likelihood.value - error)
+        on_moments = self.problem.is_dense or self.problem.keeps_to_moments
+        return float(self._limit(on_moments, paths) - self.estimate.log_likelihood.value - error)
 
     @cached_property
     def _variance_of_one_path(self) -> float:

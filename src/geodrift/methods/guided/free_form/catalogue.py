@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Self
 
 import numpy as np
@@ -137,6 +137,8 @@ class Catalogue:
         """Any polynomial of one variable, and its own with a term more or fewer, or with all of some variable's."""
         if powers := VARYING_FORMS.get(self.problem.settings.noise):
             return [Form(tuple(self.own_terms[self.subject(axis)][power] for power in powers))]
+        if self.problem.is_counted[axis]:
+            return [Form()]
         offered = {*np.flatnonzero(self.offered[axis, : self.terms] & (self._degrees <= 2)).tolist()}
         terms = {*form.terms} & offered
         near = [{0}, terms, *(terms ^ {term} for term in offered)]
@@ -150,7 +152,7 @@ class Catalogue:
 
     def powers(self, axis: int, outermost: float) -> list[Form]:
         """With a zero at several distances beyond the `outermost` state on one side."""
-        if self.problem.observations.is_angle[axis] or self.problem.positions:
+        if self.problem.observations.is_angle[axis] or self.problem.positions or self.problem.is_counted[axis]:
             return []
         zeros = outermost + np.sign(outermost) * _GAPS
         return [
@@ -160,17 +162,19 @@ class Catalogue:
     def pinned_powers(self, axis: int) -> list[Form]:
         """As a drift's terms are tried about the zeros of amounts, so are their noises."""
         problem = self.problem
-        if len(self.axes) == 1 or problem.positions or not problem.is_positive[axis]:
+        is_amount = problem.is_counted[axis] or (len(self.axes) > 1 and problem.is_positive[axis])
+        if problem.positions or not is_amount:
             return []
-        zero = float(problem.scaling.zero[axis])
-        return [Form(self.own_terms[axis][: p + 1], p, is_pinned=True, zero=zero) for p in (1, *_POWERS)]
+        zero, powers = float(problem.scaling.zero[axis]), (1, 2) if problem.is_counted[axis] else (1, *_POWERS)
+        return [Form(self.own_terms[axis][: p + 1], p, is_pinned=True, zero=zero) for p in powers]
 
     def remainders(self, form: Form, axis: int) -> list[Form]:
         """Its polynomial with each remainder, and with none."""
         named = self.problem.settings.noise
         kernels = np.unique(self.kernels[self.offered[axis, self.terms :]]).tolist()
         smooth = [form._replace(kernel=kernel, amplitude=size) for kernel in kernels for size in _AMPLITUDES]
-        return smooth if named == "smooth" else [form.polynomial, *smooth * (named not in VARYING_FORMS)]
+        is_offered = named not in VARYING_FORMS and not self.problem.is_counted[axis]
+        return smooth if named == "smooth" else [form.polynomial, *smooth * is_offered]
 
     def allows(self, forms: Forms) -> bool:
         """Any, unless the user has named one."""
@@ -186,12 +190,13 @@ class Catalogue:
         """
         tuning = self.problem.tuning
         of_shape = np.log1p(2 * self.problem.interval_count * _SHAPE_STD**2) / 2
-        cost = _VARYING_COST * (not is_constant(forms))
+        is_free = self.problem.is_counted & [form.is_pinned for form in forms]  # a population's noise ends at zero
+        cost = _VARYING_COST * (not is_constant(tuple(compress(forms, ~is_free)))) - tuning.monomial_cost * is_free.sum()
         for axis, form in enumerate(forms):
             cost += of_shape * form.shapes + tuning.monomial_cost * len(
                 {*form.terms} - {*self.own_terms[self.subject(axis)]}
             )
-            cost += tuning.monomial_cost * ((form.kernel is not None) + form.is_pinned)
+            cost += tuning.monomial_cost * ((form.kernel is not None) + (form.is_pinned and not is_free[axis]))
             cost += np.log(self.problem.crowding) * (form != Form())
         return float(cost)
 
@@ -312,6 +317,6 @@ class Catalogue:
         gaps = np.zeros(self.problem.intervals.dimension)
         for axis, column in enumerate(self.problem.intervals.end.T):
             levels, counts = np.unique(column[np.isfinite(column)], return_counts=True)
-            if len(levels) > 1:
+            if len(levels) > 1 and self.problem.is_gaussian:  # a law or a limit has its own account of that
                 gaps[axis] = np.max(np.diff(levels)[[0, -1]] * (counts[[0, -1]] > 1))
         return gaps

@@ -6,28 +6,47 @@ from dataclasses import replace
 
 import numpy as np
 
-from geodrift.methods.guided.free_form.candidates import Candidate
+from geodrift.methods.guided.free_form.candidates import Candidate, tuned
+from geodrift.methods.guided.free_form.outlook import with_errors
+from geodrift.optimise.ascent import ascend
+from geodrift.optimise.estimate import Budget
 from geodrift.methods.guided.free_form.errors import fitted_under
 from geodrift.methods.guided.free_form.problem import Problem
-from geodrift.methods.guided.laws import as_means, better_laws, may_change_law
+from geodrift.methods.guided.laws import as_means, better_laws, hints_at_law, may_change_law
 from geodrift.optimise.moves import Proposal
 
 logger = logging.getLogger(__name__)
 
+_FAINT = 2.0  # standard errors: readings that are so much smoother than exact ones have no error of any law
+
 
 def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     """They come first: a wrong law passes for a varying noise, for wild readings, and for bends in the drift."""
-    problem = candidate.problem
-    if not may_change_law(problem, problem.estimates_error):
+    origin = candidate if candidate.problem.has_error else _with_trial_error(candidate)
+    if origin is None or not may_change_law(problem := origin.problem, problem.estimates_error):
         return
-    instrument = problem.instrument(np.diag(candidate.model.observation.root))
-    if found := better_laws(problem, problem.estimates_error, candidate.estimate.likelihood, instrument):
+    instrument = problem.instrument(np.diag(origin.model.observation.root))
+    if found := better_laws(problem, problem.estimates_error, origin.estimate.likelihood, instrument):
         other = replace(problem, laws=found.laws, estimates_error=found.has_error, least_error=0.0)
-        errors = found.errors[problem.unknown_errors]
         structure = candidate.structure._replace(has_error=found.has_error, laws=other.law_structure)
-        yield Proposal(
-            structure, found.gain - problem.reluctance, lambda: fitted_under(candidate, other, errors)
-        )
+        gain = found.gain - problem.reluctance
+        if origin is not candidate:
+            gain += origin.posterior.score - origin.error_cost - candidate.posterior.score + candidate.error_cost
+        yield Proposal(structure, gain, lambda: fitted_under(origin, other, found.errors[problem.unknown_errors]))
+
+
+def _with_trial_error(exact: Candidate) -> Candidate | None:
+    """Roughly fitted, at the start of the search. A normal error may gain little where one of another law gains much."""
+    problem = exact.problem
+    if not (exact.needs_terms and exact.raced and not problem.varying and hints_at_law(problem)):
+        return None
+    seen = exact.raced.error_outlook
+    if not (seen.step > -_FAINT * seen.uncertainty).any():
+        return None
+    problem = replace(problem, estimates_error=True)
+    estimate = with_errors(exact.estimate, problem, np.sqrt(np.maximum(seen.variance, seen.uncertainty / 2)))
+    estimate = ascend(replace(estimate, budget=Budget()), problem.tuning.rough_tolerance, problem.tuning.trial_steps)
+    return replace(exact, problem=problem, estimate=estimate, posterior=tuned(estimate))
 
 
 def averaging_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:

@@ -84,7 +84,7 @@ def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     for place, option in enumerate(survey.options()):
         optimism = _optimism(option.forms, survey.forms, varying_pays, is_first and not place, problem.tuning)
         yield proposal(option, optimism)
-    if problem.intervals.dimension > 1 or problem.is_noise_named:
+    if problem.intervals.dimension > 1 or problem.is_noise_named or problem.is_counted[0]:
         return
     parabola = survey.at((Form(survey.catalogue.own_terms[0][:3]),))
     if is_first:
@@ -152,6 +152,7 @@ def _fitted(candidate: Candidate, origin: Candidate, survey: Survey, option: Opt
 
 def _moved_to(origin: Candidate, survey: Survey, option: Option) -> Candidate:
     on_moments = (origin.problem.on_moments or origin.problem.fits_moments) and not is_constant(option.forms)
+    on_moments |= origin.problem.keeps_to_moments
     origin = replace(origin, problem=replace(origin.problem, on_moments=on_moments))
     values = survey.start(option)
     root = origin.model.noise.root

@@ -40,6 +40,7 @@ _SHORT_INTERVAL = 1.0  # the driftless σ² under which readings are correlated 
 _DENSE_INTERVAL = 0.2  # likewise, by over 0.9
 _DENSITY_PATHS = 30_000  # in all, for the evidence: its Monte Carlo error is then a few nats
 _STRAY_SHARE = 0.1  # of an amount's sum of squares: so much may noise take across zero
+_OFTEN_CENSORED = 0.15  # of the readings: they then come in runs, within which the state is hardly known
 _NOISE_SPLIT = 0.25  # the scale of the Cauchy prior that ties the log σ together
 
 
@@ -153,12 +154,31 @@ class Problem(Task):
         a transition's shape; and the longer the series, the more a flaw in that outweighs what they gain.
         """
         length = np.clip(len(self.intervals) / _SHORT_SERIES, 1, _MOST_LENIENCY)
-        return bool(self.moments_suffice and self._step_variance < length * _DENSE_INTERVAL)
+        return bool(self.moments_suffice and (self._step_variance < length * _DENSE_INTERVAL or self.is_blurred))
+
+    @property
+    def is_blurred(self) -> bool:
+        """Every column is counted, or often censored. That hides the shape of a transition, and the sites' own
+        Gaussian shapes would bend a free drift.
+        """
+        is_often = self.observations.is_censored.mean(axis=0) > _OFTEN_CENSORED
+        return bool((is_often | [law.kind == COUNTS for law in self.laws]).all())
+
+    @property
+    def keeps_to_moments(self) -> bool:
+        """Even under a constant noise."""
+        return self.moments_suffice and self.is_blurred
+
+    @cached_property
+    def is_counted(self) -> Mask:
+        """(d,) and on its own scale. Its noise is constant, or goes as the mean count or its square: no more would show."""
+        is_counted = np.array([law.kind == COUNTS for law in self.laws])
+        return is_counted & ~np.isin(range(len(self.laws)), [*self.observations.logs])
 
     @property
     def is_dense(self) -> bool:
         """So very little that the moments also judge the forms, and only their means inform the drift."""
-        return self.fits_moments and self._step_variance < _DENSE_INTERVAL / 2
+        return self.fits_moments and self._step_variance < _DENSE_INTERVAL / 2 and not self.is_blurred
 
     @cached_property
     def _step_variance(self) -> float:
@@ -386,7 +406,7 @@ class Problem(Task):
         if noise_ends := {axis: end for axis, end in noise_ends.items() if end[1] < 1}:
             priors.append(dense.near(noise_ends))
         axes = self.has_near_zero if self.varying or self.is_wide else self.starts_at_zero
-        if axes.any() and len(dense.anchor) > 1:
+        if axes.any() and (len(dense.anchor) > 1 or self.is_counted.any()):
             priors.append(dense.anchored(axes, self.scaling.zero))
         # So is that of an input which is at times off.
         is_off = [

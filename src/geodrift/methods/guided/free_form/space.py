@@ -50,6 +50,7 @@ class FreeFormSpace(Space[Candidate]):
         problem = replace(
             problem, moments_suffice=moments_suffice(starts) and not averaged_columns(problem.laws)
         )
+        problem = replace(problem, on_moments=problem.keeps_to_moments)
         if problem.is_long:
             problem.announce(0.35, "fitting a pilot")
             ranking = self.explored(fit_all_data(replace(problem, is_pilot=True), starts))

@@ -52,6 +52,8 @@ def moving_values(gaussian: GaussianFit) -> Mask:
     is_moving = _is_of_the_model(gaussian)
     is_moving[summit.is_free] &= ~gaussian.information.redundant(is_moving[summit.is_free])
     is_doubtful = summit.values <= np.linalg.norm(posterior.root, axis=1) * ~posterior.is_inseparable
+    if not problem.is_gaussian:  # the filter then knows too little to hold any
+        is_doubtful[slots.error] = False
     is_moving[slots.variance] &= ~is_doubtful[slots.variance] & (
         frame.level > problem.tuning.noise_free * frame.least
     )
@@ -66,6 +68,9 @@ class Top(NamedTuple):
     value: float  # of the bridges' log-likelihood
     rise: float = 0.0  # of that value, from the grid before the last
     bridged: Bridged | None = None  # on the last grid
+    information: Information | None = None  # there, in the values that move
+    twin: "Top | None" = None  # on the logarithms, if the bridges were of those
+    by_particles: float | None = None  # the log-likelihood, once a particle filter has given it
 
     @property
     def structure(self) -> Structure:
@@ -84,12 +89,17 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
     tuning = summit.problem.tuning
     if not len(moving):
         return None
-    bridges = replace(course_at(problem, gaussian.posterior).bridges, paths=tuning.final_paths)
+    start = gaussian.posterior.values.copy()
+    errors = np.intersect1d(moving, np.r_[problem.system.slots.error])
+    if len(errors) and not problem.is_gaussian:  # each needs a logarithm, and a slope in that
+        least = np.minimum(np.linalg.norm(gaussian.posterior.root[errors], axis=1), summit.surprise().min() / tuning.noise_ratio)
+        start[errors] = np.maximum(start[errors], np.where(least > 0, least, summit.surprise().min() / tuning.guess_noise_range))
+    bridges = replace(course_at(problem, gaussian.posterior.at(start)).bridges, paths=tuning.final_paths)
     is_smooth = not has_pulse(bridges.intervals).any()
     present = Bridged(
         problem, fields_of(problem, moving, bridges), gaussian.posterior, bridges, has_pulses=not is_smooth
     )
-    top = _ascended(summit, _Point.on_grid(present.with_values(gaussian.posterior.values), 1))
+    top = _ascended(summit, _Point.on_grid(present.with_values(start), 1))
     while top:
         finer = _Point.on_grid(top.bridged.with_values(top.stepped(summit, 1)), 1 / 2, top.steps)
         if not finer.is_sound:
@@ -106,7 +116,7 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
             root = _root(gaussian, moving, finer.expansion)
             posterior = replace(gaussian.posterior, values=values, root=root, frame=frame, likelihood=BRIDGES)
             value = finer.expansion.value
-            return Top(gaussian, posterior, finer.steps, value, value - top.expansion.value, finer.bridged)
+            return Top(gaussian, posterior, finer.steps, value, value - top.expansion.value, finer.bridged, Information(finer.expansion.information))
         top = _ascended(summit, finer)
     logger.info("the bridges lead nowhere, so the Gaussian filter's values stay")
     return None

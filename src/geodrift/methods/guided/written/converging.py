@@ -6,6 +6,7 @@ the rates come out low. What the bridges gain over the filter, the leeway, tells
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -18,7 +19,9 @@ from geodrift.methods.guided.written.logarithms import by_logarithms
 from geodrift.methods.guided.written.noise import polynomial_moves, power_moves
 from geodrift.methods.guided.written.precision import GaussianFit, on_all_data, on_fine_grid
 from geodrift.methods.guided.written.profiles import with_profiled_errors
-from geodrift.methods.guided.written.summit import Summit, filter_scores
+from geodrift.methods.guided.written.summit import Forms, Summit, filter_scores
+from geodrift.methods.guided.space import Structure
+from geodrift.model.reading_law import COUNTS, WRITTEN
 from geodrift.optimise.moves import Proposal
 
 
@@ -42,10 +45,10 @@ def _by_filter(gaussian: GaussianFit) -> Top:
 def _error_moves(top: Top) -> Iterator[Proposal[Top]]:
     """Even a faint sign of error is followed up, since the rates hang on it."""
     summit = top.gaussian.summit
-    optimism = _leeway(top) if summit.has_error else summit.problem.tuning.window / 3 - _leeway(top)
-    if not summit.problem.is_gaussian:  # what the filter makes of a limit says nothing of an error
-        is_censored = summit.problem.observations.is_censored.any()
-        optimism = np.inf if is_censored else summit.problem.tuning.window
+    window = summit.problem.tuning.window
+    optimism = _leeway(top) if summit.has_error else window / 3 - _leeway(top) * summit.problem.is_gaussian
+    if summit.problem.observations.is_censored.any():  # what the filter makes of a limit says nothing of an error
+        optimism = np.inf
     for proposal in error_moves(summit):
         yield _bridged(top, proposal, optimism)
 
@@ -62,8 +65,12 @@ def _averaging_moves(top: Top) -> Iterator[Proposal[Top]]:
 
 
 def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
-    for place, proposal in enumerate(power_moves(top.gaussian.summit)):
-        yield _bridged(top, proposal, _leeway(top) * (not place))
+    """Small counts of a population are far from Gaussian, but for its logarithm, where the filter has not been."""
+    summit = top.gaussian.summit
+    is_counted = any(law.kind in (COUNTS, WRITTEN) for law in summit.problem.laws)
+    for place, proposal in enumerate(power_moves(summit)):
+        is_proportional = {*cast(Forms, cast(Structure, proposal.structure).noise)} <= {(2,)}
+        yield _bridged(top, proposal, np.inf if is_counted and is_proportional else _leeway(top) * (not place))
 
 
 def _polynomial_moves(top: Top) -> Iterator[Proposal[Top]]:

@@ -8,25 +8,52 @@ from functools import partial
 import numpy as np
 
 from geodrift.arrays import Array
-from geodrift.methods.guided.laws import Smoothness, as_means, better_laws, may_change_law
+from geodrift.methods.guided.laws import Smoothness, as_means, better_laws, hints_at_law, law_of, may_change_law, other_kinds
 from geodrift.methods.guided.written.bridging import Top, course_at
-from geodrift.methods.guided.written.summit import Summit
-from geodrift.model.reading_law import Laws
+from geodrift.methods.guided.written.summit import Summit, filter_scores
+from geodrift.model.instrument import Instrument
+from geodrift.model.reading_law import NORMAL, PROPORTIONAL, Laws
 from geodrift.optimise.moves import Proposal
 
 logger = logging.getLogger(__name__)
 
 
 def law_moves(top: Top) -> Iterator[Proposal[Summit]]:
-    summit = top.gaussian.summit
-    problem = summit.problem
+    """Exact readings first get a normal error, which may gain little where one of another law gains much."""
+    summit, posterior = top.gaussian.summit, top.posterior
+    problem, lead = summit.problem, 0.0
+    bridged = top.bridged or (top.twin.bridged if top.twin and not problem.is_gaussian else None)
+    bridges = bridged and bridged.likelihood
     if not may_change_law(problem, summit.has_error):
-        return
-    bridges = top.bridged.likelihood if top.bridged else course_at(problem, top.posterior).swept
-    instrument = problem.reader(top.posterior).instrument(problem.observations.inputs)
+        if summit.has_error or not hints_at_law(problem):
+            return
+        exact, variances = summit, np.maximum(summit.error_step[0], np.minimum(summit.error_step[1], summit.surprise()))
+        summit = _under(summit, problem.laws, np.sqrt(variances)).climbed(problem.tuning.term_tolerance)
+        if not summit.values[problem.system.slots.error].any():
+            return
+        posterior, bridges = replace(posterior, values=summit.values), None
+        lead = float(np.diff(filter_scores([exact, summit]))[0])
+    bridges = bridges or course_at(problem, posterior).swept
+    instrument = bridges.model.observation
+    if not isinstance(instrument, Instrument):
+        instrument = problem.reader(posterior).instrument(problem.observations.inputs)
     if found := better_laws(problem, summit.has_error, bridges, instrument):
         other = _under(summit, found.laws, found.errors if found.has_error else None)
-        yield Proposal(other.structure, found.gain, other.climbed)
+        yield Proposal(other.structure, found.gain + lead, other.climbed)
+
+
+def proportion_moves(summit: Summit) -> Iterator[Proposal[Summit]]:
+    """The filter can tell a proportional error from a varying noise, and must before it settles on the second."""
+    problem = summit.problem
+    laws = tuple(
+        law_of(PROPORTIONAL, problem.observations, column)._replace(is_averaged=law.is_averaged)
+        if law.kind == NORMAL and PROPORTIONAL in other_kinds(problem, column, summit.has_error)
+        else law
+        for column, law in enumerate(problem.laws)
+    )
+    if laws != problem.laws and hints_at_law(problem):
+        other = summit.under(laws)
+        yield Proposal(other.structure, problem.tuning.hopeless, partial(other.climbed, problem.tuning.term_tolerance))
 
 
 def averaging_moves(summit: Summit) -> Iterator[Proposal[Summit]]:

@@ -43,7 +43,7 @@ def by_logarithms(gaussian: GaussianFit) -> Top | None:
     data = twin.problem.observations
     before = summit.problem.observations
     jacobian = -np.nansum(data.intervals().end[:, list(data.logs.keys() - before.logs.keys())])
-    return Top(gaussian, posterior, top.iterations, top.value + jacobian, top.rise)
+    return Top(gaussian, posterior, top.iterations, top.value + jacobian, top.rise, twin=top)
 
 
 def _is_proportional(gaussian: GaussianFit) -> Mask:

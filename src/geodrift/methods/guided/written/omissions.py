@@ -41,7 +41,9 @@ def find_omission(gaussian: GaussianFit, posterior: WrittenPosterior, course: Co
     dimension = len(posterior.frame.scale)
     if dimension > _MOST_VARIABLES:
         return Omission()
-    fields = fields_of(problem, np.flatnonzero(moving_values(gaussian)), course.bridges)
+    is_moving, errors = moving_values(gaussian), problem.system.slots.error
+    is_moving[errors] &= posterior.values[errors] > 0
+    fields = fields_of(problem, np.flatnonzero(is_moving), course.bridges)
     bridged = Bridged(problem, fields, posterior, _likelihood(problem, posterior, course)).with_values(
         posterior.values
     )

@@ -60,7 +60,7 @@ def concluded(
         data,
         reported(best._replace(posterior=posterior)),
         [(reported(other), probability) for other, probability in level.alternatives.items()],
-        _log_likelihood(gaussian, course) - cost - summit.structure_cost - level.log_share,
+        _log_likelihood(best, course) - cost - summit.structure_cost - level.log_share,
         is_converged,
         best.iterations,
         len(failed),
@@ -76,10 +76,12 @@ def _cost_of_waves(problem: Problem, posterior: WrittenPosterior) -> float:
     )
 
 
-def _log_likelihood(gaussian: GaussianFit, course: Course) -> float:
-    """By the bridges, as that of a free-form fit is, whatever gave the values."""
+def _log_likelihood(top: Top, course: Course) -> float:
+    """By the bridges, as that of a free-form fit is, whatever gave the values; unless the particles know better."""
+    if top.by_particles is not None:
+        return top.by_particles
     bridges = course.bridges
-    paths = gaussian.summit.problem.tuning.paths
+    paths = top.gaussian.summit.problem.tuning.paths
     if not isinstance(bridges.model.noise, VaryingNoise):
         return float(np.logaddexp(course.log_densities, bridges.log_outlier).sum())
     return replace(bridges, paths=paths, step_times_rate=2 * bridges.step_times_rate).extrapolated_value()

@@ -20,6 +20,7 @@ from geodrift.methods.guided.written.excerpts import excerpt
 from geodrift.methods.guided.written.learning import straightened, with_waves
 from geodrift.methods.guided.written.multistart import first_steps, search
 from geodrift.methods.guided.written.origins import about_near_origin, check_stated, is_within_bounds
+from geodrift.methods.guided.written.particles import by_particles
 from geodrift.methods.guided.written.problem import Problem
 from geodrift.methods.guided.written.result import concluded
 from geodrift.methods.guided.written.separability import check_separable, with_idle_lines
@@ -67,7 +68,7 @@ class WrittenSpace(Space[Top]):
     def ranked(self, levels: list[Level[Top]]) -> list[Level[Top]]:
         """That is the last comparison, so the best is then polished."""
         first, *others = (levels[place] for place in _order([level.best for level in levels]))
-        return [first._replace(best=polished(first.best)), *others]
+        return [first._replace(best=by_particles(polished(first.best))), *others]
 
     def in_other_coordinates(self, best: Top) -> Self | None:
         """A bound on an intercept ties the equations to their own origin, once it is reached."""
