@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import expm
-from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 import geodrift

@@ -1,4 +1,4 @@
-"""Readings that are not Gaussian, with no option: beside the exact estimate, and beside Gaussian readings of the same path.
+"""Readings that are not Gaussian, with no option: beside the exact estimate, and Gaussian readings of the same path.
 
 A distance is that between our estimate and the exact one, in the exact one's standard errors.
 """
@@ -84,14 +84,25 @@ class Case(NamedTuple):
         """The states (n,) and their readings."""
         random = np.random.default_rng(seed)
         start = np.log(self.truth[1]) if self.is_population else self.truth[1]
-        z = _path(lambda z: self.where_noise_is_constant(z, *self.truth), start, self.truth[2], self.rows, self.interval, random)
+        z = _path(
+            lambda z: self.where_noise_is_constant(z, *self.truth),
+            start,
+            self.truth[2],
+            self.rows,
+            self.interval,
+            random,
+        )
         x = np.exp(z) if self.is_population else z
         return x, self.law.draw(random, x, *self.law.truth).astype(float)
 
     def exact(self, readings: Array) -> tuple[Array, Array]:
         """k, m and s, and their standard errors."""
         level = self.truth[1]
-        z = np.log(level) + np.linspace(-4.5, 2, _NODES) if self.is_population else level + np.linspace(-5, 5, _NODES)
+        z = (
+            np.log(level) + np.linspace(-4.5, 2, _NODES)
+            if self.is_population
+            else level + np.linspace(-5, 5, _NODES)
+        )
         levels, places = np.unique(readings, return_inverse=True)
 
         def log_likelihood(values: Array) -> float:
@@ -116,7 +127,12 @@ _PREDATION = "counted predator and prey"
 
 
 def _path(
-    drift: Callable[[Array], Array], start: Array | float, sigma: float, rows: int, interval: float, random: Generator
+    drift: Callable[[Array], Array],
+    start: Array | float,
+    sigma: float,
+    rows: int,
+    interval: float,
+    random: Generator,
 ) -> Array:
     """By Heun's scheme."""
     z, step, states = np.asarray(start, dtype=float), interval / _STEPS, []
@@ -177,7 +193,7 @@ def free_form() -> dict[str, pd.DataFrame]:
 
 
 def free_form_fit(place: int, seed: int) -> Record:
-    """Beside the fit to readings with a Gaussian error of the same root mean square; for a limit, of the uncensored size."""
+    """Beside a fit under a Gaussian error with the same root mean square; for a limit, that of the uncensored."""
     if place < len(CASES):
         case = CASES[place]
         x, readings = (part[:, None] for part in case.series(seed))
@@ -189,7 +205,10 @@ def free_form_fit(place: int, seed: int) -> Record:
     fit, seconds = default_fit(readings, interval)
     gaussian = default_fit(np.random.default_rng([seed, 1]).normal(x, size), interval)[0]
     sure = [point for point in fit.fixed_points() if point.stable_probability >= _SURE]
-    is_false = [(np.abs(point.state - rest) > np.maximum(3 * point.standard_error, x.std(axis=0))).any() for point in sure]
+    is_false = [
+        (np.abs(point.state - rest) > np.maximum(3 * point.standard_error, x.std(axis=0))).any()
+        for point in sure
+    ]
     return {
         "case": name,
         "seed": seed,
@@ -216,8 +235,15 @@ def _predation(seed: int) -> tuple[Array, Array]:
 
 def false_laws() -> dict[str, pd.DataFrame]:
     """How often Gaussian readings are given another law, or are taken for means."""
-    fits = in_parallel(_gaussian_fit, [(error, rows) for error in (0.0, 0.3, 0.7) for rows in (100, 400)], range(3201, 3241), [])
-    summary = fits.groupby(["error", "rows"]).agg(fits=("seed", "size"), other_law=("other_law", "sum"), averaged=("averaged", "sum"))
+    fits = in_parallel(
+        _gaussian_fit,
+        [(error, rows) for error in (0.0, 0.3, 0.7) for rows in (100, 400)],
+        range(3201, 3241),
+        [],
+    )
+    summary = fits.groupby(["error", "rows"]).agg(
+        fits=("seed", "size"), other_law=("other_law", "sum"), averaged=("averaged", "sum")
+    )
     return {"false-laws": summary.reset_index()}
 
 
@@ -225,6 +251,8 @@ def _gaussian_fit(setting: tuple[float, int], seed: int) -> Record:
     """A positive series, so that a proportional error is on offer; every other one with its equation written."""
     (error, rows), random = setting, np.random.default_rng(seed)
     x = _path(lambda x: 0.5 * (6 - x), 6.0, 1.0, rows, 0.5, random)
-    fit = geodrift.fit(random.normal(x, error), 0.5, equations="x' = k*(m - x)" if seed % 2 else None, threads=1)
+    fit = geodrift.fit(
+        random.normal(x, error), 0.5, equations="x' = k*(m - x)" if seed % 2 else None, threads=1
+    )
     is_other = not {*fit.readings.values()} <= {"exact", "normal"}
     return {"error": error, "rows": rows, "seed": seed, "other_law": is_other, "averaged": bool(fit.averaged)}

@@ -218,11 +218,10 @@ class Study:
                 raise InputError(f"config.datasets.{name}.equations: {error}") from None
         flags = [] if entry.pop("polynomial", True) else ["--no-polynomial"]
         for key, value in entry.items():
-            if isinstance(value, bool):
-                flags += [f"--{key}"] * value
-                continue
-            text = ",".join(map(str, value)) if isinstance(value, list) else value
-            flags.append(f"--{key.replace('_', '-')}={text}")
+            if not isinstance(value, bool):
+                flags.append(f"--{key.replace('_', '-')}={_as_flag(value)}")
+            elif value or key == "averaged":
+                flags.append(f"--{'no-' * (not value)}{key}")
         return flags
 
     def _add_block(self, block: Config, place: str) -> None:
@@ -308,3 +307,12 @@ def _require_known(names: list[str], known: dict[str, Any] | list[str], place: s
     for name in names:
         if name not in known:
             raise InputError(f"{place} would use the unknown {what} {name!r}. {suggestion(name, known)}")
+
+
+def _as_flag(value: Any, separator: str = ",") -> str:
+    """[a, b] as a,b; and {x: [2.6, null]} as x=2.6:."""
+    if isinstance(value, dict):
+        return ",".join(f"{name}={_as_flag(own, ':')}" for name, own in value.items())
+    if isinstance(value, list):
+        return separator.join("" if part is None else str(part) for part in value)
+    return str(value)

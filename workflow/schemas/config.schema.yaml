@@ -117,6 +117,11 @@ properties:
         angle: {type: [boolean, array], minItems: 1, items: {type: [string, integer]}}
         sigma: {type: [number, array], minimum: 0, items: {type: number, minimum: 0}}
         measurement_error: {type: [number, array, string], minimum: 0, items: {type: number, minimum: 0}, pattern: "^estimate$"}
+        readings: {type: [string, object], additionalProperties: {type: string}}
+        averaged: {type: [boolean, array], minItems: 1, items: {type: [string, integer]}}
+        limits:
+          type: object
+          additionalProperties: {type: array, minItems: 2, maxItems: 2, items: {type: [number, string, "null"]}}
         method: {$ref: "#/$defs/method"}
         period: {$ref: "#/$defs/positive"}
         seed: {type: integer, minimum: 0}

@@ -146,7 +146,9 @@ class Course:
         elif self.sites and self.sites.is_matched.any():
             with one_blas_thread():  # its estimates are too rough to extrapolate, so it takes the finer grid
                 finer = self.swept.refined()
-                return particle_log_likelihood(finer, self.pace.seed, _MOST_PARTICLES).value + self.log_jacobian
+                return (
+                    particle_log_likelihood(finer, self.pace.seed, _MOST_PARTICLES).value + self.log_jacobian
+                )
         else:
             total = float(self.log_densities.sum())
         return total + self.shortfall + self.log_jacobian

@@ -79,7 +79,9 @@ class Measurement:
         pairs = zip(self.law_names, other.law_names, strict=True)
         is_plain = are_plain(self.laws) and are_plain(other.laws)
         words = IN_WORDS | ({NORMAL: "measurement error"} if is_plain else {})
-        return " and ".join(dict.fromkeys(words[own] for own, others in pairs if own != others)) or words[NORMAL]
+        return (
+            " and ".join(dict.fromkeys(words[own] for own, others in pairs if own != others)) or words[NORMAL]
+        )
 
     def errors_for(self, data: Observations) -> tuple[Observations, Array]:
         """The data, and the (d,) errors that they lack. Their own count only for the variables that were fitted so."""

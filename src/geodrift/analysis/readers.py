@@ -61,7 +61,7 @@ class Reader:
     def run(
         self, drift: Field, noise: Noise, starts: Array, schedule: Schedule, step: float, random: Generator
     ) -> tuple[Array, Array]:
-        """The states (N, n, d) from `starts` (N, d) at the first time, and their readings (N, n, m), held at the limits.
+        """The states (N, n, d) from `starts` (N, d) at the first time, and their readings (N, n, m), censored.
 
         The part of a window that lies before the first time counts at the rate of that moment.
         """

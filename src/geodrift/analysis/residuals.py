@@ -73,9 +73,9 @@ def residuals(course: Course) -> Residuals:
             covariance += unit * intervals.errors[:, 1, None] ** 2
     std, inflated = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), covariance + allowance
     marginal = raw / std
-    for column in np.flatnonzero(sites.is_matched[:, ends].any(axis=1)).tolist() if sites else ():
-        own = sites.is_matched[column, ends]
-        marginal[own, column] = _normal_scores(course, column, ends[own], mean[own], joint[own, column])
+    for column, own in enumerate(sites.is_matched[:, ends] if sites else ()):
+        if own.any():
+            marginal[own, column] = _normal_scores(course, column, ends[own], mean[own], joint[own, column])
     root_of_seen = np.linalg.cholesky(np.where(seen[:, None] & seen[:, :, None], inflated, unit))
     standardised = np.linalg.solve(root_of_seen, np.where(seen, marginal * std, 0.0)[:, :, None])[:, :, 0]
     standardised, predicted = np.where(seen, standardised, np.nan), course.data.as_given(predicted)

@@ -8,13 +8,13 @@ from typing import Any, Protocol
 
 import sympy
 
-from geodrift.model.written.expressions import ON_FLOATS, UNKNOWN, Expression, Library
+from geodrift.model.written.expressions import ON_FLOATS, OVER_TIME, UNKNOWN, Expression, Library
 
 _LIBRARY: Library = {
     **{name: getattr(sympy, name) for name in ON_FLOATS if name.islower() and hasattr(sympy, name)},
     **{"abs": sympy.Abs, "fabs": sympy.Abs, "min": sympy.Min, "max": sympy.Max},
     **{"log10": lambda x: sympy.log(x, 10), "step": lambda x: sympy.Heaviside(x, 1)},
-    UNKNOWN: sympy.Function(UNKNOWN),
+    **{name: sympy.Function(name) for name in (UNKNOWN, *OVER_TIME)},
 }
 _LARGEST_WHOLE = 1000  # a larger number stays a float, or a power of it could take any time to work out
 _ESCAPES = {

@@ -139,9 +139,10 @@ class WrittenPosterior(View):
         values[system.slots.error], values[system.slots.first_variance] = error**2, frame.scale**2
         states = data.placed(system.columns, self.names(data))
         if states.hidden:
-            pace = TUNING.step / frame.fine_rate, longest_gap(data.usual_step, frame.rate, TUNING), 1
+            pace = TUNING.step / frame.fine_rate, longest_gap(data.usual_step, frame.rate, TUNING)
             origins = np.zeros(data.dimension) if origins is None else origins
-            guess = SequentialFilter(*with_forcing(system, data), laws, *pace, origins).states(values)
+            forced, driven = with_forcing(system, data)
+            guess = SequentialFilter(forced, driven, laws, *pace, 1, origins).states(values)
             states.x[:, states.hidden] = np.where(np.isfinite(guess), guess, frame.origin)[:, states.hidden]
         return Lifted(states, self._fields.observation(values))
 

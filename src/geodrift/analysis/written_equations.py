@@ -145,7 +145,16 @@ class WrittenEquations:
             )
             for p in self.parameters
         ]
-        return aligned([*((left, latex(written(right, {}))) for left, right in sides), *values])
+        rows = [(left, latex(written(right, {}))) for left, right in sides]
+        for name, law in statements.laws.items():
+            arguments = ", ".join(latex(written(argument, {})) for argument in law.arguments)
+            rows.append(
+                (
+                    rf"\text{{law of }} {latex_name(name)}",
+                    rf"{latex_name(law.family)}\left({arguments}\right)",
+                )
+            )
+        return aligned([*rows, *values])
 
     @property
     def _statements(self) -> Statements:

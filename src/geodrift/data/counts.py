@@ -20,7 +20,7 @@ def amounts(data: Observations) -> Array:
 
 
 def may_be_counts(data: Observations) -> Mask:
-    """(d,) whole, never negative, and changing from one reading to the next at least as counting alone would make them."""
+    """(d,) whole, never negative, and changing between readings at least as much as counting alone makes them."""
     found = ~(_are_no_counts(amounts(data)).any(axis=0) | data.is_angle | data.by_row)
     for axis in np.flatnonzero(found):
         scatter = _scatter(data, axis)

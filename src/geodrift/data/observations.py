@@ -242,7 +242,9 @@ class Observations:
         if not sides.any():
             return self
         x = np.where(self.is_censored | (sides == 0), self.x, np.where(sides < 0, low, high))
-        return replace(self, x=x, sides=sides if self.sides is None else np.where(self.is_censored, self.sides, sides))
+        return replace(
+            self, x=x, sides=sides if self.sides is None else np.where(self.is_censored, self.sides, sides)
+        )
 
     def take(self, rows: Indices | Mask) -> "Observations":
         places = self._places and self._places[rows]

@@ -31,7 +31,7 @@ class Logarithm:
 
     def __str__(self) -> str:
         if self.is_count:
-            return f"{self.column!r} is fitted by the natural logarithm of its mean, {self.name}, and all results are of that."
+            return f"{self.column!r} is fitted by the logarithm of its mean, {self.name}, and all results are of that."
         why = f" It has zeros, so {self.shift:g} is added: half its least positive value." * bool(self.shift)
         return f"{self.column!r} is fitted as its natural logarithm, {self.name}, and all results are of that.{why}"
 

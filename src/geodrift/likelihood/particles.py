@@ -1,4 +1,4 @@
-"""A particle filter whose proposal is the bridges' guide. It takes no state to be Gaussian, and each reading by its true law.
+"""A particle filter whose proposal is the bridges' guide. No state is Gaussian, and each reading has its true law.
 
 The Gaussian chain has a likelihood of its own, and says what all later readings make of each state. The particles are
 steered by that, so their weights hold only what the chain gets wrong (Guarniero, Johansen and Lee 2017):
@@ -65,7 +65,7 @@ class _Steering(NamedTuple):
 
 
 class _Links(NamedTuple):
-    """What the chain says of the later readings, from the start x of each interval: exp(tiltᵀx − ½ ‖miss − flow x‖² − volume)."""
+    """The later readings by the chain, from each interval's start x: exp(tiltᵀx − ½ ‖miss − flow x‖² − volume)."""
 
     flow: Array  # (d, d, K)
     miss: Array  # (d, 1, K)
@@ -129,7 +129,7 @@ def particle_log_likelihood(bridges: BridgeLikelihood, seed: int, count: int = _
         starts = states if chain.carried is None else states * chain.carried[:, end - 1, None]
         out = np.empty(states.shape), np.empty(count)
         states, of_paths = _advance(
-            starts, normals, out=out, steering=own._make(part[place] for part in own), **shared
+            starts, normals, out=out, steering=_Steering(*(part[place] for part in own)), **shared
         )
         log_weights += of_paths + (chain.sites.log_ratios(end, states) if chain.sites else 0.0)
         log_weights = np.fmax(log_weights + np.log(weights), -np.inf)
@@ -172,7 +172,7 @@ def _advance(
     program: Any,
     profile: Any,
 ) -> None:
-    """One particle through an interval. Each kick has the model's own Q, and is conditioned on the end by Matheron's rule:
+    """One particle through an interval. Each kick has the model's Q, conditioned on the end by Matheron's rule:
 
         z = m + η + Q Ψᵀ A⁻¹ (target − Ψ (m + η) − ξ),      A = Ψ Q Ψᵀ + S,      η ~ N(0, Q),      ξ ~ N(0, S).
 

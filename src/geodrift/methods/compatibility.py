@@ -114,9 +114,8 @@ def check_readings(data: Observations, settings: GuidedSettings, system: System 
             "is an angle, and has a law that is not normal": column in data.angles
             and (written or named not in ("", EXACT, NORMAL)),
             "is an angle, and is averaged": column in data.angles and column in averaged,
-            "is averaged, and its law in the equations does not say of what; write average(…) in that law instead": column
-            in averaged
-            and written,
+            "is averaged, and has a law in the equations, which would need average(…)": written
+            and column in averaged,
             "is averaged, and the equations take a total or a mean for it too": column in averaged
             and system
             and column in system.summed,

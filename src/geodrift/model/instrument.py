@@ -1,4 +1,4 @@
-"""An observation law of any kind: a gauge for what each column shows, and a law for how its readings scatter about that."""
+"""An observation law of any kind: a gauge for what each column shows, and a law for the scatter about that."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -118,7 +118,12 @@ def _padded_drift(drift: Field, integrands: Integrands, scale: Array) -> Field:
 def _padded_basis(basis: Basis, scale: Array, *more: Tape) -> Basis:
     """With axes of this `scale` before its own, and the outputs of `more` tapes after its features."""
     count, far = len(scale), np.full(len(scale), np.inf)
-    powers, centres, sharpness = (np.pad(part, ((0, 0), (count, 0))) for part in basis[:3])
+    before = (0, 0), (count, 0)
+    powers, centres, sharpness = (
+        np.pad(basis.powers, before),
+        np.pad(basis.centres, before),
+        np.pad(basis.sharpness, before),
+    )
     box = (np.append(*pair) for pair in zip((0 * scale, scale, -far, far), basis[3:7], strict=True))
     radii = np.pad(basis.radii, (count, 0)) if len(basis.radii) else NO_ANGLES
     tapes = [tape for tape in (basis.tape, *more) if len(tape.outputs)]
@@ -130,7 +135,7 @@ def _padded_basis(basis: Basis, scale: Array, *more: Tape) -> Basis:
 def _joined(tapes: list[Tape], arguments: int, count: int) -> Tape:
     """As one, with `count` arguments before the others, in which every gradient is zero.
 
-    The last tape's code comes first: a kernel stops at the last output that it needs, and the first tape is the long one.
+    The last tape's code comes first: a kernel stops at the last output it needs, and the first tape is the long one.
     """
     numbers = np.concatenate([[0.0], *(tape.numbers for tape in tapes)])
     zero = count + arguments

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geodrift.analysis.checks import of_data, of_residuals, of_time
+from geodrift.analysis.checks import of_data, of_readings, of_residuals, of_time
 from geodrift.analysis.checks.base import Check
 from geodrift.analysis.checks.of_residuals import MOST_ROWS
 from geodrift.analysis.comparison import plainly_swings
@@ -70,7 +70,7 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
             is_known = _is_known(model, drift, std) | plainly_swings(course.data)
             checks.append(of_data.restoring_force(known, is_known))
         checks.append(of_data.trend(known, of_data.is_timeless(course, residuals)))
-    last = _residual_checks(model, course, residuals)
+    last = [*of_readings.checks(model), *_residual_checks(model, course, residuals)]
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
     # A hidden variable of written equations moves with the parameters, so the drift's error at a point says little.
     if not (dynamics.has_own_variables and course.lifted.hidden):

@@ -1,4 +1,4 @@
-"""Limits of detection: cells such as <2.2 or BLQ, a column or an option that gives a limit, and blanks that stand for one."""
+"""Limits of detection: cells such as <2.2 or BLQ, a column or an option with a limit, and blanks that hide one."""
 
 import re
 from collections.abc import Mapping
@@ -18,7 +18,8 @@ from geodrift.data.readers.table import Table, option
 from geodrift.errors import InputError
 
 _COLUMNS = re.compile(
-    r"(?:(?P<before>.+?)[ _.-]+)?(?:(?P<low>lod|llod|loq|lloq|mdl|detection[ _.-]limit)|ulo[qd])(?:[ _.-]+(?P<after>.+))?"
+    r"(?:(?P<before>.+?)[ _.-]+)?"
+    r"(?:(?P<low>lod|llod|loq|lloq|mdl|detection[ _.-]limit)|ulo[qd])(?:[ _.-]+(?P<after>.+))?"
 )
 _CHANCE = 1e-4  # that blanks which fall anywhere have neighbours as far out
 _FAR_OUT = 0.15  # of the ranks, by which the mean neighbour must lie off the middle
@@ -53,7 +54,7 @@ def read_column(table: Table, column: int, decimal: str | None) -> Column:
 
 
 def limit_columns(table: Table, candidates: list[int]) -> dict[int, tuple[str, int]]:
-    """Those named as LOD or x_LLOQ are. Each with the name of its variable, or "" for all, and its end: 0 below, 1 above."""
+    """Those named like LOD or x_LLOQ, with their variable's name, or "" for all, and their end: 0 below, 1 above."""
     found = {}
     for column in candidates:
         if match := _COLUMNS.fullmatch(names.bare(table.names[column])):

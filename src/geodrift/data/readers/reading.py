@@ -96,7 +96,8 @@ def censoring(data: Observations) -> Iterator[str]:
                 if np.ptp(limits) == 0
                 else f"limits from {limits.min():.6g} to {limits.max():.6g}"
             )
-            yield f"{len(limits)} readings of {data.columns[axis]!r} are at or {'below' if side < 0 else 'above'} {limit}."
+            beyond = "below" if side < 0 else "above"
+            yield f"{len(limits)} readings of {data.columns[axis]!r} are at or {beyond} {limit}."
 
 
 def interpret(table: Table, options: ReadOptions, mentions: Mentions | None = None) -> Reading:

@@ -67,9 +67,10 @@ def logarithms(x: Array, logs: dict[int, Logarithm], place: Callable[[int], str]
     x = x.astype(float)
     for axis, log in logs.items():
         if len(bad := np.flatnonzero((x[:, axis] < 0) | (x[:, axis] + log.shift + log.is_count == 0))):
+            unfit = "negative" if log.shift or log.is_count else "not positive"
             raise InputError(
                 f"{log.column!r} is {x[bad[0], axis]:g} at {place(bad[0])}, and the fit is of {log.name}. Give values "
-                f"in the data's own units, and leave out those that are {'negative' if log.shift or log.is_count else 'not positive'}."
+                f"in the data's own units, and leave out those that are {unfit}."
             )
         x[:, axis] = log.of(x[:, axis])
     return x

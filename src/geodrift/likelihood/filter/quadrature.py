@@ -1,6 +1,6 @@
 """Moments of a standard normal density times a likelihood, which may be far narrower than it, or far out in its tail.
 
-Two trapezoid rules share the work: even nodes over the normal density, and nodes that crowd round the peak of the product.
+Two trapezoid rules share the work: even nodes over the normal density, and nodes crowded round the product's peak.
 Each counts where it is the denser (Veach and Guibas 1995).
 """
 

@@ -1,11 +1,11 @@
 """Readings of any law, as Gaussian factors that the filter can take: expectation propagation (Minka 2001).
 
-A cell's site is c · N(ỹ; ℓ, R̃), where ℓ is what its column shows, linearised at the smoothed state. Without the site the
+A cell's site is c · N(ỹ; ℓ, R̃), where ℓ is what its column shows, linearised at the smoothed state. Without it the
 other readings leave a law of ℓ, the cavity. The site is set so that the cavity times it has the mass, the mean and the
 variance of the cavity times the true law. Once all have settled, the gradient with the sites held is that of the
 likelihood. A Gaussian cell is its own site.
 
-Each true law has a little of an outlier's density added. So a reading that it finds impossible has no pull, and is known.
+Each true law has a little of an outlier's density added. So an impossible reading has no pull, and is known.
 """
 
 from dataclasses import dataclass, replace
@@ -195,7 +195,8 @@ class Sites:
         points = self.points.copy()
         np.copyto(points[: len(smoothed.mean)], smoothed.mean[:, 0], where=np.isfinite(smoothed.mean[:, 0]))
         matched: dict[int, _Matched] = {}
-        values, variances, log_scales, is_outlier = map(np.copy, self._members)
+        values, variances, log_scales = self.values.copy(), self.variances.copy(), self.log_scales.copy()
+        is_outlier = self.is_outlier.copy()
         members = values, variances, log_scales, is_outlier
         moved = type(self)(self.instrument, self.rows, points, *members, smoothed.covariance, matched)
         for column in np.flatnonzero(self.is_matched.any(axis=1)).tolist():
@@ -283,10 +284,6 @@ class Sites:
             matched = _Matched(rows, moved._seen_on(column, rows, before)[0], nodes)
             moved.log_scales[column, rows] = moved._log_scales(column, matched, log_mass)
         return moved
-
-    @property
-    def _members(self) -> tuple[Array, Array, Array, Mask]:
-        return self.values, self.variances, self.log_scales, self.is_outlier
 
     def _seen_on(self, column: int, rows: Mask, cavities: Cavities) -> tuple[Cavities, Array]:
         """The same line, with ℓ as these sites linearise it; and dℓ/du."""

@@ -77,9 +77,13 @@ def hints_at_law(task: Task) -> bool:
         levels = (values[2:] + values[:-2]) / 2
         squares = (values[1:-1] - levels) ** 2
         squares = np.minimum(squares / (squares.mean() + 1e-300), task.tuning.longest_tail)
-        growth = np.sum((squares - squares.mean()) * (levels - levels.mean())) / (levels.std() * squares.std() + 1e-300)
+        growth = np.sum((squares - squares.mean()) * (levels - levels.mean())) / (
+            levels.std() * squares.std() + 1e-300
+        )
         tails = (np.mean(squares**2) / np.mean(squares) ** 2 - 3) * len(squares) / np.sqrt(24)
-        if max(tails, growth * (values.min() > 0 and column not in data.logs)) > _HINT * np.sqrt(len(squares)):
+        if max(tails, growth * (values.min() > 0 and column not in data.logs)) > _HINT * np.sqrt(
+            len(squares)
+        ):
             return True
     return False
 
@@ -146,7 +150,7 @@ def other_kinds(task: Task, column: int, has_error: bool) -> list[str]:
     offered = {
         NORMAL: not (log and log.is_count and least == 0),
         COUNTS: task.may_be_counts[column] and (not log or log.is_count),
-        PROPORTIONAL: least > 0 and not log,
+        PROPORTIONAL: least > 0 and not log and present != COUNTS,  # the negative binomial has that covered
         STUDENT_T: present != COUNTS,
     }
     return [
@@ -173,7 +177,11 @@ class _Judge(NamedTuple):
 
     def options(self, laws: list[Law]) -> Iterator[_Option]:
         present, error = self.instrument.laws[self.column], self.instrument.root[self.column, self.column]
-        laws = [law for law in laws if law.kind != STUDENT_T or law.kind == present.kind or self._has_heavy_tails()]
+        laws = [
+            law
+            for law in laws
+            if law.kind != STUDENT_T or law.kind == present.kind or self._has_heavy_tails()
+        ]
         if not laws:
             return
         own = self._score(present, error, 1.0)
@@ -230,9 +238,8 @@ class _Judge(NamedTuple):
 
     def _by_tails(self, law: Law, error: float) -> _Option:
         def at(logs: Array) -> tuple[Law, float, float]:
-            return law._replace(degrees=round(float(np.clip(np.exp(logs[0]), *_DEGREES)), 1)), *np.exp(
-                logs[1:]
-            )
+            degrees, scale, widening = np.exp(logs)
+            return law._replace(degrees=round(float(np.clip(degrees, *_DEGREES)), 1)), scale, widening
 
         best = at(_least(lambda logs: -self._score(*at(logs)), np.log([law.degrees, error, 1.0])))
         return _Option(*best[:2], self._score(*best))

@@ -86,7 +86,7 @@ def _forced(system: System, time: Node, clock: Signal, usual_step: float) -> For
     )
     # Only the drifts and the totals take the tables: any other reading is of one instant.
     rates = recorder.copied(rates, arguments)
-    known = {argument: arguments[argument] for argument in system.recorder.arguments}
+    known: dict[Value, Value] = {argument: arguments[argument] for argument in system.recorder.arguments}
     sums: dict[Value, Value] = {
         node: recorder.apply(node.operation, rate, *node.operands[1:])
         for node, rate in zip(totals, rates[len(states) :], strict=True)

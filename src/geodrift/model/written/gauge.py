@@ -66,7 +66,7 @@ class Accumulated:
 
 @lru_cache(_KEPT)
 def accumulated(system: System, averaged: tuple[int, ...], logged: tuple[int, ...]) -> Accumulated:
-    """The `averaged` columns are means of what they read; those that are `logged` too, before the logarithm is taken."""
+    """The `averaged` columns are means of what they read; if `logged` too, before the logarithm is taken."""
     apply = system.recorder.apply
     columns = list(map(Shown, system.readings, system.scatters, system.law_arguments))
     for column in averaged:

@@ -149,8 +149,15 @@ class System:
             scatters.append(scatter)
             of_laws.append(tuple(arguments))
         coordinates = tuple(names[name] for function in learned for name in function.arguments)
-        outputs = map(tuple, (drifts, variances, readings, families, scatters, of_laws))
-        return cls(statements, parameters, slots, recorder, *outputs, learned, coordinates)  # type: ignore[arg-type,call-arg]
+        outputs = (
+            tuple(drifts),
+            tuple(variances),
+            tuple(readings),
+            tuple(families),
+            tuple(scatters),
+            tuple(of_laws),
+        )
+        return cls(statements, parameters, slots, recorder, *outputs, learned, coordinates)
 
     def straight(self, numbers: dict[int, float]) -> Self:
         """With these `numbers` for the values at their places, and the lines' weights as further parameters."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geodrift.analysis.fitted import FittedModel
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.output.charts.marks import Chart, Dots, Lines, band
 from geodrift.output.plots.style import DATA, LOW, MODEL, MOST_VARIABLES, PLANE, observed, time_label
 
@@ -27,7 +27,7 @@ def path_charts(model: FittedModel) -> list[Chart]:
         )
         marks = [
             band(t, mean - 2 * std, mean + 2 * std, MODEL),
-            Dots(data.t[rows], readings[rows, axis], DATA, size=size),
+            *_readings(data.t[rows], readings[rows, axis], data.is_censored[rows, axis], size),
             Lines(t, mean, MODEL),
         ]
         kind = ", unwrapped" if axis in data.angles else ", hidden" if axis in data.hidden else ""
@@ -43,6 +43,23 @@ def path_charts(model: FittedModel) -> list[Chart]:
         ]
         charts.append(Chart(marks, data.names[0], data.names[1], size=PLANE))
     return charts
+
+
+def _readings(t: Array, values: Array, is_censored: Mask, size: float) -> list[Dots]:
+    """One that is censored is drawn hollow, at its limit."""
+    marks = [Dots(t[~is_censored], values[~is_censored], DATA, size=size)]
+    if is_censored.any():
+        marks.append(
+            Dots(
+                t[is_censored],
+                values[is_censored],
+                DATA,
+                is_hollow=True,
+                size=size + 2,
+                label="beyond a limit",
+            )
+        )
+    return marks
 
 
 def _joined(values: Array, rows: Indices) -> Array:

@@ -152,7 +152,11 @@ class Catalogue:
 
     def powers(self, axis: int, outermost: float) -> list[Form]:
         """With a zero at several distances beyond the `outermost` state on one side."""
-        if self.problem.observations.is_angle[axis] or self.problem.positions or self.problem.is_counted[axis]:
+        if (
+            self.problem.observations.is_angle[axis]
+            or self.problem.positions
+            or self.problem.is_counted[axis]
+        ):
             return []
         zeros = outermost + np.sign(outermost) * _GAPS
         return [
@@ -165,7 +169,10 @@ class Catalogue:
         is_amount = problem.is_counted[axis] or (len(self.axes) > 1 and problem.is_positive[axis])
         if problem.positions or not is_amount:
             return []
-        zero, powers = float(problem.scaling.zero[axis]), (1, 2) if problem.is_counted[axis] else (1, *_POWERS)
+        zero, powers = (
+            float(problem.scaling.zero[axis]),
+            (1, 2) if problem.is_counted[axis] else (1, *_POWERS),
+        )
         return [Form(self.own_terms[axis][: p + 1], p, is_pinned=True, zero=zero) for p in powers]
 
     def remainders(self, form: Form, axis: int) -> list[Form]:
@@ -190,13 +197,20 @@ class Catalogue:
         """
         tuning = self.problem.tuning
         of_shape = np.log1p(2 * self.problem.interval_count * _SHAPE_STD**2) / 2
-        is_free = self.problem.is_counted & [form.is_pinned for form in forms]  # a population's noise ends at zero
-        cost = _VARYING_COST * (not is_constant(tuple(compress(forms, ~is_free)))) - tuning.monomial_cost * is_free.sum()
+        is_free = self.problem.is_counted & [
+            form.is_pinned for form in forms
+        ]  # a population's noise ends at zero
+        cost = (
+            _VARYING_COST * (not is_constant(tuple(compress(forms, ~is_free))))
+            - tuning.monomial_cost * is_free.sum()
+        )
         for axis, form in enumerate(forms):
             cost += of_shape * form.shapes + tuning.monomial_cost * len(
                 {*form.terms} - {*self.own_terms[self.subject(axis)]}
             )
-            cost += tuning.monomial_cost * ((form.kernel is not None) + (form.is_pinned and not is_free[axis]))
+            cost += tuning.monomial_cost * (
+                (form.kernel is not None) + (form.is_pinned and not is_free[axis])
+            )
             cost += np.log(self.problem.crowding) * (form != Form())
         return float(cost)
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from geodrift.methods.guided.free_form.candidates import Candidate, tuned
-from geodrift.methods.guided.free_form.outlook import with_errors
-from geodrift.optimise.ascent import ascend
-from geodrift.optimise.estimate import Budget
 from geodrift.methods.guided.free_form.errors import fitted_under
+from geodrift.methods.guided.free_form.outlook import with_errors
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.laws import as_means, better_laws, hints_at_law, may_change_law
+from geodrift.optimise.ascent import ascend
+from geodrift.optimise.estimate import Budget
 from geodrift.optimise.moves import Proposal
 
 logger = logging.getLogger(__name__)
@@ -31,12 +31,16 @@ def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
         structure = candidate.structure._replace(has_error=found.has_error, laws=other.law_structure)
         gain = found.gain - problem.reluctance
         if origin is not candidate:
-            gain += origin.posterior.score - origin.error_cost - candidate.posterior.score + candidate.error_cost
-        yield Proposal(structure, gain, lambda: fitted_under(origin, other, found.errors[problem.unknown_errors]))
+            gain += (
+                origin.posterior.score - origin.error_cost - candidate.posterior.score + candidate.error_cost
+            )
+        yield Proposal(
+            structure, gain, lambda: fitted_under(origin, other, found.errors[problem.unknown_errors])
+        )
 
 
 def _with_trial_error(exact: Candidate) -> Candidate | None:
-    """Roughly fitted, at the start of the search. A normal error may gain little where one of another law gains much."""
+    """Roughly fitted, as the search starts. A normal error may gain little where one of another law gains much."""
     problem = exact.problem
     if not (exact.needs_terms and exact.raced and not problem.varying and hints_at_law(problem)):
         return None
@@ -45,7 +49,9 @@ def _with_trial_error(exact: Candidate) -> Candidate | None:
         return None
     problem = replace(problem, estimates_error=True)
     estimate = with_errors(exact.estimate, problem, np.sqrt(np.maximum(seen.variance, seen.uncertainty / 2)))
-    estimate = ascend(replace(estimate, budget=Budget()), problem.tuning.rough_tolerance, problem.tuning.trial_steps)
+    estimate = ascend(
+        replace(estimate, budget=Budget()), problem.tuning.rough_tolerance, problem.tuning.trial_steps
+    )
     return replace(exact, problem=problem, estimate=estimate, posterior=tuned(estimate))
 
 

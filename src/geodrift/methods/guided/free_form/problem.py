@@ -154,7 +154,9 @@ class Problem(Task):
         a transition's shape; and the longer the series, the more a flaw in that outweighs what they gain.
         """
         length = np.clip(len(self.intervals) / _SHORT_SERIES, 1, _MOST_LENIENCY)
-        return bool(self.moments_suffice and (self._step_variance < length * _DENSE_INTERVAL or self.is_blurred))
+        return bool(
+            self.moments_suffice and (self._step_variance < length * _DENSE_INTERVAL or self.is_blurred)
+        )
 
     @property
     def is_blurred(self) -> bool:
@@ -171,7 +173,7 @@ class Problem(Task):
 
     @cached_property
     def is_counted(self) -> Mask:
-        """(d,) and on its own scale. Its noise is constant, or goes as the mean count or its square: no more would show."""
+        """(d,) and on its own scale. Its noise goes as a power of the mean count: no more would show."""
         is_counted = np.array([law.kind == COUNTS for law in self.laws])
         return is_counted & ~np.isin(range(len(self.laws)), [*self.observations.logs])
 
@@ -374,7 +376,7 @@ class Problem(Task):
 
     @property
     def _exact_states(self) -> Array | None:
-        """(n, d + k) some complete readings, among them the outermost; None if any has a given error, or another law."""
+        """(n, d + k) some complete readings, among them the outermost; None under a given error or another law."""
         if self.observations.by_row.any() or self._given_error.any() or not self.is_gaussian:
             return None
         read = self.intervals.read

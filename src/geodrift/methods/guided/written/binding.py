@@ -53,8 +53,9 @@ def bind(
     unread = [name for column, name in enumerate(data.columns) if column not in named]
     _check_inputs(statements, data, unread)
     for name in statements.laws.keys() - named.values():
+        columns = ", ".join(map(repr, (*data.columns, *others)[:12]))
         raise InputError(
-            f"The equations give {name!r} a law, but the columns are {', '.join(map(repr, (*data.columns, *others)[:12]))}. "
+            f"The equations give {name!r} a law, but the columns are {columns}. "
             "A law says how a column is read, as in cases ~ poisson(x). For a parameter's start, write a ~ 0.5."
         )
     data = data.placed(read, [data.names[column] for column in read])

@@ -92,8 +92,13 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
     start = gaussian.posterior.values.copy()
     errors = np.intersect1d(moving, np.r_[problem.system.slots.error])
     if len(errors) and not problem.is_gaussian:  # each needs a logarithm, and a slope in that
-        least = np.minimum(np.linalg.norm(gaussian.posterior.root[errors], axis=1), summit.surprise().min() / tuning.noise_ratio)
-        start[errors] = np.maximum(start[errors], np.where(least > 0, least, summit.surprise().min() / tuning.guess_noise_range))
+        least = np.minimum(
+            np.linalg.norm(gaussian.posterior.root[errors], axis=1),
+            summit.surprise().min() / tuning.noise_ratio,
+        )
+        start[errors] = np.maximum(
+            start[errors], np.where(least > 0, least, summit.surprise().min() / tuning.guess_noise_range)
+        )
     bridges = replace(course_at(problem, gaussian.posterior.at(start)).bridges, paths=tuning.final_paths)
     is_smooth = not has_pulse(bridges.intervals).any()
     present = Bridged(
@@ -116,7 +121,15 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
             root = _root(gaussian, moving, finer.expansion)
             posterior = replace(gaussian.posterior, values=values, root=root, frame=frame, likelihood=BRIDGES)
             value = finer.expansion.value
-            return Top(gaussian, posterior, finer.steps, value, value - top.expansion.value, finer.bridged, Information(finer.expansion.information))
+            return Top(
+                gaussian,
+                posterior,
+                finer.steps,
+                value,
+                value - top.expansion.value,
+                finer.bridged,
+                Information(finer.expansion.information),
+            )
         top = _ascended(summit, finer)
     logger.info("the bridges lead nowhere, so the Gaussian filter's values stay")
     return None

@@ -48,7 +48,9 @@ def _are_apart(best: Summit, other: Summit) -> bool:
 
 def structured(summit: Summit) -> Summit:
     start = with_named_noise(summit).climbed()
-    return search(start, [proportion_moves, power_moves, error_moves], filter_scores, summit.problem.tuning)[0]
+    return search(start, [proportion_moves, power_moves, error_moves], filter_scores, summit.problem.tuning)[
+        0
+    ]
 
 
 def error_moves(summit: Summit) -> Iterator[Proposal[Summit]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from geodrift.analysis.written import BRIDGES
 from geodrift.arrays import Array
+from geodrift.methods.guided.space import Structure
 from geodrift.methods.guided.written.bridging import Top, by_bridges
 from geodrift.methods.guided.written.choices import error_moves
 from geodrift.methods.guided.written.laws import averaging_moves, law_moves
@@ -20,7 +21,6 @@ from geodrift.methods.guided.written.noise import polynomial_moves, power_moves
 from geodrift.methods.guided.written.precision import GaussianFit, on_all_data, on_fine_grid
 from geodrift.methods.guided.written.profiles import with_profiled_errors
 from geodrift.methods.guided.written.summit import Forms, Summit, filter_scores
-from geodrift.methods.guided.space import Structure
 from geodrift.model.reading_law import COUNTS, WRITTEN
 from geodrift.optimise.moves import Proposal
 
@@ -47,7 +47,9 @@ def _error_moves(top: Top) -> Iterator[Proposal[Top]]:
     summit = top.gaussian.summit
     window = summit.problem.tuning.window
     optimism = _leeway(top) if summit.has_error else window / 3 - _leeway(top) * summit.problem.is_gaussian
-    if summit.problem.observations.is_censored.any():  # what the filter makes of a limit says nothing of an error
+    if (
+        summit.problem.observations.is_censored.any()
+    ):  # what the filter makes of a limit says nothing of an error
         optimism = np.inf
     for proposal in error_moves(summit):
         yield _bridged(top, proposal, optimism)
@@ -70,7 +72,9 @@ def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
     is_counted = any(law.kind in (COUNTS, WRITTEN) for law in summit.problem.laws)
     for place, proposal in enumerate(power_moves(summit)):
         is_proportional = {*cast(Forms, cast(Structure, proposal.structure).noise)} <= {(2,)}
-        yield _bridged(top, proposal, np.inf if is_counted and is_proportional else _leeway(top) * (not place))
+        yield _bridged(
+            top, proposal, np.inf if is_counted and is_proportional else _leeway(top) * (not place)
+        )
 
 
 def _polynomial_moves(top: Top) -> Iterator[Proposal[Top]]:

@@ -8,7 +8,15 @@ from functools import partial
 import numpy as np
 
 from geodrift.arrays import Array
-from geodrift.methods.guided.laws import Smoothness, as_means, better_laws, hints_at_law, law_of, may_change_law, other_kinds
+from geodrift.methods.guided.laws import (
+    Smoothness,
+    as_means,
+    better_laws,
+    hints_at_law,
+    law_of,
+    may_change_law,
+    other_kinds,
+)
 from geodrift.methods.guided.written.bridging import Top, course_at
 from geodrift.methods.guided.written.summit import Summit, filter_scores
 from geodrift.model.instrument import Instrument
@@ -27,7 +35,10 @@ def law_moves(top: Top) -> Iterator[Proposal[Summit]]:
     if not may_change_law(problem, summit.has_error):
         if summit.has_error or not hints_at_law(problem):
             return
-        exact, variances = summit, np.maximum(summit.error_step[0], np.minimum(summit.error_step[1], summit.surprise()))
+        exact, variances = (
+            summit,
+            np.maximum(summit.error_step[0], np.minimum(summit.error_step[1], summit.surprise())),
+        )
         summit = _under(summit, problem.laws, np.sqrt(variances)).climbed(problem.tuning.term_tolerance)
         if not summit.values[problem.system.slots.error].any():
             return
@@ -53,7 +64,9 @@ def proportion_moves(summit: Summit) -> Iterator[Proposal[Summit]]:
     )
     if laws != problem.laws and hints_at_law(problem):
         other = summit.under(laws)
-        yield Proposal(other.structure, problem.tuning.hopeless, partial(other.climbed, problem.tuning.term_tolerance))
+        yield Proposal(
+            other.structure, problem.tuning.hopeless, partial(other.climbed, problem.tuning.term_tolerance)
+        )
 
 
 def averaging_moves(summit: Summit) -> Iterator[Proposal[Summit]]:

@@ -67,7 +67,7 @@ def _is_read_exactly(summit: Summit) -> Mask:
 
 
 def _twin_behind_sites(summit: Summit, is_logged: Mask) -> Summit | None:
-    """The series stays as it is, and its columns read the exponentials. A small count leaves those far more Gaussian."""
+    """The series stays, and its columns read the exponentials. Under small counts a logarithm is nearly Gaussian."""
     problem, slots = summit.problem, summit.problem.system.slots
     is_logged = is_logged & (np.median(summit.states, axis=0) > 0)
     if not is_logged.any() or problem.shift or problem.observations.logs or problem.system.learned:

@@ -43,7 +43,9 @@ def by_particles(top: Top) -> Top:
 
     def at(place: Array) -> Array:
         moved = values.copy()
-        moved[moving] = np.clip(units * np.sinh(place), np.where(low < 0, low, np.maximum(low, 1e-3 * units)), high)
+        moved[moving] = np.clip(
+            units * np.sinh(place), np.where(low < 0, low, np.maximum(low, 1e-3 * units)), high
+        )
         return moved
 
     def log_posterior(place: Array) -> float:
@@ -56,7 +58,7 @@ def by_particles(top: Top) -> Top:
     for variance, ridge in list(zip(variances, ridges.T, strict=True))[: -_MOST_RIDGES - 1 : -1]:
         if 2 * abs(gap) * np.sqrt(max(variance, 0)) > _HARMLESS_SHIFT:
             stride = ridge * min(np.sqrt(variance), _LARGEST_STRIDE)
-            distance, height = _top_along(lambda s, start=place, way=stride: log_posterior(start + s * way), height)
+            distance, height = _top_along(log_posterior, place, stride, height)
             place = place + distance * stride
             logger.info("along a ridge, it moves the values by %.2f standard errors", distance)
     found = top.posterior.values.copy()
@@ -64,7 +66,9 @@ def by_particles(top: Top) -> Top:
     growth = np.ones(len(found))  # an error bar that is a share of its value stays so
     growth[moving] = np.maximum(np.hypot(found[moving], units) / stretch, 1)
     posterior = replace(top.posterior, values=found, root=growth[:, None] * top.posterior.root)
-    return top._replace(posterior=posterior, by_particles=height - bridged.with_values(at(place)).log_prior.value)
+    return top._replace(
+        posterior=posterior, by_particles=height - bridged.with_values(at(place)).log_prior.value
+    )
 
 
 def _log_posterior(bridged: Bridged) -> float:
@@ -73,14 +77,20 @@ def _log_posterior(bridged: Bridged) -> float:
     return particle_log_likelihood(bridges, bridges.seed).value + bridged.log_prior.value
 
 
-def _top_along(function: Callable[[float], float], first: float) -> tuple[float, float]:
-    """Its place and height, from the parabola through three whole strides. `first` is the function at zero."""
-    height = cache(lambda stride: function(stride) if stride else first)
+def _top_along(
+    function: Callable[[Array], float], start: Array, stride: Array, first: float
+) -> tuple[float, float]:
+    """Its distance in strides and its height, from a parabola. `first` is the function at the `start`."""
+    height = cache(lambda count: function(start + count * stride) if count else first)
     middle = 0
     for _ in range(_MOST_STRIDES):
         before, here, after = (height(middle + side) for side in (-1, 0, 1))
         if not here < max(before, after):
             shift = (after - before) / (2 * (2 * here - before - after) + 1e-300)
-            return (middle + shift, here + shift * (after - before) / 4) if np.isfinite(shift) else (middle, here)
+            return (
+                (middle + shift, here + shift * (after - before) / 4)
+                if np.isfinite(shift)
+                else (middle, here)
+            )
         middle += 1 if after > before else -1
     return middle, height(middle)

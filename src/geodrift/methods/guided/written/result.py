@@ -21,7 +21,6 @@ from geodrift.methods.guided.written.learning import notes_on_idle_lines
 from geodrift.methods.guided.written.noise import described
 from geodrift.methods.guided.written.omissions import find_omission
 from geodrift.methods.guided.written.origins import about_zero
-from geodrift.methods.guided.written.precision import GaussianFit
 from geodrift.methods.guided.written.problem import Problem
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.moves import Level

@@ -12,7 +12,7 @@ _NULL = 1e-10  # an eigenvalue of the information's correlation matrix; the fini
 _INVOLVED = 1e-5  # the squared share of a value in such directions
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Information:
     matrix: Array  # (f, f)
 
