@@ -186,6 +186,7 @@ def free_form() -> dict[str, pd.DataFrame]:
         error=("error", "mean"),
         gaussian_error=("gaussian_error", "mean"),
         coverage=("coverage", "mean"),
+        warned=("warned", "mean"),
         false_states=("false_states", "sum"),
         seconds=("seconds", "median"),
     )
@@ -216,6 +217,7 @@ def free_form_fit(place: int, seed: int) -> Record:
         "error": relative_error(fit.drift(x), drift),
         "gaussian_error": relative_error(gaussian.drift(x), drift),
         "coverage": coverage(fit, x, drift),
+        "warned": bool(fit.warnings),
         "false_states": max(sum(is_false), len(sure) - 1),
         "seconds": seconds,
     }

@@ -105,7 +105,8 @@ def evenness(model: FittedModel, course: Course, residuals: Residuals) -> Check:
     spreads = np.abs(sizes) if model.noise_profile is None else sizes**2
     share, uneven = 0.0, np.zeros(data.dimension, dtype=bool)
     for axis, degree, measure in product(range(data.dimension), _DEGREES, (sizes, spreads)):
-        seen = np.isfinite(measure[:, axis])
+        # After a censored reading the state is far from Gaussian, and its prediction rough.
+        seen = np.isfinite(measure[:, axis]) & ~data.is_censored[residuals.rows - 1, axis]
         count, ranks = seen.sum(), states[seen, axis].argsort(kind="stable").argsort()
         if degree > _DEGREES[0] and count <= 20 * degree:
             continue

@@ -5,7 +5,7 @@ A law is foretold on the cavities: how well it explains each reading, given what
 
 import logging
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +29,7 @@ _MOST_ROWS = 4000  # on which a law is foretold
 _CAVITY_DOUBT = 0.5  # in the logarithm of their variance: the noise takes up a part of a wrong law
 _SEARCH = {"xatol": 0.03, "fatol": 0.05, "maxfev": 80}
 _LEAST_GAIN = 1.0  # for which the degrees of freedom are changed, and heavy tails are looked into
-_HINT = 2.5  # standard errors
+_HINT, _FEWEST_FOR_A_HINT = 2.5, 10  # standard errors; readings
 # Means over the interval look like a negative error variance, of about these shares of a surprise's.
 _OF_MEANS = (-0.6, -0.15)
 _SMOOTHER = 3.0  # standard errors: readings that are so much smoother than means have some other cause
@@ -66,26 +66,33 @@ def may_change_law(task: Task, has_error: bool) -> bool:
     return any(other_kinds(task, column, has_error) for column in range(len(task.laws)))
 
 
-def hints_at_law(task: Task) -> bool:
+class Hints(NamedTuple):
     """Whether readings that were taken as exact are worth a trial with an error, for the sake of its law.
 
     Each reading is set against the mean of its neighbours. Those misses then have heavy tails, or grow with the level.
     """
-    data = task.observations
-    for column in np.flatnonzero(task.has_open_law):
-        values = data.x[np.isfinite(data.x[:, column]) & ~data.is_censored[:, column], column]
-        levels = (values[2:] + values[:-2]) / 2
-        squares = (values[1:-1] - levels) ** 2
-        squares = np.minimum(squares / (squares.mean() + 1e-300), task.tuning.longest_tail)
-        growth = np.sum((squares - squares.mean()) * (levels - levels.mean())) / (
-            levels.std() * squares.std() + 1e-300
-        )
-        tails = (np.mean(squares**2) / np.mean(squares) ** 2 - 3) * len(squares) / np.sqrt(24)
-        if max(tails, growth * (values.min() > 0 and column not in data.logs)) > _HINT * np.sqrt(
-            len(squares)
-        ):
-            return True
-    return False
+
+    has_tails: bool
+    proportional: Laws | None  # with that law in each column that shows such growth, if any does
+
+    @classmethod
+    def of(cls, task: Task) -> Self:
+        data, has_tails, laws = task.observations, False, list(task.laws)
+        for column in np.flatnonzero(task.has_open_law):
+            values = data.x[np.isfinite(data.x[:, column]) & ~data.is_censored[:, column], column]
+            if len(values) < _FEWEST_FOR_A_HINT:
+                continue
+            levels = (values[2:] + values[:-2]) / 2
+            squares = (values[1:-1] - levels) ** 2
+            squares = np.minimum(squares / (squares.mean() + 1e-300), task.tuning.longest_tail)
+            least = _HINT / np.sqrt(len(squares))
+            has_tails |= np.mean(squares**2) > (3 + least * np.sqrt(24)) * np.mean(squares) ** 2
+            grows = np.cov(squares, levels)[0, 1] > least * levels.std() * squares.std()
+            if grows and laws[column].kind == NORMAL and PROPORTIONAL in other_kinds(task, column, True):
+                laws[column] = law_of(PROPORTIONAL, data, column)._replace(
+                    is_averaged=laws[column].is_averaged
+                )
+        return cls(has_tails, None if tuple(laws) == task.laws else tuple(laws))
 
 
 def better_laws(

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -10,14 +11,18 @@ from geodrift.methods.guided.free_form.candidates import Candidate, tuned
 from geodrift.methods.guided.free_form.errors import fitted_under
 from geodrift.methods.guided.free_form.outlook import with_errors
 from geodrift.methods.guided.free_form.problem import Problem
-from geodrift.methods.guided.laws import as_means, better_laws, hints_at_law, may_change_law
+from geodrift.methods.guided.laws import Hints, as_means, better_laws, may_change_law
 from geodrift.optimise.ascent import ascend
 from geodrift.optimise.estimate import Budget
 from geodrift.optimise.moves import Proposal
 
 logger = logging.getLogger(__name__)
 
-_FAINT = 2.0  # standard errors: readings that are so much smoother than exact ones have no error of any law
+_FAINT = 0.5  # standard errors: so much of an error, at least, shows under heavy tails
+_SMOOTHER = (
+    2.0  # standard errors: readings that are so much smoother than exact ones have no error of any law
+)
+_FIRST_SHARE = 0.25  # of a surprise's variance, for a proportional error
 
 
 def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
@@ -39,13 +44,32 @@ def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
         )
 
 
-def _with_trial_error(exact: Candidate) -> Candidate | None:
-    """Roughly fitted, as the search starts. A normal error may gain little where one of another law gains much."""
+def proportion_moves(exact: Candidate) -> Iterator[Proposal[Candidate]]:
+    """Under a proportional error the score of a normal one may show nothing, so the scatter's growth alone decides."""
     problem = exact.problem
-    if not (exact.needs_terms and exact.raced and not problem.varying and hints_at_law(problem)):
+    if not _is_fresh(exact) or not (laws := Hints.of(problem).proportional):
+        return
+    seen = cast(Candidate, exact.raced).error_outlook
+    if (seen.step > -_SMOOTHER * seen.uncertainty).all():
+        other = replace(problem, laws=laws, estimates_error=True)
+        errors = np.sqrt(np.maximum(seen.variance, _FIRST_SHARE * seen.surprise))
+        structure = exact.structure._replace(has_error=True, laws=other.law_structure)
+        yield Proposal(structure, -problem.reluctance, lambda: fitted_under(exact, other, errors))
+
+
+def _is_fresh(candidate: Candidate) -> bool:
+    """It takes the readings as exact, and the search has changed nothing else yet."""
+    problem = candidate.problem
+    return bool(candidate.needs_terms and candidate.raced and not (problem.varying or problem.has_error))
+
+
+def _with_trial_error(exact: Candidate) -> Candidate | None:
+    """Roughly fitted. A normal error may gain little where one with heavy tails gains much."""
+    problem = exact.problem
+    if not (_is_fresh(exact) and Hints.of(problem).has_tails):
         return None
-    seen = exact.raced.error_outlook
-    if not (seen.step > -_FAINT * seen.uncertainty).any():
+    seen = cast(Candidate, exact.raced).error_outlook
+    if not (seen.step > _FAINT * seen.uncertainty).any():
         return None
     problem = replace(problem, estimates_error=True)
     estimate = with_errors(exact.estimate, problem, np.sqrt(np.maximum(seen.variance, seen.uncertainty / 2)))

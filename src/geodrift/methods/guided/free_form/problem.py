@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import product
 from typing import cast
 
 import numpy as np
+from scipy.special import ndtri
 
 from geodrift.analysis.course import first_readings
 from geodrift.arrays import Array, Indices, Mask
@@ -39,6 +41,7 @@ _COST_WITH_GAPS = 0.5  # of the usual one for an error: with missing cells the f
 _SHORT_INTERVAL = 1.0  # the driftless σ² under which readings are correlated by over a half
 _DENSE_INTERVAL = 0.2  # likewise, by over 0.9
 _DENSITY_PATHS = 30_000  # in all, for the evidence: its Monte Carlo error is then a few nats
+_MOST_CENSORED = 0.8  # a larger share says no more of how far the state goes
 _STRAY_SHARE = 0.1  # of an amount's sum of squares: so much may noise take across zero
 _OFTEN_CENSORED = 0.15  # of the readings: they then come in runs, within which the state is hardly known
 _NOISE_SPLIT = 0.25  # the scale of the Cauchy prior that ties the log σ together
@@ -273,8 +276,19 @@ class Problem(Task):
 
     @cached_property
     def _with_all_levels(self) -> Array:
-        """`observed`, and rows with the values that the inputs take, if only between the readings."""
-        rows = [self.observed]
+        """`observed`, and rows with the values that the inputs take, if only between the readings.
+
+        Beyond a limit, a row stands for the farthest state, as if all were spread like a Gaussian.
+        """
+        rows, data = [self.observed], self.observations
+        for axis, side in product(np.flatnonzero(data.is_censored.any(axis=0)), (-1, 1)):
+            sides = data.sides[np.isfinite(data.x[:, axis]), axis]  # type: ignore[index]
+            farthest = -ndtri(1 / (len(sides) + 1))
+            limit = ndtri(np.clip(np.mean(sides == side), 1 / (len(sides) + 1), _MOST_CENSORED))
+            rows.append(self.observed[[np.argmax(side * self.observed[:, axis])]])
+            rows[-1][:, axis] += (
+                side * np.ptp(self.observed[:, axis]) * (farthest + limit) / (farthest - limit)
+            )
         for axis, signal in enumerate(self.intervals.inputs.signals, self.intervals.dimension):
             levels = np.unique(signal.values)
             rows.append(np.tile(self.observed[0], (len(levels), 1)))

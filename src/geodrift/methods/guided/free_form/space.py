@@ -9,7 +9,7 @@ from geodrift.arrays import Array
 from geodrift.methods.guided.free_form.all_data import fit_all_data, on_all_data
 from geodrift.methods.guided.free_form.candidates import Candidate, scores, survivors
 from geodrift.methods.guided.free_form.errors import error_moves, shows_error
-from geodrift.methods.guided.free_form.laws import averaging_moves, law_moves
+from geodrift.methods.guided.free_form.laws import averaging_moves, law_moves, proportion_moves
 from geodrift.methods.guided.free_form.noise import early_noise_moves, moments_suffice, noise_moves
 from geodrift.methods.guided.free_form.periodic import promising_angles, with_angles
 from geodrift.methods.guided.free_form.problem import Problem
@@ -30,7 +30,16 @@ _ANGLE_COST = 5.0  # two waves can fit a double well as two monomials do, and mu
 @dataclass(frozen=True)
 class FreeFormSpace(Space[Candidate]):
     problem: Problem
-    moves = (law_moves, early_noise_moves, term_moves, wild_moves, error_moves, averaging_moves, noise_moves)
+    moves = (
+        proportion_moves,
+        law_moves,
+        early_noise_moves,
+        term_moves,
+        wild_moves,
+        error_moves,
+        averaging_moves,
+        noise_moves,
+    )
 
     @classmethod
     def of(cls, problem: Problem) -> Self:

@@ -9,18 +9,16 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.methods.guided.laws import (
+    Hints,
     Smoothness,
     as_means,
     better_laws,
-    hints_at_law,
-    law_of,
     may_change_law,
-    other_kinds,
 )
 from geodrift.methods.guided.written.bridging import Top, course_at
 from geodrift.methods.guided.written.summit import Summit, filter_scores
 from geodrift.model.instrument import Instrument
-from geodrift.model.reading_law import NORMAL, PROPORTIONAL, Laws
+from geodrift.model.reading_law import Laws
 from geodrift.optimise.moves import Proposal
 
 logger = logging.getLogger(__name__)
@@ -33,7 +31,7 @@ def law_moves(top: Top) -> Iterator[Proposal[Summit]]:
     bridged = top.bridged or (top.twin.bridged if top.twin and not problem.is_gaussian else None)
     bridges = bridged and bridged.likelihood
     if not may_change_law(problem, summit.has_error):
-        if summit.has_error or not hints_at_law(problem):
+        if summit.has_error or not any(Hints.of(problem)):
             return
         exact, variances = (
             summit,
@@ -56,13 +54,7 @@ def law_moves(top: Top) -> Iterator[Proposal[Summit]]:
 def proportion_moves(summit: Summit) -> Iterator[Proposal[Summit]]:
     """The filter can tell a proportional error from a varying noise, and must before it settles on the second."""
     problem = summit.problem
-    laws = tuple(
-        law_of(PROPORTIONAL, problem.observations, column)._replace(is_averaged=law.is_averaged)
-        if law.kind == NORMAL and PROPORTIONAL in other_kinds(problem, column, summit.has_error)
-        else law
-        for column, law in enumerate(problem.laws)
-    )
-    if laws != problem.laws and hints_at_law(problem):
+    if summit.has_error and (laws := Hints.of(problem).proportional):
         other = summit.under(laws)
         yield Proposal(
             other.structure, problem.tuning.hopeless, partial(other.climbed, problem.tuning.term_tolerance)
