@@ -17,6 +17,7 @@ from geodrift.methods.guided.written.frames import frame_of
 from geodrift.methods.guided.written.precision import GaussianFit
 from geodrift.methods.guided.written.problem import Problem
 from geodrift.methods.guided.written.profiles import with_profiled_errors
+from geodrift.methods.guided.written.scatter import with_some_scatter
 from geodrift.methods.guided.written.summit import Summit
 from geodrift.methods.guided.written.uncertainty import Information, root_of
 from geodrift.model.written.fields import Fields
@@ -89,16 +90,7 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
     tuning = summit.problem.tuning
     if not len(moving):
         return None
-    start = gaussian.posterior.values.copy()
-    errors = np.intersect1d(moving, np.r_[problem.system.slots.error])
-    if len(errors) and not problem.is_gaussian:  # each needs a logarithm, and a slope in that
-        least = np.minimum(
-            np.linalg.norm(gaussian.posterior.root[errors], axis=1),
-            summit.surprise().min() / tuning.noise_ratio,
-        )
-        start[errors] = np.maximum(
-            start[errors], np.where(least > 0, least, summit.surprise().min() / tuning.guess_noise_range)
-        )
+    start = gaussian.posterior.values if problem.is_gaussian else with_some_scatter(gaussian, moving)
     bridges = replace(course_at(problem, gaussian.posterior.at(start)).bridges, paths=tuning.final_paths)
     is_smooth = not has_pulse(bridges.intervals).any()
     present = Bridged(
