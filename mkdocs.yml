@@ -59,6 +59,7 @@ nav:
       - Files: docs/files.md
       - Answers: docs/answers.md
       - Measurement error: docs/measurement-error.md
+      - Counts, limits and means: docs/readings.md
       - Varying noise: docs/varying-noise.md
       - Logarithms and angles: docs/logs-and-angles.md
       - Written equations: docs/equations.md

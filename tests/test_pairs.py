@@ -9,14 +9,19 @@ import pytest
 import geodrift
 
 ROWS, STEP = 48, 0.5
+SCALE = 100  # of the counts
 FEATURES = (
     *("written", "unknown", "mapped", "second order", "input", "season", "log", "angle"),
     *("named noise", "written noise", "given sigma", "error", "errors by row", "gaps", "runs"),
+    *("counts", "limit", "averaged"),
 )
 REFUSED = {
     ("log", "angle"): "both",
     ("named noise", "given sigma"): "same in all states",
     ("written noise", "given sigma"): "Keep one of the two",
+    ("angle", "counts"): "is an angle",
+    ("angle", "averaged"): "is an angle",
+    ("errors by row", "counts"): "takes no measurement error",
 }
 
 
@@ -34,6 +39,8 @@ def series(features):
         else:
             x += force * step + kick
     table = pd.DataFrame({"t": STEP * np.arange(ROWS), "x": path[::20]})
+    if "averaged" in features:
+        table["x"] = np.reshape(path, (ROWS, 20)).mean(axis=1)
     if features & {"error", "errors by row"}:
         table["x"] += 0.03 * random.normal(size=ROWS)
     if "gaps" in features:
@@ -42,6 +49,11 @@ def series(features):
     table = table.assign(**{name: column for own in features for name, column in extra.get(own, {}).items()})
     if "mapped" in features:
         table = table.assign(x=1.5 * table.x).rename(columns={"x": "y", "x_err": "y_err"})
+    column = table.columns[1]
+    if "counts" in features:
+        table[column] = np.where(
+            table[column].isna(), np.nan, random.poisson(SCALE * table[column].fillna(0))
+        )
     return table
 
 
@@ -56,8 +68,15 @@ def options_of(features):
         "given sigma": {"sigma": 0.3},
         "error": {"measurement_error": "estimate"},
         "runs": {"group": "run"},
+        "counts": {"readings": "poisson"},
+        "averaged": {"averaged": True},
     }
     chosen = {name: value for feature in features for name, value in options.get(feature, {}).items()}
+    if "counts" in features and "sigma" in chosen:
+        chosen["sigma"] *= SCALE
+    if "limit" in features:
+        readings = series(features).iloc[:, 1]
+        chosen["limits"] = {readings.name: (readings.quantile(0.1, interpolation="lower"), None)}
     is_second = "second order" in features
     lines = ["noise(x{}) = s*(1 + 0.1*sin(x))".format("'" * is_second)] * ("written noise" in features)
     if features & {"written", "unknown", "mapped"}:

@@ -8,6 +8,7 @@ from docs.tools.measured.entries import Entry, Phrase, Table, read, wide
 def entries() -> Iterator[Entry]:
     yield from _exact_readings()
     yield from _noisy_readings()
+    yield from _other_laws()
     yield from _varying_noise()
     yield Table(
         "Model | Interval",
@@ -89,6 +90,29 @@ def _noisy_readings() -> Iterator[Entry]:
     fits = read("bench/odebench-fits")
     yield Phrase("{:.0%} of these fits warn", (fits.warnings > 0).mean())
     yield Phrase("{} do not converge", (fits.status != "converged").sum())
+
+
+def _other_laws() -> Iterator[Entry]:
+    yield Table(
+        "Readings | Right law",
+        "{case} | {right_law:.0%} | {distance:.2f} | {error_bar_ratio:.2f} | {coverage:.0%} | {seconds}",
+        read("bench/readings-written"),
+    )
+    yield Table(
+        "Counted or read | Right law",
+        "{case} | {right_law:.0%} | {error} | {gaussian_error} | {coverage:.0%} | {false_states} | {seconds}",
+        read("bench/readings"),
+    )
+    yield Phrase(
+        "of {} fits to Gaussian readings, {} take another law, and {} take them for means",
+        *read("bench/false-laws")[["fits", "other_law", "averaged"]].sum().astype(int),
+    )
+    yield Table(
+        "Epidemic | Farthest",
+        "{seed} | {farthest:.1f} | {susceptible_error:.1%} | {log_likelihood:.1f} | {plain:.1f} ± {plain_error:.1f} | "
+        "{seconds}",
+        read("bench/epidemic"),
+    )
 
 
 def _varying_noise() -> Iterator[Entry]:

@@ -12,9 +12,10 @@ from geodrift.data.scales import Logarithm
 from geodrift.model.families import Family
 from geodrift.model.gauges import Gauge, Line, Linear
 from geodrift.model.laws import ObservationLaw
-from geodrift.model.reading_law import COUNTS, NORMAL, WRITTEN, Law, Laws
+from geodrift.model.reading_law import COUNTS, NORMAL, PROPORTIONAL, STUDENT_T, WRITTEN, Law, Laws
 
 _LEAST_ERROR = 1e-5  # of a column's spread: its rounding error, so that every reading has a density
+_LEAST_SCATTER = 3e-3  # likewise, under another law: a narrower one would leave its cavities to rounding
 _LEAST_COUNT = 0.5  # stands for a count of zero, where a variance is only a guide
 
 
@@ -84,7 +85,7 @@ class Instrument(ObservationLaw):
         law = self.laws[column]
         clean, stretch = self.natural(column, shown)
         first, second = (written, 0.0) if law.kind == WRITTEN else law.variance_terms(clean)
-        own = np.abs(first) + (self.root[column, column] * self.scale[column]) ** 2 * second
+        own = np.abs(first) + (self._error(column) * self.scale[column]) ** 2 * second
         own = np.maximum(own, _LEAST_COUNT * self.is_discrete(column)) / stretch**2
         return np.asarray(own + errors**2 + (_LEAST_ERROR * self.spread[column]) ** 2)
 
@@ -129,6 +130,16 @@ class Instrument(ObservationLaw):
             return amounts, self.scale[column] * (amounts + log.shift)
         return values, self.scale[column]
 
+    def is_as_good_as_exact(self, column: int) -> bool:
+        is_narrow = self.root[column, column] < _LEAST_SCATTER * self.spread[column]
+        return bool(is_narrow and self.laws[column].kind not in (COUNTS, WRITTEN))
+
+    def _error(self, column: int) -> float:
+        is_continuous = self.laws[column].kind in (PROPORTIONAL, STUDENT_T)
+        return float(
+            np.hypot(self.root[column, column], is_continuous * _LEAST_SCATTER * self.spread[column])
+        )
+
     @cached_property
     def _is_normal(self) -> Mask:
         return np.array([law.kind == NORMAL for law in self.laws])
@@ -140,7 +151,7 @@ class Instrument(ObservationLaw):
         law = self.laws[column]
         if law.kind == WRITTEN:
             return self.gauge.family(column), tuple(arguments)
-        error = self.root[column, column]
+        error = self._error(column)
         if law.kind == NORMAL:
             error = np.sqrt(error**2 + errors**2 + (least * self.spread[column]) ** 2)
         return law.about(self.natural(column, shown)[0], error * self.scale[column])

@@ -104,7 +104,7 @@ def better_laws(
     smoothed = likelihood.filtered().smoothed()
     options: dict[int, _Option] = {}
     for column, present in enumerate(task.laws):
-        if not (kinds := other_kinds(task, column, has_error)):
+        if not (kinds := other_kinds(task, column, has_error)) or instrument.is_as_good_as_exact(column):
             continue
         rows = sites.is_read[column].copy()
         stride = 1 + rows.sum() // _MOST_ROWS

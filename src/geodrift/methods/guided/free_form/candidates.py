@@ -31,6 +31,10 @@ from geodrift.optimise.selection import select_terms
 
 logger = logging.getLogger(__name__)
 
+_NOT_AS_NAMED = (
+    1e9  # nats, for a noise of another form than the user's; finite, so that two such can be compared
+)
+
 _EXTRAPOLATED_VARIANCE = 3.0  # of an extrapolated value, in that of one sweep
 _EVIDENCE_ERROR = 1.0  # nats of Monte Carlo error, in the evidence that is reported
 _PERIOD_LOG_STD = 0.04  # how exact a given period is taken to be: enough to part close aliases
@@ -165,8 +169,10 @@ class Candidate:
         simple it lets the drift be.
         """
         problem = self.problem
-        if (problem.is_noise_named and not problem.varying) or self.takes_over_error:
+        if self.takes_over_error:
             return -np.inf
+        if problem.is_noise_named and not problem.varying:
+            return self.posterior.score - self.error_cost - _NOT_AS_NAMED
         score = self.posterior.score
         if self.needs_terms and self.posterior.prior.is_dense:
             score = max(select_terms(self.estimate.profile, prior).score for prior in self.priors)

@@ -13,7 +13,7 @@ import numpy as np
 from geodrift.analysis.written import BRIDGES
 from geodrift.arrays import Array
 from geodrift.methods.guided.space import Structure
-from geodrift.methods.guided.written.bridging import Top, by_bridges
+from geodrift.methods.guided.written.bridging import Top, by_bridges, course_at
 from geodrift.methods.guided.written.choices import error_moves
 from geodrift.methods.guided.written.laws import averaging_moves, law_moves
 from geodrift.methods.guided.written.logarithms import by_logarithms
@@ -38,8 +38,13 @@ def _by_bridges(gaussian: GaussianFit) -> Top | None:
 
 
 def _by_filter(gaussian: GaussianFit) -> Top:
+    """Under other laws its own score is no match for the bridges' value, by which its rivals are judged."""
     gaussian = on_fine_grid(gaussian)
-    return Top(gaussian, with_profiled_errors(gaussian, gaussian.posterior), 0, gaussian.summit.score)
+    problem, value = gaussian.summit.problem, gaussian.summit.score
+    if not problem.is_gaussian:
+        course = course_at(problem, gaussian.posterior)
+        value = float(np.logaddexp(course.log_densities, course.bridges.log_outlier).sum())
+    return Top(gaussian, with_profiled_errors(gaussian, gaussian.posterior), 0, value)
 
 
 def _error_moves(top: Top) -> Iterator[Proposal[Top]]:
@@ -47,9 +52,7 @@ def _error_moves(top: Top) -> Iterator[Proposal[Top]]:
     summit = top.gaussian.summit
     window = summit.problem.tuning.window
     optimism = _leeway(top) if summit.has_error else window / 3 - _leeway(top) * summit.problem.is_gaussian
-    if (
-        summit.problem.observations.is_censored.any()
-    ):  # what the filter makes of a limit says nothing of an error
+    if summit.problem.observations.is_censored.any():  # the filter's view of a limit says nothing of an error
         optimism = np.inf
     for proposal in error_moves(summit):
         yield _bridged(top, proposal, optimism)
