@@ -195,6 +195,7 @@ def test_every_key_of_a_dataset_reaches_the_command(study, read):
         "date_order": "dmy", "repeats": "mean", "decimal": ",", "encoding": "cp1251", "sheet": "two",
         "measurement_error": [0.1, 0], "log": True, "angle": ["a=degrees", 3], "time_zone": "Europe/Berlin",
         "inputs": ["u=held", 4], "season": ["day", 12.42], "order": 2, "equations": {"a": "-k * a", "k": 2},
+        "readings": {"a": "poisson"}, "averaged": False, "limits": {"a": [2.6, None], "b": [None, "ULOQ"]},
     }  # fmt: skip
     assert {"file", *entry} == set(
         read(SCHEMA)["properties"]["datasets"]["additionalProperties"]["properties"]
@@ -204,6 +205,7 @@ def test_every_key_of_a_dataset_reaches_the_command(study, read):
     assert parsed.measurement_error == [0.1, 0]
     assert (parsed.inputs, parsed.season, parsed.order) == ("u=held,4", "day,12.42", 2)
     assert parsed.equations == "a = -k * a; k = 2"
+    assert (parsed.readings, parsed.averaged, parsed.limits) == ("a=poisson", False, "a=2.6:,b=:ULOQ")
     assert (parsed.log, parsed.angle) == (True, "a=degrees,3")
     assert (parsed.time, parsed.period, parsed.seed, parsed.decimal) == ("t [s]", 6.5, 3, ",")
 
