@@ -47,3 +47,7 @@ def test_under_one_given_limit_blanks_are_censored_and_under_two_they_are_missin
 def test_limits_that_make_no_sense_are_refused(read, limits):
     with pytest.raises(geodrift.InputError, match="limits"):
         read({}, limits=limits)
+
+
+def test_a_censored_column_is_passed_over_in_the_search_for_the_time(read):
+    assert read({3: "<1.5"}, "T,x") == {3: (-1, 1.5)}

@@ -12,9 +12,9 @@ from scipy.special import ndtri
 from geodrift.arrays import Array, Mask
 from geodrift.data.observations import Observations
 from geodrift.data.readers import names
-from geodrift.data.readers.cells import censored
+from geodrift.data.readers.cells import Censored, censored
 from geodrift.data.readers.numbers import numbers
-from geodrift.data.readers.table import Table, option
+from geodrift.data.readers.table import Cells, Table, option
 from geodrift.errors import InputError
 
 _COLUMNS = re.compile(
@@ -33,12 +33,14 @@ class Column(NamedTuple):
     sides: Array  # (n,) as `Observations.sides`
 
 
+def censored_cells(cells: Cells) -> dict[str, Censored]:
+    return {cell: mark for cell in set(cells) if (mark := censored(cell))} if cells.dtype.kind == "O" else {}
+
+
 def read_column(table: Table, column: int, decimal: str | None) -> Column:
     """Among whole numbers, <5 means at most 4."""
     cells = table.columns[column]
-    marks = {cell: censored(cell) for cell in set(cells)} if cells.dtype.kind == "O" else {}
-    marks = {cell: mark for cell, mark in marks.items() if mark}
-    if not marks:
+    if not (marks := censored_cells(cells)):
         return Column(numbers(table, column, decimal), np.zeros(len(cells)))
     found = [marks.get(cell) for cell in cells]
     bare = np.array(

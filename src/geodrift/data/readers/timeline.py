@@ -11,6 +11,7 @@ from geodrift.data.observations import checked_step
 from geodrift.data.readers import names
 from geodrift.data.readers.ages import Age, as_age, without_era
 from geodrift.data.readers.calendars import dates_in_parts, packed_dates, spreadsheet_dates
+from geodrift.data.readers.limits import censored_cells
 from geodrift.data.readers.missing import coded_as_missing
 from geodrift.data.readers.numbers import kind_of, numbers, sample
 from geodrift.data.readers.table import Cells, ReadOptions, Table, option, positions_within
@@ -147,7 +148,9 @@ def _evident_column(table: Table, kinds: list[str], trajectory: Indices, options
         values = {column: numbers(table, column, options.get("decimal")) for column in hinted}
         ordered = [column for column in hinted if is_ordered(_run_after_run(values[column], trajectory))]
         candidates = [column for column in named if column in ordered] or sorted(named + ordered)
-    candidates = candidates or _ordered_columns(table, usable, trajectory, options)
+    if not candidates:
+        uncensored = [column for column in usable if not censored_cells(table.columns[column])]
+        candidates = _ordered_columns(table, uncensored, trajectory, options)
     if len(candidates) == 1:
         return candidates[0]
     if candidates:
