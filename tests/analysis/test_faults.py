@@ -94,10 +94,10 @@ def test_a_frozen_stretch_is_named_and_left_out():
 
 
 @pytest.mark.parametrize(("sign", "side"), [(1, "floor at 2.6"), (-1, "ceiling at -2.6")])
-def test_a_limit_of_detection_is_named_and_more_data_are_not_advised(sign, side):
-    warnings = geodrift.fit(sign * np.maximum(relaxing(3) + 3, 2.6), 0.25).warnings
-    assert side in warnings[0]
-    assert not any("More data" in warning or "frozen" in warning for warning in warnings)
+def test_a_limit_of_detection_is_named_and_draws_no_warning(sign, side):
+    fit = geodrift.fit(sign * np.maximum(relaxing(3) + 3, 2.6), 0.25)
+    assert side in fit.notes[0]
+    assert not fit.warnings
 
 
 @pytest.mark.parametrize(

@@ -43,10 +43,10 @@ def test_unsuitable_data_are_named(make, phrase, seed):
     assert phrase in warnings(make(seed))
 
 
-def test_small_counts_draw_a_warning_under_any_noise():
+def test_small_counts_that_are_declared_exact_draw_a_warning_under_any_noise():
     counts = np.random.default_rng(0).poisson(np.exp(relaxing(0) / 2))
-    assert "predicts negative values" in warnings(counts, noise="diagonal")
-    assert warnings(counts)
+    assert "predicts negative values" in warnings(counts, noise="diagonal", readings="exact")
+    assert warnings(counts, readings="exact")
 
 
 def test_twelve_rows_are_refused(example_fit):
@@ -62,7 +62,8 @@ def test_measurement_noise_that_was_ruled_out_is_noticed(example_fit):
 
 def test_an_error_that_grows_with_the_value_is_blamed_on_the_readings():
     decay = 10 * np.exp(-np.c_[:200] / 50)
-    assert "give it in a column such as x_err" in warnings(decay * (1 + 0.05 * noise(0)))
+    assert "in a column such as x_err" in warnings(decay * (1 + 0.05 * noise(0)), readings="normal")
+    assert geodrift.fit(decay * (1 + 0.05 * noise(0)), 1.0).readings == {"x1": "proportional"}
 
 
 @pytest.mark.parametrize("options", [{}, {"equations": "x1' = a - k*x1"}], ids=["free", "written"])

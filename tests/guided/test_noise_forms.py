@@ -15,6 +15,7 @@ from geodrift.methods.guided.free_form.noise_forms import Form
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.model.noise import Noise
+from geodrift.model.reading_law import Law
 from geodrift.model.walls import learned_bounds, walls_of
 from geodrift.systems import SYSTEMS, System
 from geodrift.tuning import TUNING
@@ -251,7 +252,7 @@ def test_advice_names_only_what_could_help():
         5 * System({"x": "0.4 - 0.4 * x"}, (1.0,), noise={"x": "sqrt(x)"}).simulate(1, 150, 0)[::50]
     )
     assert (counts == 0).any()
-    held = " ".join(geodrift.fit(counts, 0.5, noise="diagonal", threads=1).warnings)
+    held = " ".join(geodrift.fit(counts, 0.5, noise="diagonal", measurement_error=0, threads=1).warnings)
     assert "Leave out noise='diagonal'" in held and "allows for the zeros" in held
     assert "negative values" not in " ".join(geodrift.fit(counts, 0.5, threads=1).warnings)
 
@@ -262,7 +263,7 @@ def test_advice_names_only_what_could_help():
 
 def test_a_smooth_noise_keeps_its_shape_when_readings_are_set_aside(rates):
     data = geodrift.read(rates[:300]).observations
-    problem = Problem(data, None, GuidedSettings(), TUNING, 0, 1, None, BridgeLikelihood)
+    problem = Problem(data, None, GuidedSettings(), TUNING, 0, 1, None, (Law(),), BridgeLikelihood)
     points = problem.observed
     box = problem.basis_for(points, 1.0)
     first = Catalogue.of(problem, box, Noise(np.eye(1)))

@@ -10,12 +10,14 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import geodrift
 from geodrift.analysis.course import Course, Pace
+from geodrift.analysis.readers import Reader
 from geodrift.analysis.views import View
 from geodrift.data.observations import Observations
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.filter.trend import find_trend
 from geodrift.model.laws import InitialLaw, ObservationLaw
 from geodrift.model.noise import estimated_noise
+from geodrift.model.reading_law import Law
 from geodrift.model.sde import Model
 from geodrift.model.splitting import Splitting
 from geodrift.tuning import Tuning
@@ -90,7 +92,8 @@ def test_linear_states_are_kalmans_at_every_row(linear):
         np.diag(model.observation.root),
         Pace(10.0, noise_rate=0.0, usual_step=1.0, seed=0, threads=1),
     )
-    course = Course.of(model, View(), data, error, View().lift(data, error), pace)
+    laws = (Law(),) * len(error)
+    course = Course.of(model, Reader(View(), laws, error, data), data, View().lift(data, error, laws), pace)
     states, exact = course.states(), kalman(course.bridges.model, *table)
     mean, std = exact.smoothed_state.T, np.sqrt(np.abs(np.diagonal(exact.smoothed_state_cov)))
     is_read = np.isfinite(table[1]).any(axis=1)

@@ -163,6 +163,7 @@ IN_NUMPY = {
     **{"max": np.maximum, "min": np.minimum, "pow": np.power, "step": lambda a, _: 1.0 * (a >= 0)},
     **{f.__name__: lambda a, _, f=f: f(a) for f in (np.sqrt, np.exp, np.log, np.sin, np.cos, np.tanh)},
     "abs": lambda a, _: np.abs(a),
+    **{"total": np.multiply, "average": lambda a, _: a},
     "atan": lambda a, _: np.arctan(a),
 }
 

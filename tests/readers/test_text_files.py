@@ -199,7 +199,7 @@ def test_points_beside_whole_numbers_may_mark_thousands(read_file):
     [
         (lambda f: "", "empty"),
         (lambda f: "t,x,y\n", "no rows of data"),
-        (lambda f: csv(f) + "99,<0.1,1\n", "'<0.1' in 'x', line 32, is not a number"),
+        (lambda f: csv(f) + "99,~0.1,1\n", "'~0.1' in 'x', line 32, is not a number"),
         (lambda f: csv(f) + "99,inf,1\n", "'x' is infinite"),
         (lambda f: csv(f) + "99,1,2,3\n", "Line 32 has 4 cells"),
         (lambda f: csv(f) + '99,"1,2\n100,1,2\n', "quotation mark in line 32"),

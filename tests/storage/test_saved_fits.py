@@ -181,6 +181,15 @@ def test_format_3_opens_with_its_level_models():
     assert fit.noise_at([1]).item() == pytest.approx(0.2539874, abs=1e-6)
 
 
+def test_format_3_opens_with_its_laws_and_limits():
+    fit = geodrift.load(FORMAT_1.with_name("fit-format-3-counts.nc"))
+    assert (fit.names, fit.readings, fit.averaged) == (("ln(cases)",), {"cases": "poisson"}, ("cases",))
+    assert fit.observations.is_censored.sum() == 17
+    assert np.ravel([fit.drift([0.5]), fit.drift_std([0.5])]) == pytest.approx(
+        [0.53512816, 0.10191198], abs=1e-6
+    )
+
+
 def test_format_3_opens_with_its_unknown_functions():
     fit = geodrift.load(FORMAT_1.with_name("fit-format-3-unknown.nc"))
     assert np.ravel(fit.function("h", [1]))[-2:] == pytest.approx([0.48839835, 0.07759855], abs=1e-6)

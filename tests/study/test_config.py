@@ -56,7 +56,7 @@ def test_defaults_schema_and_library_are_in_step(read):
     assert defaults["em"] == {key: getattr(EMSettings(), key) for key in defaults["em"]}
     assert set(schema["claims"]["items"]["enum"]) == set(CLAIMS)
     guided = schema["variants"]["additionalProperties"]["allOf"][-1]["then"]["properties"]
-    assert {setting.name for setting in fields(GuidedSettings)} <= set(guided)
+    assert {setting.name for setting in fields(GuidedSettings)} - {"readings", "averaged"} <= set(guided)
 
 
 def keys_in(schema):

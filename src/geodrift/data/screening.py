@@ -80,7 +80,7 @@ def _screen_variable(data: Observations, axis: int, is_counted: bool, found: Scr
     if wild.any() and axis not in data.logs and np.median(values) > 0 <= values[~wild].min():
         # In a long tail a true peak is far from the rest too, but its logarithm is not.
         least = values[values > 0].min() / 2 if (values <= 0).any() else 0.0
-        wild &= (values < np.median(values)) | _wild(data, np.log(np.maximum(values, 0) + least))
+        wild &= (values < np.median(values)) | _far(data, np.log(np.maximum(values, 0) + least))
     if wild.any():
         found.warnings.append(wild_warning(data, name, np.flatnonzero(wild), "all its other values"))
     is_explained = wild | is_censored | _waits_for_input(data, values)
@@ -97,11 +97,16 @@ def _screen_variable(data: Observations, axis: int, is_counted: bool, found: Scr
     return wild | _frozen_cells(data, name, np.where(is_explained, np.nan, values), found.warnings)
 
 
-def _wild(data: Observations, values: Array) -> Mask:
+def _far(data: Observations, values: Array) -> Mask:
     later = data.interval_rows + 1
     wild = _beyond_a_gap(values, data.trajectory) | _beyond_a_gap(-values, data.trajectory)
     rest = np.where(wild, np.median(values), values)
     wild[later] |= _lone_peaks(rest)[later] | _lone_peaks(-rest)[later]
+    return wild
+
+
+def _wild(data: Observations, values: Array) -> Mask:
+    wild = _far(data, values)
     return wild & ~_recurs(data, wild) & ~_may_escape(data, values, wild) & ~_follows_pulse(data, wild)
 
 

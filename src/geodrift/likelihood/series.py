@@ -5,7 +5,7 @@ the hidden paths overrides the methods at the end, by which a fit steers them.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
@@ -146,12 +146,15 @@ class SeriesLikelihood(ABC):
             return self.matched.starting_from(self.whole.initial).under(self.matched.sites.under(instrument))
         return self.chain_of(instrument)
 
-    def chain_of(self, instrument: Instrument) -> Chain:
-        """With its first sites."""
+    def chain_of(self, instrument: Instrument, axes: Sequence[int] | None = None) -> Chain:
+        """With its first sites. If the readings stand among the variables, `axes` may say where each column does."""
         scale = self.whole.drift.basis.scale[: self.totals + self.intervals.dimension]
-        intervals = self.intervals
+        read = self.intervals.read
+        if axes is not None:
+            errors = None if read.errors is None else read.errors[..., axes]
+            read = replace(read, start=read.start[:, axes], end=read.end[:, axes], errors=errors)
         return Chain.of_sites(
-            filled(intervals), intervals.read, instrument, self.whole.initial, scale, self.tuning
+            filled(self.intervals), read, instrument, self.whole.initial, scale, self.tuning
         )
 
     @cached_property

@@ -16,6 +16,7 @@ from geodrift.arrays import Array
 from geodrift.tuning import Tuning
 
 _MOST_FITS = 2  # of one structure: from where it was first proposed, and from a better place
+_MOST_REFINEMENTS = 8  # of one structure by one move, so that the search ends whatever the moves foretell
 _MOST_CANDIDATES = 4  # in the average: each costs a convergence, and the rest hold little
 
 
@@ -84,6 +85,7 @@ class _Pool(Generic[AnyCandidate]):
         self._scores = scores
         self._tuning = tuning
         self._fits = Counter(known.keys())
+        self._refinements: Counter[Hashable] = Counter()
         self.lags = self._lags(list(known.values()))
 
     def offer(self, origin: AnyCandidate, move: Move[AnyCandidate]) -> None:
@@ -91,7 +93,9 @@ class _Pool(Generic[AnyCandidate]):
         best = next(iter(self.lags))
         for proposal in move(origin):
             is_refinement = proposal.structure == origin.structure
-            if not (is_refinement or self._is_promising(proposal, origin)):
+            self._refinements[origin.structure, move] += is_refinement
+            is_wanted = self._refinements[origin.structure, move] <= _MOST_REFINEMENTS
+            if not (is_wanted if is_refinement else self._is_promising(proposal, origin)):
                 continue
             self._fits[proposal.structure] += not is_refinement
             if (fitted := proposal.fit()) is None:

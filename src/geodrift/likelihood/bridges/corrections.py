@@ -21,6 +21,7 @@ from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
 
 _LARGEST_CORRECTION = 0.5  # of a link, in standard deviations: more, and the gradient misleads
+_EXACT = 1e-6  # the variance of both ends, in that of the link
 
 
 def transitions(batch: Batch, sample: Sample, model: Model[Field], linked: Linked) -> Transitions:
@@ -31,6 +32,17 @@ def transitions(batch: Batch, sample: Sample, model: Model[Field], linked: Linke
     shift = guide.residual - product(transposed(guide.prediction_root), last)
     size = np.sqrt((shift**2 + tilt * product(batch.ends.start_covariance, tilt)).sum(axis=(0, 1)))
     share = _LARGEST_CORRECTION / np.maximum(size, _LARGEST_CORRECTION)
+    if (
+        linked.chain.sites
+    ):  # a link between two exact readings moves nothing, and a gauge needs its true slopes
+        doubts = (
+            np.trace(product(product(way, covariance), transposed(way)))
+            for way, covariance in [
+                (whitener, batch.ends.end_covariance),
+                (product(whitener, guide.flow), batch.ends.start_covariance),
+            ]
+        )
+        share[sum(doubts) < _EXACT] = 1.0
     tilt, shift = share * tilt, share * shift
     residual, flow = guide.residual - shift, product(whitener, guide.flow * carried)
     pull = np.ascontiguousarray(residual.T)  # (B, 1, d)

@@ -96,10 +96,19 @@ class Hints(NamedTuple):
 
 
 def better_laws(
-    task: Task, has_error: bool, likelihood: SeriesLikelihood, instrument: Instrument
+    task: Task,
+    has_error: bool,
+    likelihood: SeriesLikelihood,
+    instrument: Instrument,
+    axes: list[int] | None = None,
 ) -> Foretold | None:
-    """The best change in each column that gains by one; or else the single change that loses least."""
-    sites = likelihood.chain.sites or likelihood.chain_of(instrument).sites
+    """The best change in each column that gains by one; or else the single change that loses least.
+
+    `axes` are the variables that the columns read, if those are not simply the first.
+    """
+    if likelihood.is_exact:
+        return None
+    sites = likelihood.chain.sites or likelihood.chain_of(instrument, axes).sites
     assert sites
     smoothed = likelihood.filtered().smoothed()
     options: dict[int, _Option] = {}
@@ -192,7 +201,9 @@ class _Judge(NamedTuple):
         if not laws:
             return
         own = self._score(present, error, 1.0)
-        if error and present.kind != STUDENT_T:
+        if error and present.kind == STUDENT_T:
+            own = max(own, self._by_tails(present, error, (present.degrees,) * 2).gain)
+        elif error:
             own = max(own, self._by_variances(present).gain)
         for law in laws:
             start = present if law.kind == present.kind else law
@@ -243,10 +254,10 @@ class _Judge(NamedTuple):
         excess = np.nanmean(squares**2) / np.nanmean(squares) ** 2 - 3
         return bool(excess > np.sqrt(48 * _LEAST_GAIN / len(squares)))
 
-    def _by_tails(self, law: Law, error: float) -> _Option:
+    def _by_tails(self, law: Law, error: float, bounds: tuple[float, float] = _DEGREES) -> _Option:
         def at(logs: Array) -> tuple[Law, float, float]:
             degrees, scale, widening = np.exp(logs)
-            return law._replace(degrees=round(float(np.clip(degrees, *_DEGREES)), 1)), scale, widening
+            return law._replace(degrees=round(float(np.clip(degrees, *bounds)), 1)), scale, widening
 
         best = at(_least(lambda logs: -self._score(*at(logs)), np.log([law.degrees, error, 1.0])))
         return _Option(*best[:2], self._score(*best))

@@ -17,12 +17,8 @@ class GuidedSettings:
     windings: bool = True  # also start from each way round a cycle
     reading_error: float | tuple[float, ...] | str | None = None  # as `measurement_error` of `geodrift.fit`
     finds_angles: bool = True  # try whether the drift is periodic in a variable
-    readings: tuple[
-        str, ...
-    ] = ()  # for the first columns, a name among `NAMED_LAWS`, or "" to let the evidence choose
-    averaged: tuple[int, ...] | None = (
-        None  # the columns that are means over the interval; None to let it choose
-    )
+    readings: tuple[str, ...] = ()  # of the first columns: among `NAMED_LAWS`, or "" to leave it open
+    averaged: tuple[int, ...] | None = None  # the columns that are means over the interval, if that is known
 
     def named_laws(self, columns: int) -> tuple[str, ...]:
         return (*self.readings, *[""] * (columns - len(self.readings)))

@@ -31,10 +31,7 @@ from geodrift.optimise.selection import select_terms
 
 logger = logging.getLogger(__name__)
 
-_NOT_AS_NAMED = (
-    1e9  # nats, for a noise of another form than the user's; finite, so that two such can be compared
-)
-
+_NOT_AS_NAMED = 1e9  # nats, for a noise that has not yet the user's form; finite, so that two such compare
 _EXTRAPOLATED_VARIANCE = 3.0  # of an extrapolated value, in that of one sweep
 _EVIDENCE_ERROR = 1.0  # nats of Monte Carlo error, in the evidence that is reported
 _PERIOD_LOG_STD = 0.04  # how exact a given period is taken to be: enough to part close aliases

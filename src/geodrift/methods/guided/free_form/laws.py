@@ -3,22 +3,24 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from geodrift.methods.guided.free_form.candidates import Candidate, tuned
 from geodrift.methods.guided.free_form.errors import fitted_under
+from geodrift.methods.guided.free_form.noise import with_constant_noise
+from geodrift.methods.guided.free_form.noise_forms import Form, structure_of
 from geodrift.methods.guided.free_form.outlook import with_errors
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.laws import Hints, as_means, better_laws, may_change_law
+from geodrift.methods.guided.space import Structure
 from geodrift.optimise.ascent import ascend
 from geodrift.optimise.estimate import Budget
 from geodrift.optimise.moves import Proposal
 
 logger = logging.getLogger(__name__)
 
-_FAINT = 0.5  # standard errors: so much of an error, at least, shows under heavy tails
+_FAINT = 0.5  # standard errors: so much of an error, at least, shows in any law
 _SMOOTHER = (
     2.0  # standard errors: readings that are so much smoother than exact ones have no error of any law
 )
@@ -27,6 +29,8 @@ _FIRST_SHARE = 0.25  # of a surprise's variance, for a proportional error
 
 def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
     """They come first: a wrong law passes for a varying noise, for wild readings, and for bends in the drift."""
+    if candidate.problem.is_noise_named and not candidate.problem.varying:  # it is no candidate yet
+        return
     origin = candidate if candidate.problem.has_error else _with_trial_error(candidate)
     if origin is None or not may_change_law(problem := origin.problem, problem.estimates_error):
         return
@@ -44,31 +48,31 @@ def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
         )
 
 
-def proportion_moves(exact: Candidate) -> Iterator[Proposal[Candidate]]:
-    """Under a proportional error the score of a normal one may show nothing, so the scatter's growth alone decides."""
-    problem = exact.problem
-    if not _is_fresh(exact) or not (laws := Hints.of(problem).proportional):
+def proportion_moves(varying: Candidate) -> Iterator[Proposal[Candidate]]:
+    """A noise that grows with the level may be a proportional error, of which a normal one's score shows nothing."""
+    problem = varying.problem
+    is_suspect = problem.varying and not (problem.has_error or problem.is_noise_named or varying.needs_terms)
+    if not is_suspect or not (laws := Hints.of(problem).proportional):
         return
-    seen = cast(Candidate, exact.raced).error_outlook
+    seen = varying.error_outlook
+    errors = np.sqrt(np.maximum(seen.variance, _FIRST_SHARE * seen.surprise))
+
+    def fitted() -> Candidate | None:
+        constant = with_constant_noise(varying)
+        return fitted_under(constant, replace(constant.problem, laws=laws, estimates_error=True), errors)
+
     if (seen.step > -_SMOOTHER * seen.uncertainty).all():
-        other = replace(problem, laws=laws, estimates_error=True)
-        errors = np.sqrt(np.maximum(seen.variance, _FIRST_SHARE * seen.surprise))
-        structure = exact.structure._replace(has_error=True, laws=other.law_structure)
-        yield Proposal(structure, -problem.reluctance, lambda: fitted_under(exact, other, errors))
-
-
-def _is_fresh(candidate: Candidate) -> bool:
-    """It takes the readings as exact, and the search has changed nothing else yet."""
-    problem = candidate.problem
-    return bool(candidate.needs_terms and candidate.raced and not (problem.varying or problem.has_error))
+        noise = structure_of((Form(),) * problem.intervals.dimension)
+        structure = Structure(noise, True, replace(problem, laws=laws).law_structure)
+        yield Proposal(structure, -problem.reluctance, fitted)
 
 
 def _with_trial_error(exact: Candidate) -> Candidate | None:
-    """Roughly fitted. A normal error may gain little where one with heavy tails gains much."""
+    """Roughly fitted, as the search starts. A normal error may gain little where one of another law gains much."""
     problem = exact.problem
-    if not (_is_fresh(exact) and Hints.of(problem).has_tails):
+    if not (exact.needs_terms and exact.raced and not problem.varying and any(Hints.of(problem))):
         return None
-    seen = cast(Candidate, exact.raced).error_outlook
+    seen = exact.raced.error_outlook
     if not (seen.step > _FAINT * seen.uncertainty).any():
         return None
     problem = replace(problem, estimates_error=True)

@@ -8,6 +8,7 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -160,6 +161,14 @@ def _moved_to(origin: Candidate, survey: Survey, option: Option) -> Candidate:
         return _with_noise(origin, origin.problem.estimated_noise(root * np.sqrt(values[:, 0])))
     noise = survey.catalogue.noise(option.forms, values, root, survey.points, origin.model.drift.restoring)
     return _with_noise(origin, replace(noise, cost=option.cost))
+
+
+def with_constant_noise(varying: Candidate) -> Candidate:
+    """Of about the same size."""
+    problem, noise = varying.problem, cast(VaryingNoise, varying.model.noise)
+    root = noise.root * np.sqrt(noise.profile.values(problem.observed.T).mean(axis=1))[:, None]
+    origin = replace(varying, problem=replace(problem, on_moments=problem.keeps_to_moments, least_error=0.0))
+    return _with_noise(origin, problem.estimated_noise(root))
 
 
 def _with_noise(origin: Candidate, noise: Noise) -> Candidate:

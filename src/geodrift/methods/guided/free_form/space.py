@@ -31,7 +31,6 @@ _ANGLE_COST = 5.0  # two waves can fit a double well as two monomials do, and mu
 class FreeFormSpace(Space[Candidate]):
     problem: Problem
     moves = (
-        proportion_moves,
         law_moves,
         early_noise_moves,
         term_moves,
@@ -39,6 +38,7 @@ class FreeFormSpace(Space[Candidate]):
         error_moves,
         averaging_moves,
         noise_moves,
+        proportion_moves,
     )
 
     @classmethod

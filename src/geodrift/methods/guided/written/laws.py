@@ -43,10 +43,11 @@ def law_moves(top: Top) -> Iterator[Proposal[Summit]]:
         posterior, bridges = replace(posterior, values=summit.values), None
         lead = float(np.diff(filter_scores([exact, summit]))[0])
     bridges = bridges or course_at(problem, posterior).swept
-    instrument = bridges.model.observation
+    instrument, axes = bridges.model.observation, None
     if not isinstance(instrument, Instrument):
         instrument = problem.reader(posterior).instrument(problem.observations.inputs)
-    if found := better_laws(problem, summit.has_error, bridges, instrument):
+        axes = [problem.system.columns.index(column) for column in range(len(problem.laws))]
+    if found := better_laws(problem, summit.has_error, bridges, instrument, axes):
         other = _under(summit, found.laws, found.errors if found.has_error else None)
         yield Proposal(other.structure, found.gain + lead, other.climbed)
 
