@@ -60,7 +60,9 @@ def test_the_gaussian_filter_converges_to_kalmans_as_the_square_of_its_step(fitt
     exact = model.filter(truth, return_ssm=True).forecasts_error[0, 1:]
 
     def largest_gap(steps):
-        misses, _ = SequentialFilter(system, fit.observations, INTERVAL / steps, np.inf, 1)(values[:, None])
+        misses, _ = SequentialFilter(
+            system, fit.observations, fit.measurement.laws, INTERVAL / steps, np.inf, 1, np.zeros(1)
+        )(values[:, None])
         return np.abs(misses[:, 0] - exact[np.isfinite(exact)]).max()
 
     assert largest_gap(32) < 1e-3 and largest_gap(8) / largest_gap(32) == pytest.approx(16, rel=0.2)

@@ -49,6 +49,12 @@ def screen(data: Observations, counted: Collection[int] = (), summed: Collection
         name, values = data.names[axis], own.folded.x[:, axis]
         if axis in data.angles:  # a circle has no far values, and no floor
             found.unusable[seen, axis] = _frozen_cells(own, name, values, found.warnings)
+        elif axis not in counted and np.isin(values, (0, 1)).all() and np.ptp(values):
+            found.warnings.append(
+                f"{name!r} is only ever 0 or 1, which no smooth state is, so any stable states at those values are "
+                "artefacts. For presence and absence, write equations such as x' = k*(m - x); "
+                "y ~ binomial(1, 1/(1 + exp(-x))), with this column for y."
+            )
         elif warning := wrapped_angle_warning(own, name, values):
             found.warnings.append(warning)
         else:

@@ -1,5 +1,7 @@
 """What the course of a fit gives cause to warn of, or to note. The checks of its result are in `analysis.checks`."""
 
+from itertools import compress
+
 import numpy as np
 
 from geodrift.analysis.checks.base import Remarks, listed
@@ -8,6 +10,7 @@ from geodrift.analysis.measurement import Measurement
 from geodrift.data.scales import RADIANS
 from geodrift.data.screening import wild_warning
 from geodrift.methods.guided.free_form.candidates import Candidate, lead
+from geodrift.model.reading_law import COUNTS
 from geodrift.model.varying_noise import VaryingNoise
 
 _DOUBT = 0.2  # the probability from which another drift is worth a warning; the bands allow for any
@@ -51,10 +54,15 @@ def caveats(
     if measurement.is_unclear.any() and (
         problem.estimates_error or measurement.log_odds > problem.tuning.error_cost / 2
     ):
+        is_counted = {law.kind for law in compress(measurement.laws, measurement.is_unclear)} == {COUNTS}
+        remedy = (
+            "If the counts are Poisson's, say so with readings= or --readings"
+            if is_counted
+            else "Give the error, with measurement_error= or --measurement-error"
+        )
         warnings.append(
             f"The data cannot tell measurement error in {listed(data, measurement.is_unclear)} from process noise, "
-            "and the drift depends on which it is. Give the error, with measurement_error= or --measurement-error; "
-            "or add some replicates."
+            f"and the drift depends on which it is. {remedy}; or add some replicates."
         )
     if _is_noise_in_doubt(best, alternatives) or _noise_may_be_drift(best):
         warnings.append(
