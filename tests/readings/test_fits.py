@@ -187,6 +187,8 @@ def test_presence_and_absence_are_sent_to_a_binomial_law(relaxing, command):
     seen = np.random.default_rng(8).binomial(1, 1 / (1 + np.exp(-relaxing(0.1, 0, 0.8, 1, 400))))
     pd.DataFrame({"t": range(400), "y": seen}).to_csv("y.csv", index=False)
     assert "binomial(1, " in command("inspect y.csv")[1]
-    fit = geodrift.fit("y.csv", equations="x' = k*(m - x); y ~ binomial(1, 1/(1 + exp(-x)))", threads=1)
+    fit = geodrift.fit(
+        "y.csv", sigma=0.8, equations="x' = k*(m - x); y ~ binomial(1, 1/(1 + exp(-x)))", threads=1
+    )
     assert rate_is(fit, 0.1)
     assert not any("only ever" in warning for warning in fit.warnings)

@@ -100,7 +100,8 @@ def _other_laws() -> Iterator[Entry]:
     )
     yield Table(
         "Counted or read | Right law",
-        "{case} | {right_law:.0%} | {error} | {gaussian_error} | {coverage:.0%} | {false_states} | {seconds}",
+        "{case} | {right_law:.0%} | {error} | {gaussian_error} | {coverage:.0%} | {gaussian_coverage:.0%} | "
+        "{false_states} | {seconds}",
         read("bench/readings"),
     )
     yield Phrase(
@@ -109,7 +110,7 @@ def _other_laws() -> Iterator[Entry]:
     )
     yield Table(
         "Epidemic | Farthest",
-        "{seed} | {farthest:.1f} | {susceptible_error:.1%} | {log_likelihood:.1f} | {plain:.1f} ± {plain_error:.1f} | "
+        "{seed} | {farthest:.1f} | {susceptible_error:.1%} | {above_plain:.2f} | {plain_error:.2f} | "
         "{seconds}",
         read("bench/epidemic"),
     )

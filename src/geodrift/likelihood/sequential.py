@@ -20,6 +20,7 @@ from geodrift._numerics.traced.functions import at_least, of_llvm
 from geodrift._numerics.traced.numbers import Number, Whole, loop, summed, when, where
 from geodrift._numerics.traced.tensors import Formula, Stored, elementwise, empty, held, identity
 from geodrift.arrays import Array, Indices
+from geodrift.data.counts import amounts
 from geodrift.data.observations import Observations
 from geodrift.model.families import FAMILIES
 from geodrift.model.reading_law import COUNTS, WRITTEN, Laws, averaged_columns
@@ -34,9 +35,9 @@ _AT_ONCE = 64  # sets, for one thread
 _STEPS_AT_ONCE = 20_000  # between two such calls Python can handle a signal
 _ROUNDS = 12  # of linearising a curved reading: halving its step, then converging
 _LOST = 1e100
-_LEAST_COUNT = (
-    0.3  # a count's variance, where its mean is zero: with less, a run of zeros would outweigh the rest
-)
+# A count's variance where its mean is zero, as a share of the column's up to 1. With less, zeros outweigh the rest.
+_LEAST_COUNT = 0.3
+_BINOMIAL, _LEAST_SHARE = "binomial", 0.25  # of its variance at the mean state
 _BEYOND_A_LIMIT = 0.5  # of a column's spread: so far lies a censored reading, give or take as much
 _LEAST_ERROR = 1e-6  # of a column's spread: its rounding error, in the filter
 
@@ -173,15 +174,18 @@ def _read(
 ) -> tuple[Number, Number]:
     """With ψ ≈ ψ(x) + H (· − x) about x,  miss = y − ψ(x) − H (μ − x),  s = H V Hᵀ + R,  x ← μ + V Hᵀ miss / s.
 
-    R is that at μ, from the law's two terms and the `errors`: the column's variance, and the row's.
+    R is that at μ, from the law's two terms and the `errors`: the column's variance, and the row's. A binomial's is
+    concave in the state, so its mean over that is less, by H V Hᵀ / trials.
     An x that fits y worse than μ does has overshot, and goes half the way back. Then μ ← x and V ← V − V Hᵀ H V / s.
     """
     x, before, coupling = held(mean), held(mean), held(mean)
     miss, variance, worst, error = empty(), empty(), empty(), empty()
     for turn in loop(rounds):
         found = reading.at(x)[column]
-        left, slope = value - found[0], found[3:]
-        error.assign(where(turn > 0, error[()], of_llvm("fabs", found[1]) + errors[0] * found[2] + errors[1]))
+        left, slope = value - found[0], found[4:]
+        own = of_llvm("fabs", found[1]) + errors[0] * found[2]
+        own = at_least(own - found[3] * (slope @ held(covariance @ slope)), _LEAST_SHARE * own)
+        error.assign(where(turn > 0, error[()], own + errors[1]))
         worst.assign(where(turn > 0, worst[()], of_llvm("fabs", left)))
         has_overshot = of_llvm("fabs", left) > (1 + 1e-6) * worst[()]
         coupling.assign(elementwise(where, has_overshot, coupling, covariance @ slope))
@@ -236,9 +240,15 @@ class SequentialFilter:
         own = self._accumulated
         gradients = (own.with_gradient(column.clean) for column in own.columns)
         readings = [
-            [clean, *self._variance_terms(place), *slopes] for place, (clean, *slopes) in enumerate(gradients)
+            [clean, *self._variance_terms(place), self._per_trial(place), *slopes]
+            for place, (clean, *slopes) in enumerate(gradients)
         ]
         return own.tape([[f] for f in own.drifts]), own.tape([[f] for f in own.variances]), own.tape(readings)
+
+    def _per_trial(self, column: int) -> Value:
+        own = self._accumulated
+        is_binomial = self.system.families[column] == _BINOMIAL
+        return own.recorder.apply("div", 1.0, own.columns[column][2][0]) if is_binomial else 0.0
 
     def _variance_terms(self, column: int) -> tuple[Value, Value]:
         """As `Law.variance_terms`, on the fitted scale."""
@@ -252,7 +262,8 @@ class SequentialFilter:
             (written, 0.0) if law.kind == WRITTEN else law.variance_terms(clean + float(self.origins[column]))
         )
         if law.kind == COUNTS or (law.kind == WRITTEN and FAMILIES[self.system.families[column]].is_discrete):
-            first = apply("sqrt", first * first + _LEAST_COUNT**2)
+            least = _LEAST_COUNT * min(float(np.nanvar(amounts(self.data)[:, column])), 1.0)
+            first = apply("sqrt", first * first + least**2)
         return first / (stretch * stretch), second / (stretch * stretch)
 
     @cached_property
@@ -262,7 +273,8 @@ class SequentialFilter:
         is_curved = [
             any(depends(slope, states) for slope in own.with_gradient(c.clean)[1:]) for c in own.columns
         ]
-        return np.where(is_curved, _ROUNDS, 1)
+        # A binomial's readings lie at the ends of its curve, where no round would converge.
+        return np.where(is_curved & (np.array(self.system.families) != _BINOMIAL), _ROUNDS, 1)
 
     @cached_property
     def _windows(self) -> Windows:

@@ -113,7 +113,7 @@ class Fields:
         return np.asarray(self.system.correlations(values) * np.outer(sigma, sigma))
 
     def noise(self, values: Array, frame: Frame) -> Noise:
-        varies, covariance = np.array(self.system.varies(values)), self.covariance(values, frame.origin)
+        varies, covariance = np.array(self._varies(values)), self.covariance(values, frame.origin)
         if not varies.any():
             form = FullNoise if values[self.system.slots.correlation].any() else DiagonalNoise
             floor = np.maximum(frame.least - np.diag(covariance), 0)
@@ -131,6 +131,10 @@ class Fields:
         return VaryingNoise(
             np.diag(np.sqrt(level)), profile.times(1 / level), directions, zeros, zeros, rate=frame.fine_rate
         )
+
+    def _varies(self, values: Array) -> list[bool]:
+        """(d,) or would, once a value that moves has left zero."""
+        return self.system.varies(np.where(np.isin(range(len(values)), self.moving), 1.0, values))
 
     def observation(self, values: Array) -> ObservationLaw:
         if self.reader:
@@ -156,7 +160,7 @@ class Fields:
             (nuisance(values + nudge) - nuisance(values - nudge)) / (2 * nudge.sum()) for nudge in nudges
         ]
         slopes = np.reshape(changes, (len(nudges), len(nuisance(values)))).T
-        if any(self.system.varies(values)):
+        if any(self._varies(values)):
             slopes[len(frame.level) :][: len(nudges)] = np.eye(len(nudges))
         return np.vstack([self.drifts.directions[self._support][:, self.moving], slopes])
 

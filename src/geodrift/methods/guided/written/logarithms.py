@@ -38,7 +38,12 @@ def by_logarithms(gaussian: GaussianFit) -> Top | None:
     values = found.values.copy()
     of_scale = np.r_[slots.powers, slots.first_mean, slots.first_variance]
     values[of_scale] = gaussian.posterior.values[of_scale]
-    frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), np.inf)
+    if summit.problem.is_gaussian:
+        frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), np.inf)
+    else:  # at these values the filter may lose the state, on its own scale
+        frame = frame_of(summit, np.inf)
+        rate = max(frame.rate, found.frame.rate)
+        frame = frame._replace(rate=rate, fine_rate=max(frame.fine_rate, rate))
     posterior = replace(found, system=summit.problem.system, values=values, frame=frame)
     data = twin.problem.observations
     before = summit.problem.observations

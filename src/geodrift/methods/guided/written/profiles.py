@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from geodrift.analysis.measurement import Z_95
-from geodrift.analysis.written import WrittenPosterior
+from geodrift.analysis.written import BRIDGES, WrittenPosterior
 from geodrift.arrays import Array
 from geodrift.methods.guided.written.precision import GaussianFit
+from geodrift.model.reading_law import COUNTS
 
 logger = logging.getLogger(__name__)
 
@@ -24,9 +25,9 @@ _FILTER_LOSS = 1.5  # the filter's error bar over the bridges': it then misses h
 def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> WrittenPosterior:
     """Widened along each parameter's own ridge, until its interval holds the longer side of its profile.
 
-    The bridges may know much that the filter does not. But a hidden variable can nearly always be traded against some
-    parameters, along a ridge so narrow that the bridges' Monte Carlo error passes for information. So can an input
-    that nearly follows the state.
+    The bridges may know much that the filter does not, as of counts. But a hidden variable can nearly always be traded
+    against some parameters, along a ridge so narrow that the bridges' Monte Carlo error passes for information. So
+    can an input that nearly follows the state.
     """
     problem = gaussian.summit.problem
     root = posterior.root
@@ -37,7 +38,8 @@ def with_profiled_errors(gaussian: GaussianFit, posterior: WrittenPosterior) -> 
     has_ridge = problem.is_hidden.sum() > problem.system.mapped_columns or (
         is_overrated and problem.observations.inputs.columns
     )
-    if not has_ridge and (filters > _FILTER_LOSS * own).any():
+    is_counted = posterior.likelihood == BRIDGES and any(law.kind == COUNTS for law in problem.laws)
+    if not has_ridge and (is_counted or (filters > _FILTER_LOSS * own).any()):
         return posterior
     wanted = np.maximum(own, filters) if has_ridge else own
     wanted = wanted * _stretches(gaussian) * ~posterior.is_inseparable[: len(own)]

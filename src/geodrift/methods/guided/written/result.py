@@ -11,7 +11,7 @@ from geodrift.analysis.checks.of_course import left_out
 from geodrift.analysis.course import Course
 from geodrift.analysis.dynamics.written import WrittenDynamics
 from geodrift.analysis.measurement import Measurement
-from geodrift.analysis.written import BRIDGES, WrittenPosterior
+from geodrift.analysis.written import BRIDGES, Omission, WrittenPosterior
 from geodrift.data.observations import Observations
 from geodrift.methods.guided.measurement import ErrorEstimate, measurement_of
 from geodrift.methods.guided.space import Conclusion, Converged
@@ -39,7 +39,7 @@ def concluded(
     summit = gaussian.summit
     course = course_at(summit.problem, best.posterior)
     problem.announce(0.9, "trying a free form")
-    posterior = replace(best.posterior, omission=find_omission(gaussian, best.posterior, course))
+    posterior = replace(best.posterior, omission=_omission(best, course))
 
     def reported(top: Top) -> Converged:
         own = restated(top.posterior)
@@ -65,6 +65,18 @@ def concluded(
         len(failed),
         Remarks(warnings, [*notes, *notes_on_idle_lines(problem, posterior.values)]),
     )
+
+
+def _omission(top: Top, course: Course) -> Omission:
+    """What the bridges get wrong of small counts would pass for a term, so their logarithms must show one too."""
+    if top.twin and not top.gaussian.summit.problem.is_gaussian:
+        twin = top.twin
+        found = find_omission(
+            twin.gaussian, twin.posterior, course_at(twin.gaussian.summit.problem, twin.posterior)
+        )
+        if not found.terms:
+            return found
+    return find_omission(top.gaussian, top.posterior, course)
 
 
 def _cost_of_waves(problem: Problem, posterior: WrittenPosterior) -> float:
