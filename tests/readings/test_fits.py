@@ -181,6 +181,10 @@ def test_totals_are_saved_forecast_and_set_in_latex(relaxing, tmp_path):
     )
     assert fit.forecast(150 + np.arange(30)).mean[-1] == pytest.approx(y.mean(), rel=0.2)
     fit.report(tmp_path / "report.html")
+    gappy = geodrift.fit(
+        {"t": np.arange(60), "y": np.where(np.arange(60) == 30, np.nan, y[:60])}, equations=equations
+    )
+    assert any("cover the whole time" in note for note in gappy.notes)
 
 
 def test_presence_and_absence_are_sent_to_a_binomial_law(relaxing, command):

@@ -27,9 +27,8 @@ class Schedule(NamedTuple):
 
     t: Array  # (n,) increasing
     inputs: Inputs
-    windows: Array | None = (
-        None  # (m, n) over which totals are taken; by default, or where NaN, the usual ones
-    )
+    # (m, n) over which totals are taken; by default, or where NaN, the usual ones.
+    windows: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

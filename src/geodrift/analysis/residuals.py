@@ -34,9 +34,8 @@ class Residuals:
     raw: Array  # (K, d) observed less predicted
     root: Array  # (K, d, d) the Cholesky factor of its covariance
     standardised: Array  # (K, d) whitened: under the model uncorrelated, with mean 0 and variance 1
-    marginal: (
-        Array  # (K, d) each on its own. Under a law that is not normal, the normal score of its quantile.
-    )
+    # (K, d) each on its own. Under a law that is not normal, the normal score of its quantile.
+    marginal: Array
 
     def __getitem__(self, which: Mask) -> "Residuals":
         return Residuals(*(getattr(self, member.name)[which] for member in fields(self)))

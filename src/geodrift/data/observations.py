@@ -35,9 +35,8 @@ class Intervals:
     inputs: Inputs = NO_INPUTS  # with a row for each start
     hidden: tuple[int, ...] = ()  # as in `Observations`
     sides: Array | None = None  # (K, 2, d) of the start and the end, as `Observations.sides`
-    columns: "Intervals | None" = (
-        None  # the readings, where they are not of the state; all else is then a guess
-    )
+    # The readings, where they are not of the state; all else is then a guess.
+    columns: "Intervals | None" = None
 
     def __len__(self) -> int:
         return len(self.duration)

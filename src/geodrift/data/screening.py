@@ -44,6 +44,11 @@ def screen(data: Observations, counted: Collection[int] = (), summed: Collection
     ends = np.outer([-np.inf, np.inf], np.ones(data.dimension))
     found = Screening(np.zeros(data.x.shape, dtype=bool), ends, [], [])
     for axis, seen in enumerate(np.isfinite(data.x).T):
+        if axis in summed and (len(data.blanks) or not seen.all()):
+            found.notes.append(
+                f"{data.names[axis]!r} has empty cells, and the reading after each is taken to cover the whole time "
+                "since the one before. If what fell in the gap was lost, start a new run after it."
+            )
         if len((own := data.take(seen)).interval_rows) < MIN_INTERVALS or axis in summed:
             continue
         name, values = data.names[axis], own.folded.x[:, axis]

@@ -21,9 +21,8 @@ from geodrift.model.walls import no_walls
 from geodrift.tuning import Tuning
 
 _SAME_MOMENT = 1e-4  # of the usual interval: replicates are a trifle apart
-_ROOM = (
-    10.0  # an accumulator's scale, over its usual value: its drift is linear in it, so no move is too long
-)
+# An accumulator's scale, over its usual value: its drift is linear in it, so no move is too long.
+_ROOM = 10.0
 
 
 class Windows(NamedTuple):

@@ -23,9 +23,8 @@ class VaryingNoise(Noise):
     weights: Array  # (p,) how far they have
     precision: Array  # (p,) of each weight's prior
     cost: float = 0.0  # in nats, of having this form
-    positions: int = (
-        0  # of a second-order system. They come first, and their σ is a trifle that stays as it is.
-    )
+    # Of a second-order system. They come first, and their σ is a trifle that stays as it is.
+    positions: int = 0
 
     @classmethod
     def fixed(cls, root: Array, profile: Profile, rate: float) -> Self:

@@ -95,9 +95,8 @@ def columns_in(limits: dict[int | None, tuple[Any, Any]]) -> list[int]:
 
 
 def _column(table: Table, name: Any) -> int:
-    made_up = (
-        re.fullmatch(r"x(\d+)", str(name)) if not any(table.names) else None
-    )  # as a bare array's are called
+    """A bare array's are called x1, x2 and so on."""
+    made_up = None if any(table.names) else re.fullmatch(r"x(\d+)", str(name))
     return names.find_column(table, made_up[1] if made_up else name, "limits")
 
 

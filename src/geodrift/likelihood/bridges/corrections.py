@@ -32,9 +32,8 @@ def transitions(batch: Batch, sample: Sample, model: Model[Field], linked: Linke
     shift = guide.residual - product(transposed(guide.prediction_root), last)
     size = np.sqrt((shift**2 + tilt * product(batch.ends.start_covariance, tilt)).sum(axis=(0, 1)))
     share = _LARGEST_CORRECTION / np.maximum(size, _LARGEST_CORRECTION)
-    if (
-        linked.chain.sites
-    ):  # a link between two exact readings moves nothing, and a gauge needs its true slopes
+    # A link between two exact readings moves nothing, and a gauge needs its true slopes.
+    if linked.chain.sites:
         doubts = (
             np.trace(product(product(way, covariance), transposed(way)))
             for way, covariance in [

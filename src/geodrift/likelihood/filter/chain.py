@@ -31,9 +31,8 @@ class Chain:
     ends: Indices  # (K,) the row at which each interval ends; it starts at the row before
     linked: Mask  # (n,) to the row before
     initial: Gaussians  # of one row that has none before it
-    log_factor: Array | float = (
-        0.0  # (n,) that turns the density of the `readings` into that of the true ones
-    )
+    # (n,) that turns the density of the `readings` into that of the true ones.
+    log_factor: Array | float = 0.0
     carried: Array | None = None  # (d, n) 0 for an accumulator that starts again after that row, else 1
     sites: Sites | None = None  # from which the readings come, if they are not Gaussian readings of the state
 

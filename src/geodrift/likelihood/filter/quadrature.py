@@ -25,9 +25,8 @@ class Tilted(NamedTuple):
 class Nodes(NamedTuple):
     u: Array  # (Q, n)
     log_weights: Array  # (Q, n) with the normal density
-    flatness: (
-        Array  # (n,) from 0 to 1: how much of the rules' error on the normal density alone is to be taken out
-    )
+    # (n,) from 0 to 1: how much of the rules' error on the normal density alone is to be taken out.
+    flatness: Array
 
     @classmethod
     def of(cls, peak: Array, width: Array) -> Self:

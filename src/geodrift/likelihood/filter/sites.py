@@ -22,15 +22,12 @@ from geodrift.model.instrument import Cells, Instrument
 from geodrift.model.reading_law import WRITTEN
 
 _VAGUE = 1e4  # times a state's variance: that of a reading which tells nothing
-_WIDEST = (
-    100.0  # times the variance of a reading and its cavity: a site that would widen the state is flat instead
-)
-_SOFT_LIMIT = (
-    0.01  # of the cavity's spread: the error that an exact limit is given, so that nodes can follow it
-)
-_FIRST_DOUBT = (
-    0.5  # of a column's spread: how far beyond its limit a censored reading may lie, before any cavity
-)
+# Times the variance of a reading and its cavity: a site that would widen the state is flat instead.
+_WIDEST = 100.0
+# Of the cavity's spread: the error that an exact limit is given, so that nodes can follow it.
+_SOFT_LIMIT = 0.01
+# Of a column's spread: how far beyond its limit a censored reading may lie, before any cavity.
+_FIRST_DOUBT = 0.5
 _NUDGE = 1e-6  # of a parameter, for a finite difference
 
 

@@ -75,9 +75,8 @@ class Features(NamedTuple):
 class Fields:
     system: System
     moving: Indices  # the places in θ in which the models have derivatives
-    reader: Callable[[Array, Indices], ObservationLaw] | None = (
-        None  # at θ, where the readings need an instrument
-    )
+    # At θ, where the readings need an instrument.
+    reader: Callable[[Array, Indices], ObservationLaw] | None = None
 
     @cached_property
     def drifts(self) -> Features:

@@ -197,9 +197,8 @@ class Catalogue:
         """
         tuning = self.problem.tuning
         of_shape = np.log1p(2 * self.problem.interval_count * _SHAPE_STD**2) / 2
-        is_free = self.problem.is_counted & [
-            form.is_pinned for form in forms
-        ]  # a population's noise ends at zero
+        # A population's noise ends at zero.
+        is_free = self.problem.is_counted & [form.is_pinned for form in forms]
         cost = (
             _VARYING_COST * (not is_constant(tuple(compress(forms, ~is_free))))
             - tuning.monomial_cost * is_free.sum()

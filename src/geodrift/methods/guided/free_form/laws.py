@@ -21,9 +21,8 @@ from geodrift.optimise.moves import Proposal
 logger = logging.getLogger(__name__)
 
 _FAINT = 0.5  # standard errors: so much of an error, at least, shows in any law
-_SMOOTHER = (
-    2.0  # standard errors: readings that are so much smoother than exact ones have no error of any law
-)
+# Standard errors: readings that are so much smoother than exact ones have no error of any law.
+_SMOOTHER = 2.0
 _FIRST_SHARE = 0.25  # of a surprise's variance, for a proportional error
 
 

@@ -19,10 +19,8 @@ from geodrift.model.noise_prior import NoisePrior
 from geodrift.optimise.estimate import Estimate
 from geodrift.optimise.evidence import solve_regularised
 
-_PROBE, _PROBE_OF_SITES = (
-    1e-4,
-    1e-2,
-)  # times σ: an error that stands for none; the second survives finite differences
+# Times σ: an error that stands for none. The second survives finite differences.
+_PROBE, _PROBE_OF_SITES = 1e-4, 1e-2
 
 
 class Outlook(NamedTuple):
