@@ -73,6 +73,7 @@ def test_a_proportional_error_is_not_taken_for_a_varying_noise(relaxing, equatio
     y = relaxing(0.5, 3.5, 1, 0.25, 600) * np.random.default_rng(3).lognormal(0, 0.2, 600)
     fit = geodrift.fit(y, 0.25, equations=equations, threads=1)
     assert [*fit.readings.values()] == ["proportional"]
+    assert not fit.dynamics.has_remainder
     assert rate_is(fit, 0.5)
 
 

@@ -98,7 +98,11 @@ def fitted_under(origin: Candidate, problem: Problem, errors: Array) -> Candidat
         logger.info("%s: a larger σ than the given one would gain more", origin.name)
         return None
     chosen = choose_terms([refitted])[0]
-    if trial.problem.wild is not problem.wild or chosen.log_probability > trial.log_probability:
+    if (
+        trial.needs_terms
+        or trial.problem.wild is not problem.wild
+        or chosen.log_probability > trial.log_probability
+    ):
         return chosen
     return replace(trial, dense_score=chosen.dense_score)
 
