@@ -18,7 +18,7 @@ from benchmarks.fits import coverage, default_fit, in_parallel, relative_error
 from benchmarks.workers.protocol import Record
 from geodrift.arrays import Array
 
-SEEDS, FREE_FORM_SEEDS = range(3111, 3121), range(3121, 3131)  # none that the defaults were developed on
+SEEDS = range(3121, 3131)  # none that the defaults were developed on
 _STEPS, _NODES = 50, 161  # of a simulation in each interval, and of the grid
 _SURE = 0.9  # of the draws
 
@@ -180,7 +180,7 @@ def written_fit(place: int, seed: int) -> Record:
 
 
 def free_form() -> dict[str, pd.DataFrame]:
-    fits = in_parallel(free_form_fit, range(len(CASES) + 1), FREE_FORM_SEEDS, first=[])
+    fits = in_parallel(free_form_fit, range(len(CASES) + 1), SEEDS, first=[])
     summary = fits.groupby("case", sort=False).agg(
         right_law=("right_law", "mean"),
         error=("error", "mean"),

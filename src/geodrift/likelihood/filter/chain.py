@@ -194,6 +194,7 @@ class Filtered:
         end_gain = later.kept * np.diagonal(seen).T[:, chain.ends]
         return Surroundings(start, Gaussians(later.mean, later.covariance), np.stack([start_gain, end_gain]))
 
+    @np.errstate(invalid="ignore")  # a link that has failed is not kept
     def smoothed(self) -> Gaussians:
         """The state at each row, given all rows: the filter's law, tilted, and updated by the later ones."""
         (flow, shift, spread, tilt), start, end = self.interval_links(), self._starts, self._later

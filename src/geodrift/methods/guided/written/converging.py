@@ -70,19 +70,23 @@ def _averaging_moves(top: Top) -> Iterator[Proposal[Top]]:
 
 
 def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
-    """Small counts of a population are far from Gaussian, but for its logarithm, where the filter has not been."""
+    """Small counts of a population are far from Gaussian, but for its logarithm, where the filter has not been.
+
+    And to the filter, readings at a limit look like a noise that fades there.
+    """
     summit = top.gaussian.summit
     is_counted = any(law.kind in (COUNTS, WRITTEN) for law in summit.problem.laws)
+    is_censored = summit.problem.observations.is_censored.any()
     for place, proposal in enumerate(power_moves(summit)):
-        is_proportional = {*cast(Forms, cast(Structure, proposal.structure).noise)} <= {(2,)}
-        yield _bridged(
-            top, proposal, np.inf if is_counted and is_proportional else _leeway(top) * (not place)
-        )
+        forms = {*cast(Forms, cast(Structure, proposal.structure).noise)}
+        is_unseen = (is_counted and forms <= {(2,)}) or (is_censored and forms <= {(0,)})
+        yield _bridged(top, proposal, np.inf if is_unseen else _leeway(top) * (not place))
 
 
 def _polynomial_moves(top: Top) -> Iterator[Proposal[Top]]:
-    """The filter alone never chooses these, since they mimic so much."""
-    for proposal in polynomial_moves(top.gaussian.summit):
+    """The filter alone never chooses these, since they mimic so much: under a limit, even what the sites get wrong."""
+    summit = top.gaussian.summit
+    for proposal in () if summit.problem.observations.is_censored.any() else polynomial_moves(summit):
         yield _bridged(top, proposal, 0.0)
 
 

@@ -39,7 +39,8 @@ def by_particles(top: Top) -> Top:
     units = np.where((own := np.diag(inner.information.matrix)) > 0, own, np.inf) ** -0.5 + 1e-300
     stretch = np.hypot(values[moving], units)
     variances, ridges = np.linalg.eigh(covariance / np.outer(stretch, stretch))
-    low, high = problem.bounds[:, moving]
+    objective = inner.gaussian.summit.objective
+    low, high = objective.low[moving], objective.high[moving]
 
     def at(place: Array) -> Array:
         moved = values.copy()
