@@ -59,8 +59,8 @@ reference: figures script ablation systems robustness geodesics more-seeds ## re
 compare: $(INSTALLED) ## compare your run of STUDY with results/reference
 	$(BIN)/python -m geodrift_study.reference compare --study $(STUDY)
 
-test: $(INSTALLED) ## the tests
-	$(BIN)/python -m pytest
+test: $(INSTALLED) ## the tests; TESTS= passes arguments to pytest
+	$(BIN)/python -m pytest $(TESTS)
 
 test-slurm: setup ## the quick study through a private single-node SLURM; see docs/cluster.md
 	tests/slurm/run.sh

@@ -105,7 +105,7 @@ def _other_laws() -> Iterator[Entry]:
         read("bench/readings"),
     )
     yield Phrase(
-        "of {} fits to Gaussian readings, {} take another law, and {} take them for means",
+        "of {} fits to Gaussian readings, another law is taken in {}, and means in {}",
         *read("bench/false-laws")[["fits", "other_law", "averaged"]].sum().astype(int),
     )
     yield Table(
