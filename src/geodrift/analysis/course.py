@@ -183,6 +183,11 @@ class Course:
         return self._swept[1]
 
     @property
+    def with_outliers(self) -> float:
+        """The sum of the `log_densities`, where each interval may also end in an outlier."""
+        return float(np.logaddexp(self.log_densities, self.bridges.log_outlier).sum())
+
+    @property
     def failed(self) -> Indices:
         """The intervals in which the bridges find no plausible path."""
         return self._swept[0].failed

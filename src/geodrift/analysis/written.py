@@ -141,8 +141,8 @@ class WrittenPosterior(View):
         if states.hidden:
             pace = TUNING.step / frame.fine_rate, longest_gap(data.usual_step, frame.rate, TUNING)
             origins = np.zeros(data.dimension) if origins is None else origins
-            forced, driven = with_forcing(system, data)
-            guess = SequentialFilter(forced, driven, laws, *pace, 1, origins).states(values)
+            forced_system, driven = with_forcing(system, data)
+            guess = SequentialFilter(forced_system, driven, laws, *pace, 1, origins).states(values)
             states.x[:, states.hidden] = np.where(np.isfinite(guess), guess, frame.origin)[:, states.hidden]
         return Lifted(states, self._fields.observation(values))
 

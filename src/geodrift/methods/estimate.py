@@ -117,8 +117,7 @@ def estimate(
     if noise in VARYING_FORMS:
         raise InputError(f"The method {method!r} needs a noise that is the same in all states. Use 'guided'.")
     observations, notes = _as_the_paper_takes_them(observations, method, error)
-    settings = replace(settings, readings=())
-    settings = replace(settings, reading_error=0.0, finds_angles=False)
+    settings = replace(settings, readings=(), reading_error=0.0, finds_angles=False)
     if covariance is None:
         logger.info("the method needs σ, so guided estimates it first")
         constant = replace(settings, noise=noise if noise in NOISE_FORMS else "diagonal")

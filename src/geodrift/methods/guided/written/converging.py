@@ -42,8 +42,7 @@ def _by_filter(gaussian: GaussianFit) -> Top:
     gaussian = on_fine_grid(gaussian)
     problem, value = gaussian.summit.problem, gaussian.summit.score
     if not problem.is_gaussian:
-        course = course_at(problem, gaussian.posterior)
-        value = float(np.logaddexp(course.log_densities, course.bridges.log_outlier).sum())
+        value = course_at(problem, gaussian.posterior).with_outliers
     return Top(gaussian, with_profiled_errors(gaussian, gaussian.posterior), 0, value)
 
 

@@ -16,10 +16,12 @@ from geodrift.methods.guided.written.excerpts import excerpt
 from geodrift.methods.guided.written.frames import frame_of
 from geodrift.methods.guided.written.multistart import first_steps
 from geodrift.methods.guided.written.precision import GaussianFit, on_all_data
+from geodrift.methods.guided.written.problem import Problem
 from geodrift.methods.guided.written.profiles import with_profiled_errors
 from geodrift.methods.guided.written.summit import Summit
 from geodrift.model.written.origins import Shift
 from geodrift.model.written.system import POWERS, System
+from geodrift.optimise.swarm import Swarm
 
 
 def by_logarithms(gaussian: GaussianFit) -> Top | None:
@@ -95,8 +97,7 @@ def _twin_behind_sites(summit: Summit, is_logged: Mask) -> Summit | None:
     )
     best.sizes[means] = best.sizes[variances] = 1.0
     is_free[variances] = False
-    part = excerpt(problem, problem.tuning.pilot_intervals)
-    return Summit(problem, problem.filter_of(part, first_steps(problem, part)), is_free, best)
+    return _on_the_pilot(problem, is_free, best)
 
 
 def _twin(summit: Summit, is_logged: Mask) -> Summit | None:
@@ -125,5 +126,9 @@ def _twin(summit: Summit, is_logged: Mask) -> Summit | None:
     places = np.r_[slots.powers, slots.first_mean, slots.first_variance]
     places = places[np.r_[is_logged.repeat(POWERS), is_logged, is_logged]]
     best.values[places, 0] = problem.bounds[0, places]  # a constant noise, and the first readings' law
+    return _on_the_pilot(problem, is_free, best)
+
+
+def _on_the_pilot(problem: Problem, is_free: Mask, best: Swarm) -> Summit:
     part = excerpt(problem, problem.tuning.pilot_intervals)
     return Summit(problem, problem.filter_of(part, first_steps(problem, part)), is_free, best)

@@ -94,7 +94,7 @@ def _log_likelihood(top: Top, course: Course) -> float:
     bridges = course.bridges
     paths = top.gaussian.summit.problem.tuning.paths
     if not isinstance(bridges.model.noise, VaryingNoise):
-        return float(np.logaddexp(course.log_densities, bridges.log_outlier).sum())
+        return course.with_outliers
     return replace(bridges, paths=paths, step_times_rate=2 * bridges.step_times_rate).extrapolated_value()
 
 
