@@ -171,7 +171,7 @@ class Course:
     @cached_property
     def shortfall(self) -> float:
         """Of the log-likelihood on this grid. Only under a varying noise is that of first order in the step."""
-        if not isinstance(self.bridges.model.noise, VaryingNoise):
+        if not isinstance(self.bridges.whole.noise, VaryingNoise):
             return 0.0
         with one_blas_thread():
             coarse = self.bridges.rerouted()
@@ -258,8 +258,7 @@ class Course:
         mean = self.filtered[self.rows[-1] + 1]
         if self.bridges.is_exact:
             return mean, np.zeros((len(mean), len(mean)))
-        own = slice(self.bridges.totals, None)
-        return mean, self._filter.updates.covariance[own, own, -1]
+        return mean, self.bridges.moments(Gaussians(*self._filter.updates[:2]))[1][..., -1]
 
     @cached_property
     def shown(self) -> Array:
@@ -296,14 +295,14 @@ class Course:
         seen[:, data.hidden] = False
         std = np.where(seen, errors, data.spread)
         if not self.bridges.is_exact:
-            found, rows = laws(self._filter), np.union1d(self.rows, self.rows + 1)
+            means, covariances = self.bridges.moments(laws(self._filter))
+            rows = np.union1d(self.rows, self.rows + 1)
             is_plain = [
                 column is None or are_plain(self.reader.laws[column : column + 1]) for column in columns
             ]
             is_known = (std[rows] == 0) & is_plain & ~data.is_censored[rows]  # to the last digit
-            own = slice(self.bridges.totals, None)
-            mean[rows] = np.where(is_known, mean[rows], found.mean[own, 0].T)
-            std[rows] = np.where(is_known, 0.0, np.sqrt(np.abs(np.diagonal(found.covariance)))[:, own])
+            mean[rows] = np.where(is_known, mean[rows], means.T)
+            std[rows] = np.where(is_known, 0.0, np.sqrt(np.abs(np.diagonal(covariances))))
         return mean, std
 
     @cached_property
@@ -323,7 +322,8 @@ class Course:
 
     def _positive(self, mean: Array, std: Array) -> tuple[Array, Array]:
         """Both (..., d). The Gaussian that stands for a positive state is cut off at zero."""
-        if not (is_near := self.is_positive & (mean < _FAR_FROM_ZERO * std) & (std > 0)).any():
+        is_gaussian = self.is_positive & ~np.isin(range(self.lifted.dimension), self.bridges.logged)
+        if not (is_near := is_gaussian & (mean < _FAR_FROM_ZERO * std) & (std > 0)).any():
             return mean, std
         mean, std = mean.copy(), std.copy()
         distance = mean[is_near] / std[is_near]
@@ -342,12 +342,24 @@ class Course:
             steps = step_count(batch.duration, self.pace.solver.longest_step, fewest_steps)
             steps = max(steps, batch.steps * bool(batch.halvings))
             paths = sample_paths(self.bridges.whole, batch, steps, path_count(len(self.rows)), self.pace.seed)
-            own = slice(self.bridges.totals, None)
-            paths = replace(paths, states=paths.states[..., own], end_variance=paths.end_variance[..., own])
-            return batch.rows, summarise(batch.rows, paths)
+            return batch.rows, summarise(batch.rows, self._of_variables(paths))
 
         batches = self.batches
         if wanted is not None:
             batches = [batch[which] for batch in batches if (which := np.isin(batch.rows, wanted)).any()]
         with one_blas_thread():
             yield from ordered_map(work, batches, self.pace.threads)
+
+    def _of_variables(self, paths: WeightedPaths) -> WeightedPaths:
+        """From those of the filter's states."""
+        states, variances = (
+            self.bridges.variables(paths.states),
+            paths.end_variance[..., self.bridges.totals :],
+        )
+        if logged := list(self.bridges.logged):  # given a path, each end is lognormal
+            states[:, [[0], [-1]], :, logged] *= np.exp(variances[..., logged] / 2).transpose(1, 2, 0)[
+                ..., None
+            ]
+            squares = np.einsum("bn,btnd->btd", paths.weights, states[:, [0, -1]] ** 2)
+            variances[..., logged] = squares[..., logged] * np.expm1(variances[..., logged])
+        return replace(paths, states=states, end_variance=variances)

@@ -74,7 +74,9 @@ def residuals(course: Course) -> Residuals:
     marginal = raw / std
     for column, own in enumerate(sites.is_matched[:, ends] if sites else ()):
         if own.any():
-            marginal[own, column] = _normal_scores(course, column, ends[own], mean[own], joint[own, column])
+            marginal[own, column] = _normal_scores(
+                course, column, ends[own], mean[own, columns:], joint[own, columns:, columns:]
+            )
     root_of_seen = np.linalg.cholesky(np.where(seen[:, None] & seen[:, :, None], inflated, unit))
     standardised = np.linalg.solve(root_of_seen, np.where(seen, marginal * std, 0.0)[:, :, None])[:, :, 0]
     standardised, predicted = np.where(seen, standardised, np.nan), course.data.as_given(predicted)
@@ -84,21 +86,24 @@ def residuals(course: Course) -> Residuals:
 
 
 @np.errstate(all="ignore")
-def _normal_scores(course: Course, column: int, rows: Indices, mean: Array, couplings: Array) -> Array:
+def _normal_scores(course: Course, column: int, rows: Indices, mean: Array, covariance: Array) -> Array:
     """(n,) quantile residuals (Dunn and Smyth 1996). A count or a censored reading is put anywhere in its own mass.
 
-    At these `rows` of the sites, the columns and then the states are predicted with this `mean` (n, m + D), and with
-    these `couplings` to the column.
+    At these `rows` of the sites, the filter's states are predicted with this `mean` (n, D) and `covariance` (n, D, D).
     """
-    sites, count = course.sites, course.data.dimension
+    sites, size = course.sites, mean.shape[1]
     assert sites
     cells = Cells._make(member[column, rows] for member in sites.rows.cells)
     centre, direction = sites.points[:, rows], np.zeros((len(sites.points), len(rows)))
-    variance = couplings[:, column] + 1e-300
-    size = mean.shape[1] - count
-    centre[:size], direction[:size] = mean[:, count:].T, couplings[:, count:].T / np.sqrt(variance)
+    centre[:size] = mean.T
+    shown, slopes, _ = (
+        part[column] for part in sites.instrument.gauge.linearised(centre, sites.rows.windows[:, rows])
+    )
+    couplings = np.einsum("nab,bn->an", covariance, slopes)
+    variance = (slopes * couplings).sum(axis=0) + 1e-300
+    direction[:size] = couplings / np.sqrt(variance)
     line = Line(centre, direction, np.empty(0), sites.rows.windows[column, rows])
-    prediction = Cavities(cells._replace(sides=np.ones(len(rows))), mean[:, column], variance, line)
+    prediction = Cavities(cells._replace(sides=np.ones(len(rows))), shown, variance, line)
     nodes = prediction.nodes(sites.widths[column, rows])
 
     def chance(side: int, is_strict: bool) -> Array:

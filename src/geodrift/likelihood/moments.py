@@ -17,7 +17,7 @@ estimating equation (Liang and Zeger 1986), and it has no way to make up for a n
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit
@@ -25,10 +25,8 @@ from scipy.special import expit
 from geodrift._numerics.parallel import ordered_map
 from geodrift._numerics.stacks import cholesky, identity, joined, lower_inverse, part, product, transposed
 from geodrift.arrays import Array, Indices
-from geodrift.data.observations import Intervals
 from geodrift.likelihood.filter.kalman import Gaussians, Links
 from geodrift.likelihood.filter.sensitivity import Carry, Corrections, Predictions, Transitions, predicted
-from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.grids import block_size, halvings, refined
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.model.drift.field import Field, evaluate, features
@@ -69,8 +67,8 @@ class MomentLikelihood(SeriesLikelihood):
             moved = moved._with_starts()
             for rows, found, inliers in moved._predictions():
                 log_density[rows], squares[rows] = found.log_density, (found.residual**2).sum(axis=1)
-                gradient += inliers @ found.score
-                information += found.gaussian_information(inliers)
+                gradient += moved._own(inliers @ found.score)
+                information += moved._own(moved._own(found.gaussian_information(inliers)).T).T
         is_failed, cells = log_density < self.log_outlier, np.isfinite(self.intervals.read.end).sum(axis=1)
         is_used, value = ~is_failed & (cells > 0), float(np.logaddexp(log_density, self.log_outlier).sum())
         excess = np.minimum(squares - cells, self.tuning.longest_tail)[is_used] ** 2 / (2 * cells[is_used])
@@ -80,17 +78,22 @@ class MomentLikelihood(SeriesLikelihood):
 
     def scores(self) -> Array:
         with np.errstate(all="ignore"):
-            return np.vstack([inliers[:, None] * found.score for _, found, inliers in self._predictions()])
+            scores = [inliers[:, None] * found.score for _, found, inliers in self._predictions()]
+        return self._own(np.vstack(scores))
+
+    def _own(self, slopes: Array) -> Array:
+        """From the parameters of the `whole` model to those of the `model`, along the last axis."""
+        return slopes if self.whole_slopes is None else slopes @ self.whole_slopes
 
     def _predictions(self) -> Iterator[tuple[Indices, Predictions, Array]]:
         """Block by block: the intervals, their predictions, and the chance that each is no outlier."""
         least = self.log_outlier - self.tuning.cut_margin
         filtered = None if self.links is None else self.chain.filtered(self.links, least)
-        carry = Carry.none(self.intervals.dimension, len(self.model.parameters))
+        carry = Carry.none(self.intervals.dimension, len(self.whole.parameters))
         for block in ordered_map(self._transitions, self._blocks, self.threads):
             found = block.own
             if filtered:
-                found, carry = predicted(block, filtered, self.model.observation, carry)
+                found, carry = predicted(block, filtered, self.whole.observation, carry)
             yield block.rows, found, expit(found.log_density - self.log_outlier[block.rows])
 
     @cached_property
@@ -114,12 +117,12 @@ class MomentLikelihood(SeriesLikelihood):
 
     def regridded(self) -> Self:
         """It keeps no paths, so the readings at both ends stand for them."""
-        intervals = filled(self.intervals)
+        intervals = self.guess
         ends = np.stack([intervals.inputs.beside(x) for x in (intervals.start, intervals.end)], axis=1)
         return replace(
             self,
             halved=halvings(
-                self.model.drift, ends, self._usual_rate * self.tuning.moment_stride, self.tuning
+                self.whole.drift, ends, self._usual_rate * self.tuning.moment_stride, self.tuning
             ),
         )
 
@@ -132,18 +135,16 @@ class MomentLikelihood(SeriesLikelihood):
     def path_points(self) -> Array:
         points = super().path_points()
         if self.starts is not None:
-            points = self.intervals.inputs.beside(self.starts.mean[:, 0].T)
+            points = self.intervals.inputs.beside(self.variables(self.starts.mean[:, 0].T))
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
 
-    def of(self, intervals: Intervals) -> Self:
-        return replace(self, intervals=intervals, starts=None, matched=None)
+    def _afresh(self) -> dict[str, Any]:
+        return super()._afresh() | {"starts": None}
 
     def _with_starts(self) -> Self:
         """An uncertain start depends on the links before it, and each link a little on its start."""
         unit = np.eye(self.intervals.dimension)[:, :, None]
-        readings = Gaussians(
-            filled(self.intervals).start.T[:, None].copy(), np.zeros((*unit.shape[:2], self.count))
-        )
+        readings = Gaussians(self.guess.start.T[:, None].copy(), np.zeros((*unit.shape[:2], self.count)))
         if self.is_exact:
             return replace(self, starts=readings, links=None)
         moved, least = (
@@ -171,9 +172,9 @@ class MomentLikelihood(SeriesLikelihood):
         (flow, shift, spread, nothing), start = flight.links, part(self.starts, rows)
         root = cholesky(spread + product(product(flow, start.covariance), transposed(flow)))
         whitener = lower_inverse(root)
-        mean, spreads = _derivatives(flight, self.model, whitener)
+        mean, spreads = _derivatives(flight, self.whole, whitener)
         if self.reference:
-            spreads[..., : len(self.model.drift.parameters)] = 0.0
+            spreads[..., : len(self.whole.drift.parameters)] = 0.0
         own = Predictions(
             np.zeros(count), np.zeros(mean[:, 0].shape), np.zeros((count, dimension)), mean, spreads
         )
@@ -192,7 +193,9 @@ class MomentLikelihood(SeriesLikelihood):
         assert self.starts is not None
         duration = self.intervals.duration[rows]
         drive = self.intervals.inputs.take(rows).over(duration, self._steps[rows].max())
-        return _fly(self.model, part(self.starts, rows), duration, drive, self.reference)
+        reference = self.reference
+        reference = self.logarithms.drift(reference) if reference and self.logarithms else reference
+        return _fly(self.whole, part(self.starts, rows), duration, drive, reference)
 
     @cached_property
     def _blocks(self) -> list[Indices]:

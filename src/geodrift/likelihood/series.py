@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -17,12 +17,14 @@ from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.observations import Intervals
 from geodrift.data.pulses import typical_pulses
 from geodrift.likelihood.filter.chain import Chain, Filtered
-from geodrift.likelihood.filter.kalman import Links
+from geodrift.likelihood.filter.kalman import Gaussians, Links
 from geodrift.likelihood.filter.trend import filled
 from geodrift.model.drift.field import Field, drift_rate, features_at, season_rate
-from geodrift.model.instrument import Instrument
+from geodrift.model.instrument import Instrument, laws_of
+from geodrift.model.logarithms import Logarithms
+from geodrift.model.reading_law import NORMAL
 from geodrift.model.sde import Model
-from geodrift.model.totals import with_totals
+from geodrift.model.totals import parameter_slopes, with_totals
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.optimise.protocol import Quadratic
 from geodrift.tuning import Tuning
@@ -56,8 +58,20 @@ class SeriesLikelihood(ABC):
     dispersion: float = 1.0  # how much more the noise's score varies than the curvature says
     strictness: float = 0.0  # nats, by which an outlier is less likely than usual
     keeps_scores: bool = False  # of each expansion, for `scores`
+    logged: tuple[int, ...] = ()  # the variables whose logarithms the kept links, sites and paths hold
     takes_errors: ClassVar[bool] = False  # whether it can, and missing cells too
     takes_varying_noise: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        """Another noise may call for other coordinates, in which nothing that was kept holds."""
+        logged = tuple(np.flatnonzero(self.logarithms.is_logged).tolist()) if self.logarithms else ()
+        if logged != self.logged:
+            for name, value in (self._afresh() | {"logged": logged, "links": None}).items():
+                object.__setattr__(self, name, value)
+
+    def _afresh(self) -> dict[str, Any]:
+        """The members that are kept from one expansion to the next, as they are before the first."""
+        return {"matched": None}
 
     @abstractmethod
     def expand(self, parameters: Array) -> tuple[Self, Quadratic]:
@@ -126,12 +140,49 @@ class SeriesLikelihood(ABC):
         return isinstance(self.model.observation, Instrument)
 
     @cached_property
+    def logarithms(self) -> Logarithms | None:
+        """Of amounts whose noise is proportional to them, where some readings are not Gaussian."""
+        sides, laws = self.intervals.read.sides, laws_of(self.model.observation)
+        if all(law.kind == NORMAL for law in laws) and (sides is None or not sides.any()):
+            return None
+        return Logarithms.of(self.model, filled(self.intervals))
+
+    @cached_property
+    def guess(self) -> Intervals:
+        """At the variables of the `whole` model, in every cell."""
+        return self.logarithms.guess if self.logarithms else filled(self.intervals)
+
+    @cached_property
     def whole(self) -> Model[Field]:
-        """With the accumulators that totals and means need, before the variables. The filter's states are of this."""
+        """That of the filter's states: on the `logarithms`, and with the accumulators of totals and means first."""
         if not self.totals:
-            return self.model
-        window = float(np.median(self.intervals.duration))
-        return with_totals(self.model, SeriesLikelihood.path_points(self), window, self.tuning)
+            return self._of_variables
+        window, points = np.median(self.guess.duration), self.guess.inputs.beside(self.guess.start)
+        return with_totals(self._of_variables, points, float(window), self.tuning)
+
+    @cached_property
+    def whole_slopes(self) -> Array | None:
+        """Of its parameters, in those of the `model`; None if they are the same."""
+        slopes = self.logarithms.slopes if self.logarithms else None
+        if not self.totals:
+            return slopes
+        own = np.vstack([parameter_slopes(self._of_variables), np.eye(len(self._of_variables.parameters))])
+        return own if slopes is None else own @ slopes
+
+    @property
+    def _of_variables(self) -> Model[Field]:
+        return self.logarithms.logged if self.logarithms else self.model
+
+    def variables(self, points: Array) -> Array:
+        """(..., a + d + k) of the `whole` model -> (..., d + k) of the `model`."""
+        points = points[..., self.totals :]
+        return self.logarithms.amounts(points) if self.logarithms else points
+
+    def moments(self, laws: Gaussians) -> tuple[Array, Array]:
+        """The mean (d, n) and covariance (d, d, n) of the variables, under these `laws` of the filter's states."""
+        own = slice(self.totals, None)
+        moments = laws.mean[own, 0], laws.covariance[own, own]
+        return self.logarithms.moments(*moments) if self.logarithms else moments
 
     @property
     def totals(self) -> int:
@@ -139,7 +190,7 @@ class SeriesLikelihood(ABC):
 
     @cached_property
     def chain(self) -> Chain:
-        instrument = self.model.observation
+        instrument = self.whole.observation
         if not isinstance(instrument, Instrument):
             return Chain.of(self.intervals, instrument, self.model.initial)
         if self.matched and self.matched.sites:
@@ -153,9 +204,7 @@ class SeriesLikelihood(ABC):
         if axes is not None:
             errors = None if read.errors is None else read.errors[..., axes]
             read = replace(read, start=read.start[:, axes], end=read.end[:, axes], errors=errors)
-        return Chain.of_sites(
-            filled(self.intervals), read, instrument, self.whole.initial, scale, self.tuning
-        )
+        return Chain.of_sites(self.guess, read, instrument, self.whole.initial, scale, self.tuning)
 
     @cached_property
     def log_outlier(self) -> Array:
@@ -208,7 +257,7 @@ class SeriesLikelihood(ABC):
 
     def of(self, intervals: Intervals) -> Self:
         """For other readings at the same times, or for the same under other laws."""
-        return replace(self, intervals=intervals, matched=None)
+        return replace(self, intervals=intervals, **self._afresh())
 
     def along(self, curves: Array) -> Self:
         """Take `curves` (K, nodes, d) as a first guess at the hidden paths."""

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from geodrift.arrays import Array, Mask
 from geodrift.data.scales import Logarithm
 from geodrift.model.families import Family
-from geodrift.model.gauges import Gauge, Line, Linear
+from geodrift.model.gauges import DirectGauge, Gauge, Line, Linear
 from geodrift.model.laws import ObservationLaw
 from geodrift.model.reading_law import COUNTS, NORMAL, PROPORTIONAL, STUDENT_T, WRITTEN, Law, Laws
 
@@ -56,6 +56,11 @@ class Instrument(ObservationLaw):
     @property
     def totals(self) -> int:
         return len(self.gauge.owners)
+
+    def zeros(self, dimension: int) -> Array:
+        """(d,) where the user's zero of each variable lies. Written equations keep it in its place."""
+        of_columns = -self.origin / self.scale if isinstance(self.gauge, DirectGauge) else self.origin[:0]
+        return np.pad(of_columns, (0, dimension - len(of_columns)))
 
     def with_law(self, column: int, law: Law, error: float) -> Self:
         root = self.root.copy()

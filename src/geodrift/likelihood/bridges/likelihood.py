@@ -2,22 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from geodrift._numerics.parallel import ordered_map
 from geodrift.arrays import Array, Indices
-from geodrift.data.observations import Intervals
 from geodrift.likelihood.bridges.batches import Batch, find_bridges, gathered, group_by_duration, make_batch
 from geodrift.likelihood.bridges.linking import Linked, Offsets, in_blocks, link
 from geodrift.likelihood.bridges.paths import sighted
 from geodrift.likelihood.bridges.sweep import Sweep, Task, sweep_apart, sweep_linked
-from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.grids import TILE, batch_size, halvings, refined
 from geodrift.likelihood.series import SeriesLikelihood, Sightings
 from geodrift.model.splitting import step_count
-from geodrift.model.totals import parameter_slopes
 from geodrift.optimise.protocol import Quadratic
 
 _FOR_POINTS = 32  # batches: the path points of more would only be thrown away
@@ -38,8 +35,12 @@ class BridgeLikelihood(SeriesLikelihood):
     takes_varying_noise: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not self.batches:
             object.__setattr__(self, "batches", self._first_batches())
+
+    def _afresh(self) -> dict[str, Any]:
+        return super()._afresh() | {"batches": [], "offsets": None, "is_primed": False}
 
     def expand(self, parameters: Array) -> tuple[Self, Quadratic]:
         moved, found = replace(self, model=self.model.at(parameters)).primed().swept(self.keeps_scores)
@@ -77,10 +78,8 @@ class BridgeLikelihood(SeriesLikelihood):
         else:
             linked = self.linked()
             found, matched = sweep_linked(linked, task), linked.matched
-        if self.totals:
-            found = found.through(
-                np.vstack([parameter_slopes(self.model), np.eye(len(self.model.parameters))])
-            )
+        if self.whole_slopes is not None:
+            found = found.through(self.whole_slopes)
         failed = np.flatnonzero(found.log_density < self.log_outlier)
         scores = found.scores if keeps_scores else None
         moved = replace(self, batches=found.batches, failed=failed, links=found.links, last_scores=scores)
@@ -97,7 +96,7 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def path_points(self) -> Array:
         batches = self.batches[:: 1 + len(self.batches) // _FOR_POINTS]
-        curves = [batch.points()[:, : -1 : 2**batch.halvings, self.totals :] for batch in batches]
+        curves = [self.variables(batch.points()[:, : -1 : 2**batch.halvings]) for batch in batches]
         points = np.concatenate([curve.reshape(-1, curve.shape[2]) for curve in curves])
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
 
@@ -106,13 +105,18 @@ class BridgeLikelihood(SeriesLikelihood):
             points, drifts, durations, variances = sighted(
                 self.whole, batch, self.tuning.race_paths, self.seed, self.log_outlier[batch.rows]
             )
-            own = slice(self.totals, None)
-            yield Sightings(points[:, own], drifts[:, own], durations, variances[own])
-
-    def of(self, intervals: Intervals) -> Self:
-        return replace(self, intervals=intervals, batches=[], matched=None, offsets=None, is_primed=False)
+            own, variables = slice(self.totals, None), self.variables(points)
+            if self.logarithms:
+                kicks = (drifts - self.whole.drift(points))[:, own] * self.logarithms.stretches(
+                    points[:, own]
+                )
+                variances = np.diag(self.model.noise.covariance)
+                yield Sightings(variables, self.model.drift(variables) + kicks, durations, variances)
+            else:
+                yield Sightings(variables, drifts[:, own], durations, variances[own])
 
     def along(self, curves: Array) -> Self:
+        curves = self.logarithms.guessed(curves) if self.logarithms else curves
         curves = np.pad(curves, ((0, 0), (0, 0), (self.totals, 0)))
 
         def follow(batch: Batch) -> Batch:
@@ -182,7 +186,7 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def _first_batches(self) -> list[Batch]:
         """Straight lines, each between its own two readings."""
-        guess = filled(self.intervals)
+        guess = self.guess
         if sites := self.totals and self.chain.sites:
             totals = sites.points[: self.totals, self.chain.ends].T
             guess = replace(
@@ -195,7 +199,7 @@ class BridgeLikelihood(SeriesLikelihood):
         chain = self.chain
         _, seen, covariance = chain.readings
         if self.has_sites:
-            variances = np.pad((_GUESS_ERROR * self.scale) ** 2, (self.totals, 0))
+            variances = (_GUESS_ERROR * self.whole.drift.basis.scale[: guess.dimension]) ** 2
             variances[: self.totals] = np.diag(self.whole.initial.covariance)[: self.totals]
             covariance = np.zeros(covariance.shape) + np.diag(variances)[:, :, None]
         else:

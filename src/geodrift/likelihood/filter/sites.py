@@ -28,7 +28,8 @@ _WIDEST = 100.0
 _SOFT_LIMIT = 0.01
 # Of a column's spread: how far beyond its limit a censored reading may lie, before any cavity.
 _FIRST_DOUBT = 0.5
-_NUDGE = 1e-6  # of a parameter, for a finite difference
+# For a finite difference: of a parameter; and in the logarithm of an error, whose effect may be all but nothing.
+_NUDGE, _ERROR_NUDGE = 1e-6, 1e-3
 
 
 class Rows(NamedTuple):
@@ -249,7 +250,7 @@ class Sites:
         """With the cavities held. Each site moves as its Gaussian likeness would, and its scale makes up the rest."""
         parameters = self.instrument.parameters
         is_error = np.arange(len(parameters)) >= len(self.instrument.gauge.parameters)
-        nudges = _NUDGE * np.where(is_error | (parameters == 0), 1.0, np.abs(parameters))
+        nudges = np.where(is_error, _ERROR_NUDGE, _NUDGE * np.where(parameters, np.abs(parameters), 1.0))
         (values, _, covariance), log_factor = self._nudged(parameters).readings
         found = Slopes(
             *(np.empty((*part.T.shape, len(nudges))) for part in (values[:, 0], covariance, log_factor))

@@ -110,6 +110,7 @@ def better_laws(
         return None
     sites = likelihood.chain.sites or likelihood.chain_of(instrument, axes).sites
     assert sites
+    instrument = sites.instrument
     smoothed = likelihood.filtered().smoothed()
     options: dict[int, _Option] = {}
     for column, present in enumerate(task.laws):

@@ -91,7 +91,8 @@ def ancestry(values: Iterable[Value], known: Any = ()) -> list[Node]:
 class Recorder:
     """Each distinct operation is recorded once."""
 
-    def __init__(self, arguments: int) -> None:
+    def __init__(self, arguments: int, most_nodes: float = _MOST_NODES) -> None:
+        self._most_nodes = most_nodes
         self.arguments = [Node(self, number, "", (), 1 << number) for number in range(arguments)]
         self._nodes: dict[tuple[Any, ...], Node] = {}
         self._derivatives: dict[Node, dict[Value, Value]] = {node: {node: 1.0} for node in self.arguments}
@@ -129,7 +130,7 @@ class Recorder:
                 # So that a proportional noise is a constant one in the logarithm.
                 return factors[factors[0] is amount]
         if (key := (operation, *operands)) not in self._nodes:
-            if len(self._nodes) == _MOST_NODES:
+            if len(self._nodes) == self._most_nodes:
                 raise InputError("The equations are too large to fit. Simplify them, or fix some parameters.")
             arguments = nodes[0].arguments | nodes[-1].arguments
             self._nodes[key] = Node(

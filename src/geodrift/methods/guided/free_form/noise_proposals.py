@@ -52,7 +52,9 @@ class Survey:
         present = likelihood.model.noise
         opened = catalogue.opened(present)
         model = replace(likelihood.model, noise=opened)
-        expansion = replace(likelihood, model=model).expand(model.parameters)[1]
+        surveyed = replace(likelihood, model=model)
+        surveyed = surveyed.rerouted() if likelihood.logged else surveyed  # not all forms have logarithms
+        expansion = surveyed.expand(model.parameters)[1]
         gradient, information = prior.whitened(expansion.gradient, expansion.information)
         gradient[: len(prior.active)] -= estimate.weights[prior.active]
 

@@ -60,8 +60,10 @@ class Outlook(NamedTuple):
         variance, miss = nnls(root, target)
         links = estimate.likelihood.links
         assert links is not None
-        spreads = np.diagonal(links.spread)[~problem.is_repeat[rows], estimate.likelihood.totals :]
-        surprise = np.nanmedian(spreads, axis=0)[axes] + 2 * variance
+        spreads = np.diagonal(links.spread)[:, estimate.likelihood.totals :]
+        if logarithms := estimate.likelihood.logarithms:
+            spreads = spreads * logarithms.stretches(logarithms.guess.end) ** 2
+        surprise = np.nanmedian(spreads[~problem.is_repeat[rows]], axis=0)[axes] + 2 * variance
         if sites := estimate.likelihood.chain.sites:
             surprise = np.maximum(surprise, 2 * np.median(sites.widths[axes], axis=1))
         uncertainty = np.linalg.norm(np.linalg.inv(root), axis=1)

@@ -422,7 +422,8 @@ class Problem(Task):
         if noise_ends := {axis: end for axis, end in noise_ends.items() if end[1] < 1}:
             priors.append(dense.near(noise_ends))
         axes = self.has_near_zero if self.varying or self.is_wide else self.starts_at_zero
-        if axes.any() and (len(dense.anchor) > 1 or self.is_counted.any()):
+        is_tried = all(noise_ends.get(axis) == (self.scaling.zero[axis], 0) for axis in np.flatnonzero(axes))
+        if not is_tried and (len(dense.anchor) > 1 or self.is_counted.any()):
             priors.append(dense.anchored(axes, self.scaling.zero))
         # So is that of an input which is at times off.
         is_off = [

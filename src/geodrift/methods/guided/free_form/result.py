@@ -144,7 +144,7 @@ def _normalised(noise: VaryingNoise, candidate: Candidate) -> VaryingNoise:
     ends = (
         intervals.end
         if likelihood.is_exact
-        else likelihood.filtered().smoothed().mean[likelihood.totals :, 0, likelihood.chain.ends].T
+        else likelihood.moments(likelihood.filtered().smoothed())[0][:, likelihood.chain.ends].T
     )
     firsts = intervals.inputs.beside(filled(intervals).start)[~intervals.follows]
     points = np.concatenate([firsts, intervals.inputs.later(intervals.duration).beside(ends)])

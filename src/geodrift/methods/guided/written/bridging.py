@@ -70,7 +70,6 @@ class Top(NamedTuple):
     rise: float = 0.0  # of that value, from the grid before the last
     bridged: Bridged | None = None  # on the last grid
     information: Information | None = None  # there, in the values that move
-    twin: "Top | None" = None  # on the logarithms, if the bridges were of those
     by_particles: float | None = None  # the log-likelihood, once a particle filter has given it
 
     @property

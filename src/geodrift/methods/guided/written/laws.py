@@ -28,8 +28,7 @@ def law_moves(top: Top) -> Iterator[Proposal[Summit]]:
     """Exact readings first get a normal error, which may gain little where one of another law gains much."""
     summit, posterior = top.gaussian.summit, top.posterior
     problem, lead = summit.problem, 0.0
-    bridged = top.bridged or (top.twin.bridged if top.twin and not problem.is_gaussian else None)
-    bridges = bridged and bridged.likelihood
+    bridges = top.bridged and top.bridged.likelihood
     if not may_change_law(problem, summit.has_error):
         if summit.has_error or not any(Hints.of(problem)):
             return

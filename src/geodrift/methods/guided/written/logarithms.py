@@ -5,7 +5,6 @@ underrate it, and the rates come out low.
 """
 
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -16,22 +15,19 @@ from geodrift.methods.guided.written.excerpts import excerpt
 from geodrift.methods.guided.written.frames import frame_of
 from geodrift.methods.guided.written.multistart import first_steps
 from geodrift.methods.guided.written.precision import GaussianFit, on_all_data
-from geodrift.methods.guided.written.problem import Problem
 from geodrift.methods.guided.written.profiles import with_profiled_errors
 from geodrift.methods.guided.written.summit import Summit
 from geodrift.model.written.origins import Shift
 from geodrift.model.written.system import POWERS, System
-from geodrift.optimise.swarm import Swarm
 
 
 def by_logarithms(gaussian: GaussianFit) -> Top | None:
     """As `by_bridges`, on the variables' own scale, and with the profiles. None if there is no such variable."""
     summit = gaussian.summit
-    is_logged = _is_proportional(gaussian)
-    if summit.problem.is_gaussian:
-        is_logged &= _is_read_exactly(summit)
-    make_twin = _twin if summit.problem.is_gaussian else _twin_behind_sites
-    if not is_logged.any() or not (twin := make_twin(summit, is_logged)):
+    if not summit.problem.is_gaussian:  # the likelihood then takes them itself
+        return None
+    is_logged = _is_proportional(gaussian) & _is_read_exactly(summit)
+    if not is_logged.any() or not (twin := _twin(summit, is_logged)):
         return None
     if not (top := by_bridges(on_all_data(twin))):
         return None
@@ -40,17 +36,12 @@ def by_logarithms(gaussian: GaussianFit) -> Top | None:
     values = found.values.copy()
     of_scale = np.r_[slots.powers, slots.first_mean, slots.first_variance]
     values[of_scale] = gaussian.posterior.values[of_scale]
-    if summit.problem.is_gaussian:
-        frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), np.inf)
-    else:  # at these values the filter may lose the state, on its own scale
-        frame = frame_of(summit, np.inf)
-        rate = max(frame.rate, found.frame.rate)
-        frame = frame._replace(rate=rate, fine_rate=max(frame.fine_rate, rate))
+    frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), np.inf)
     posterior = replace(found, system=summit.problem.system, values=values, frame=frame)
     data = twin.problem.observations
     before = summit.problem.observations
     jacobian = -np.nansum(data.intervals().end[:, list(data.logs.keys() - before.logs.keys())])
-    return Top(gaussian, posterior, top.iterations, top.value + jacobian, top.rise, twin=top)
+    return Top(gaussian, posterior, top.iterations, top.value + jacobian, top.rise)
 
 
 def _is_proportional(gaussian: GaussianFit) -> Mask:
@@ -71,33 +62,6 @@ def _is_read_exactly(summit: Summit) -> Mask:
         range(data.dimension), [*data.logs]
     )
     return np.array([column is not None and is_plain[column] for column in problem.system.columns])
-
-
-def _twin_behind_sites(summit: Summit, is_logged: Mask) -> Summit | None:
-    """The series stays, and its columns read the exponentials. Under small counts a logarithm is nearly Gaussian."""
-    problem, slots = summit.problem, summit.problem.system.slots
-    is_logged = is_logged & (np.median(summit.states, axis=0) > 0)
-    if not is_logged.any() or problem.shift or problem.observations.logs or problem.system.learned:
-        return None
-    system = System.of(
-        problem.system.statements, problem.observations, [*compress(problem.system.variables, is_logged)]
-    )
-    problem = replace(problem, system=system)
-    best, is_free = summit.best.take([0]), summit.is_free.copy()
-    powers, means, variances = (
-        np.r_[slots.powers][is_logged.repeat(POWERS)],
-        *(np.r_[own][is_logged] for own in slots[-2:]),
-    )
-    best.values[powers, 0] = problem.bounds[0, powers]
-    usual = np.mean(np.abs(summit.states[:, is_logged]), axis=0)
-    first = np.maximum(summit.values[means], usual / problem.tuning.noise_ratio)
-    best.values[means, 0], best.values[variances, 0] = (
-        np.log(first),
-        np.log1p(summit.values[variances] / first**2),
-    )
-    best.sizes[means] = best.sizes[variances] = 1.0
-    is_free[variances] = False
-    return _on_the_pilot(problem, is_free, best)
 
 
 def _twin(summit: Summit, is_logged: Mask) -> Summit | None:
@@ -126,9 +90,5 @@ def _twin(summit: Summit, is_logged: Mask) -> Summit | None:
     places = np.r_[slots.powers, slots.first_mean, slots.first_variance]
     places = places[np.r_[is_logged.repeat(POWERS), is_logged, is_logged]]
     best.values[places, 0] = problem.bounds[0, places]  # a constant noise, and the first readings' law
-    return _on_the_pilot(problem, is_free, best)
-
-
-def _on_the_pilot(problem: Problem, is_free: Mask, best: Swarm) -> Summit:
     part = excerpt(problem, problem.tuning.pilot_intervals)
     return Summit(problem, problem.filter_of(part, first_steps(problem, part)), is_free, best)

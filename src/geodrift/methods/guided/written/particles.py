@@ -26,20 +26,19 @@ _LARGEST_STRIDE = 0.7  # in the logarithms of the values
 
 def by_particles(top: Top) -> Top:
     """With the particle filter's value, if any reading is not Gaussian."""
-    inner = top.twin or top
-    bridged, problem = inner.bridged, inner.gaussian.summit.problem
+    bridged, problem = top.bridged, top.gaussian.summit.problem
     sites = bridged and bridged.likelihood.chain.sites
-    if not (bridged and sites and sites.is_matched.any() and inner.information is not None):
+    if not (bridged and sites and sites.is_matched.any() and top.information is not None):
         return top
     if bridged.likelihood.count > 2 * problem.tuning.pilot_intervals:  # so many leave no ridge that long
         return top
-    moving, values = bridged.fields.moving, inner.posterior.values.copy()
-    covariance = inner.information.given(np.zeros(len(moving), dtype=bool))
+    moving, values = bridged.fields.moving, top.posterior.values.copy()
+    covariance = top.information.given(np.zeros(len(moving), dtype=bool))
     # In φ = asinh(value / unit), a ridge along which a product of powers stays the same is straight.
-    units = np.where((own := np.diag(inner.information.matrix)) > 0, own, np.inf) ** -0.5 + 1e-300
+    units = np.where((own := np.diag(top.information.matrix)) > 0, own, np.inf) ** -0.5 + 1e-300
     stretch = np.hypot(values[moving], units)
     variances, ridges = np.linalg.eigh(covariance / np.outer(stretch, stretch))
-    objective = inner.gaussian.summit.objective
+    objective = top.gaussian.summit.objective
     low, high = objective.low[moving], objective.high[moving]
 
     def at(place: Array) -> Array:
@@ -54,7 +53,7 @@ def by_particles(top: Top) -> Top:
 
     place = np.arcsinh(values[moving] / units)
     height = log_posterior(place)
-    gap = height - inner.value
+    gap = height - top.value
     logger.info("a particle filter gives %.1f nats more than the bridges", gap)
     for variance, ridge in list(zip(variances, ridges.T, strict=True))[: -_MOST_RIDGES - 1 : -1]:
         if 2 * abs(gap) * np.sqrt(max(variance, 0)) > _HARMLESS_SHIFT:

@@ -11,7 +11,7 @@ from geodrift.analysis.checks.of_course import left_out
 from geodrift.analysis.course import Course
 from geodrift.analysis.dynamics.written import WrittenDynamics
 from geodrift.analysis.measurement import Measurement
-from geodrift.analysis.written import BRIDGES, Omission, WrittenPosterior
+from geodrift.analysis.written import BRIDGES, WrittenPosterior
 from geodrift.data.observations import Observations
 from geodrift.methods.guided.measurement import ErrorEstimate, measurement_of
 from geodrift.methods.guided.space import Conclusion, Converged
@@ -39,7 +39,7 @@ def concluded(
     summit = gaussian.summit
     course = course_at(summit.problem, best.posterior)
     problem.announce(0.9, "trying a free form")
-    posterior = replace(best.posterior, omission=_omission(best, course))
+    posterior = replace(best.posterior, omission=find_omission(gaussian, best.posterior, course))
 
     def reported(top: Top) -> Converged:
         own = restated(top.posterior)
@@ -67,18 +67,6 @@ def concluded(
     )
 
 
-def _omission(top: Top, course: Course) -> Omission:
-    """What the bridges get wrong of small counts would pass for a term, so their logarithms must show one too."""
-    if top.twin and not top.gaussian.summit.problem.is_gaussian:
-        twin = top.twin
-        found = find_omission(
-            twin.gaussian, twin.posterior, course_at(twin.gaussian.summit.problem, twin.posterior)
-        )
-        if not found.terms:
-            return found
-    return find_omission(top.gaussian, top.posterior, course)
-
-
 def _cost_of_waves(problem: Problem, posterior: WrittenPosterior) -> float:
     return (
         0.0
@@ -93,7 +81,7 @@ def _log_likelihood(top: Top, course: Course) -> float:
         return top.by_particles
     bridges = course.bridges
     paths = top.gaussian.summit.problem.tuning.paths
-    if not isinstance(bridges.model.noise, VaryingNoise):
+    if not isinstance(bridges.whole.noise, VaryingNoise):
         return course.with_outliers
     return replace(bridges, paths=paths, step_times_rate=2 * bridges.step_times_rate).extrapolated_value()
 
