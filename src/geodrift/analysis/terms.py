@@ -8,7 +8,7 @@ import numpy as np
 
 from geodrift.analysis.equations import Equation, Equations, NoiseEquation, Term, offset_text
 from geodrift.analysis.fitted_noise import FittedNoise
-from geodrift.arrays import Array, Indices
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.data.inputs import TIME
 from geodrift.data.scales import DEGREES, RADIANS
 from geodrift.model.drift.basis import Basis, monomials_at
@@ -22,6 +22,7 @@ _SIGNIFICANT = 3.0  # standard errors
 _NEGLIGIBLE = 0.15  # of the component's RMS drift
 _FAR = 10.0  # standard deviations from zero: beyond, the powers of a variable all but cancel
 _NEARLY_ALL = 0.95  # of the points: at its very zero a square has no error
+_NO_TERM = 1e-5  # of its standard error
 _MOST_POINTS = 5000
 _ROUNDING = 1e-11  # of the terms that cancel in a wave which was dropped
 
@@ -187,9 +188,16 @@ def _kept_error(weights: Array, root: Array, monomials: Array, waves: Waves) -> 
     divides = (waves.powers[:, None] <= waves.powers[weights != 0]).all(axis=2) & waves.are_alike[
         :, weights != 0
     ]
-    kept, projected = divides.any(axis=1), np.zeros(root.shape)
-    projected[kept] = root[kept]
-    projected[kept] += np.linalg.lstsq(monomials[:, kept], monomials[:, ~kept], rcond=None)[0] @ root[~kept]
+    return _projected(root, monomials, divides.any(axis=1))
+
+
+def _projected(root: Array, monomials: Array, kept: Mask) -> Array:
+    """(T, R) with the error of the other terms in those that are `kept`, by least squares on the `monomials` (n, T)."""
+    projected, sizes = np.zeros(root.shape), _rms(monomials[:, kept]) + 1e-300
+    likeness = (
+        np.linalg.lstsq(monomials[:, kept] / sizes, monomials[:, ~kept], rcond=None)[0] / sizes[:, None]
+    )
+    projected[kept] = root[kept] + likeness @ root[~kept]
     return projected
 
 
@@ -200,11 +208,17 @@ def _terms(
     waves = polynomial.waves
     expansion = expansion_matrix(waves.powers, basis.origin - centre) * waves.are_alike
     expansion /= np.prod(basis.scale**waves.powers, axis=1)
-    coefficients, errors = expansion @ polynomial.weights, np.linalg.norm(expansion @ polynomial.root, axis=1)
+    coefficients, root = expansion @ polynomial.weights, expansion @ polynomial.root
     radians = basis.scale * (np.where(basis.radii, basis.radii, 1.0) if len(basis.radii) else 1.0)
     phases = (points - basis.origin) / radians @ waves.harmonics.T
     heights = np.cos(phases - waves.is_sine * np.pi / 2) if waves.harmonics.any() else 1.0
-    monomial_size = _rms(monomials_at(points - centre, waves.powers) * heights)
+    monomials = monomials_at(points - centre, waves.powers) * heights
+    monomial_size = _rms(monomials)
+    # Where the terms were chosen about this centre, those that were dropped are zero here.
+    if (is_dropped := np.abs(coefficients) < _NO_TERM * np.linalg.norm(root, axis=1)).any():
+        coefficients[is_dropped] = 0.0
+        root = _projected(root, monomials, coefficients != 0)
+    errors = np.linalg.norm(root, axis=1)
     small = np.abs(coefficients) * monomial_size <= _NEGLIGIBLE * size
     negligible = small & (np.abs(coefficients) < _SIGNIFICANT * errors)
     factors = tuple(

@@ -74,7 +74,9 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
     is_suspect = bool(model.warnings) or any(check.warning for check in last)
     # A hidden variable of written equations moves with the parameters, so the drift's error at a point says little.
     if not (dynamics.has_own_variables and course.lifted.hidden):
-        spread = model.lifted.states.spread
+        spread = np.tile(model.lifted.states.spread, (len(drift), 1))
+        logged = list(course.bridges.logged)  # their drift counts per head, or a few peaks would decide
+        spread[:, logged] *= points[:, logged] / points[:, logged].mean(axis=0)
         checks.append(of_data.precision(drift / spread, std / spread, dynamics.has_remainder, is_suspect))
     return [*checks, *last]
 

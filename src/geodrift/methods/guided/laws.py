@@ -33,6 +33,7 @@ _HINT, _FEWEST_FOR_A_HINT = 2.5, 10  # standard errors; readings
 # Means over the interval look like a negative error variance, of about these shares of a surprise's.
 _OF_MEANS = (-0.6, -0.15)
 _SMOOTHER = 3.0  # standard errors: readings that are so much smoother than means have some other cause
+FIRST_SHARE = 0.25  # of a surprise's variance, for a proportional error
 
 
 def first_laws(data: Observations, settings: GuidedSettings, system: System | None) -> Laws:
@@ -289,6 +290,11 @@ class Smoothness(NamedTuple):
         if ((wanted - self.variance) > _SMOOTHER * self.uncertainty).any():
             return -np.inf
         return float(np.sum(wanted * (self.variance - wanted / 2) / self.uncertainty**2))
+
+    @property
+    def may_hide_error(self) -> bool:
+        """One so large that, by growing with the level, it would pass for a varying noise."""
+        return bool((self.variance + _SMOOTHER * self.uncertainty > FIRST_SHARE * self.surprise).any())
 
     @property
     def is_plain(self) -> bool:

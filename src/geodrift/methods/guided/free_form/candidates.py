@@ -185,7 +185,9 @@ class Candidate:
             of_noise = root[len(self.estimate.prior.active) :][: len(noise.parameters)]
             for axis, (zero, slopes) in noise.zeros().items():
                 ends[axis] = zero, float(np.linalg.norm(slopes @ of_noise))
-            for axis in np.flatnonzero(self.problem.is_counted & [form.is_pinned for form in noise.forms]).tolist():
+            for axis in np.flatnonzero(
+                self.problem.is_counted & [form.is_pinned for form in noise.forms]
+            ).tolist():
                 ends[axis] = self.problem.scaling.zero[axis], 0.0
         return self.problem.priors_like(self.posterior.prior, ends)
 

@@ -12,7 +12,7 @@ from geodrift.methods.guided.free_form.noise import with_constant_noise
 from geodrift.methods.guided.free_form.noise_forms import Form, structure_of
 from geodrift.methods.guided.free_form.outlook import with_errors
 from geodrift.methods.guided.free_form.problem import Problem
-from geodrift.methods.guided.laws import Hints, as_means, better_laws, may_change_law
+from geodrift.methods.guided.laws import FIRST_SHARE, Hints, as_means, better_laws, may_change_law
 from geodrift.methods.guided.space import Structure
 from geodrift.optimise.ascent import ascend
 from geodrift.optimise.estimate import Budget
@@ -21,9 +21,6 @@ from geodrift.optimise.moves import Proposal
 logger = logging.getLogger(__name__)
 
 _FAINT = 0.5  # standard errors: so much of an error, at least, shows in any law
-# Standard errors: readings that are so much smoother than exact ones have no error of any law.
-_SMOOTHER = 2.0
-_FIRST_SHARE = 0.25  # of a surprise's variance, for a proportional error
 
 
 def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
@@ -54,13 +51,13 @@ def proportion_moves(varying: Candidate) -> Iterator[Proposal[Candidate]]:
     if not is_suspect or not (laws := Hints.of(problem).proportional):
         return
     seen = varying.error_outlook
-    errors = np.sqrt(np.maximum(seen.variance, _FIRST_SHARE * seen.surprise))
+    errors = np.sqrt(np.maximum(seen.variance, FIRST_SHARE * seen.surprise))
 
     def fitted() -> Candidate | None:
         constant = with_constant_noise(varying)
         return fitted_under(constant, replace(constant.problem, laws=laws, estimates_error=True), errors)
 
-    if (seen.step > -_SMOOTHER * seen.uncertainty).all():
+    if seen.smoothness.may_hide_error:
         noise = structure_of((Form(),) * problem.intervals.dimension)
         structure = Structure(noise, True, replace(problem, laws=laws).law_structure)
         yield Proposal(structure, -problem.reluctance, fitted)

@@ -9,7 +9,6 @@ import numpy as np
 
 from geodrift.analysis.measurement import Z_95
 from geodrift.likelihood.sequential import SequentialFilter
-from geodrift.methods.guided.written.laws import proportion_moves
 from geodrift.methods.guided.written.multistart import distinct
 from geodrift.methods.guided.written.noise import power_moves, with_named_noise
 from geodrift.methods.guided.written.problem import Problem
@@ -48,9 +47,7 @@ def _are_apart(best: Summit, other: Summit) -> bool:
 
 def structured(summit: Summit) -> Summit:
     start = with_named_noise(summit).climbed()
-    return search(start, [proportion_moves, power_moves, error_moves], filter_scores, summit.problem.tuning)[
-        0
-    ]
+    return search(start, [power_moves, error_moves], filter_scores, summit.problem.tuning)[0]
 
 
 def error_moves(summit: Summit) -> Iterator[Proposal[Summit]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.methods.guided.laws import (
+    FIRST_SHARE,
     Hints,
     Smoothness,
     as_means,
@@ -16,6 +17,7 @@ from geodrift.methods.guided.laws import (
     may_change_law,
 )
 from geodrift.methods.guided.written.bridging import Top, course_at
+from geodrift.methods.guided.written.noise import with_forms
 from geodrift.methods.guided.written.summit import Summit, filter_scores
 from geodrift.model.instrument import Instrument
 from geodrift.model.reading_law import Laws
@@ -51,14 +53,18 @@ def law_moves(top: Top) -> Iterator[Proposal[Summit]]:
         yield Proposal(other.structure, found.gain + lead, other.climbed)
 
 
-def proportion_moves(summit: Summit) -> Iterator[Proposal[Summit]]:
-    """The filter can tell a proportional error from a varying noise, and must before it settles on the second."""
-    problem = summit.problem
-    if summit.has_error and (laws := Hints.of(problem).proportional):
-        other = summit.under(laws)
-        yield Proposal(
-            other.structure, problem.tuning.hopeless, partial(other.climbed, problem.tuning.term_tolerance)
-        )
+def proportion_moves(varying: Summit) -> Iterator[Proposal[Summit]]:
+    """A noise that grows with the level may be a proportional error, of which a normal one's score shows nothing."""
+    problem = varying.problem
+    is_suspect = any(map(any, varying.forms)) and problem.named_power is None
+    if (
+        is_suspect
+        and (laws := Hints.of(problem).proportional)
+        and (seen := _smoothness(varying)).may_hide_error
+    ):
+        errors = np.sqrt(np.maximum(seen.variance, FIRST_SHARE * seen.surprise))
+        other = _under(with_forms(varying, ((0,),) * len(varying.forms)), laws, errors)
+        yield Proposal(other.structure, 0.0, other.climbed)
 
 
 def averaging_moves(summit: Summit) -> Iterator[Proposal[Summit]]:

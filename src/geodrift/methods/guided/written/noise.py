@@ -47,7 +47,7 @@ def with_named_noise(summit: Summit) -> Summit:
     problem = summit.problem
     if len(named := VARYING_FORMS.get(problem.settings.noise, ())) < 2:
         return summit
-    return _with_forms(summit, tuple(named if is_open else (0,) for is_open in problem.has_open_noise))
+    return with_forms(summit, tuple(named if is_open else (0,) for is_open in problem.has_open_noise))
 
 
 def described(forms: Forms, names: Sequence[str]) -> str:
@@ -141,14 +141,14 @@ class _Survey:
 def _fitted(summit: Summit, forms: Forms) -> Summit:
     """To the top only if a few steps bring it near the `summit`."""
     tuning = summit.problem.tuning
-    start = _with_forms(summit, forms)
+    start = with_forms(summit, forms)
     trial = replace(start, best=start.objective.climb(start.best, tuning.term_tolerance, tuning.trial_steps))
     trial = trial.climbed(tuning.term_tolerance) if trial.score > summit.score - tuning.close_call else trial
     logger.info("noises with the powers %s gain %.1f nats", forms, trial.score - summit.score)
     return trial
 
 
-def _with_forms(summit: Summit, forms: Forms) -> Summit:
+def with_forms(summit: Summit, forms: Forms) -> Summit:
     """Each noise that changes starts as its first power, with the same mean variance."""
     slots = summit.problem.system.slots
     is_free = summit.is_free.copy()
