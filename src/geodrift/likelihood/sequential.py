@@ -35,6 +35,7 @@ _AT_ONCE = 64  # sets, for one thread
 _STEPS_AT_ONCE = 20_000  # between two such calls Python can handle a signal
 _ROUNDS = 12  # of linearising a curved reading: halving its step, then converging
 _LOST = 1e100
+_LEAST_FIRST = 0.25  # of its standard deviation: the mean of a first amount that would have no logarithm
 # A count's variance where its mean is zero, as a share of the column's up to 1. With less, zeros outweigh the rest.
 _LEAST_COUNT = 0.3
 _BINOMIAL, _LEAST_SHARE = "binomial", 0.25  # of its variance at the mean state
@@ -208,6 +209,7 @@ class SequentialFilter:
     longest_gap: float  # after a longer one the filter starts afresh
     threads: int
     origins: Array  # (m,) which have been subtracted from the columns
+    logged: tuple[int, ...] = ()  # the variables whose logarithm it follows; see `model.logarithms`
 
     def __call__(self, values: Array) -> tuple[Array, Array]:
         """(p, C) -> the misses of the N cells that `count`, and their variances, (N, C)."""
@@ -217,7 +219,10 @@ class SequentialFilter:
 
     def states(self, values: Array) -> Array:
         """(p,) -> (n, d), each given the rows up to it."""
-        return self._filtered(values[:, None])[2][:, self._totals :]
+        states = self._filtered(values[:, None])[2][:, self._totals :]
+        with np.errstate(over="ignore"):
+            states[:, self.logged] = np.exp(states[:, self.logged])
+        return states
 
     @cached_property
     def counted(self) -> Array:
@@ -229,7 +234,8 @@ class SequentialFilter:
 
     @cached_property
     def _accumulated(self) -> Accumulated:
-        return accumulated(self.system, averaged_columns(self.laws), tuple(self.data.logs))
+        own = accumulated(self.system, averaged_columns(self.laws), tuple(self.data.logs))
+        return own.on_logarithms(self.logged) if self.logged else own
 
     @property
     def _totals(self) -> int:
@@ -328,6 +334,9 @@ class SequentialFilter:
         taken, errors, mean, variance = (
             np.array(values[place], order="C") for place in (slots.taped, *slots[-3:])
         )
+        if logged := list(self.logged):
+            first = np.hypot(np.maximum(mean[logged], 0), _LEAST_FIRST * np.sqrt(variance[logged])) + 1e-150
+            mean[logged], variance[logged] = np.log(first), np.log1p(variance[logged] / first**2)
         anywhere = np.zeros((len(self._accumulated.recorder.arguments) - len(taken), values.shape[1]))
         sigma = np.sqrt(np.abs(run(self._tapes[1], np.vstack([anywhere, taken]))))
         noise = np.ascontiguousarray(sigma * sigma[:, 0])

@@ -59,7 +59,7 @@ class _Sizes(NamedTuple):
 
         is_proportional = is_level(heights / squares) & (heights[:, 0, 0] > 0)
         usual = np.maximum(heights[:, 0, 0], 0)
-        factors = np.hypot(usual, floor)
+        factors = np.hypot(usual, floor * ~is_proportional)
         slopes = heights[:, 0, 1:] * (usual / factors**2)[:, None]
         factors = factors / np.where(is_proportional, squares[:, 0, 0], 1.0)
         return cls(is_proportional, is_level(heights), factors, slopes)

@@ -46,6 +46,19 @@ class Accumulated:
     def tape(self, outputs: Sequence[Sequence[Value]]) -> Tape:
         return self.recorder.tape(self.recorder.arguments, outputs)
 
+    def on_logarithms(self, variables: Sequence[int]) -> Self:
+        """With the logarithms of these in their place, by Itô's lemma. The `integrands` stay as they are."""
+        recorder = self.recorder
+        states = [recorder.arguments[len(self.owners) + variable] for variable in variables]
+        amounts: dict[Value, Value] = {x: recorder.apply("exp", x) for x in states}
+        drifts, variances = (list(recorder.copied(own, amounts)) for own in (self.drifts, self.variances))
+        for x in states:
+            variances[x.number] = variances[x.number] / amounts[x] / amounts[x]
+            drifts[x.number] = drifts[x.number] / amounts[x] - variances[x.number] / 2.0
+        columns = (recorder.copied([*own[:2], *own.arguments], amounts) for own in self.columns)
+        shown = tuple(Shown(clean, variance, tuple(rest)) for clean, variance, *rest in columns)
+        return replace(self, drifts=tuple(drifts), variances=tuple(variances), columns=shown)
+
     def with_gradient(self, function: Value) -> list[Value]:
         states = self.recorder.arguments[: len(self.drifts)]
         return [function, *(self.recorder.derivative(function, x) for x in states)]

@@ -1,7 +1,7 @@
 """Statements bound to a series: which names are variables, inputs and parameters, and what each column reads."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
@@ -80,11 +80,8 @@ class System:
     coordinates: tuple[Value, ...]  # the arguments of those, one function after the other
 
     @classmethod
-    def of(cls, statements: Statements, data: Observations, logged: Collection[str] = ()) -> Self:
-        """Every column of `data` has a statement, and every input is used.
-
-        The state holds the logarithms of the `logged` variables, as it does of those whose columns are logarithms.
-        """
+    def of(cls, statements: Statements, data: Observations) -> Self:
+        """Every column of `data` has a statement, and every input is used."""
         variables, spelt = list(statements.drifts), [symbols_of(name) for name in input_names(data.inputs)]
         known = {*variables, *statements.equalities, "pi"}.union(*spelt)
         parameters = tuple(name for name in statements.used if name not in known)
@@ -99,9 +96,7 @@ class System:
         names |= dict(zip([*variables, *parameters], [*states, *values], strict=False))
         # A variable whose column is fitted as a logarithm keeps its equation, and the state is that logarithm.
         shifts = _shifts(statements, data)
-        amounts = {
-            name: recorder.apply("exp", names[name]) for name in variables if name in {*shifts, *logged}
-        }
+        amounts = {name: recorder.apply("exp", names[name]) for name in variables if name in shifts}
         names |= {name: amount - shifts.get(name, 0.0) for name, amount in amounts.items()}
         library = _with_totals(recorder, data.usual_step)
         functions = {function.name: function for function in learned}

@@ -17,7 +17,7 @@ from geodrift.methods.guided.written.frames import frame_of
 from geodrift.methods.guided.written.precision import GaussianFit
 from geodrift.methods.guided.written.problem import Problem
 from geodrift.methods.guided.written.profiles import with_profiled_errors
-from geodrift.methods.guided.written.scatter import with_some_scatter
+from geodrift.methods.guided.written.scatter import first_values
 from geodrift.methods.guided.written.summit import Summit
 from geodrift.methods.guided.written.uncertainty import Information, root_of
 from geodrift.model.written.fields import Fields
@@ -89,13 +89,14 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
     tuning = summit.problem.tuning
     if not len(moving):
         return None
-    start = gaussian.posterior.values if problem.is_gaussian else with_some_scatter(gaussian, moving)
-    bridges = replace(course_at(problem, gaussian.posterior.at(start)).bridges, paths=tuning.final_paths)
+    starts = [gaussian.posterior.values] if problem.is_gaussian else first_values(gaussian, moving)
+    bridges = replace(course_at(problem, gaussian.posterior.at(starts[0])).bridges, paths=tuning.final_paths)
     is_smooth = not has_pulse(bridges.intervals).any()
     present = Bridged(
         problem, fields_of(problem, moving, bridges), gaussian.posterior, bridges, has_pulses=not is_smooth
     )
-    top = _ascended(summit, _Point.on_grid(present.with_values(start), 1))
+    firsts = (_Point.on_grid(present.with_values(own), 1) for own in starts)
+    top = _ascended(summit, max(firsts, key=lambda point: point.expansion.value))
     while top:
         finer = _Point.on_grid(top.bridged.with_values(top.stepped(summit, 1)), 1 / 2, top.steps)
         if not finer.is_sound:
@@ -108,7 +109,7 @@ def by_bridges(gaussian: GaussianFit) -> Top | None:
             or longest_step * tuning.most_fine_steps < problem.step
         ):
             values = finer.stepped(summit, 1 + is_smooth / 3)
-            frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), longest_step)
+            frame = frame_of(summit.at(values, keeps_states=bool(pace.logged)), longest_step)
             root = _root(gaussian, moving, finer.expansion)
             posterior = replace(gaussian.posterior, values=values, root=root, frame=frame, likelihood=BRIDGES)
             value = finer.expansion.value

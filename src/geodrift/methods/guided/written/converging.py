@@ -21,7 +21,6 @@ from geodrift.methods.guided.written.noise import polynomial_moves, power_moves
 from geodrift.methods.guided.written.precision import GaussianFit, on_all_data, on_fine_grid
 from geodrift.methods.guided.written.profiles import with_profiled_errors
 from geodrift.methods.guided.written.summit import Forms, Summit, filter_scores
-from geodrift.model.reading_law import COUNTS, WRITTEN
 from geodrift.optimise.moves import Proposal
 
 
@@ -76,16 +75,12 @@ def _averaging_moves(top: Top) -> Iterator[Proposal[Top]]:
 
 
 def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
-    """Small counts of a population are far from Gaussian, but for its logarithm, where the filter has not been.
-
-    And to the filter, readings at a limit look like a noise that fades there.
-    """
+    """The filter is no judge of small counts. And to it, readings at a limit look like a noise that fades there."""
     summit = top.gaussian.summit
-    is_counted = any(law.kind in (COUNTS, WRITTEN) for law in summit.problem.laws)
     is_censored = summit.problem.observations.is_censored.any()
     for place, proposal in enumerate(power_moves(summit)):
         forms = {*cast(Forms, cast(Structure, proposal.structure).noise)}
-        is_unseen = (is_counted and forms <= {(2,)}) or (is_censored and forms <= {(0,)})
+        is_unseen = (summit.problem.has_own_scatter and len(forms) == 1) or (is_censored and forms == {(0,)})
         yield _bridged(top, proposal, np.inf if is_unseen else _leeway(top) * (not place))
 
 

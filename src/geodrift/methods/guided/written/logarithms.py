@@ -26,7 +26,7 @@ def by_logarithms(gaussian: GaussianFit) -> Top | None:
     summit = gaussian.summit
     if not summit.problem.is_gaussian:  # the likelihood then takes them itself
         return None
-    is_logged = _is_proportional(gaussian) & _is_read_exactly(summit)
+    is_logged = summit.is_proportional & _is_read_exactly(summit)
     if not is_logged.any() or not (twin := _twin(summit, is_logged)):
         return None
     if not (top := by_bridges(on_all_data(twin))):
@@ -36,21 +36,12 @@ def by_logarithms(gaussian: GaussianFit) -> Top | None:
     values = found.values.copy()
     of_scale = np.r_[slots.powers, slots.first_mean, slots.first_variance]
     values[of_scale] = gaussian.posterior.values[of_scale]
-    frame = frame_of(replace(summit, best=summit.best._replace(values=values[:, None])), np.inf)
+    frame = frame_of(summit.at(values), np.inf)
     posterior = replace(found, system=summit.problem.system, values=values, frame=frame)
     data = twin.problem.observations
     before = summit.problem.observations
     jacobian = -np.nansum(data.intervals().end[:, list(data.logs.keys() - before.logs.keys())])
     return Top(gaussian, posterior, top.iterations, top.value + jacobian, top.rise)
-
-
-def _is_proportional(gaussian: GaussianFit) -> Mask:
-    """(d,)."""
-    summit = gaussian.summit
-    with np.errstate(all="ignore"):
-        shares = gaussian.posterior.variances(summit.points) / summit.states**2
-    is_named = summit.problem.settings.noise == "quadratic"
-    return np.asarray((np.ptp(shares, axis=0) < 1e-9 * shares.mean(axis=0)) & (not is_named))
 
 
 def _is_read_exactly(summit: Summit) -> Mask:

@@ -17,7 +17,6 @@ from geodrift.methods.guided.written.excerpts import excerpt
 from geodrift.methods.guided.written.guesses import guesses, relative_step
 from geodrift.methods.guided.written.problem import Problem
 from geodrift.methods.guided.written.symmetries import sign_costs
-from geodrift.model.reading_law import COUNTS, WRITTEN
 from geodrift.model.tape import run
 from geodrift.optimise.swarm import Objective, Swarm
 
@@ -123,8 +122,7 @@ def _screened(problem: Problem, objective: Objective, swarm: Swarm) -> Swarm:
     places = places[problem.is_free[places]]
     values = swarm.values.copy()
     sizes = swarm.sizes.copy()
-    has_own_scatter = any(law.kind in (COUNTS, WRITTEN) for law in problem.laws)  # which would not follow
-    factor = factor if problem.has_open_noise.any() and not has_own_scatter else 1.0
+    factor = factor if problem.has_open_noise.any() and not problem.has_own_scatter else 1.0
     values[places] *= factor
     sizes[places] *= factor
     return Swarm(values, sizes, objective.scored(miss, variance * factor).sum(axis=0), swarm.is_converged)

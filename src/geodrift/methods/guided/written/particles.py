@@ -20,6 +20,7 @@ from geodrift.methods.guided.written.bridging import Top
 logger = logging.getLogger(__name__)
 
 _HARMLESS_SHIFT = 0.25  # standard errors
+_BLUR = 0.5  # nats: the bridges may be off by so much along a ridge, even where there is no gap
 _MOST_RIDGES, _MOST_STRIDES = 2, 3
 _LARGEST_STRIDE = 0.7  # in the logarithms of the values
 
@@ -56,7 +57,7 @@ def by_particles(top: Top) -> Top:
     gap = height - top.value
     logger.info("a particle filter gives %.1f nats more than the bridges", gap)
     for variance, ridge in list(zip(variances, ridges.T, strict=True))[: -_MOST_RIDGES - 1 : -1]:
-        if 2 * abs(gap) * np.sqrt(max(variance, 0)) > _HARMLESS_SHIFT:
+        if 2 * np.hypot(gap, _BLUR) * np.sqrt(max(variance, 0)) > _HARMLESS_SHIFT:
             stride = ridge * min(np.sqrt(variance), _LARGEST_STRIDE)
             distance, height = _top_along(log_posterior, place, stride, height)
             place = place + distance * stride

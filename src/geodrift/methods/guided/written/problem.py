@@ -15,6 +15,7 @@ from geodrift.likelihood.series import log_outlier_of
 from geodrift.methods.guided.task import Task
 from geodrift.model.laws import InitialLaw
 from geodrift.model.noise import AUTOMATIC, VARYING_FORMS
+from geodrift.model.reading_law import COUNTS, WRITTEN
 from geodrift.model.written.origins import Shift, split
 from geodrift.model.written.recorder import ancestry, depends
 from geodrift.model.written.system import POWERS, System
@@ -81,6 +82,11 @@ class Problem(Task):
         )
         pairs = zip(self.system.arguments[0], self.system.columns, strict=True)
         return np.array([x in logged if column is None else self.is_positive[column] for x, column in pairs])
+
+    @property
+    def has_own_scatter(self) -> bool:
+        """Some law has a variance that no error's size sets, as a count's does."""
+        return any(law.kind in (COUNTS, WRITTEN) for law in self.laws)
 
     @property
     def named_power(self) -> int | None:

@@ -33,6 +33,7 @@ class Summit:
     sequential: SequentialFilter
     is_free: Mask
     best: Swarm  # of one
+    filtered_at: Array | None = None  # (p,) the values that give the `states`, if those are not the best
 
     @property
     def values(self) -> Array:
@@ -49,7 +50,8 @@ class Summit:
     @cached_property
     def states(self) -> Array:
         """(n, d) without the first of each run, which a hidden variable may have forgotten by the second."""
-        states = self.sequential.states(self.values)[self.sequential.counted.any(axis=1)]
+        states = self.sequential.states(self.values if self.filtered_at is None else self.filtered_at)
+        states = states[self.sequential.counted.any(axis=1)]
         return np.where(np.isfinite(states), states, np.nanmedian(states, axis=0))
 
     @cached_property
@@ -100,6 +102,16 @@ class Summit:
         is_used = (self.is_free[places] | (self.values[places] != 0)).reshape(-1, POWERS)
         return tuple(tuple(np.flatnonzero(own).tolist()) for own in is_used)
 
+    @cached_property
+    @np.errstate(all="ignore")
+    def is_proportional(self) -> Mask:
+        """(d,) the variables whose σ is a multiple of themselves, and would stay so."""
+        system = self.problem.system
+        shares = system.evaluated([system.variances], self.points, self.values)[:, 0] / self.states**2
+        is_named = self.problem.settings.noise == "quadratic"
+        is_level = np.ptp(shares, axis=0) < 1e-9 * shares.mean(axis=0)
+        return np.asarray(is_level & (np.median(self.states, axis=0) > 0) & (not is_named))
+
     @property
     def has_error(self) -> bool:
         """That is estimated."""
@@ -108,6 +120,11 @@ class Summit:
     @property
     def structure(self) -> Structure:
         return Structure(self.forms, self.has_error, self.problem.law_structure)
+
+    def at(self, values: Array, keeps_states: bool = False) -> Self:
+        """At the bridges' `values` (p,). If they took logarithms, the filter may lose the state there."""
+        best = self.best._replace(values=values[:, None])
+        return replace(self, best=best, filtered_at=self.values if keeps_states else None)
 
     def under(self, laws: Laws) -> Self:
         """At the same values."""
