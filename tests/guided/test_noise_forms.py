@@ -12,6 +12,7 @@ import geodrift
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.methods.guided.free_form.catalogue import Catalogue
 from geodrift.methods.guided.free_form.noise_forms import Form
+from geodrift.methods.guided.free_form.priors import basis_for
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.settings import GuidedSettings
 from geodrift.model.noise import Noise
@@ -265,7 +266,7 @@ def test_a_smooth_noise_keeps_its_shape_when_readings_are_set_aside(rates):
     data = geodrift.read(rates[:300]).observations
     problem = Problem(data, None, GuidedSettings(), TUNING, 0, 1, None, (Law(),), BridgeLikelihood)
     points = problem.observed
-    box = problem.basis_for(points, 1.0)
+    box = basis_for(problem, points, 1.0)
     first = Catalogue.of(problem, box, Noise(np.eye(1)))
     values = np.r_[1, np.zeros(first.terms - 1), np.sin(np.arange(len(first.kernels)))][None]
     noise = first.noise((Form((0,), 0, 0.4),), values, np.eye(1), points, 1.0)

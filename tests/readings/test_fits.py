@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import geodrift
+from benchmarks import readings
 from geodrift.output.plots.paths import path_charts
 
 RELAXES = "x' = k*(m - x)"
@@ -44,9 +45,9 @@ def test_small_counts_are_taken_as_counts_and_have_one_stable_state(counted):
 def test_their_states_stay_positive_and_their_forecasts_are_whole(counted):
     assert counted.states().mean.min() > 0
     assert counted.simulate(np.arange(500.0)).min() >= 0
-    for readings in counted.simulate(np.arange(200.0), readings=True), counted.forecast([201, 205]).samples:
-        assert (readings % 1 == 0).all()
-        assert readings.min() == 0
+    for counts in counted.simulate(np.arange(200.0), readings=True), counted.forecast([201, 205]).samples:
+        assert (counts % 1 == 0).all()
+        assert counts.min() == 0
 
 
 def test_the_logarithm_of_counts_is_that_of_their_mean(counts):
@@ -192,8 +193,14 @@ def test_presence_and_absence_are_sent_to_a_binomial_law(relaxing, command):
     seen = np.random.default_rng(8).binomial(1, 1 / (1 + np.exp(-relaxing(0.1, 0, 0.8, 1, 400))))
     pd.DataFrame({"t": range(400), "y": seen}).to_csv("y.csv", index=False)
     assert "binomial(1, " in command("inspect y.csv")[1]
-    fit = geodrift.fit(
-        "y.csv", sigma=0.8, equations="x' = k*(m - x); y ~ binomial(1, 1/(1 + exp(-x)))", threads=1
-    )
+    fit = geodrift.fit("y.csv", equations="x' = k*(m - x); y ~ binomial(1, 1/(1 + exp(-x)))", threads=1)
     assert rate_is(fit, 0.1)
     assert not any("only ever" in warning for warning in fit.warnings)
+
+
+def test_a_written_fit_weighs_a_proportional_error_after_it_has_taken_a_varying_noise():
+    """To the Gaussian filter, this series is read exactly and has a σ² in proportion to x."""
+    case = readings.CASES[4]
+    fit = geodrift.fit(case.series(3122)[1], case.interval, equations=RELAXES, threads=1)
+    assert fit.readings == {"x": "proportional"}
+    assert rate_is(fit, 0.5)

@@ -58,7 +58,7 @@ def screen(data: Observations, counted: Collection[int] = (), summed: Collection
             found.warnings.append(
                 f"{name!r} is only ever 0 or 1, which no smooth state is, so any stable states at those values are "
                 "artefacts. For presence and absence, write equations such as x' = k*(m - x); "
-                "y ~ binomial(1, 1/(1 + exp(-x))), with this column for y, and give a σ."
+                "y ~ binomial(1, 1/(1 + exp(-x))), with this column for y."
             )
         elif warning := wrapped_angle_warning(own, name, values):
             found.warnings.append(warning)

@@ -38,7 +38,7 @@ _LOST = 1e100
 _LEAST_FIRST = 0.25  # of its standard deviation: the mean of a first amount that would have no logarithm
 # A count's variance where its mean is zero, as a share of the column's up to 1. With less, zeros outweigh the rest.
 _LEAST_COUNT = 0.3
-_BINOMIAL, _LEAST_SHARE = "binomial", 0.25  # of its variance at the mean state
+_LEAST_SHARE = 0.25  # of a variance at the mean state, that its bend leaves
 _BEYOND_A_LIMIT = 0.5  # of a column's spread: so far lies a censored reading, give or take as much
 _LEAST_ERROR = 1e-6  # of a column's spread: its rounding error, in the filter
 
@@ -175,8 +175,8 @@ def _read(
 ) -> tuple[Number, Number]:
     """With ψ ≈ ψ(x) + H (· − x) about x,  miss = y − ψ(x) − H (μ − x),  s = H V Hᵀ + R,  x ← μ + V Hᵀ miss / s.
 
-    R is that at μ, from the law's two terms and the `errors`: the column's variance, and the row's. A binomial's is
-    concave in the state, so its mean over that is less, by H V Hᵀ / trials.
+    R is that at μ, from the law's two terms and the `errors`: the column's variance, and the row's. Where that is
+    concave in ψ, its mean over the state is less, by H V Hᵀ times the law's bend.
     An x that fits y worse than μ does has overshot, and goes half the way back. Then μ ← x and V ← V − V Hᵀ H V / s.
     """
     x, before, coupling = held(mean), held(mean), held(mean)
@@ -246,15 +246,18 @@ class SequentialFilter:
         own = self._accumulated
         gradients = (own.with_gradient(column.clean) for column in own.columns)
         readings = [
-            [clean, *self._variance_terms(place), self._per_trial(place), *slopes]
+            [clean, *self._variance_terms(place), self._bend(place), *slopes]
             for place, (clean, *slopes) in enumerate(gradients)
         ]
-        return own.tape([[f] for f in own.drifts]), own.tape([[f] for f in own.variances]), own.tape(readings)
+        return (
+            own.tape([[f] for f in own.drifts_within_domain]),
+            own.tape([[f] for f in own.variances]),
+            own.tape(readings),
+        )
 
-    def _per_trial(self, column: int) -> Value:
-        own = self._accumulated
-        is_binomial = self.system.families[column] == _BINOMIAL
-        return own.recorder.apply("div", 1.0, own.columns[column][2][0]) if is_binomial else 0.0
+    def _bend(self, column: int) -> Value:
+        family = FAMILIES.get(self.system.families[column])
+        return family.bend(*self._accumulated.columns[column].arguments) if family else 0.0
 
     def _variance_terms(self, column: int) -> tuple[Value, Value]:
         """As `Law.variance_terms`, on the fitted scale."""
@@ -279,8 +282,9 @@ class SequentialFilter:
         is_curved = [
             any(depends(slope, states) for slope in own.with_gradient(c.clean)[1:]) for c in own.columns
         ]
-        # A binomial's readings lie at the ends of its curve, where no round would converge.
-        return np.where(is_curved & (np.array(self.system.families) != _BINOMIAL), _ROUNDS, 1)
+        # Under a law that is bounded on both sides, readings lie at the ends of the curve, where no round converges.
+        is_open = [self._bend(column) == 0 for column in range(len(is_curved))]
+        return np.where(np.logical_and(is_curved, is_open), _ROUNDS, 1)
 
     @cached_property
     def _windows(self) -> Windows:

@@ -1,5 +1,8 @@
 """Options of a fit that cannot go together, or that do not suit the data."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
 from geodrift.analysis.checks.base import listed
@@ -96,29 +99,37 @@ def check_readings(data: Observations, settings: GuidedSettings, system: System 
     for column, (name, named) in enumerate(zip(data.columns, named_laws, strict=True)):
         written = system.families[column] if system else ""
         check_law(data, column, written or named)
-        has_size = (
-            data.by_row[column] or np.broadcast_to(settings.given_error or 0.0, data.dimension)[column] > 0
-        )
-        is_sized = settings.given_error is not None or has_size
-        clashes = {
-            "has a law in the equations, and one in --readings (readings= in Python)": written and named,
-            "has a law in the equations, and a measurement error that is given": written and has_size,
-            f"has the law {named!r}, which takes no measurement error that is given": named
-            and (
-                has_size
-                if named in (EXACT, POISSON)
-                else is_sized
-                and named != NORMAL
-                and not (named == STUDENT_T and has_size and not data.by_row[column])
-            ),
-            "is an angle, and has a law that is not normal": column in data.angles
-            and (written or named not in ("", EXACT, NORMAL)),
-            "is an angle, and is averaged": column in data.angles and column in averaged,
-            "is averaged, and has a law in the equations, which would need average(…)": written
-            and column in averaged,
-            "is averaged, and the equations take a total or a mean for it too": column in averaged
-            and system
-            and column in system.summed,
-        }
-        for clash in (clash for clash, is_found in clashes.items() if is_found):
+        for clash in chain(
+            _clashes_of_law(data, settings, column, written, named),
+            _clashes_of_mean(data, system, column) if column in averaged else (),
+        ):
             raise InputError(f"{name!r} {clash}. Keep one of the two.")
+
+
+def _clashes_of_law(
+    data: Observations, settings: GuidedSettings, column: int, written: str, named: str
+) -> Iterator[str]:
+    """The column's law is `written` among the equations, or `named` by the option, or neither."""
+    is_by_row, given = data.by_row[column], settings.given_error
+    is_positive = given is not None and np.broadcast_to(given, data.dimension)[column] > 0
+    if written and named:
+        yield "has a law in the equations, and one in --readings (readings= in Python)"
+    if written and (is_by_row or is_positive):
+        yield "has a law in the equations, and a measurement error that is given"
+    if named in (EXACT, POISSON):
+        is_refused = is_by_row or is_positive
+    else:  # a given error can be the scale of Student's t
+        is_refused = is_by_row or (given is not None and not (named == STUDENT_T and is_positive))
+    if is_refused and named not in ("", NORMAL):
+        yield f"has the law {named!r}, which takes no measurement error that is given"
+    if column in data.angles and (written or named not in ("", EXACT, NORMAL)):
+        yield "is an angle, and has a law that is not normal"
+
+
+def _clashes_of_mean(data: Observations, system: System | None, column: int) -> Iterator[str]:
+    if column in data.angles:
+        yield "is an angle, and is averaged"
+    if system and system.families[column]:
+        yield "is averaged, and has a law in the equations, which would need average(…)"
+    if system and column in system.summed:
+        yield "is averaged, and the equations take a total or a mean for it too"

@@ -46,6 +46,10 @@ class Family(ABC):
     def moments(self, library: Library, *arguments: Any) -> tuple[Any, Any]:
         """The centre and the variance of a Gaussian that is like it, as formulas."""
 
+    def bend(self, *arguments: Any) -> Any:
+        """b, where that variance is its centre less b times the centre's square, as between two bounds; a formula."""
+        return 0.0
+
     def log_likelihood(self, y: Array, sides: Array, *arguments: Array) -> Array:
         """Of readings (n,) that may be censored, at their limits y. The last axis of each argument is theirs."""
         if not sides.any():
@@ -216,6 +220,9 @@ class Binomial(Family):
     def moments(self, library: Library, *arguments: Any) -> tuple[Any, Any]:
         trials, chance = arguments
         return trials * chance, trials * chance * (1.0 - chance)
+
+    def bend(self, *arguments: Any) -> Any:
+        return 1.0 / arguments[0] if arguments[0] != 0 else 0.0
 
 
 FAMILIES: dict[str, Family] = {

@@ -33,7 +33,7 @@ class Proposal(NamedTuple, Generic[AnyCandidate]):
     """One with the structure of the candidate that it comes from is a refinement, and always takes its place."""
 
     structure: Hashable
-    gain: float  # in nats, as foretold
+    gain: float  # in nats, as foretold; infinite for one that cannot be, and is worth one fit
     fit: Callable[[], AnyCandidate | None]  # None if the fit shows that it is no candidate
 
 
@@ -110,7 +110,7 @@ class _Pool(Generic[AnyCandidate]):
         """It may get a good share of the probability; and clearly more than before, if it has been fitted already."""
         lag = self.lags[origin] - proposal.gain
         if known := self._known.get(proposal.structure):
-            if self._fits[proposal.structure] >= _MOST_FITS:
+            if self._fits[proposal.structure] >= _MOST_FITS or proposal.gain == np.inf:
                 return False
             return lag < min(self._tuning.window / 2, self.lags[known] - self._tuning.close_call)
         return lag < self._tuning.window / 2 and self._fits[proposal.structure] < _MOST_FITS

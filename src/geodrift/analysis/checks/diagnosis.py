@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geodrift.analysis.checks import of_data, of_readings, of_residuals, of_time
+from geodrift.analysis.checks import advice, of_data, of_readings, of_residuals, of_time
 from geodrift.analysis.checks.base import Check
 from geodrift.analysis.checks.of_residuals import MOST_ROWS
 from geodrift.analysis.comparison import plainly_swings
@@ -77,7 +77,13 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
         spread = np.tile(model.lifted.states.spread, (len(drift), 1))
         logged = list(course.bridges.logged)  # their drift counts per head, or a few peaks would decide
         spread[:, logged] *= points[:, logged] / points[:, logged].mean(axis=0)
-        checks.append(of_data.precision(drift / spread, std / spread, dynamics.has_remainder, is_suspect))
+        precision = of_data.precision(drift / spread, std / spread, dynamics.has_remainder, is_suspect)
+        if (
+            precision.warning and dynamics.has_remainder
+        ):  # it has one lengthscale, for small values and for peaks
+            remedy = advice.for_logarithms(model, np.ones(model.observations.dimension, dtype=bool))
+            precision = replace(precision, warning=precision.warning + remedy)
+        checks.append(precision)
     return [*checks, *last]
 
 

@@ -46,6 +46,15 @@ class Accumulated:
     def tape(self, outputs: Sequence[Sequence[Value]]) -> Tape:
         return self.recorder.tape(self.recorder.arguments, outputs)
 
+    @property
+    def drifts_within_domain(self) -> tuple[Value, ...]:
+        """A variable whose logarithm they take counts as zero where it is less: x ln x would soar there."""
+        states = self.recorder.arguments[: len(self.drifts)]
+        taken = {node.operands[0] for node in ancestry(self.drifts) if node.operation == "log"}
+        return self.recorder.copied(
+            self.drifts, {x: self.recorder.apply("max", x, 0.0) for x in states if x in taken}
+        )
+
     def on_logarithms(self, variables: Sequence[int]) -> Self:
         """With the logarithms of these in their place, by Itô's lemma. The `integrands` stay as they are."""
         recorder = self.recorder

@@ -18,6 +18,7 @@ from geodrift.arrays import Array, Indices
 from geodrift.likelihood.series import SeriesLikelihood
 from geodrift.methods.guided.free_form.noise_forms import FormedNoise, forms_of, structure_of
 from geodrift.methods.guided.free_form.outlook import Outlook
+from geodrift.methods.guided.free_form.priors import priors_like
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.space import Structure
 from geodrift.model.drift.field import Field
@@ -189,7 +190,7 @@ class Candidate:
                 self.problem.is_counted & [form.is_pinned for form in noise.forms]
             ).tolist():
                 ends[axis] = self.problem.scaling.zero[axis], 0.0
-        return self.problem.priors_like(self.posterior.prior, ends)
+        return priors_like(self.problem, self.posterior.prior, ends)
 
     def _log_volume(self, scale: Array) -> float:
         """By how much the log density of its readings falls when each variable is multiplied by its `scale` (d,)."""

@@ -12,6 +12,7 @@ import numpy as np
 from geodrift.data.scales import DEGREES, RADIANS, Angle
 from geodrift.likelihood.series import Sightings
 from geodrift.methods.guided.free_form.candidates import Candidate
+from geodrift.methods.guided.free_form.priors import dense_prior
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.free_form.support import shortlisted
 from geodrift.methods.guided.free_form.terms import carried_over
@@ -73,8 +74,8 @@ def _foretold_gain(candidate: Candidate, angles: Angles) -> float:
     basis = make_basis(points[:1], problem.observed, tuning.first_lengthscale, True, tuning, radii, inputs)
     basis = basis._replace(origin=origin)
     drift = candidate.model.drift(points)
-    prior = problem.dense_prior(
-        basis, float(np.sqrt(np.mean(drift**2))), 0.0, candidate.posterior.prior.least_std
+    prior = dense_prior(
+        problem, basis, float(np.sqrt(np.mean(drift**2))), 0.0, candidate.posterior.prior.least_std
     )
     if problem.is_wide:
         durations = np.full(len(points), candidate.estimate.likelihood.intervals.total_time / len(points))

@@ -2,25 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import product
-from typing import cast
 
 import numpy as np
-from scipy.special import ndtri
 
 from geodrift.analysis.course import first_readings
 from geodrift.arrays import Array, Indices, Mask
-from geodrift.data.inputs import CLOCK
 from geodrift.data.observations import Intervals
-from geodrift.data.pulses import pulse_sizes, typical_pulses
+from geodrift.data.pulses import typical_pulses
 from geodrift.likelihood.filter.trend import filled
 from geodrift.likelihood.moments import MomentLikelihood
 from geodrift.likelihood.series import SeriesLikelihood, longest_gap
 from geodrift.methods.guided.free_form.scaling import Scaling
 from geodrift.methods.guided.task import Task
-from geodrift.model.drift.basis import Basis
 from geodrift.model.drift.field import Field
-from geodrift.model.drift.prior import DriftPrior, make_basis
 from geodrift.model.gauges import DirectGauge
 from geodrift.model.instrument import Instrument
 from geodrift.model.integrated_noise import IntegratedNoise
@@ -30,7 +24,6 @@ from geodrift.model.noise_prior import NoisePrior, never_zero
 from geodrift.model.reading_law import COUNTS
 from geodrift.model.sde import Model
 from geodrift.model.varying_noise import VaryingNoise
-from geodrift.optimise.prior import Prior
 
 _SHORT_SERIES, _MOST_LENIENCY = 600, 3.5  # intervals; and the factor on the steps that count as dense
 _LEAST_NOISE = 1e-5  # of a variable that never moves in the first intervals
@@ -41,8 +34,6 @@ _COST_WITH_GAPS = 0.5  # of the usual one for an error: with missing cells the f
 _SHORT_INTERVAL = 1.0  # the driftless σ² under which readings are correlated by over a half
 _DENSE_INTERVAL = 0.2  # likewise, by over 0.9
 _DENSITY_PATHS = 30_000  # in all, for the evidence: its Monte Carlo error is then a few nats
-_MOST_CENSORED = 0.8  # a larger share says no more of how far the state goes
-_STRAY_SHARE = 0.1  # of an amount's sum of squares: so much may noise take across zero
 _OFTEN_CENSORED = 0.15  # of the readings: they then come in runs, within which the state is hardly known
 _NOISE_SPLIT = 0.25  # the scale of the Cauchy prior that ties the log σ together
 
@@ -198,22 +189,6 @@ class Problem(Task):
         sizes = self.driftless_noise, replace(intervals, start=start, end=end).driftless_noise
         return float(np.mean(np.square(sizes), axis=1).min())
 
-    @cached_property
-    def has_near_zero(self) -> Mask:
-        """(d,) from further, monomials about the user's zero are all but alike."""
-        return np.abs(self.scaling.zero) < self.tuning.far_zero
-
-    @cached_property
-    def starts_at_zero(self) -> Mask:
-        """(d,) positive but for its noise, and at times near zero. A temperature in kelvins is not."""
-        x = self.observations.x
-        tuning = self.tuning
-        is_positive = np.nansum(np.minimum(x, 0) ** 2, axis=0) < _STRAY_SHARE * np.nansum(x**2, axis=0)
-        low = np.nanmin(x, axis=0)
-        high = np.nanmax(x, axis=0)
-        is_plain = ~np.isin(range(x.shape[1]), [*self.observations.angles, *self.observations.logs])
-        return is_positive & (low < tuning.box_margin * (high - low)) & is_plain
-
     @property
     def has_error(self) -> bool:
         is_given = self.observations.by_row.any() or self._given_error.any()
@@ -274,67 +249,8 @@ class Problem(Task):
         at_ends = intervals.inputs.later(intervals.duration)
         return np.concatenate([intervals.inputs.beside(intervals.start), at_ends.beside(intervals.end)])
 
-    @cached_property
-    def _with_all_levels(self) -> Array:
-        """`observed`, and rows with the values that the inputs take, if only between the readings.
-
-        Beyond a limit, a row stands for the farthest state, as if all were spread like a Gaussian.
-        """
-        rows, data = [self.observed], self.observations
-        for axis, side in product(np.flatnonzero(data.is_censored.any(axis=0)), (-1, 1)):
-            sides = data.sides[np.isfinite(data.x[:, axis]), axis]  # type: ignore[index]
-            farthest = -ndtri(1 / (len(sides) + 1))
-            limit = ndtri(np.clip(np.mean(sides == side), 1 / (len(sides) + 1), _MOST_CENSORED))
-            rows.append(self.observed[[np.argmax(side * self.observed[:, axis])]])
-            rows[-1][:, axis] += (
-                side * np.ptp(self.observed[:, axis]) * (farthest + limit) / (farthest - limit)
-            )
-        for axis, signal in enumerate(self.intervals.inputs.signals, self.intervals.dimension):
-            levels = np.unique(signal.values)
-            rows.append(np.tile(self.observed[0], (len(levels), 1)))
-            rows[-1][:, axis] = levels
-        return np.concatenate(rows) if len(rows) > 1 else self.observed
-
-    def basis_for(self, points: Array, lengthscale: float) -> Basis:
-        """For paths through `points` (n, d + k)."""
-        polynomial = self.settings.polynomial
-        inputs = len(self.intervals.inputs.signals)
-        return make_basis(
-            points, self._with_all_levels, lengthscale, polynomial, self.tuning, self.scaling.radii, inputs
-        )
-
-    def dense_prior(
-        self, basis: Basis, term_std: float, remainder_std: Array | float, least_std: float
-    ) -> DriftPrior:
-        inputs = len(self.intervals.inputs.signals)
-        count = self.positions
-        prior = DriftPrior.dense(basis, term_std, remainder_std, least_std, self.tuning, inputs)
-        prior = replace(prior, term_scales=prior.term_scales / self._growth_in_pulses(basis))
-        if not count:
-            return prior
-        is_velocity = basis.powers[:, count : 2 * count].T * (basis.powers.sum(axis=1) == 1)
-        return prior.with_given(self._reach[:, None] * is_velocity)
-
-    def _growth_in_pulses(self, basis: Basis) -> Array:
-        """(T,) by how much a pulse, many standard deviations high, would make each term outgrow a linear one.
-
-        With so wide a prior, a product with the state would explode within the pulse, or stand in for the input.
-        """
-        heights = self._pulse_heights
-        first = self.intervals.dimension
-        powers = basis.powers[:, first : first + len(heights)]
-        is_alone = powers == basis.powers.sum(axis=1, keepdims=True)
-        return np.asarray(np.prod(heights ** np.maximum(powers - is_alone, 0), axis=1))
-
-    @cached_property
-    def _pulse_heights(self) -> Array:
-        """(k,) in standard deviations of each input, over the root of their number: many can tell the terms apart."""
-        sizes = pulse_sizes(self.intervals)
-        highest = sizes.max(axis=1, initial=0)
-        return np.asarray(np.maximum(highest**2 / (np.linalg.norm(sizes, axis=1) + 1e-300), 1))
-
     @property
-    def _reach(self) -> Array:
+    def reach(self) -> Array:
         """(m,) the rate of each position, for a unit of its velocity."""
         positions, velocities = np.split(self.scaling.scale, 2)
         return velocities * self.scaling.time / positions
@@ -346,7 +262,7 @@ class Problem(Task):
         )
 
     def _of_state(self, noise: Noise) -> Noise:
-        return IntegratedNoise.of(noise, self._reach, 1.0, self.tuning) if self.positions else noise
+        return IntegratedNoise.of(noise, self.reach, 1.0, self.tuning) if self.positions else noise
 
     @cached_property
     def driftless_noise(self) -> Array:
@@ -401,40 +317,6 @@ class Problem(Task):
             return None
         some = np.arange(0, len(states), 1 + len(states) // self.tuning.path_points)
         return states[np.union1d(some, [states.argmin(axis=0), states.argmax(axis=0)])]
-
-    def priors_like(self, dense: Prior, noise_ends: dict[int, tuple[float, float]]) -> list[Prior]:
-        """Where a noise ends, the drift may be simplest. So it may about the zeros of amounts that multiply each other.
-
-        `noise_ends` holds, by variable, that place and its standard error. Among many variables the user's zero is
-        always tried, since a search that moves all their pivots is easily led astray.
-        """
-        if len(dense.kept) == 1:
-            # A full cubic, or a bare cube about some point, could otherwise mimic any noise at little cost.
-            is_linear = cast(DriftPrior, dense).powers.sum(axis=1) == 1
-            costs = np.where(is_linear, -self.tuning.monomial_cost, dense.term_costs)
-            dense = replace(dense, may_be_dense=False, term_costs=costs)
-        if self.intervals.inputs.columns:
-            # Few drifts need every product with an input; and under feedback they are too alike to cost evidence.
-            dense = replace(dense, may_be_dense=False)
-        if not (isinstance(dense, DriftPrior) and dense.kept.size):
-            return [dense]
-        priors: list[Prior] = [dense]
-        if noise_ends := {axis: end for axis, end in noise_ends.items() if end[1] < 1}:
-            priors.append(dense.near(noise_ends))
-        axes = self.has_near_zero if self.varying or self.is_wide else self.starts_at_zero
-        is_tried = all(noise_ends.get(axis) == (self.scaling.zero[axis], 0) for axis in np.flatnonzero(axes))
-        if not is_tried and (len(dense.anchor) > 1 or self.is_counted.any()):
-            priors.append(dense.anchored(axes, self.scaling.zero))
-        # So is that of an input which is at times off.
-        is_off = [
-            signal.course != CLOCK and not signal.values.min() for signal in self.observations.inputs.signals
-        ]
-        if any(is_off):
-            zeros = np.append(self.scaling.zero, -self.scaling.input_origin / self.scaling.input_scale)
-            priors.append(
-                dense.anchored(np.append(self.has_near_zero & ~self.observations.is_angle, is_off), zeros)
-            )
-        return priors
 
     @property
     def log_density_of_wild(self) -> float:

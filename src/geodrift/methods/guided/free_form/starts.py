@@ -14,6 +14,7 @@ from geodrift.geometry.windings import find_windings
 from geodrift.likelihood.filter.trend import find_trend
 from geodrift.likelihood.series import Sightings, bounded_rate
 from geodrift.methods.guided.free_form.candidates import Candidate, tuned
+from geodrift.methods.guided.free_form.priors import basis_for, dense_prior
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.free_form.support import shortlisted
 from geodrift.model.drift.field import field_on
@@ -133,10 +134,10 @@ def _first_fit(problem: Problem, start: _Start, error: Array, name: str, threads
     points = np.vstack(np.concatenate([(curves[:, 1:] + curves[:, :-1]) / 2, drive], axis=2))
     steps = np.repeat(intervals.duration / segments, segments)
     moves = np.diff(curves, axis=1).reshape(-1, dimension)
-    basis = problem.basis_for(points[::_CENTRE_STRIDE], tuning.first_lengthscale)
+    basis = basis_for(problem, points[::_CENTRE_STRIDE], tuning.first_lengthscale)
     speed = float(np.sqrt((moves**2).sum() / (steps**2).sum() / dimension)) + 1e-6
     remainder = tuning.first_remainder if polynomial else _FIRST_REMAINDER_ALONE
-    prior = problem.dense_prior(basis, speed, speed * remainder, 0.0)
+    prior = dense_prior(problem, basis, speed, speed * remainder, 0.0)
 
     variance = problem.driftless_noise**2
     doubt = _FIRST_NOISE * variance.mean()

@@ -11,6 +11,7 @@ from geodrift.arrays import Array
 from geodrift.methods.guided.free_form.all_data import on_all_data
 from geodrift.methods.guided.free_form.candidates import Candidate, near_the_top, survivors, tuned
 from geodrift.methods.guided.free_form.leaps import chosen_without_leaps
+from geodrift.methods.guided.free_form.priors import basis_for, dense_prior
 from geodrift.methods.guided.free_form.support import in_other_basis, narrowed, on_hidden_paths, shortlisted
 from geodrift.model.drift.basis import Basis
 from geodrift.model.drift.field import field_on
@@ -131,9 +132,9 @@ def _with_best_lengthscale(dense: Candidate) -> Candidate:
 def _with_lengthscale(dense: Candidate, lengthscale: float, points: Array) -> Candidate:
     tuning = dense.problem.tuning
     old = dense.posterior.prior
-    basis = dense.problem.basis_for(points, lengthscale)
+    basis = basis_for(dense.problem, points, lengthscale)
     group_std = old.group_std @ same_processes(dense.model.drift.basis, basis)
-    prior = dense.problem.dense_prior(basis, old.term_std, group_std, old.least_std)
+    prior = dense_prior(dense.problem, basis, old.term_std, group_std, old.least_std)
     if dense.problem.is_wide:
         prior = prior.within(prior.closure(in_other_basis(old.open_terms, old.open_groups, dense, basis)))
     estimate = dense.estimate.moved(**carried_over(dense, basis, prior, points))
@@ -146,9 +147,9 @@ def _with_every_term(sparse: Candidate) -> Candidate:
     problem = sparse.problem
     old = sparse.posterior.prior
     points = sparse.estimate.likelihood.path_points()
-    basis = problem.basis_for(points, sparse.lengthscale)
-    prior = problem.dense_prior(
-        basis, old.term_std, problem.tuning.first_remainder * old.term_std, old.least_std
+    basis = basis_for(problem, points, sparse.lengthscale)
+    prior = dense_prior(
+        problem, basis, old.term_std, problem.tuning.first_remainder * old.term_std, old.least_std
     )
     if problem.is_wide:
         held = in_other_basis(old.kept, old.group_std > 0, sparse, basis)

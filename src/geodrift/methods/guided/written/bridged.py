@@ -50,6 +50,7 @@ class Bridged:
         precision = 0 * point if self.problem.precision is None else self.problem.precision[moving]
         return Quadratic(-float(precision @ point**2) / 2, point, -precision * point, np.diag(precision))
 
+    @np.errstate(all="ignore")  # a trial that has run away is refused for its NaN
     def expanded(self) -> tuple[Self, Quadratic]:
         """The log posterior. Where a transition has two peaks, the bridges' curvature counts some things twice; the
         scores do not.

@@ -75,12 +75,15 @@ def _averaging_moves(top: Top) -> Iterator[Proposal[Top]]:
 
 
 def _power_moves(top: Top) -> Iterator[Proposal[Top]]:
-    """The filter is no judge of small counts. And to it, readings at a limit look like a noise that fades there."""
+    """The filter underrates a proportional noise behind small counts, and a constant one behind a limit."""
     summit = top.gaussian.summit
-    is_censored = summit.problem.observations.is_censored.any()
+    is_underrated: dict[tuple[int, ...], bool] = {
+        (2,): summit.problem.has_own_scatter,
+        (0,): bool(summit.problem.observations.is_censored.any()),
+    }
     for place, proposal in enumerate(power_moves(summit)):
-        forms = {*cast(Forms, cast(Structure, proposal.structure).noise)}
-        is_unseen = (summit.problem.has_own_scatter and len(forms) == 1) or (is_censored and forms == {(0,)})
+        forms = cast(Forms, cast(Structure, proposal.structure).noise)
+        is_unseen = all(is_underrated.get(form, False) for form in forms)
         yield _bridged(top, proposal, np.inf if is_unseen else _leeway(top) * (not place))
 
 
