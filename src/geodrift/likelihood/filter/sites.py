@@ -28,6 +28,8 @@ _WIDEST = 100.0
 _SOFT_LIMIT = 0.01
 # Of a column's spread: how far beyond its limit a censored reading may lie, before any cavity.
 _FIRST_DOUBT = 0.5
+# Nats in the scale of a site: its state has run away, and rounding would pass for a likelihood. It stays as it was.
+_LOST = 1e9
 # For a finite difference: of a parameter; and in the logarithm of an error, whose effect may be all but nothing.
 _NUDGE, _ERROR_NUDGE = 1e-6, 1e-3
 
@@ -218,11 +220,13 @@ class Sites:
             )
             precision += share * (wanted - precision)
             pull += share * (tilted.mean * (1 + wanted) - pull)
-            is_sound = np.isfinite(precision + pull + cavities.mean + cavities.variance)
-            places = column, np.flatnonzero(rows)[is_sound]
-            values[places] = (cavities.mean + slope * pull / precision)[is_sound]
-            variances[places] = (cavities.variance / precision)[is_sound]
-            log_scales[places] = moved._log_scales(column, matched[column], tilted.log_mass)[is_sound]
+            before_update = [member[column, rows] for member in members[:3]]
+            values[column, rows] = cavities.mean + slope * pull / precision
+            variances[column, rows] = cavities.variance / precision
+            log_scales[column, rows] = moved._log_scales(column, matched[column], tilted.log_mass)
+            is_sound = np.abs(log_scales[column, rows]) < _LOST
+            for member, old in zip(members[:3], before_update, strict=True):
+                member[column, rows] = np.where(is_sound, member[column, rows], old)
             is_outlier[column, rows] = tilted.log_mass < outlier + np.log(2)
         return moved
 

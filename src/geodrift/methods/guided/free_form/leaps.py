@@ -46,7 +46,7 @@ def chosen_without_leaps(dense: Candidate, choose: Callable[[Candidate], Candida
     if len(estimate.likelihood.failed) > len(likelihood.failed):
         estimate = heeding_all(estimate)
     estimate, posterior = search_terms(estimate, tuned(estimate))
-    return [replace(sparse, estimate=estimate, posterior=posterior)]
+    return [replace(sparse, estimate=estimate, posterior=posterior, other_terms=())]
 
 
 def _is_leap(candidate: Candidate) -> Mask:

@@ -81,6 +81,9 @@ def _proposals(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
         gain = option.score - present + optimism - problem.reluctance
         return Proposal(structure, gain, partial(_fitted, candidate, origin, survey, option))
 
+    if problem.is_counted.any() and not (problem.varying or problem.is_noise_named or problem.positions):
+        # It is fitted on the logarithms, of which a survey on the counts' own scale foretells nothing.
+        yield proposal(survey.per_head(), 0.0)._replace(gain=np.inf)
     varying_pays = present > survey.at((Form(),) * len(survey.forms)).score
     for place, option in enumerate(survey.options()):
         optimism = _optimism(option.forms, survey.forms, varying_pays, is_first and not place, problem.tuning)
@@ -197,7 +200,8 @@ def _least_error(origin: Candidate) -> Array | float:
         return origin.problem.least_error
     error = np.diag(origin.model.observation.root)
     is_dominant = error > _DOMINANT_ERROR * np.diag(origin.model.noise.root)
-    return np.asarray(_KEPT_ERROR * error * is_dominant)
+    is_additive = [law.is_additive for law in origin.problem.laws]  # any other grows with the value already
+    return np.asarray(_KEPT_ERROR * error * (is_dominant & is_additive))
 
 
 def _with_stiff_drift(candidate: Candidate) -> Candidate:

@@ -92,6 +92,15 @@ class Survey:
         distinct.pop(structure_of(self.forms), None)
         return list(distinct.values())
 
+    def per_head(self) -> Option:
+        """From a constant noise: that of each counted variable in proportion to it, with the same mean variance."""
+        catalogue, forms, values = self.catalogue, list(self.forms), self.values.copy()
+        for axis in np.flatnonzero(catalogue.problem.is_counted).tolist():
+            forms[axis] = catalogue.pinned_powers(axis)[-1]
+            values[axis] = catalogue.spans(forms[axis])[0][:, 0]
+        values /= self._heights(values).mean(axis=1, keepdims=True)
+        return self.at(tuple(forms))._replace(values=values)
+
     def retuned(self) -> Option:
         """The present forms and values, with the best amplitudes."""
 
