@@ -116,15 +116,24 @@ class MomentLikelihood(SeriesLikelihood):
         return is_coarse or bool((self.regridded().halved > self.halved + np.ones(self.count)).any())
 
     def regridded(self) -> Self:
-        """It keeps no paths, so the readings at both ends stand for them."""
-        intervals = self.guess
-        ends = np.stack([intervals.inputs.beside(x) for x in (intervals.start, intervals.end)], axis=1)
-        return replace(
-            self,
-            halved=halvings(
-                self.whole.drift, ends, self._usual_rate * self.tuning.moment_stride, self.tuning
-            ),
-        )
+        """It keeps no paths, so the readings at both ends stand for them. Behind sites, the filter's states do."""
+        moved, guess = self, self.guess
+        ends = [guess.start, guess.end]
+        if self.has_sites:
+            with np.errstate(all="ignore"):
+                moved = self if self.starts else self._with_starts()
+            assert moved.starts
+            mean, reach = (
+                moved.starts.mean[:, 0].T,
+                _REACH * np.sqrt(np.abs(np.diagonal(moved.starts.covariance))),
+            )
+            if np.isfinite(mean + reach).all():
+                ends = [mean - reach, mean + reach]
+            else:
+                moved = self
+        points = np.stack([guess.inputs.beside(x) for x in ends], axis=1)
+        rate = self._usual_rate * self.tuning.moment_stride
+        return replace(moved, halved=halvings(self.whole.drift, points, rate, self.tuning))
 
     def rerouted(self) -> Self:
         return self.regridded()
@@ -139,7 +148,7 @@ class MomentLikelihood(SeriesLikelihood):
         return points[np.random.default_rng(0).permutation(len(points))[: self.tuning.path_points]]
 
     def _afresh(self) -> dict[str, Any]:
-        return super()._afresh() | {"starts": None}
+        return super()._afresh() | {"starts": None, "halved": 0}
 
     def _with_starts(self) -> Self:
         """An uncertain start depends on the links before it, and each link a little on its start."""
