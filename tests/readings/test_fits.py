@@ -204,3 +204,11 @@ def test_a_written_fit_weighs_a_proportional_error_after_it_has_taken_a_varying_
     fit = geodrift.fit(case.series(3122)[1], case.interval, equations=RELAXES, threads=1)
     assert fit.readings == {"x": "proportional"}
     assert rate_is(fit, 0.5)
+
+
+def test_spikes_are_not_taken_for_a_varying_noise_and_a_fast_drift(relaxing):
+    y = relaxing(0.5, 4, 1, 0.5, 500) + 0.3 * np.random.default_rng(0).standard_t(1.5, 500)
+    fit = geodrift.fit(y, 0.5, threads=1)
+    assert fit.readings == {"x1": "student_t"}
+    assert fit.noise_profile is None
+    assert rate_is(fit, 0.5)

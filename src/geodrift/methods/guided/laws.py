@@ -33,7 +33,8 @@ _HINT, _FEWEST_FOR_A_HINT = 2.5, 10  # standard errors; readings
 # Means over the interval look like a negative error variance, of about these shares of a surprise's.
 _OF_MEANS = (-0.6, -0.15)
 _SMOOTHER = 3.0  # standard errors: readings that are so much smoother than means have some other cause
-FIRST_SHARE = 0.25  # of a surprise's variance, for a proportional error
+_SPIKY = 0.11  # a varying noise seldom gives more, even where readings are sparse
+_FIRST_SHARE = 0.25  # of a surprise's variance, for an error that no score foretells
 
 
 def first_laws(data: Observations, settings: GuidedSettings, system: System | None) -> Laws:
@@ -71,14 +72,17 @@ class Hints(NamedTuple):
     """Whether readings that were taken as exact are worth a trial with an error, for the sake of its law.
 
     Each reading is set against the mean of its neighbours. Those misses then have heavy tails, or grow with the level.
+    A jump or a loud noise gives such tails too, but is not undone by the next step.
     """
 
     has_tails: bool
     proportional: Laws | None  # with that law in each column that shows such growth, if any does
+    heavy_tailed: Laws | None  # likewise, for spikes
 
     @classmethod
     def of(cls, task: Task) -> Self:
-        data, has_tails, laws = task.observations, False, list(task.laws)
+        data, has_tails = task.observations, False
+        laws = {kind: list(task.laws) for kind in (PROPORTIONAL, STUDENT_T)}
         for column in np.flatnonzero(task.has_open_law):
             values = data.x[np.isfinite(data.x[:, column]) & ~data.is_censored[:, column], column]
             if len(values) < _FEWEST_FOR_A_HINT:
@@ -87,13 +91,39 @@ class Hints(NamedTuple):
             squares = (values[1:-1] - levels) ** 2
             squares = np.minimum(squares / (squares.mean() + 1e-300), task.tuning.longest_tail)
             least = _HINT / np.sqrt(len(squares))
-            has_tails |= np.mean(squares**2) > (3 + least * np.sqrt(24)) * np.mean(squares) ** 2
-            grows = np.cov(squares, levels)[0, 1] > least * levels.std() * squares.std()
-            if grows and laws[column].kind == NORMAL and PROPORTIONAL in other_kinds(task, column, True):
-                laws[column] = law_of(PROPORTIONAL, data, column)._replace(
-                    is_averaged=laws[column].is_averaged
-                )
-        return cls(has_tails, None if tuple(laws) == task.laws else tuple(laws))
+            is_heavy = np.mean(squares**2) > (3 + least * np.sqrt(24)) * np.mean(squares) ** 2
+            has_tails |= is_heavy
+            shows = {
+                PROPORTIONAL: np.cov(squares, levels)[0, 1] > least * levels.std() * squares.std(),
+                STUDENT_T: is_heavy and _spikiness(np.diff(values) / data.spread[column]) > _SPIKY,
+            }
+            present = task.laws[column]
+            for kind in other_kinds(task, column, True) if present.kind == NORMAL else ():
+                if shows.get(kind):
+                    laws[kind][column] = law_of(kind, data, column)._replace(is_averaged=present.is_averaged)
+        return cls(has_tails, *(None if tuple(own) == task.laws else tuple(own) for own in laws.values()))
+
+
+def _spikiness(steps: Array) -> float:
+    """How much of the largest is undone by the next: a third under lone spikes, and 0.04 in a random walk."""
+    first, second = steps[:-1] ** 4, steps[1:] ** 4
+    return float(
+        np.minimum(first, second)[steps[:-1] * steps[1:] < 0].sum() / np.maximum(first, second).sum()
+    )
+
+
+def rival_laws(
+    task: Task, is_varying: bool, seen: Callable[[], "Smoothness"]
+) -> Iterator[tuple[Laws, Array]]:
+    """Those that are worth a fit under a constant noise, each with a first guess at the open errors.
+
+    A varying noise and a faster drift mimic them, and a normal error's score then shows nothing of either.
+    """
+    hints = Hints.of(task)
+    if hints.heavy_tailed:
+        yield hints.heavy_tailed, seen().first_errors
+    if hints.proportional and is_varying and seen().may_hide_error:
+        yield hints.proportional, seen().first_errors
 
 
 def better_laws(
@@ -292,9 +322,13 @@ class Smoothness(NamedTuple):
         return float(np.sum(wanted * (self.variance - wanted / 2) / self.uncertainty**2))
 
     @property
+    def first_errors(self) -> Array:
+        return np.sqrt(np.maximum(self.variance, _FIRST_SHARE * self.surprise))
+
+    @property
     def may_hide_error(self) -> bool:
         """One so large that, by growing with the level, it would pass for a varying noise."""
-        return bool((self.variance + _SMOOTHER * self.uncertainty > FIRST_SHARE * self.surprise).any())
+        return bool((self.variance + _SMOOTHER * self.uncertainty > _FIRST_SHARE * self.surprise).any())
 
     @property
     def is_plain(self) -> bool:

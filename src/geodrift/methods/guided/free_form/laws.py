@@ -3,17 +3,20 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from geodrift.arrays import Array
 from geodrift.methods.guided.free_form.candidates import Candidate, tuned
 from geodrift.methods.guided.free_form.errors import fitted_under
 from geodrift.methods.guided.free_form.noise import with_constant_noise
 from geodrift.methods.guided.free_form.noise_forms import Form, structure_of
 from geodrift.methods.guided.free_form.outlook import with_errors
 from geodrift.methods.guided.free_form.problem import Problem
-from geodrift.methods.guided.laws import FIRST_SHARE, Hints, as_means, better_laws, may_change_law
+from geodrift.methods.guided.laws import Hints, as_means, better_laws, may_change_law, rival_laws
 from geodrift.methods.guided.space import Structure
+from geodrift.model.reading_law import Laws
 from geodrift.optimise.ascent import ascend
 from geodrift.optimise.estimate import Budget
 from geodrift.optimise.moves import Proposal
@@ -44,23 +47,20 @@ def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
         )
 
 
-def proportion_moves(varying: Candidate) -> Iterator[Proposal[Candidate]]:
-    """A noise that grows with the level may be a proportional error, of which a normal one's score shows nothing."""
-    problem = varying.problem
-    is_suspect = problem.varying and not (problem.has_error or problem.is_noise_named or varying.needs_terms)
-    if not is_suspect or not (laws := Hints.of(problem).proportional):
+def rival_moves(exact: Candidate) -> Iterator[Proposal[Candidate]]:
+    """They come last, when the noise has done all that it can for exact readings."""
+    problem = exact.problem
+    if problem.has_error or problem.is_noise_named or exact.needs_terms or exact.is_noise_free:
         return
-    seen = varying.error_outlook
-    errors = np.sqrt(np.maximum(seen.variance, FIRST_SHARE * seen.surprise))
 
-    def fitted() -> Candidate | None:
-        constant = with_constant_noise(varying)
+    def fitted(laws: Laws, errors: Array) -> Candidate | None:
+        constant = with_constant_noise(exact) if problem.varying else exact
         return fitted_under(constant, replace(constant.problem, laws=laws, estimates_error=True), errors)
 
-    if seen.smoothness.may_hide_error:
-        noise = structure_of((Form(),) * problem.intervals.dimension)
+    noise = structure_of((Form(),) * problem.intervals.dimension)
+    for laws, errors in rival_laws(problem, bool(problem.varying), lambda: exact.error_outlook.smoothness):
         structure = Structure(noise, True, replace(problem, laws=laws).law_structure)
-        yield Proposal(structure, -problem.reluctance, fitted)
+        yield Proposal(structure, -problem.reluctance, partial(fitted, laws, errors))
 
 
 def _with_trial_error(exact: Candidate) -> Candidate | None:

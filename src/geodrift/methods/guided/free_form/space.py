@@ -9,7 +9,7 @@ from geodrift.arrays import Array
 from geodrift.methods.guided.free_form.all_data import fit_all_data, on_all_data
 from geodrift.methods.guided.free_form.candidates import Candidate, scores, survivors
 from geodrift.methods.guided.free_form.errors import error_moves, shows_error
-from geodrift.methods.guided.free_form.laws import averaging_moves, law_moves, proportion_moves
+from geodrift.methods.guided.free_form.laws import averaging_moves, law_moves, rival_moves
 from geodrift.methods.guided.free_form.noise import early_noise_moves, moments_suffice, noise_moves
 from geodrift.methods.guided.free_form.periodic import promising_angles, with_angles
 from geodrift.methods.guided.free_form.problem import Problem
@@ -38,7 +38,7 @@ class FreeFormSpace(Space[Candidate]):
         error_moves,
         averaging_moves,
         noise_moves,
-        proportion_moves,
+        rival_moves,
     )
 
     @classmethod

@@ -15,7 +15,7 @@ from geodrift.arrays import Array
 from geodrift.methods.guided.space import Structure
 from geodrift.methods.guided.written.bridging import Top, by_bridges, course_at
 from geodrift.methods.guided.written.choices import error_moves
-from geodrift.methods.guided.written.laws import averaging_moves, law_moves, proportion_moves
+from geodrift.methods.guided.written.laws import averaging_moves, law_moves, rival_moves
 from geodrift.methods.guided.written.logarithms import by_logarithms
 from geodrift.methods.guided.written.noise import polynomial_moves, power_moves
 from geodrift.methods.guided.written.precision import GaussianFit, on_all_data, on_fine_grid
@@ -62,10 +62,10 @@ def _law_moves(top: Top) -> Iterator[Proposal[Top]]:
         yield Proposal(proposal.structure, proposal.gain, partial(_fitted, top, proposal, np.inf))
 
 
-def _proportion_moves(top: Top) -> Iterator[Proposal[Top]]:
-    """The filter misses the skew of that error, and underrates it."""
+def _rival_moves(top: Top) -> Iterator[Proposal[Top]]:
+    """The filter misses the skew or the tails of such an error, and underrates it."""
     summit = top.gaussian.summit
-    for proposal in proportion_moves(summit):
+    for proposal in rival_moves(summit):
         yield _bridged(top, proposal, summit.problem.tuning.hopeless)
 
 
@@ -94,7 +94,7 @@ def _polynomial_moves(top: Top) -> Iterator[Proposal[Top]]:
         yield _bridged(top, proposal, 0.0)
 
 
-MOVES = (_law_moves, _polynomial_moves, _error_moves, _averaging_moves, _power_moves, _proportion_moves)
+MOVES = (_law_moves, _polynomial_moves, _error_moves, _averaging_moves, _power_moves, _rival_moves)
 
 
 def _bridged(top: Top, proposal: Proposal[Summit], optimism: float) -> Proposal[Top]:

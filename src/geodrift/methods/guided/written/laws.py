@@ -9,12 +9,12 @@ import numpy as np
 
 from geodrift.arrays import Array
 from geodrift.methods.guided.laws import (
-    FIRST_SHARE,
     Hints,
     Smoothness,
     as_means,
     better_laws,
     may_change_law,
+    rival_laws,
 )
 from geodrift.methods.guided.written.bridging import Top, course_at
 from geodrift.methods.guided.written.noise import with_forms
@@ -53,17 +53,13 @@ def law_moves(top: Top) -> Iterator[Proposal[Summit]]:
         yield Proposal(other.structure, found.gain + lead, other.climbed)
 
 
-def proportion_moves(varying: Summit) -> Iterator[Proposal[Summit]]:
-    """A noise that grows with the level may be a proportional error, of which a normal one's score shows nothing."""
-    problem = varying.problem
-    is_suspect = any(map(any, varying.forms)) and problem.named_power is None
-    if (
-        is_suspect
-        and (laws := Hints.of(problem).proportional)
-        and (seen := _smoothness(varying)).may_hide_error
-    ):
-        errors = np.sqrt(np.maximum(seen.variance, FIRST_SHARE * seen.surprise))
-        other = _under(with_forms(varying, ((0,),) * len(varying.forms)), laws, errors)
+def rival_moves(summit: Summit) -> Iterator[Proposal[Summit]]:
+    """A constant noise has had these from `law_moves`."""
+    problem = summit.problem
+    if not any(map(any, summit.forms)) or problem.named_power is not None:
+        return
+    for laws, errors in rival_laws(problem, True, partial(_smoothness, summit)):
+        other = _under(with_forms(summit, ((0,),) * len(summit.forms)), laws, errors)
         yield Proposal(other.structure, 0.0, other.climbed)
 
 
