@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
+from geodrift.analysis.measurement import Z_95
 from geodrift.arrays import Array
 from geodrift.data.counts import amounts, shows_counting
 from geodrift.data.observations import Observations
@@ -327,8 +328,8 @@ class Smoothness(NamedTuple):
 
     @property
     def may_hide_error(self) -> bool:
-        """One so large that, by growing with the level, it would pass for a varying noise."""
-        return bool((self.variance + _SMOOTHER * self.uncertainty > _FIRST_SHARE * self.surprise).any())
+        """Readings that are clearly smoother than exact ones have no error of any law."""
+        return bool((self.variance > -Z_95 * self.uncertainty).all())
 
     @property
     def is_plain(self) -> bool:

@@ -50,7 +50,8 @@ def law_moves(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
 def rival_moves(exact: Candidate) -> Iterator[Proposal[Candidate]]:
     """They come last, when the noise has done all that it can for exact readings."""
     problem = exact.problem
-    if problem.has_error or problem.is_noise_named or exact.needs_terms or exact.is_noise_free:
+    is_settled = problem.has_error or problem.is_noise_named or exact.is_noise_free
+    if is_settled or exact.needs_terms or problem.reluctance:
         return
 
     def fitted(laws: Laws, errors: Array) -> Candidate | None:
@@ -60,7 +61,7 @@ def rival_moves(exact: Candidate) -> Iterator[Proposal[Candidate]]:
     noise = structure_of((Form(),) * problem.intervals.dimension)
     for laws, errors in rival_laws(problem, bool(problem.varying), lambda: exact.error_outlook.smoothness):
         structure = Structure(noise, True, replace(problem, laws=laws).law_structure)
-        yield Proposal(structure, -problem.reluctance, partial(fitted, laws, errors))
+        yield Proposal(structure, np.inf, partial(fitted, laws, errors))
 
 
 def _with_trial_error(exact: Candidate) -> Candidate | None:
