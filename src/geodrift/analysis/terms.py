@@ -32,12 +32,14 @@ def read_equations(
     points: Array,
     names: tuple[str, ...],
     others: Sequence[tuple[Field, float]] = (),
+    is_about_zero: bool = False,
 ) -> Equations:
     """Shares and sizes are measured at `points` (n, d + k). Those, and the `names`, end with the inputs.
 
     The `others` are drifts that may be right instead, with their probabilities. They widen the standard errors.
+    If its terms may have been chosen about zero, as those of counts are, `is_about_zero` says so.
     """
-    return replace(_of_drift(drift, _thinned(points), names, others), names=names)
+    return replace(_of_drift(drift, _thinned(points), names, others, is_about_zero), names=names)
 
 
 def _thinned(points: Array) -> Array:
@@ -122,6 +124,7 @@ def _of_drift(
     points: Array,
     names: tuple[str, ...],
     others: Sequence[tuple[Field, float]],
+    is_about_zero: bool,
 ) -> Equations:
     variables = names[: len(drift.field.coefficients)]
     if isinstance(drift, KernelDrift) or not len(drift.field.basis.powers):
@@ -140,6 +143,8 @@ def _of_drift(
         root = root[:count] + likeness[:, dropped] @ root[dropped]
         root = np.hstack([root, np.linalg.lstsq(values[:, :count], miss, rcond=None)[0]])
         polynomial = _polynomial(weights[:count], root, values[:, :count], waves)
+        if is_about_zero and not centre.any():
+            polynomial = _with_zeros_dropped(polynomial, basis, values[:, :count])
         size = float(_rms(values @ weights))
         terms, negligible = _terms(polynomial, basis, 0 * centre, points, size, names)
         centred = _terms(polynomial, basis, centre, points, size, names)[0]
@@ -158,6 +163,7 @@ class _Polynomial(NamedTuple):
     waves: Waves
     weights: Array  # (T,) of the waves
     root: Array  # (T, R) of their covariance
+    is_kept: Mask | None = None  # (T,) the terms in x, if some are known to have been dropped
 
 
 def _polynomial(weights: Array, root: Array, values: Array, waves: Waves) -> _Polynomial:
@@ -201,24 +207,35 @@ def _projected(root: Array, monomials: Array, kept: Mask) -> Array:
     return projected
 
 
+def _expansion(waves: Waves, basis: Basis, centre: Array) -> Array:
+    """(T, T) from the weights to the coefficients of the terms in x − `centre`."""
+    expansion = expansion_matrix(waves.powers, basis.origin - centre) * waves.are_alike
+    return np.asarray(expansion / np.prod(basis.scale**waves.powers, axis=1))
+
+
+def _with_zeros_dropped(polynomial: _Polynomial, basis: Basis, values: Array) -> _Polynomial:
+    """A term in x whose coefficient is zero was dropped, and has no error of its own. `values` are (n, T)."""
+    waves, weights, root, _ = polynomial
+    expansion = _expansion(waves, basis, 0 * basis.origin)
+    is_kept = np.abs(expansion @ weights) > _NO_TERM * np.linalg.norm(expansion @ root, axis=1)
+    inverse = np.linalg.inv(expansion)
+    root = inverse @ _projected(expansion @ root, values @ waves.monomials @ inverse, is_kept)
+    return _Polynomial(waves, weights, root, is_kept)
+
+
 def _terms(
     polynomial: _Polynomial, basis: Basis, centre: Array, points: Array, size: float, names: tuple[str, ...]
 ) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
     """The terms in x − `centre` that matter, and the others. `size` is that of the whole drift."""
     waves = polynomial.waves
-    expansion = expansion_matrix(waves.powers, basis.origin - centre) * waves.are_alike
-    expansion /= np.prod(basis.scale**waves.powers, axis=1)
-    coefficients, root = expansion @ polynomial.weights, expansion @ polynomial.root
+    expansion = _expansion(waves, basis, centre)
+    coefficients, errors = expansion @ polynomial.weights, np.linalg.norm(expansion @ polynomial.root, axis=1)
+    if polynomial.is_kept is not None:
+        coefficients *= polynomial.is_kept
     radians = basis.scale * (np.where(basis.radii, basis.radii, 1.0) if len(basis.radii) else 1.0)
     phases = (points - basis.origin) / radians @ waves.harmonics.T
     heights = np.cos(phases - waves.is_sine * np.pi / 2) if waves.harmonics.any() else 1.0
-    monomials = monomials_at(points - centre, waves.powers) * heights
-    monomial_size = _rms(monomials)
-    # Where the terms were chosen about this centre, those that were dropped are zero here.
-    if (is_dropped := np.abs(coefficients) < _NO_TERM * np.linalg.norm(root, axis=1)).any():
-        coefficients[is_dropped] = 0.0
-        root = _projected(root, monomials, coefficients != 0)
-    errors = np.linalg.norm(root, axis=1)
+    monomial_size = _rms(monomials_at(points - centre, waves.powers) * heights)
     small = np.abs(coefficients) * monomial_size <= _NEGLIGIBLE * size
     negligible = small & (np.abs(coefficients) < _SIGNIFICANT * errors)
     factors = tuple(

@@ -127,10 +127,7 @@ class MomentLikelihood(SeriesLikelihood):
                 moved.starts.mean[:, 0].T,
                 _REACH * np.sqrt(np.abs(np.diagonal(moved.starts.covariance))),
             )
-            if np.isfinite(mean + reach).all():
-                ends = [mean - reach, mean + reach]
-            else:
-                moved = self
+            ends = [mean - reach, mean + reach]
         points = np.stack([guess.inputs.beside(x) for x in ends], axis=1)
         rate = self._usual_rate * self.tuning.moment_stride
         return replace(moved, halved=halvings(self.whole.drift, points, rate, self.tuning))
@@ -163,7 +160,10 @@ class MomentLikelihood(SeriesLikelihood):
         chain = self.chain
         for _ in range(self.tuning.route_rounds if self.starts is None else 1):
             chain, filtered = chain.settled(moved._links(), least)
-            moved = replace(moved, starts=part(Gaussians(*filtered.updates[:2]), chain.ends - 1))
+            starts = part(Gaussians(*filtered.updates[:2]), chain.ends - 1)
+            is_lost = ~np.isfinite(starts.mean + starts.covariance).all(axis=(0, 1))
+            starts = Gaussians._make(np.where(is_lost, *pair) for pair in zip(readings, starts, strict=True))
+            moved = replace(moved, starts=starts)
         return replace(moved, links=moved._links(), matched=chain if chain.sites else None)
 
     def _links(self) -> Links:

@@ -19,6 +19,7 @@ from geodrift.likelihood.filter.trend import filled
 from geodrift.model.drift.field import Field, drift_rate
 from geodrift.model.drift.kernel import KernelDrift
 from geodrift.model.drift.laplace import LaplaceDrift
+from geodrift.model.reading_law import COUNTS
 from geodrift.model.varying_noise import VaryingNoise
 from geodrift.tuning import TUNING
 
@@ -65,7 +66,9 @@ class FreeFormDynamics(Dynamics):
     ) -> Equations:
         points = with_pulses(data, data.inputs.beside(states.x))
         others = [(other.drift.field, probability) for other, probability in weighted[1:]]
-        equations = read_equations(self.drift, points, (*self.view.names(data), *data.inputs.names), others)
+        names = (*self.view.names(data), *data.inputs.names)
+        is_counted = any(law.kind == COUNTS for law in self.measurement.laws)
+        equations = read_equations(self.drift, points, names, others, is_counted)
         if (noise := self.varying_noise) is None:
             return equations
         return replace(equations, noise=noise_equations(noise, points, equations.names, may_shorten))

@@ -62,7 +62,7 @@ def _until_vain(candidate: Candidate) -> Iterator[Proposal[Candidate]]:
         return fitted
 
     for proposal in () if is_vain else _proposals(candidate):
-        yield proposal._replace(fit=partial(watched, proposal.fit))
+        yield proposal if proposal.gain == np.inf else proposal._replace(fit=partial(watched, proposal.fit))
         if is_vain:
             return
 
@@ -141,6 +141,10 @@ def _fitted(candidate: Candidate, origin: Candidate, survey: Survey, option: Opt
     if candidate.fits_its_grid and not candidate.problem.is_noise_named:
         return None
     fitted = _moved_to(origin, survey, option)
+    likelihood, tuning = fitted.estimate.likelihood, fitted.problem.tuning
+    has_died_out = likelihood.logged and len(likelihood.failed) > tuning.most_wild * likelihood.count
+    if has_died_out and not candidate.problem.is_noise_named:  # its drift leads through zero
+        return None
     if fitted.problem.varying:
         # Its floor and its grid were those of a first guess, and so were the amplitudes of its remainders.
         survey = _survey(fitted)
