@@ -30,6 +30,7 @@ from geodrift.model.walls import no_walls
 
 _PROBES, _ALIKE = 8, 1e-6  # points at which the form of a noise is read; and how far it may differ among them
 _NOTHING = 1e-6  # of a variable's scale: a guess that is no further from its zero is zero
+_FARTHEST = 100.0  # a logarithm beyond it has run away, and its amount must not overflow
 _LOW_SHARE = 0.05  # of the positive guesses: half of this quantile stands in for one that is not
 
 
@@ -98,7 +99,7 @@ class Logarithms:
 
     def stretches(self, points: Array) -> Array:
         """(..., d + k) of z -> (..., d): dx/dz."""
-        return np.exp(points[..., : len(self.zeros)] * self.is_logged)
+        return _exp(points[..., : len(self.zeros)] * self.is_logged)
 
     def guessed(self, states: Array) -> Array:
         """(..., d), from x to z. A guess at x may be zero, or less."""
@@ -109,9 +110,9 @@ class Logarithms:
     def moments(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
         """Those of x, (d, n) and (d, d, n), if z is Gaussian with these."""
         is_logged = self.is_logged[:, None]
-        sizes = np.exp((mean + np.diagonal(covariance).T / 2) * is_logged)
+        sizes = _exp((mean + np.diagonal(covariance).T / 2) * is_logged)
         are_logged = is_logged * is_logged[:, None]
-        covariance = np.where(are_logged, np.expm1(covariance * are_logged), covariance)
+        covariance = np.where(are_logged, np.expm1(np.minimum(covariance, _FARTHEST)), covariance)
         return np.where(is_logged, self.zeros[:, None] + sizes, mean), covariance * sizes * sizes[:, None]
 
     @cached_property
@@ -217,11 +218,14 @@ def _all_whole(features: int) -> Indices:
     return np.stack([np.full(features, WHOLE), np.arange(features)])
 
 
+def _exp(z: Array) -> Array:
+    return np.asarray(np.exp(np.clip(z, -_FARTHEST, _FARTHEST)))
+
+
 def _amounts(points: Array, is_logged: Mask, zeros: Array, first: int = 0) -> Array:
     """Along the last axis, the variables begin at the `first` place."""
     points, places = points.copy(), first + np.flatnonzero(is_logged)
-    with np.errstate(over="ignore"):
-        points[..., places] = zeros[is_logged] + np.exp(points[..., places])
+    points[..., places] = zeros[is_logged] + _exp(points[..., places])
     return points
 
 
@@ -262,9 +266,9 @@ class _OfAmounts:
         return self.gauge.along(column, flat).reshape(-1, *points.shape[1:])
 
     def linearised(self, points: Array, windows: Array) -> Linear:
-        amounts, places = self._amounts(points), len(self.owners) + np.flatnonzero(self.is_logged)
-        linear = self.gauge.linearised(amounts, windows)
-        linear.slopes[:, places] *= amounts[places] - self.zeros[self.is_logged, None]
+        places = len(self.owners) + np.flatnonzero(self.is_logged)
+        linear = self.gauge.linearised(self._amounts(points), windows)
+        linear.slopes[:, places] *= _exp(points[places])
         return linear
 
     def _amounts(self, points: Array) -> Array:

@@ -108,6 +108,7 @@ class Chain:
         updates, linked = forward(self.readings, rows, self.linked, thresholds, self.initial)
         return Filtered(replace(self, linked=linked), rows, updates)
 
+    @np.errstate(all="ignore")  # a site whose state has run away stays as it was
     def settled(self, links: Links, least: Array | float) -> tuple[Self, "Filtered"]:
         """With sites that suit the `links`, and its filter."""
         chain, filtered = self, self.filtered(links, least)
@@ -116,8 +117,7 @@ class Chain:
             smoothed = filtered.smoothed()
             if chain.sites.matched is not None and chain.sites.distance_from(smoothed) < _SETTLED:
                 break
-            with np.errstate(all="ignore"):
-                chain = chain.under(chain.sites.updated(smoothed, 1.0 if turn < 2 else _DAMPING))
+            chain = chain.under(chain.sites.updated(smoothed, 1.0 if turn < 2 else _DAMPING))
             filtered = chain.filtered(links, least)
         return chain, filtered
 

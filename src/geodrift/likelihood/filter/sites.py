@@ -141,7 +141,7 @@ class Sites:
         return np.where(self.is_matched, self.variances, self.nominal)
 
     @cached_property
-    @np.errstate(invalid="ignore")  # a trial that has run away is refused for its NaN
+    @np.errstate(all="ignore")  # a trial that has run away is refused for its NaN
     def readings(self) -> tuple[Readings, Array]:
         """Readings of the whole state that tell the same, and the logarithm (n,) of the factor that they lack.
 
