@@ -20,7 +20,6 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit
 
 from geodrift._numerics.parallel import ordered_map
 from geodrift._numerics.stacks import cholesky, identity, joined, lower_inverse, part, product, transposed
@@ -33,6 +32,7 @@ from geodrift.model.drift.field import Field, evaluate, features
 from geodrift.model.profile import noise_drive, with_drive
 from geodrift.model.sde import Model
 from geodrift.model.varying_noise import VaryingNoise
+from geodrift.optimise.outliers import inlier_chance
 from geodrift.optimise.protocol import Quadratic
 
 _REACH = np.sqrt(3)  # of the points, in standard deviations: it gives each axis a Gaussian's kurtosis
@@ -94,7 +94,7 @@ class MomentLikelihood(SeriesLikelihood):
             found = block.own
             if filtered:
                 found, carry = predicted(block, filtered, self.whole.observation, carry)
-            yield block.rows, found, expit(found.log_density - self.log_outlier[block.rows])
+            yield block.rows, found, inlier_chance(found.log_density, self.log_outlier[block.rows])
 
     @cached_property
     def log_outlier(self) -> Array:

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from geodrift.arrays import Array, Indices, Mask
+from geodrift.optimise.outliers import inlier_chance
 
 _NUDGE, _CENTRAL_NUDGE = 1e-6, 1e-4
 _DAMPINGS = np.array([0.05, 0.05, 1.0, 30.0])  # times the last that served; the first step is straight in θ
@@ -93,7 +93,7 @@ class Objective:
 
         std = np.sqrt(variance[..., :1])
         log_density = _log_densities(miss[..., 0], variance[..., 0])
-        inliers = np.nan_to_num(expit(log_density - self.log_outlier[:, None]))[..., None]
+        inliers = np.nan_to_num(inlier_chance(log_density, self.log_outlier[:, None]))[..., None]
         of_mean = slopes(miss) / std
         of_spread = slopes(variance) / std**2
         residual = miss[..., :1] / std

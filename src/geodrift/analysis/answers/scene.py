@@ -96,6 +96,7 @@ class Scene:
             drift, jacobian = (a.reshape(*a.shape[:-1], -1, count).mean(axis=-2) for a in (drift, jacobian))
         return drift.T, jacobian.transpose(2, 0, 1)
 
+    @np.errstate(invalid="ignore")  # a draw of written equations may explode
     def run(
         self,
         draw: Draw,

@@ -78,9 +78,8 @@ def _checks(model: FittedModel, course: Course, residuals: Residuals) -> list[Ch
         logged = list(course.bridges.logged)  # their drift counts per head, or a few peaks would decide
         spread[:, logged] *= points[:, logged] / points[:, logged].mean(axis=0)
         precision = of_data.precision(drift / spread, std / spread, dynamics.has_remainder, is_suspect)
-        if (
-            precision.warning and dynamics.has_remainder
-        ):  # it has one lengthscale, for small values and for peaks
+        # A remainder has one lengthscale, for small values and for peaks.
+        if precision.warning and dynamics.has_remainder:
             remedy = advice.for_logarithms(model, np.ones(model.observations.dimension, dtype=bool))
             precision = replace(precision, warning=precision.warning + remedy)
         checks.append(precision)

@@ -14,7 +14,6 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from geodrift._numerics.parallel import ordered_map
 from geodrift.arrays import Array
@@ -26,6 +25,7 @@ from geodrift.likelihood.filter.kalman import Links
 from geodrift.likelihood.filter.sensitivity import Carry, Transitions, predicted
 from geodrift.model.drift.field import Field
 from geodrift.model.sde import Model
+from geodrift.optimise.outliers import inlier_chance
 from geodrift.tuning import Tuning
 
 _GAUSSIAN_SHARE = 0.2  # enough for a direction that a few readings inform, whose scores vanish at the top
@@ -106,7 +106,7 @@ def _sums(batch: Batch, linear: Linearised, task: Task) -> _Sums:
     score[:, broken], response[:, :, broken], residual[:, broken] = 0.0, 0.0, 0.0
 
     log_density = np.where(broken, -np.inf, sample.log_density)
-    inliers = expit(log_density - task.log_outlier[batch.rows])
+    inliers = inlier_chance(log_density, task.log_outlier[batch.rows])
     gradient, shares = score @ inliers, (score * inliers).T
     score[: response.shape[1]] -= np.einsum("ipk,ik->pk", response, residual)
     score *= np.sqrt(inliers)
@@ -146,7 +146,7 @@ def sweep_linked(linked: Linked, task: Task) -> Sweep:
         block.correct(links, linked.filtered)
         found, carry = predicted(block, linked.filtered, model.observation, carry)
         log_density[block.rows] = found.log_density
-        inliers = expit(found.log_density - task.log_outlier[block.rows])
+        inliers = inlier_chance(found.log_density, task.log_outlier[block.rows])
         gradient += inliers @ found.score
         if task.keeps_scores:
             scores[block.rows] = inliers[:, None] * found.score

@@ -146,7 +146,7 @@ class Summit:
         """At least 1. Under long tails, chance alone gives a variance larger gains."""
         miss, variance = self.sequential(self.best.values)
         excess = np.minimum(miss**2 / variance - 1, miss.size**0.5)
-        return max(float(np.nanmean(excess**2)) / 2, 1.0)
+        return max(float(np.nansum(excess**2)) / max(np.isfinite(excess).sum(), 1) / 2, 1.0)
 
     @property
     def turning(self) -> float:
