@@ -181,12 +181,13 @@ class Survey:
         if is_constant(start.forms) and self.catalogue.allows(start.forms):
             firsts = [option for axis in axes for option in self._near(start.forms, axis, choices)]
             best = max([start, *firsts], key=score)
-        while True:
-            before = best.forms
+        # A step in one variable can make another's noise negative. That must then step down, and may go in a circle.
+        visited = set()
+        while best.forms not in visited:
+            visited.add(best.forms)
             for axis in axes:
                 best = max(self._near(best.forms, axis, choices) or [best], key=score)
-            if best.forms == before:
-                return best
+        return best
 
     def _is_positive(self, option: Option, axis: int) -> bool:
         """Nearly everywhere, or it has a constant term by which to lift it."""
