@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import geodrift
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.methods.guided.free_form.catalogue import Catalogue
 from geodrift.methods.guided.free_form.noise_forms import Form
+from geodrift.methods.guided.free_form.noise_proposals import Option, Survey
 from geodrift.methods.guided.free_form.priors import basis_for
 from geodrift.methods.guided.free_form.problem import Problem
 from geodrift.methods.guided.settings import GuidedSettings
@@ -272,3 +274,11 @@ def test_a_smooth_noise_keeps_its_shape_when_readings_are_set_aside(rates):
     noise = first.noise((Form((0,), 0, 0.4),), values, np.eye(1), points, 1.0)
     opened = Catalogue.of(replace(problem, wild=data.x > 7), box, noise).opened(noise)
     assert opened.covariance_at(points) == pytest.approx(noise.covariance_at(points))
+
+
+def test_a_climb_over_forms_ends_where_they_lead_in_a_circle():
+    first, second = (Option((Form(terms),), np.ones((1, 1)), 0.0, 0.0) for terms in [(0, 1), (0, 2)])
+    steps = iter([second, first] * 5)
+    survey = SimpleNamespace(catalogue=SimpleNamespace(axes=[0]), _near=lambda *_: [next(steps)])
+    assert Survey._climbed(survey, first, None) is first
+    assert len(list(steps)) == 8

@@ -12,6 +12,7 @@ from geodrift.model.drift.field import features_at
 from geodrift.model.drift.prior import DriftPrior, make_basis
 from geodrift.optimise.alternatives import dropped_groups_root
 from geodrift.optimise.evidence import Posterior
+from geodrift.optimise.outliers import inlier_chance
 from geodrift.optimise.protocol import Quadratic
 from geodrift.optimise.selection import error_root, select_terms
 from geodrift.optimise.subsets import Regression, second_moment
@@ -97,3 +98,11 @@ def test_a_dropped_group_adds_what_enumerating_its_amplitudes_gives():
         squares.append(((values @ miss) ** 2).sum(axis=1))
     added = ((values @ dropped_groups_root(quadratic, bare, np.ones(1))) ** 2).sum(axis=1)
     np.testing.assert_allclose(added, chances @ np.array(squares) - squares[0], rtol=1e-3)
+
+
+def test_a_hopeless_reading_has_no_weight_at_all_and_any_other_has_its_share():
+    log_density = np.array([-np.inf, -200.0, -30.0, -12.0, 0.0, 800.0])
+    chances = inlier_chance(log_density, np.full(6, -12.0))
+    shares = softmax([log_density, np.full(6, -12.0)], axis=0)[0]
+    np.testing.assert_allclose(chances[2:], shares[2:], rtol=1e-6)
+    assert not (chances[:2] * 1e300).any()

@@ -1,5 +1,7 @@
 """Likelihoods under other laws, against a grid, a closed form and a plain particle filter."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -66,3 +68,23 @@ def test_weekly_totals_of_an_epidemic_have_the_likelihood_of_a_plain_particle_fi
     assert (np.abs(found.estimate - epidemic.Values()) < 3.5 * found.standard_error).all()
     plain = epidemic.bootstrap(table.cases.to_numpy(), epidemic.Values(*found.estimate), 0, particles=4000)
     assert fit.log_likelihood() - fit.log_likelihood(table[:52]) == pytest.approx(plain[52:].sum(), abs=1.5)
+
+
+def test_sites_that_suit_other_states_do_not_make_counts_likelier_than_certain(relaxing):
+    counts = np.random.default_rng(1).poisson(np.exp(relaxing(0.5, 0, 0.7, 1, 60)))
+    fit = geodrift.fit(counts, 1, equations="x' = k*(m - x)", sigma=0.7, readings="poisson", threads=1)
+    settled = fit.course.swept
+    densities = settled.filtered().log_density
+    assert settled.total(densities) == pytest.approx(densities.sum(), abs=0.01)
+
+    # Under a zero, a site that is all but flat goes on rising as the state falls.
+    sites, is_zero = settled.chain.sites, counts == 0
+    flat = replace(
+        sites,
+        values=np.where(is_zero, -1e4, sites.values),
+        variances=np.where(is_zero, 1e3, sites.variances),
+        log_scales=np.where(is_zero, 5e4 + 20, sites.log_scales),
+    )
+    stale = replace(settled, matched=settled.chain.under(flat))
+    densities = stale.filtered().log_density
+    assert densities.sum() > 0 > stale.total(densities)

@@ -70,11 +70,11 @@ class MomentLikelihood(SeriesLikelihood):
                 gradient += moved._own(inliers @ found.score)
                 information += moved._own(moved._own(found.gaussian_information(inliers)).T).T
         is_failed, cells = log_density < self.log_outlier, np.isfinite(self.intervals.read.end).sum(axis=1)
-        is_used, value = ~is_failed & (cells > 0), float(np.logaddexp(log_density, self.log_outlier).sum())
+        is_used = ~is_failed & (cells > 0)
         excess = np.minimum(squares - cells, self.tuning.longest_tail)[is_used] ** 2 / (2 * cells[is_used])
         dispersion = 1.0 if self.has_sites else max(float(excess.sum()) / max(len(excess), 1), 1.0)
         moved = replace(moved, failed=np.flatnonzero(is_failed), dispersion=dispersion)
-        return moved, Quadratic(value, parameters, gradient, information)
+        return moved, Quadratic(moved.total(log_density), parameters, gradient, information)
 
     def scores(self) -> Array:
         with np.errstate(all="ignore"):

@@ -118,7 +118,7 @@ def particle_log_likelihood(bridges: BridgeLikelihood, seed: int, count: int = _
                 + scatter(smoothed.covariance[None, ..., end - 1], count, random)[0].T
             )
             weights = (
-                np.exp(np.fmax(chain.sites.log_ratios(end - 1, states), -700))
+                np.exp(np.fmax(chain.sites.log_ratios(np.full(count, end - 1), states), -700))
                 if chain.sites
                 else np.ones(count)
             )
@@ -131,7 +131,9 @@ def particle_log_likelihood(bridges: BridgeLikelihood, seed: int, count: int = _
         states, of_paths = _advance(
             starts, normals, out=out, steering=_Steering(*(part[place] for part in own)), **shared
         )
-        log_weights += of_paths + (chain.sites.log_ratios(end, states) if chain.sites else 0.0)
+        log_weights += of_paths + (
+            chain.sites.log_ratios(np.full(count, end), states) if chain.sites else 0.0
+        )
         log_weights = np.fmax(log_weights + np.log(weights), -np.inf)
         top = log_weights.max()
         weights = np.exp(log_weights - top)

@@ -81,6 +81,12 @@ class SeriesLikelihood(ABC):
         """At the model's own parameters."""
         return self.expand(self.model.parameters)[1].value
 
+    def total(self, log_density: Array) -> float:
+        """The log-likelihood, from each interval's density (K,) under the links that it keeps."""
+        value = float(np.logaddexp(log_density, self.log_outlier).sum())
+        sites = self.chain.sites if self.has_sites else None
+        return value - sites.overstatement(self.filtered().smoothed()) if sites else value
+
     def scores(self) -> Array | None:
         """(K, p) each interval's share of the gradient there, if the likelihood keeps them and can tell."""
         return None

@@ -44,8 +44,7 @@ class BridgeLikelihood(SeriesLikelihood):
 
     def expand(self, parameters: Array) -> tuple[Self, Quadratic]:
         moved, found = replace(self, model=self.model.at(parameters)).primed().swept(self.keeps_scores)
-        value = float(np.logaddexp(found.log_density, self.log_outlier).sum())
-        return moved, Quadratic(value, parameters, found.gradient, found.information)
+        return moved, Quadratic(moved.total(found.log_density), parameters, found.gradient, found.information)
 
     def value(self) -> float:
         if not self.is_exact:

@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from geodrift.arrays import Array, Mask
+from geodrift.arrays import Array, Indices, Mask
 from geodrift.likelihood.filter.kalman import Gaussians, Readings
 from geodrift.likelihood.filter.quadrature import Nodes
 from geodrift.model.gauges import Line, Linear
@@ -30,6 +30,7 @@ _SOFT_LIMIT = 0.01
 _FIRST_DOUBT = 0.5
 # Nats in the scale of a site: its state has run away, and rounding would pass for a likelihood. It stays as it was.
 _LOST = 1e9
+_USUAL_RATIO = 5.0  # nats: a site that has settled is nearer to its law, at the smoothed state
 # For a finite difference: of a parameter; and in the logarithm of an error, whose effect may be all but nothing.
 _NUDGE, _ERROR_NUDGE = 1e-6, 1e-3
 
@@ -230,25 +231,29 @@ class Sites:
             is_outlier[column, rows] = tilted.log_mass < outlier + np.log(2)
         return moved
 
-    def log_ratios(self, row: int, states: Array) -> Array:
-        """(N,) of the true laws to their sites, at the `states` (D, N) of one row."""
-        count = states.shape[1]
-        points = np.repeat(self.points[:, row, None], count, axis=1)
+    def log_ratios(self, rows: Indices, states: Array) -> Array:
+        """(N,) of the true laws to their sites, at the `states` (D, N) of these `rows` (N,)."""
+        points = self.points[:, rows]
         moves = states - points[: len(states)]
         points[: len(states)] = states
-        total = np.zeros(count)
-        for column in np.flatnonzero(self.is_matched[:, row]).tolist():
-            line = Line.at(points, self.rows.windows[column, row].repeat(count))
-            cells = Cells._make(member[column, row].repeat(count) for member in self.rows.cells)
-            own = self.instrument.log_likelihood(column, cells, line)[0]
-            miss = (
-                self.values[column, row]
-                - self.linear.shown[column, row]
-                - self.linear.slopes[column, :, row] @ moves
-            )
-            site = self.log_scales[column, row] + _log_normal(miss, self.variances[column, row])
-            total += np.logaddexp(own, self.rows.log_outlier[column, row]) - site
+        total = np.zeros(len(rows))
+        for column, is_matched in enumerate(self.is_matched[:, rows]):
+            if not len(own := rows[is_matched]):
+                continue
+            line = Line.at(points[:, is_matched], self.rows.windows[column, own])
+            cells = Cells._make(member[column, own] for member in self.rows.cells)
+            law = self.instrument.log_likelihood(column, cells, line)[0]
+            rise = (self.linear.slopes[column][:, own] * moves[:, is_matched]).sum(axis=0)
+            miss = self.values[column, own] - self.linear.shown[column, own] - rise
+            site = self.log_scales[column, own] + _log_normal(miss, self.variances[column, own])
+            total[is_matched] += np.logaddexp(law, self.rows.log_outlier[column, own]) - site
         return total
+
+    @np.errstate(all="ignore")
+    def overstatement(self, smoothed: Gaussians) -> float:
+        """Of the log-likelihood, by sites that have not settled: a flat one rises without end, unlike its law."""
+        ratios = self.log_ratios(np.arange(self.points.shape[1]), smoothed.mean[:, 0])
+        return float(np.nansum(np.maximum(-ratios - _USUAL_RATIO, 0)))
 
     @cached_property
     def slopes(self) -> Slopes:

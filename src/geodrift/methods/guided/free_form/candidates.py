@@ -38,6 +38,7 @@ _EVIDENCE_ERROR = 1.0  # nats of Monte Carlo error, in the evidence that is repo
 _PERIOD_LOG_STD = 0.04  # how exact a given period is taken to be: enough to part close aliases
 _DENSE_TOLERANCE_EACH = 1e-3  # nats for each interval, within which the quadratic can propose terms
 _TOLERANCE_EACH = 0.125  # or for each parameter that the data determine: half a standard error
+_OF_WHITE_NOISE = 2.0  # the driftless σ² of standardised readings that are independent
 
 Climb = Estimate[SeriesLikelihood]
 
@@ -250,6 +251,8 @@ def scores(candidates: Sequence[Candidate]) -> Array:
 def tuned(estimate: Climb) -> Posterior:
     """With the best amplitudes. A drift of at least about σ² holds standardised data together against the noise."""
     least_std = float(np.mean(np.diag(estimate.likelihood.model.noise.covariance)))
+    if estimate.likelihood.has_sites:  # the state may stray unseen under zero counts, or beyond a limit
+        least_std = min(least_std, _OF_WHITE_NOISE)
     return tune_amplitudes(estimate.profile, replace(estimate.prior, least_std=least_std))
 
 

@@ -59,7 +59,7 @@ class Bridged:
         likelihood, found = self.likelihood.primed().swept(keeps_scores=True)
         moved = replace(self, likelihood=likelihood)
         slopes = self.slopes
-        value = float(np.logaddexp(found.log_density, likelihood.log_outlier).sum())
+        value = likelihood.total(found.log_density)
         information = slopes.T @ found.information @ slopes
         scores = found.scores @ slopes
         if np.isfinite(information).all():
