@@ -10,6 +10,9 @@ But a path's forces are mostly white noise, which a control variate removes. Let
 of the path's log density in z_s. The guide gives matrices A for which λ_t + Σ_s A_ts g_s would be the same on all
 paths, were the drift linear; these smooth forces replace the λ. By Stein's identity E[v g_sᵀ] = −E[∂v/∂z_s] for any
 function v of the path, so a term in the derivative of Φ, or of η, restores the mean exactly for any drift.
+
+An accumulator has next to no noise, so its raw forces are huge, and would leak through any slope that is not the
+guide's. For its rows A takes each path's own slopes. Nothing depends on an accumulator, so the means stay exact.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +22,7 @@ import numpy as np
 from geodrift._numerics.stacks import product
 from geodrift._numerics.traced.algebra import inverse, lower_inverse
 from geodrift._numerics.traced.calling import kernel
-from geodrift._numerics.traced.numbers import loop, when
+from geodrift._numerics.traced.numbers import Number, loop, when
 from geodrift._numerics.traced.tensors import Stored, empty, held, identity, zeros
 from geodrift.arrays import Array
 from geodrift.likelihood.bridges.batches import Batch, Sample
@@ -51,7 +54,9 @@ def derivatives(sample: Sample, model: Model[Field], batch: Batch, is_linked: bo
         *((steps, dimension * (1 + is_linked), dimension, count), (2, *noises.shape[1:])),
     )
     responses, pull, forces, virials, couplings, stresses = _control_variate(
-        guide, noises, proposals, pushes, weights, batch.step, out=tuple(map(np.empty, shapes))
+        *(guide, noises, proposals, pushes, weights, batch.step),
+        out=tuple(map(np.empty, shapes)),
+        totals=model.observation.totals or None,
     )
     if variation:
         in_noise, stresses[1] = variation.score(virials, weights)
@@ -85,6 +90,7 @@ def _control_variate(
     step: Stored,
     *,
     out: tuple[Stored, ...],
+    totals: Number | None,
 ) -> None:
     """responses_t = L⁻¹ Ψ_t, and what the next two functions make of those. At the ends, stress = ½ virial_t Q_t⁻¹."""
     (responses, pull, forces, virials, couplings, stresses), steps = out, guide.slopes.shape[0]
@@ -100,8 +106,9 @@ def _control_variate(
         weights,
         step,
         (pull, forces, virials, mean_slopes),
+        totals,
     )
-    _stein_terms(guide.slopes, responses, mean_slopes, noises, couplings, virials)
+    _stein_terms(guide.slopes, responses, mean_slopes, noises, couplings, virials, totals)
     for end in loop(2):
         stresses[end] = 0.5 * (virials[end * steps] @ inverse(noises[end * steps]))
 
@@ -115,6 +122,7 @@ def _smooth_forces(
     weights: Stored,
     step: Stored,
     out: tuple[Stored, ...],
+    totals: Number | None,
 ) -> None:
     """Of the smooth forces λ̃ = λ + A g: each path's pulls, and the means of λ̃ at the ends, of λ̃_t η_tᵀ and of ∇m(z_t).
 
@@ -134,6 +142,8 @@ def _smooth_forces(
         smooth[steps] = forces[steps]
         for t in loop(steps, backwards=True):
             smooth[t] = own_slopes[t].T @ own_pushes[t + 1] + slopes[t].T @ change
+            if totals is not None:
+                smooth[t].add((own_slopes[t, :totals].T - slopes[t, :totals].T) @ change[:totals])
             change.assign(smooth[t] - forces[t])
             miss.add(shifts[t] @ change)
             mean_slopes[t].add(weight * own_slopes[t])
@@ -149,7 +159,13 @@ def _smooth_forces(
 
 
 def _stein_terms(
-    slopes: Stored, responses: Stored, mean_slopes: Stored, noises: Stored, couplings: Stored, virials: Stored
+    slopes: Stored,
+    responses: Stored,
+    mean_slopes: Stored,
+    noises: Stored,
+    couplings: Stored,
+    virials: Stored,
+    totals: Number | None,
 ) -> None:
     """How each z_t is coupled to the ends (n, d or 2d, d), and what Stein adds to the `virials` E[λ̃_t η_tᵀ].
 
@@ -158,15 +174,20 @@ def _stein_terms(
 
         coupling_t = [L⁻¹ Ψ_t V_t; (F_{t−1} ⋯ F_0)ᵀ],
         added_t = −Ψ_tᵀ S_0⁻¹ (Ψ_t Q_t + Ψ_{t−1} V_{t−1} (F_{t−1} − M_{t−1})ᵀ).
+
+    In the columns of accumulators, which keep their own slopes, the last term adds up over the steps.
     """
     steps, dimension, _ = slopes.shape
+    unforeseen = zeros(dimension, dimension)
     variance, flow = held(noises[0]), empty(couplings.shape[1] - dimension, dimension)
     flow.assign(identity(dimension))
     virials[0].add(-(responses[0].T @ (responses[0] @ variance)))
     for t in loop(steps):
         with_end = couplings[t, :dimension]
         with_end[...], couplings[t, dimension:] = responses[t] @ variance, flow
-        spread = with_end @ (slopes[t].T - mean_slopes[t].T) + responses[t + 1] @ noises[t + 1]
+        unforeseen[:, 0 if totals is None else totals :] = 0.0
+        unforeseen.add(with_end @ (slopes[t].T - mean_slopes[t].T))
+        spread = unforeseen + responses[t + 1] @ noises[t + 1]
         virials[t + 1].add(-(responses[t + 1].T @ spread))
         variance.assign(noises[t + 1] + slopes[t] @ variance @ slopes[t].T)
         flow.assign(couplings[t, dimension:] @ slopes[t].T)
