@@ -181,7 +181,7 @@ def test_totals_are_saved_forecast_and_set_in_latex(relaxing, tmp_path):
     assert fit.simulate(3.0 * np.arange(300), readings=True)[1:].mean() == pytest.approx(
         3 * y.mean(), rel=0.2
     )
-    assert fit.forecast(150 + np.arange(30)).mean[-1] == pytest.approx(y.mean(), rel=0.2)
+    assert np.median(fit.forecast(150 + np.arange(30)).samples) == pytest.approx(np.median(y), rel=0.2)
     fit.report(tmp_path / "report.html")
     gappy = geodrift.fit(
         {"t": np.arange(60), "y": np.where(np.arange(60) == 30, np.nan, y[:60])}, equations=equations

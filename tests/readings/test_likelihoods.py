@@ -88,3 +88,15 @@ def test_sites_that_suit_other_states_do_not_make_counts_likelier_than_certain(r
     stale = replace(settled, matched=settled.chain.under(flat))
     densities = stale.filtered().log_density
     assert densities.sum() > 0 > stale.total(densities)
+
+
+@pytest.mark.parametrize("reading", ["a*total(exp(x))", "total(a*exp(x))"])
+def test_a_factor_on_a_total_is_known_only_as_well_as_the_mean_of_the_state(relaxing, reading):
+    x = relaxing(0.3, 0, 0.4, 0.05, 150 * 20)
+    y = np.random.default_rng(7).poisson(10 * np.exp(x).reshape(150, 20).mean(axis=1))
+    equations = f"x' = -0.3*x; y ~ poisson({reading}); a > 0"
+    fit = geodrift.fit({"t": np.arange(150), "y": y}, equations=equations, sigma=0.4, threads=1)
+    estimate, error = fit.parameters.loc["a", ["estimate", "standard_error"]]
+    assert "by bridges" in str(fit)
+    assert error / estimate == pytest.approx(np.sqrt((0.4**2 / 0.3**2 + 1 / y.mean()) / 150), rel=0.2)
+    assert estimate == pytest.approx(y.mean() / np.exp(0.4**2 / (4 * 0.3)), abs=error / 2)

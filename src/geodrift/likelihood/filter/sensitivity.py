@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geodrift._numerics.stacks import joined, part, product
+from geodrift._numerics.stacks import joined, lower_inverse, part, product
 from geodrift._numerics.traced.calling import kernel
 from geodrift._numerics.traced.numbers import Number, loop, when
 from geodrift._numerics.traced.tensors import Stored, Tensor, held, identity
@@ -41,6 +41,17 @@ class Predictions(NamedTuple):
         rows = np.concatenate([self.mean, spread], axis=1) * np.sqrt(weights)[:, None, None]
         rows = rows.reshape(-1, rows.shape[2])
         return rows.T @ rows
+
+    def unstrain(self, strain: Array, whitener: Array) -> None:
+        """In place, from readings of the state to those of the columns, given `Slopes.strain` and the `whitener`.
+
+        The score is the same for both. But the first change with a parameter such as a reporting rate, and that
+        change would count as information about it.
+        """
+        whitened = np.einsum("abk,kbcq,cdk->kadq", whitener, strain, lower_inverse(whitener), optimize=True)
+        own = slice(self.score.shape[1] - strain.shape[-1], None)
+        self.mean[..., own] += np.einsum("kabq,kb->kaq", whitened, self.residual)
+        self.spread[..., own] -= whitened + whitened.swapaxes(1, 2)
 
     def drop_broken(self, *others: Array) -> None:
         """In place. Where a derivative has overflowed, the reading has no density, and zeros in these `others` too."""
@@ -130,6 +141,8 @@ def predicted(
     log_density = own.log_density + gains + filtered.log_density[rows] + squares / 2
     found = Predictions(log_density, score, residual, mean, spread)
     found.score[:] += found.gaussian_score()
+    if chain.sites and slopes.strain.any():
+        found.unstrain(slopes.strain[ends], filtered.updates.whitener[..., ends])
     found.drop_broken()  # as along a link that is far too unstable
     return found, Carry(shift, *carried)
 

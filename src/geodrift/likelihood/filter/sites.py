@@ -76,6 +76,7 @@ class Slopes(NamedTuple):
     values: Array  # (n, D, q)
     covariance: Array  # (n, D, D, q)
     log_factor: Array  # (n, q)
+    strain: Array  # (n, D, D, q) Γ, by which the map from the columns to those readings stretches
 
 
 class _Matched(NamedTuple):
@@ -262,15 +263,39 @@ class Sites:
         is_error = np.arange(len(parameters)) >= len(self.instrument.gauge.parameters)
         nudges = np.where(is_error, _ERROR_NUDGE, _NUDGE * np.where(parameters, np.abs(parameters), 1.0))
         (values, _, covariance), log_factor = self._nudged(parameters).readings
-        found = Slopes(
-            *(np.empty((*part.T.shape, len(nudges))) for part in (values[:, 0], covariance, log_factor))
-        )
+        parts = values[:, 0], covariance, log_factor, covariance
+        found = Slopes(*(np.empty((*part.T.shape, len(nudges))) for part in parts))
         for place, nudge in enumerate(nudges):
-            moved, factor = self._nudged(parameters + nudge * np.eye(len(nudges))[place]).readings
-            changes = (moved.values - values)[:, 0], moved.covariance - covariance, factor - log_factor
+            nudged = self._nudged(parameters + nudge * np.eye(len(nudges))[place])
+            moved, factor = nudged.readings
+            strain = 0 * covariance if is_error[place] else self._strain(nudged.instrument)
+            changes = (
+                (moved.values - values)[:, 0],
+                moved.covariance - covariance,
+                factor - log_factor,
+                strain,
+            )
             for slope, change in zip(found, changes, strict=True):
                 slope[..., place] = np.nan_to_num(change.T / nudge, posinf=0, neginf=0)
         return found
+
+    def _strain(self, other: Instrument) -> Array:
+        """(D, D, n) Γᵀ, from the `other`'s slopes at the points where its columns show the same."""
+        points, windows = self.points.copy(), self.rows.windows
+        shortfall = self.linear.shown - other.gauge.linearised(points, windows).shown
+        points[: len(self.rows.scale)] += np.einsum("nja,jn->an", self._gains, np.nan_to_num(shortfall))
+        changes = self.linear.slopes - other.gauge.linearised(points, windows).slopes
+        return np.asarray(np.einsum("nja,jbn->ban", self._gains, np.nan_to_num(changes)))
+
+    @cached_property
+    def _gains(self) -> Array:
+        """(n, m, D) of the `readings` of the state, in those of the columns."""
+        slopes = np.where(self.is_read[:, None], self.linear.slopes, 0.0).transpose(2, 0, 1)
+        couplings, errors = slopes * _VAGUE * self.rows.scale**2, np.where(self.is_read, self._errors, 1.0)
+        variances = couplings @ slopes.swapaxes(1, 2) + errors.T[:, :, None] * np.eye(len(errors))
+        return np.asarray(
+            np.linalg.pinv(np.nan_to_num(variances, posinf=0, neginf=0), hermitian=True) @ couplings
+        )
 
     def _nudged(self, parameters: Array) -> "Sites":
         moved = self.under(self.instrument.at(parameters))
