@@ -172,6 +172,26 @@ def test_nonlinear_gradient_matches_finite_differences(van_der_pol):
         np.testing.assert_allclose(analytic, numerical / 2e-5, rtol=0.02, atol=0.05)
 
 
+def test_the_gradient_needs_few_paths_where_a_curved_drift_moves_a_quiet_variable(polynomial_field):
+    field = polynomial_field({(1, 0): -1, (0, 1): 1, (0, 2): 0.5, (1, 1): -0.3}, {(0, 1): -1, (1, 0): -0.5})
+    intervals = Intervals(INTERVALS.start, np.array([[0.4, -0.3], [0.3, 0.5], [-0.2, -0.2]]), np.ones(3))
+    model = replace(model_of(field, ROOT), noise=AnyNoise(np.diag([0.008, 0.4]), quiet=(0,)))
+    batch = make_batch(intervals, np.arange(3))
+    batch = replace(batch, ends=batch.ends._replace(end_covariance=np.dstack([0.02 * np.eye(2)] * 3)))
+    batch = find_bridges(batch.along(batch.curves(), 20), model, 0, TUNING).settled(model, 3, TUNING)[0]
+
+    def log_density(coefficients):
+        moved = replace(model, drift=field._replace(coefficients=coefficients))
+        return batch.sample(moved, 4000, 0).log_density
+
+    nudges = 1e-5 * np.eye(20).reshape(20, 2, 10)
+    numerical = [
+        (log_density(field.coefficients + n) - log_density(field.coefficients - n)) / 2e-5 for n in nudges
+    ]
+    found = derivatives(batch.sample(model, 100, 1), model, batch).score[:20]
+    assert np.linalg.norm(found - numerical) < 0.03 * np.linalg.norm(numerical)
+
+
 def test_a_wide_bridges_gradient_has_no_bias_of_first_order(polynomial_field):
     model = model_of(polynomial_field({(1,): 1, (3,): -1}), np.array([[0.7]]))
     alike = Intervals(np.ones((128, 1)), np.ones((128, 1)), np.ones(128))

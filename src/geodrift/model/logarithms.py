@@ -195,7 +195,7 @@ class Logarithms:
     def _noise(self) -> Noise:
         noise, is_level = self._varying, self.is_logged | self.sizes.is_constant
         if is_level.all():
-            return DiagonalNoise(np.diag(np.sqrt(self._variances)), rate=noise.rate)
+            return DiagonalNoise(np.diag(np.sqrt(self._variances)), rate=noise.rate, quiet=noise.quiet)
         polynomial, remainder = (self._of_amounts(part, ~is_level) for part in noise.profile[:2])
         polynomial.coefficients[is_level, 0] = 1.0
         terms = noise.profile.polynomial.basis.size

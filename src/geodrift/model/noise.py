@@ -27,6 +27,8 @@ class Noise:
 
     root: Array  # (d, d) σ, lower triangular
     rate: float = field(default=0.0, kw_only=True)  # if it varies: the drift's rate that needs as fine a grid
+    # The variables whose σ is only the trifle that a density needs. The bridges' gradient treats them apart.
+    quiet: tuple[int, ...] = field(default=(), kw_only=True)
 
     @property
     def parameters(self) -> Array:

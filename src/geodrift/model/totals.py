@@ -158,8 +158,9 @@ def _padded_noise(noise: Noise, sigma: Array, rate: float) -> Noise:
     """A density needs noise in every direction, so an accumulator gets a trifle."""
     count = len(sigma)
     root, rate = block_diag(np.diag(sigma), noise.root), max(rate, noise.rate)
+    quiet = (*range(count), *(count + axis for axis in noise.quiet))
     if not isinstance(noise, VaryingNoise):
-        return _PaddedNoise(root, noise, rate=rate)
+        return _PaddedNoise(root, noise, rate=rate, quiet=quiet)
     polynomial, remainder = (
         Field(_padded_basis(part.basis, np.ones(count)), np.pad(part.coefficients, ((count, 0), (0, 0))), 0.0)
         for part in noise.profile[:2]
@@ -176,4 +177,5 @@ def _padded_noise(noise: Noise, sigma: Array, rate: float) -> Noise:
         directions=directions,
         positions=count + noise.positions,
         rate=rate,
+        quiet=quiet,
     )

@@ -11,8 +11,9 @@ of the path's log density in z_s. The guide gives matrices A for which λ_t + Σ
 paths, were the drift linear; these smooth forces replace the λ. By Stein's identity E[v g_sᵀ] = −E[∂v/∂z_s] for any
 function v of the path, so a term in the derivative of Φ, or of η, restores the mean exactly for any drift.
 
-An accumulator has next to no noise, so its raw forces are huge, and would leak through any slope that is not the
-guide's. For its rows A takes each path's own slopes. Nothing depends on an accumulator, so the means stay exact.
+A quiet variable has next to no noise, so its raw forces are huge, and would leak through any slope that is not the
+guide's. For its rows A takes each path's own slopes. The means then stay exact if nothing depends on that variable, as
+with an accumulator. Otherwise they are off only at second order in the paths' spread.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ import numpy as np
 from geodrift._numerics.stacks import product
 from geodrift._numerics.traced.algebra import inverse, lower_inverse
 from geodrift._numerics.traced.calling import kernel
-from geodrift._numerics.traced.numbers import Number, loop, when
+from geodrift._numerics.traced.numbers import loop, when
 from geodrift._numerics.traced.tensors import Stored, empty, held, identity, zeros
 from geodrift.arrays import Array
 from geodrift.likelihood.bridges.batches import Batch, Sample
@@ -56,7 +57,7 @@ def derivatives(sample: Sample, model: Model[Field], batch: Batch, is_linked: bo
     responses, pull, forces, virials, couplings, stresses = _control_variate(
         *(guide, noises, proposals, pushes, weights, batch.step),
         out=tuple(map(np.empty, shapes)),
-        totals=model.observation.totals or None,
+        quiet=np.isin(range(dimension), model.noise.quiet) * 1.0 if model.noise.quiet else None,
     )
     if variation:
         in_noise, stresses[1] = variation.score(virials, weights)
@@ -90,7 +91,7 @@ def _control_variate(
     step: Stored,
     *,
     out: tuple[Stored, ...],
-    totals: Number | None,
+    quiet: Stored | None,
 ) -> None:
     """responses_t = L⁻¹ Ψ_t, and what the next two functions make of those. At the ends, stress = ½ virial_t Q_t⁻¹."""
     (responses, pull, forces, virials, couplings, stresses), steps = out, guide.slopes.shape[0]
@@ -106,9 +107,9 @@ def _control_variate(
         weights,
         step,
         (pull, forces, virials, mean_slopes),
-        totals,
+        quiet,
     )
-    _stein_terms(guide.slopes, responses, mean_slopes, noises, couplings, virials, totals)
+    _stein_terms(guide.slopes, responses, mean_slopes, noises, couplings, virials, quiet)
     for end in loop(2):
         stresses[end] = 0.5 * (virials[end * steps] @ inverse(noises[end * steps]))
 
@@ -122,7 +123,7 @@ def _smooth_forces(
     weights: Stored,
     step: Stored,
     out: tuple[Stored, ...],
-    totals: Number | None,
+    quiet: Stored | None,
 ) -> None:
     """Of the smooth forces λ̃ = λ + A g: each path's pulls, and the means of λ̃ at the ends, of λ̃_t η_tᵀ and of ∇m(z_t).
 
@@ -142,8 +143,8 @@ def _smooth_forces(
         smooth[steps] = forces[steps]
         for t in loop(steps, backwards=True):
             smooth[t] = own_slopes[t].T @ own_pushes[t + 1] + slopes[t].T @ change
-            if totals is not None:
-                smooth[t].add((own_slopes[t, :totals].T - slopes[t, :totals].T) @ change[:totals])
+            if quiet is not None:
+                smooth[t].add((own_slopes[t].T - slopes[t].T) @ (quiet * change))
             change.assign(smooth[t] - forces[t])
             miss.add(shifts[t] @ change)
             mean_slopes[t].add(weight * own_slopes[t])
@@ -165,7 +166,7 @@ def _stein_terms(
     noises: Stored,
     couplings: Stored,
     virials: Stored,
-    totals: Number | None,
+    quiet: Stored | None,
 ) -> None:
     """How each z_t is coupled to the ends (n, d or 2d, d), and what Stein adds to the `virials` E[λ̃_t η_tᵀ].
 
@@ -175,19 +176,25 @@ def _stein_terms(
         coupling_t = [L⁻¹ Ψ_t V_t; (F_{t−1} ⋯ F_0)ᵀ],
         added_t = −Ψ_tᵀ S_0⁻¹ (Ψ_t Q_t + Ψ_{t−1} V_{t−1} (F_{t−1} − M_{t−1})ᵀ).
 
-    In the columns of accumulators, which keep their own slopes, the last term adds up over the steps.
+    The `quiet` (d,) rows of F are M's. So in their columns the last term is put off, and adds up until the end.
     """
     steps, dimension, _ = slopes.shape
-    unforeseen = zeros(dimension, dimension)
+    put_off = zeros(dimension, dimension)
     variance, flow = held(noises[0]), empty(couplings.shape[1] - dimension, dimension)
     flow.assign(identity(dimension))
     virials[0].add(-(responses[0].T @ (responses[0] @ variance)))
     for t in loop(steps):
         with_end = couplings[t, :dimension]
         with_end[...], couplings[t, dimension:] = responses[t] @ variance, flow
-        unforeseen[:, 0 if totals is None else totals :] = 0.0
-        unforeseen.add(with_end @ (slopes[t].T - mean_slopes[t].T))
-        spread = unforeseen + responses[t + 1] @ noises[t + 1]
+        surprise = slopes[t].T - mean_slopes[t].T
+        spread = with_end @ surprise
+        if quiet is not None:
+            spread = held(spread - put_off @ surprise)
+            put_off.assign(held(put_off @ slopes[t].T + spread * quiet))
+            spread.add(-(spread * quiet))
+            with when(t.equals(steps - 1)):
+                spread.add(put_off)
+        spread = spread + responses[t + 1] @ noises[t + 1]
         virials[t + 1].add(-(responses[t + 1].T @ spread))
         variance.assign(noises[t + 1] + slopes[t] @ variance @ slopes[t].T)
         flow.assign(couplings[t, dimension:] @ slopes[t].T)

@@ -113,10 +113,12 @@ class Fields:
 
     def noise(self, values: Array, frame: Frame) -> Noise:
         varies, covariance = np.array(self._varies(values)), self.covariance(values, frame.origin)
+        is_quiet = np.where(varies, frame.level, np.diag(covariance)) <= frame.least
+        quiet = tuple(np.flatnonzero(is_quiet).tolist())
         if not varies.any():
             form = FullNoise if values[self.system.slots.correlation].any() else DiagonalNoise
             floor = np.maximum(frame.least - np.diag(covariance), 0)
-            return form(np.linalg.cholesky(covariance + np.diag(floor)), rate=frame.fine_rate)
+            return form(np.linalg.cholesky(covariance + np.diag(floor)), rate=frame.fine_rate, quiet=quiet)
         level, variance = np.maximum(frame.level, frame.least), self.variance(values, frame)
         coefficients = variance.coefficients * varies[:, None]
         coefficients[:, 0] = np.where(varies, 0.0, np.diag(covariance))
@@ -127,9 +129,8 @@ class Fields:
         )
         directions = self.variances.directions[..., self.moving] / level[:, None, None]
         zeros = np.zeros(len(self.moving))
-        return VaryingNoise(
-            np.diag(np.sqrt(level)), profile.times(1 / level), directions, zeros, zeros, rate=frame.fine_rate
-        )
+        root, profile = np.diag(np.sqrt(level)), profile.times(1 / level)
+        return VaryingNoise(root, profile, directions, zeros, zeros, rate=frame.fine_rate, quiet=quiet)
 
     def _varies(self, values: Array) -> list[bool]:
         """(d,) or would, once a value that moves has left zero."""
