@@ -115,6 +115,7 @@ class Instrument(ObservationLaw):
         growth = self.origin[column] + self.scale[column] * values
         return np.asarray(np.log(self.scale[column]) + growth * (column in self.logs))
 
+    @np.errstate(over="ignore")
     def draw(self, points: Array, windows: Array, random: Generator) -> Array:
         """(m, n) readings of the `points` (a + d + k, n); NaN where a path has exploded."""
         readings = np.full(windows.shape, np.nan)
