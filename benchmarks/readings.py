@@ -18,7 +18,7 @@ from benchmarks.fits import coverage, default_fit, in_parallel, relative_error
 from benchmarks.workers.protocol import Record
 from geodrift.arrays import Array
 
-SEEDS = range(3161, 3171)  # none that the defaults were developed on
+SEEDS = range(3161, 3171)
 _STEPS, _NODES = 50, 161  # of a simulation in each interval, and of the grid
 _SURE = 0.9  # of the draws
 

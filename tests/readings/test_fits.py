@@ -212,3 +212,10 @@ def test_spikes_are_not_taken_for_a_varying_noise_and_a_fast_drift(relaxing):
     assert fit.readings == {"x1": "student_t"}
     assert fit.noise_profile is None
     assert rate_is(fit, 0.5)
+
+
+def test_overdispersion_that_the_gaussian_filter_underrates_is_put_to_the_bridges():
+    case = readings.CASES[3]
+    fit = geodrift.fit(case.series(3165)[1], case.interval, equations=case.equations, threads=1)
+    assert fit.readings == {"x": "negative_binomial"}
+    assert rate_is(fit, case.truth[0])

@@ -48,9 +48,10 @@ def _by_filter(gaussian: GaussianFit) -> Top:
 def _error_moves(top: Top) -> Iterator[Proposal[Top]]:
     """Even a faint sign of error is followed up, since the rates hang on it."""
     summit = top.gaussian.summit
-    window = summit.problem.tuning.window
-    optimism = _leeway(top) if summit.has_error else window / 3 - _leeway(top) * summit.problem.is_gaussian
-    if summit.problem.observations.is_censored.any():  # the filter's view of a limit says nothing of an error
+    problem = summit.problem
+    optimism = _leeway(top) if summit.has_error else problem.tuning.window / 3 - _leeway(top)
+    # The filter's view of counts says little of whether they lack an error; and that of a limit, nothing either way.
+    if not (problem.is_gaussian or summit.has_error) or problem.observations.is_censored.any():
         optimism = np.inf
     for proposal in error_moves(summit):
         yield _bridged(top, proposal, optimism)

@@ -10,12 +10,14 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from scipy.special import softmax
 
 from geodrift.arrays import Array
 from geodrift.likelihood.bridges.likelihood import BridgeLikelihood
 from geodrift.likelihood.particles import particle_log_likelihood
 from geodrift.methods.guided.written.bridged import Bridged
-from geodrift.methods.guided.written.bridging import Top
+from geodrift.methods.guided.written.bridging import Top, polished
+from geodrift.optimise.moves import Level
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +27,23 @@ _MOST_RIDGES, _MOST_STRIDES = 2, 3
 _LARGEST_STRIDE = 0.7  # in the logarithms of the values
 
 
-def by_particles(top: Top) -> Top:
+def refined(level: Level[Top]) -> Level[Top]:
+    """With its best at the top. The bridges lose most where the noise is largest, and so favour a needless error.
+
+    So a rival that has none is taken to its top too, and weighed again.
+    """
+    best = _by_particles(polished(level.best))
+    rival = next((other for other in level.alternatives if not other.gaussian.summit.has_error), None)
+    if rival is None or best.by_particles is None or not best.gaussian.summit.has_error:
+        return level._replace(best=best)
+    logs = {best: level.log_share} | {other: np.log(share) for other, share in level.alternatives.items()}
+    if (risen := _by_particles(polished(rival))).by_particles is not None:
+        logs[risen] = logs.pop(rival) + (risen.by_particles - risen.value) - (best.by_particles - best.value)
+    first, *others = tops = sorted(logs, key=logs.__getitem__, reverse=True)
+    return Level(first, dict(zip(others, softmax([logs[top] for top in tops])[1:].tolist(), strict=True)))
+
+
+def _by_particles(top: Top) -> Top:
     """With the particle filter's value, if any reading is not Gaussian."""
     bridged, problem = top.bridged, top.gaussian.summit.problem
     sites = bridged and bridged.likelihood.chain.sites

@@ -13,14 +13,14 @@ import numpy as np
 from geodrift.analysis.written import WrittenPosterior
 from geodrift.arrays import Array
 from geodrift.methods.guided.space import Conclusion, Space
-from geodrift.methods.guided.written.bridging import Top, polished
+from geodrift.methods.guided.written.bridging import Top
 from geodrift.methods.guided.written.choices import likeliest, structured
 from geodrift.methods.guided.written.converging import MOVES, converged, scores
 from geodrift.methods.guided.written.excerpts import excerpt
 from geodrift.methods.guided.written.learning import straightened, with_waves
 from geodrift.methods.guided.written.multistart import first_steps, search
 from geodrift.methods.guided.written.origins import about_near_origin, check_stated, is_within_bounds
-from geodrift.methods.guided.written.particles import by_particles
+from geodrift.methods.guided.written.particles import refined
 from geodrift.methods.guided.written.problem import Problem
 from geodrift.methods.guided.written.result import concluded
 from geodrift.methods.guided.written.separability import check_separable, with_idle_lines
@@ -66,9 +66,9 @@ class WrittenSpace(Space[Top]):
         return scores(candidates)
 
     def ranked(self, levels: list[Level[Top]]) -> list[Level[Top]]:
-        """That is the last comparison, so the best is then polished."""
+        """That is the last comparison, so the best is then refined."""
         first, *others = (levels[place] for place in _order([level.best for level in levels]))
-        return [first._replace(best=by_particles(polished(first.best))), *others]
+        return [refined(first), *others]
 
     def in_other_coordinates(self, best: Top) -> Self | None:
         """A bound on an intercept ties the equations to their own origin, once it is reached."""
