@@ -93,7 +93,7 @@ def test_a_strong_proportional_noise_gives_the_same_parameters_on_either_scale(w
 def test_the_bridges_overrule_a_gaussian_filters_wrong_noise_and_error(walk, monkeypatch):
     def misjudged(summit):
         assert summit.has_error
-        return noise._with_forms(summit, ((2,),)).climbed()
+        return noise.with_forms(summit, ((2,),)).climbed()
 
     monkeypatch.setattr("geodrift.methods.guided.written.space.structured", misjudged)
     x = walk(lambda x, t: -(x - 2) * (x - 3) * (x - 4), 0.6, [[2.0]], 1.5, 400)[:, 0]
